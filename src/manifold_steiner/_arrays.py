@@ -1,0 +1,57 @@
+"""The array type, and the few index manipulations that several layers share."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import pymetis
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+Array: TypeAlias = NDArray[Any]
+Sparse: TypeAlias = sparse.csr_array
+
+
+def lengths(vectors: Array) -> Array:
+    """Euclidean norms along the last axis."""
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def group(keys: Array, count: int) -> tuple[Array, Array]:
+    """Return `(starts, members)`: `members[starts[k]:starts[k + 1]]` indexes the keys equal to k."""
+    starts = np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=count))])
+    return starts, np.argsort(keys, kind="stable")
+
+
+def expand(counts: Array) -> tuple[Array, Array]:
+    """Return `(i, k)` for every i and every k below `counts[i]`."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def components(pairs: Array, count: int) -> Array:
+    """Label the connected components of the graph with edges `pairs`, shape (edges, 2)."""
+    links = sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(count, count))
+    return connected_components(links, directed=False)[1]
+
+
+def scatter(values: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:
+    """A sparse matrix from entries that broadcast together. Repeated entries add up."""
+    values, rows, columns = (a.ravel() for a in np.broadcast_arrays(values, rows, columns))
+    return sparse.csr_array((values, (rows, columns)), shape=shape)
+
+
+def block_diagonal(blocks: Array) -> Sparse:
+    """The sparse matrix with `blocks`, shape (count, rows, columns), on its diagonal."""
+    count, height, width = blocks.shape
+    rows = np.arange(count * height).reshape(count, height, 1)
+    columns = np.arange(count * width).reshape(count, 1, width)
+    return scatter(blocks, rows, columns, (count * height, count * width))
+
+
+def dissection_rank(pairs: Array, count: int) -> Array:
+    """Each node's place in a nested dissection of the graph with the distinct edges `pairs`."""
+    both = np.vstack([pairs, pairs[:, ::-1]])
+    starts, members = group(both[:, 0], count)
+    adjacency = pymetis.CSRAdjacency(starts, both[members, 1].astype(np.int64))
+    return np.asarray(pymetis.nested_dissection(adjacency)[1])

@@ -1,0 +1,145 @@
+"""Vectors of four doubles for compiled kernels.
+
+Loops over the sources are too short for the compiler to vectorise them well, so the kernels pad
+the sources to a multiple of four and work on whole vectors. LLVM maps these to whatever the
+processor has. Offsets count elements of a C-contiguous float64 array and are not checked.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 4
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_ZERO = ir.Constant(_VECTOR, [0.0] * WIDTH)
+_LANE = ir.IntType(32)
+
+
+def padded(count: int) -> int:
+    """The least multiple of the vector width that holds `count`."""
+    return -(-count // WIDTH) * WIDTH
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="manifold_steiner.Lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+
+
+def _broadcast(builder: Any, value: Any) -> Any:
+    vector = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
+    first = builder.insert_element(vector, value, _LANE(0))
+    return builder.shuffle_vector(first, vector, ir.Constant(ir.VectorType(_LANE, WIDTH), None))
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any = None) -> Any:
+    """`array.flat[offset:offset + 4]`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8, typ=_VECTOR)
+
+    return _LANES(array, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, value: Any = None) -> Any:
+    """`array.flat[offset:offset + 4] = value`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+
+    return types.void(array, types.intp, _LANES), emit
+
+
+@intrinsic
+def splat(_: Any, value: Any = None) -> Any:
+    """Four copies of a number."""
+    return _LANES(types.float64), lambda _c, builder, _s, args: _broadcast(builder, args[0])
+
+
+@intrinsic
+def total(_: Any, value: Any = None) -> Any:
+    """The sum of the lanes."""
+
+    def emit(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+        a, b, c, d = (builder.extract_element(arguments[0], _LANE(k)) for k in range(WIDTH))
+        return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
+
+    return types.float64(_LANES), emit
+
+
+@intrinsic
+def where_positive(_: Any, test: Any, value: Any = None) -> Any:
+    """`value` in the lanes where `test` is positive, and zero in the others."""
+
+    def emit(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", arguments[0], _ZERO), arguments[1], _ZERO)
+
+    return _LANES(_LANES, _LANES), emit
+
+
+@intrinsic
+def positive_bits(_: Any, test: Any = None) -> Any:
+    """An integer whose bit k says whether lane k is positive."""
+
+    def emit(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+        flags = builder.fcmp_ordered(">", arguments[0], _ZERO)
+        return builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(64))
+
+    return types.int64(_LANES), emit
+
+
+@intrinsic
+def where_bits(_: Any, bits: Any, value: Any = None) -> Any:
+    """`value` in each lane k for which bit k is set, and zero in the others."""
+
+    def emit(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+        integers = ir.VectorType(ir.IntType(64), WIDTH)
+        powers = ir.Constant(integers, [1 << k for k in range(WIDTH)])
+        picked = builder.and_(_broadcast(builder, arguments[0]), powers)
+        return builder.select(builder.icmp_unsigned("==", picked, powers), arguments[1], _ZERO)
+
+    return _LANES(types.int64, _LANES), emit
+
+
+@intrinsic
+def count_bits(_: Any, bits: Any = None) -> Any:
+    """The number of set bits of a 64-bit integer."""
+    return types.int64(types.int64), lambda _c, builder, _s, args: builder.ctpop(args[0])
+
+
+def _define(python_operator: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any = None) -> Any:
+        def emit(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+            return getattr(builder, instruction)(*arguments, flags=("contract",))
+
+        return _LANES(_LANES, _LANES), emit
+
+    @overload(python_operator, strict=False)
+    def choose(left: Any, right: Any) -> Any:
+        if left == _LANES and right == _LANES:
+            return lambda left, right: apply(left, right)
+        return None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")

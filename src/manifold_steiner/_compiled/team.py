@@ -1,0 +1,33 @@
+"""Threads for kernels that release the interpreter lock.
+
+Plain threads, unlike OpenMP, survive a `fork` and concurrent calls from a user's own threads.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+_MOST_BY_DEFAULT = 8
+
+
+def default_threads() -> int:
+    """The cores that this process may use, up to the number from which memory is the limit."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_BY_DEFAULT)
+
+
+class Team:
+    """Runs one share of a job on each of `size` threads, the caller's among them.
+
+    The threads end when the team is collected.
+    """
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._pool = ThreadPoolExecutor(max(size - 1, 1))
+
+    def run(self, job: Callable[[int], object]) -> None:
+        others = [self._pool.submit(job, share) for share in range(1, self.size)]
+        job(0)
+        for other in others:
+            other.result()

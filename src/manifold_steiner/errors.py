@@ -1,0 +1,30 @@
+"""The exceptions of the package. Each carries the exit status that the command gives for it."""
+
+__all__ = ["InputError", "ManifoldSteinerError", "MissingComponentError", "SolverError"]
+
+
+class ManifoldSteinerError(Exception):
+    """Base class. The message names the cause and, where there is one, the remedy."""
+
+    exit_status = 1
+
+
+class SolverError(ManifoldSteinerError, RuntimeError):
+    """A solver or the remesher failed.
+
+    `result` is the result of the last finished cycle, or None if there was none.
+    """
+
+    result: object = None
+
+
+class InputError(ManifoldSteinerError, ValueError):
+    """The domain, the terminals or an option cannot be used as given."""
+
+    exit_status = 2
+
+
+class MissingComponentError(ManifoldSteinerError, RuntimeError):
+    """Something that was asked for is not installed: Firedrake, PETSc, Mmg, a MOSEK licence."""
+
+    exit_status = 3
