@@ -1,0 +1,1 @@
+"""Where a network lives: surfaces, boxes, grids and graphs."""

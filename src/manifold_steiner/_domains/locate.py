@@ -1,0 +1,62 @@
+"""The nearest place on a mesh to a point."""
+
+from itertools import chain
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._arrays import Array, lengths
+from .mesh import LOCAL_EDGES, Mesh
+
+_BATCH = 20_000
+
+
+class Locator:
+    """Cells are searched in classes of like size, so that a few large ones do not slow the rest."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self._mesh = mesh
+        radii = lengths(mesh.points[mesh.cells] - mesh.centres[:, None]).max(axis=1)
+        size_class = np.floor(np.log2(radii))
+        self._classes = []
+        for value in np.unique(size_class):
+            cells = np.flatnonzero(size_class == value)
+            tree = KDTree(mesh.centres[cells], balanced_tree=False)
+            self._classes.append((cells, tree, radii[cells].max()))
+
+    def nearest(self, points: Array) -> tuple[Array, Array, Array]:
+        """For each point: the cell, the barycentric coordinates in it, and the distance.
+
+        A tetrahedral mesh must contain the points.
+        """
+        batches = [self._nearest(points[k : k + _BATCH]) for k in range(0, len(points), _BATCH)]
+        cells, weights, distances = (np.concatenate(part) for part in zip(*batches, strict=True))
+        return cells, weights, distances
+
+    def _nearest(self, points: Array) -> tuple[Array, Array, Array]:
+        guesses = [cells[tree.query(points)[1]] for cells, tree, _ in self._classes]
+        reach = np.min([self._closest(guess, points)[1] for guess in guesses], axis=0)
+        owners, candidates = [], []
+        for cells, tree, radius in self._classes:
+            found = tree.query_ball_point(points, (reach + radius) * (1 + 1e-9))
+            owners.append(np.repeat(np.arange(len(points)), [len(hits) for hits in found]))
+            candidates.append(cells[np.fromiter(chain.from_iterable(found), np.int64)])
+        owner, cell = np.concatenate(owners), np.concatenate(candidates)
+        weights, distances = self._closest(cell, points[owner])
+        order = np.lexsort((distances, owner))
+        best = order[np.searchsorted(owner[order], np.arange(len(points)))]
+        return cell[best], weights[best], distances[best]
+
+    def _closest(self, cells: Array, points: Array) -> tuple[Array, Array]:
+        corners = self._mesh.points[self._mesh.cells[cells]]
+        weights = self._mesh.barycentric(cells, points).clip(0)
+        weights /= weights.sum(axis=1, keepdims=True)
+        distances = lengths(np.einsum("pk,pkx->px", weights, corners) - points)
+        for a, b in LOCAL_EDGES[self._mesh.dimension]:
+            edge, offset = corners[:, b] - corners[:, a], points - corners[:, a]
+            along = ((edge * offset).sum(axis=1) / (edge * edge).sum(axis=1)).clip(0, 1)
+            distance = lengths(offset - along[:, None] * edge)
+            nearer = distance < distances
+            distances[nearer], weights[nearer] = distance[nearer], 0.0
+            weights[nearer, a], weights[nearer, b] = 1 - along[nearer], along[nearer]
+        return weights, distances

@@ -1,0 +1,1 @@
+"""Firedrake as the assembler, and as a source and destination of meshes and fields."""

@@ -1,0 +1,1 @@
+"""One cycle of each family of schemes: discretise, minimise, certify, route, refine."""

@@ -1,0 +1,63 @@
+"""What the searches for a network have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._arrays import Array
+from .._domains.graph import Graph
+from .._domains.mesh import Mesh
+from . import families
+from .skeleton import Skeleton, Tariff
+
+EXHAUSTIVE = 11  # up to this many terminals, the dynamic programme tries every topology
+
+
+@dataclass(frozen=True, eq=False)
+class Hints:
+    """What a relaxed solution says about the network."""
+
+    ranked: list[int] = field(default_factory=list)  # sets of terminals, by falling energy
+    supply: Array | None = None  # (terminals, sources)
+    potentials: Array | None = None  # feasible; on the quadratic nodes of `domain`, or on a graph
+    domain: Mesh | Graph | None = None
+    use: Array | None = None  # on a graph, the energy per unit length of each edge
+
+
+class Router(ABC):
+    """Holds the best network so far. There is one from the start."""
+
+    skeleton: Skeleton
+    settled = False  # further hints cannot help
+
+    def __init__(self, tariff: Tariff, hub: int, stopped: Callable[[], bool]) -> None:
+        self.tariff, self.hub, self.stopped = tariff, hub, stopped
+        self.cost = np.inf
+
+    def _guide(self, hints: Hints, nodes: int) -> tuple[Array, Array]:
+        """The potentials and their supply. Without any, zeros are feasible and prune least."""
+        if hints.potentials is None or hints.supply is None:
+            return np.zeros((nodes, 1)), np.zeros((self.tariff.terminals, 1))
+        return np.ascontiguousarray(hints.potentials), hints.supply
+
+    @abstractmethod
+    def improve(self, hints: Hints) -> None:
+        """Search again, with the hints of a new solution."""
+
+    def _offer(self, skeleton: Skeleton, cost: float) -> bool:
+        better = cost < self.cost
+        if better:
+            self.skeleton, self.cost = skeleton, cost
+        return better
+
+    def _splits(self, hints: Hints) -> families.Splits:
+        """The topologies to try: all of them, or those near the best network and the hints."""
+        count = self.tariff.terminals
+        if count <= EXHAUSTIVE:
+            return families.all_splits(count, self.hub)
+        known = families.with_neighbours(families.sets_of(self.skeleton, count, self.hub))
+        halves = families.hierarchy(hints.ranked, self.skeleton.points[:count], self.hub)
+        hinted = families.with_differences({*hints.ranked[: 6 * count], *halves})
+        return families.splits_within(known | hinted)

@@ -1,0 +1,1 @@
+"""The next mesh, from the last solution."""

@@ -1,0 +1,1 @@
+"""Discretisations. Each turns a mesh and a demand into a discrete problem."""

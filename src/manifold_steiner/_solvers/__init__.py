@@ -1,0 +1,1 @@
+"""Minimisers of a discrete problem. They know no geometry."""

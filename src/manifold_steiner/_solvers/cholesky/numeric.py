@@ -1,0 +1,179 @@
+"""Factorisation and triangular solves, over a list of supernodes in ascending order.
+
+The diagonal holds reciprocals. Blocks of four may read past the end of a panel, and discard what
+they read there, so the values need `slack` spare entries.
+"""
+
+import math
+
+import numpy as np
+
+from ..._arrays import Array
+from ..._compiled.jit import inlined, kernel
+from ..._compiled.lanes import WIDTH, load, splat, store
+from .symbolic import Structure
+
+_LEAST_PIVOT = 1e-15  # relative to the matrix's own diagonal; smaller ones are rounding
+
+
+def slack(structure: Structure) -> int:
+    return WIDTH * int(np.diff(structure.row_starts).max()) + 16
+
+
+@inlined
+def _panel(structure: Structure, node: int) -> tuple[int, int, int, int]:
+    """Offset among the values, offset among the rows, width and height."""
+    rows = structure.row_starts[node]
+    width = structure.columns[node + 1] - structure.columns[node]
+    return structure.offsets[node], rows, width, structure.row_starts[node + 1] - rows
+
+
+@inlined
+def _product(values: Array, at: int, height: int, depth: int, i: int, j: int, tile: Array) -> None:
+    """tile[c, r] = Σ_k L[j + c, k] L[i + r, k] over the first `depth` columns of a panel."""
+    a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = splat(0.0)
+    for _ in range(depth):
+        low, high = load(values, at + i), load(values, at + i + WIDTH)
+        a, b = splat(values[np.uint64(at + j)]), splat(values[np.uint64(at + j + 1)])
+        c, d = splat(values[np.uint64(at + j + 2)]), splat(values[np.uint64(at + j + 3)])
+        a0, a1, b0, b1 = a0 + a * low, a1 + a * high, b0 + b * low, b1 + b * high
+        c0, c1, d0, d1 = c0 + c * low, c1 + c * high, d0 + d * low, d1 + d * high
+        at += height
+    parts = (a0, a1, b0, b1, c0, c1, d0, d1)
+    for k in range(8):
+        store(tile, WIDTH * k, parts[k])
+
+
+@kernel
+def _apply_descendants(
+    structure: Structure, node: int, values: Array, place: Array, tile: Array
+) -> None:
+    at, _, _, height = _panel(structure, node)
+    for update in range(structure.update_starts[node], structure.update_starts[node + 1]):
+        source, rows, depth, length = _panel(structure, structure.updates[update, 0])
+        begin = end = structure.updates[update, 1]
+        while end < length and structure.rows[rows + end] < structure.columns[node + 1]:
+            end += 1
+        for j in range(begin, end, WIDTH):
+            for i in range(j, length, 2 * WIDTH):
+                _product(values, source, length, depth, i, j, tile)
+                for c in range(min(WIDTH, end - j)):
+                    column = at + place[np.uint64(structure.rows[np.uint64(rows + j + c)])] * height
+                    for r in range(min(2 * WIDTH, length - i)):
+                        row = place[np.uint64(structure.rows[np.uint64(rows + i + r)])]
+                        values[np.uint64(column + row)] -= tile[c, r]
+
+
+@kernel
+def factorise(
+    structure: Structure,
+    nodes: Array,
+    cliques: Array,
+    blocks: Array,
+    stiffness: Array,
+    values: Array,
+    place: Array,
+    diagonal: Array,
+    tile: Array,
+) -> None:
+    """Assemble and factor the panels of `nodes`, whose descendants must be done.
+
+    The last column of each connected part is grounded, since G annihilates constants. `place` and
+    `diagonal` (one entry a column) and `tile` (4, 8) are scratch.
+    """
+    size = cliques.shape[1]
+    for node in nodes:
+        at, rows, width, height = _panel(structure, node)
+        first = structure.columns[node]
+        for i in range(height):
+            place[structure.rows[rows + i]] = i
+        for i in range(at, at + width * height):
+            values[i] = 0.0
+        for j in range(width):
+            for use in range(structure.use_starts[first + j], structure.use_starts[first + j + 1]):
+                point = structure.uses[use] // size
+                own = structure.uses[use] - point * size
+                for entry in range(size):
+                    if cliques[point, entry] >= first + j:
+                        product = 0.0
+                        for k in range(blocks.shape[2]):
+                            product += blocks[point, own, k] * blocks[point, entry, k]
+                        row = place[cliques[point, entry]]
+                        values[at + j * height + row] += stiffness[point] * product
+            diagonal[j] = values[at + j * height + j]
+        _apply_descendants(structure, node, values, place, tile)
+
+        for j in range(width):
+            block, column = j - j % WIDTH, at + j * height
+            if j == block and j > 0:
+                for i in range(j, height, 2 * WIDTH):
+                    _product(values, at, height, j, i, j, tile)
+                    for c in range(min(WIDTH, width - j)):
+                        for r in range(min(2 * WIDTH, height - i)):
+                            values[np.uint64(column + c * height + i + r)] -= tile[c, r]
+            for earlier in range(at + block * height, column, height):
+                factor = values[earlier + j]
+                for i in range(j, height):
+                    values[np.uint64(column + i)] -= factor * values[np.uint64(earlier + i)]
+            inverse = 1.0 / math.sqrt(max(values[column + j], _LEAST_PIVOT * diagonal[j]))
+            for i in range(j + 1, height):
+                values[np.uint64(column + i)] *= inverse
+            values[column + j] = 0.0 if j == height - 1 else inverse
+
+
+@kernel
+def forward(structure: Structure, nodes: Array, values: Array, x: Array) -> None:
+    """Eliminate the columns of `nodes` from x, shape (rows, padded sources), in place."""
+    stride = x.shape[1]
+    for node in nodes:
+        at, rows, width, height = _panel(structure, node)
+        own = structure.columns[node] * stride
+        for lane in range(0, stride, WIDTH):
+            for i in range(0, height, WIDTH):
+                a = b = c = d = splat(0.0)
+                for j in range(min(i, width)):
+                    known, entry = load(x, own + j * stride + lane), at + j * height + i
+                    a = a + splat(values[np.uint64(entry)]) * known
+                    b = b + splat(values[np.uint64(entry + 1)]) * known
+                    c = c + splat(values[np.uint64(entry + 2)]) * known
+                    d = d + splat(values[np.uint64(entry + 3)]) * known
+                for row in range(i, min(i + WIDTH, height)):
+                    target = structure.rows[np.uint64(rows + row)] * stride + lane
+                    value = load(x, target) - a
+                    for j in range(i, min(row, width)):
+                        entry = splat(values[np.uint64(at + j * height + row)])
+                        value = value - entry * load(x, own + j * stride + lane)
+                    if row < width:
+                        value = value * splat(values[np.uint64(at + row * height + row)])
+                    store(x, target, value)
+                    a, b, c = b, c, d
+
+
+@kernel
+def backward(structure: Structure, nodes: Array, values: Array, x: Array, u: Array) -> None:
+    """Solve for the rows of `nodes` in u, whose ancestors must be done, and clear them in x."""
+    stride = x.shape[1]
+    for index in range(len(nodes) - 1, -1, -1):
+        at, rows, width, height = _panel(structure, nodes[index])
+        own = structure.columns[nodes[index]] * stride
+        for lane in range(0, stride, WIDTH):
+            for j in range((width - 1) // WIDTH * WIDTH, -1, -WIDTH):
+                end = min(j + WIDTH, width)
+                a = b = c = d = splat(0.0)
+                for i in range(end, height):
+                    known = load(u, structure.rows[np.uint64(rows + i)] * stride + lane)
+                    entry = at + j * height + i
+                    a = a + splat(values[np.uint64(entry)]) * known
+                    b = b + splat(values[np.uint64(entry + height)]) * known
+                    c = c + splat(values[np.uint64(entry + 2 * height)]) * known
+                    d = d + splat(values[np.uint64(entry + 3 * height)]) * known
+                for column in range(j + WIDTH - 1, j - 1, -1):
+                    if column < end:
+                        target, entry = own + column * stride + lane, at + column * height
+                        value = load(x, target) - d
+                        for i in range(column + 1, end):
+                            known = load(u, own + i * stride + lane)
+                            value = value - splat(values[np.uint64(entry + i)]) * known
+                        store(u, target, value * splat(values[np.uint64(entry + column)]))
+                        store(x, target, splat(0.0))
+                    d, c, b = c, b, a
