@@ -54,7 +54,7 @@ def deliver(run: Run, status: str, seconds: float) -> Result:
         relaxed_energy=method.energies[-1] * case.cost_unit if method.energies else None,
         domain=case.kind,
         scheme=str(case.options.scheme),
-        solver=method.options.solver,
+        solver=str(case.options.solver),
         assembler=case.options.assembler,
         seconds=seconds,
         terminals=network.points[: len(plan.names)].copy(),

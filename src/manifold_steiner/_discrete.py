@@ -112,6 +112,11 @@ class Solution:
         """(points,) the energy per unit measure."""
         return np.bincount(self.parts.points, self.parts.densities(problem), len(problem.weights))
 
+    def carried(self, donors: Array, old_points: int) -> "Start":
+        """Give each point q of the next mesh the parts and the penalty of the point `donors[q]`."""
+        penalties = None if self.penalties is None else self.penalties[donors]
+        return Start(self.parts.inherit(donors, old_points), None, penalties)
+
     def flux(self, problem: DiscreteProblem) -> Array:
         """(points, dimension, sources) Bv, which is Σ_{J∋i} ψ_J for source i."""
         parts, flux = (
@@ -141,6 +146,7 @@ class Goal:
 
     tolerance: float = 1e-5  # relative
     enough: float = np.inf  # a proved dual value at which to stop at once
+    iterations: int = 600  # the most that ADMM spends on this goal
     final: bool = True  # if not, a solve that cannot reach `enough` may be left rough
     stopped: Callable[[], bool] = field(default=lambda: False)  # polled: time is up, or a signal
 

@@ -7,21 +7,14 @@ from pathlib import Path
 
 from .errors import InputError
 
-# The first entry of each tuple is the default.
+# In SCHEMES and REFINERS, the first entry is the default.
 SCHEMES = {
     "surface": ("potential", "rt0", "p2"),
     "plane": ("potential", "staggered", "graph", "rt0", "p2"),
     "space": ("potential", "staggered", "graph"),
     "graph": ("graph",),
 }
-_ANY_SCHEME = ("clarabel", "mosek", "primal-dual")
-SOLVERS = {
-    "potential": ("admm", *_ANY_SCHEME),
-    "rt0": _ANY_SCHEME,
-    "p2": _ANY_SCHEME,
-    "staggered": _ANY_SCHEME,
-    "graph": ("highs", "admm", *_ANY_SCHEME),
-}
+SOLVERS = ("admm", "clarabel", "mosek", "primal-dual", "highs")
 REFINERS = {"potential": ("bisect", "mmg"), "rt0": ("mmg", "bisect"), "p2": ("mmg", "bisect")}
 ASSEMBLERS = ("auto", "firedrake", "numpy")
 MODEL_FORMATS = (".ptf", ".cbf", ".task")
@@ -71,12 +64,16 @@ class Options:
             raise InputError(f"export_model must end in one of {', '.join(MODEL_FORMATS)}.")
 
     def for_domain(self, kind: str) -> "Options":
-        """With the scheme and the refinement chosen. The solver of a graph waits for its size."""
+        """With the scheme and the refinement chosen. The best solver may wait for the size."""
         scheme = _choose("scheme", self.scheme, SCHEMES[kind], f" for a {kind} domain")
         where = f" for the {scheme} scheme"
-        solver: str | None = _choose("solver", self.solver, SOLVERS[scheme], where)
-        if solver == "highs" and self.solver is None:
-            solver = None
+        solver = self.solver
+        if solver is not None:
+            _choose("solver", solver, SOLVERS if scheme == "graph" else SOLVERS[:-1], where)
+        elif self.selection is not None or self.export_model is not None:
+            solver = "clarabel"
+        elif self.iterations is not None or scheme == "potential":
+            solver = "admm"
         if solver == "highs" and self.alpha > 0:
             raise InputError(
                 "HiGHS solves a linear programme, which needs alpha = 0: use --solver admm."

@@ -1,6 +1,7 @@
 """The loop: discretise, minimise, certify, route, refine; until the gap closes or something ends it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .errors import SolverError
 _EXACT = 1e-8  # a smaller gap is rounding
 _RIVAL = 1.03  # without bounds, a coupling within this factor of the best is still refined
 _STALL_CYCLES = 3
+_ITERATIONS = {False: 600, True: 20_000}  # the most in a cycle, by whether it is the last
 
 
 class Run:
@@ -110,22 +112,19 @@ class Run:
         )
 
     def _goal(self, method: Method, rough: bool = False, final: bool = False) -> Goal:
-        options, stopped = self.case.options, self._clock.stopped
-        last = method.in_last_cycle
-        if not method.proves or options.solver in ("clarabel", "mosek", "primal-dual"):
-            tolerance = (
-                1e-3
-                if method.options.solver in ("primal-dual", "admm")
-                else 1e-6
-                if last or method.proves
-                else 1e-3
-            )
-            return Goal(tolerance, final=last, stopped=stopped)
+        options, final = self.case.options, final or method.in_last_cycle
+        goal = Goal(iterations=_ITERATIONS[final], final=final, stopped=self._clock.stopped)
+        if options.solver == "primal-dual":
+            return replace(goal, tolerance=1e-3)
+        if options.solver != "admm":
+            return replace(goal, tolerance=1e-6 if final or method.proves else 1e-3)
         if options.cycles == 0:  # the discrete problem itself was asked for
-            return Goal(float(np.clip(options.gap / 4, 1e-7, 5e-5)), stopped=stopped)
+            return replace(goal, tolerance=float(np.clip(options.gap / 4, 1e-7, 5e-5)))
+        if not method.proves:
+            return replace(goal, tolerance=1e-3 if final else 3e-3, iterations=_ITERATIONS[False])
         if rough:
-            return Goal(5e-3, final=False, stopped=stopped)
-        return Goal(max(options.gap / 10, 1e-5), self._enough, final or last, stopped)
+            return replace(goal, tolerance=5e-3, iterations=_ITERATIONS[False])
+        return replace(goal, tolerance=max(options.gap / 10, 1e-5), enough=self._enough)
 
     def _status(self) -> str:
         if self._clock.interrupted:
@@ -168,7 +167,7 @@ class Run:
             exact = site.project((ends[:, 0] + steps * (ends[:, 1] - ends[:, 0])).reshape(-1, 3))
             arcs = lengths(np.diff(exact.reshape(len(steps), -1, 3), axis=0)).sum(axis=0)
             self.geometry_error = abs(
-                self.router.tariff.weights(skeleton.flows) @ arcs / self.router.cost - 1
+                float(self.router.tariff.weights(skeleton.flows) @ arcs) / self.router.cost - 1
             )
             method.chords = self.geometry_error > self.case.options.gap / 3
 

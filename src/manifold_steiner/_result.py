@@ -27,7 +27,7 @@ class Result:
     domain: str
     """`surface`, `plane`, `space` or `graph`."""
     scheme: str
-    solver: str | None
+    solver: str
     assembler: str
     seconds: float
     terminals: Array

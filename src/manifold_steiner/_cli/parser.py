@@ -3,7 +3,7 @@
 import argparse
 import re
 
-from .._options import ASSEMBLERS, REFINERS, SOLVERS
+from .._options import ASSEMBLERS, REFINERS, SCHEMES, SOLVERS
 from .._version import __version__
 
 
@@ -60,8 +60,12 @@ def _solve_flags(parser: argparse.ArgumentParser) -> None:
     )
     add("--cycles", type=int, help="most refinement cycles; 0 solves on the starting mesh only")
     add = parser.add_argument_group("method").add_argument
-    add("--scheme", choices=list(SOLVERS), help="default: potential, or graph for a graph")
-    add("--solver", choices=sorted(SOLVERS["graph"]), help="default: the best for the scheme")
+    add(
+        "--scheme",
+        choices=sorted({s for known in SCHEMES.values() for s in known}),
+        help="default: potential, or graph for a graph",
+    )
+    add("--solver", choices=SOLVERS, help="default: the best for the scheme")
     add(
         "--refine",
         choices=REFINERS["potential"],

@@ -34,9 +34,6 @@ def _with_data(dataset: Any, cell_data: dict[str, Array]) -> Any:
 def cells_of(dataset: Any) -> Array:
     """(cells, corners) of a dataset with one kind of cell."""
     if isinstance(dataset, pv.PolyData):
-        return np.array(
-            (dataset.lines if dataset.n_lines else dataset.faces).reshape(dataset.n_cells, -1)[
-                :, 1:
-            ]
-        )
+        listed = dataset.lines if dataset.n_lines else dataset.faces
+        return np.array(listed.reshape(dataset.n_cells, -1)[:, 1:])
     return np.array(dataset.cell_connectivity).reshape(dataset.n_cells, -1)

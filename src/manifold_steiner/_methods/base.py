@@ -41,9 +41,6 @@ class Field:
 class Method(ABC, Generic[Geometry]):
     """`last` and `certificate` always hold a finished step, wherever a cycle is cut short."""
 
-    proves = False  # whether it bounds the cost of every network
-    default_cycles: int | None = None  # None goes on until the gap is reached
-
     def __init__(self, case: Case, demand: Demand, stopped: Callable[[], bool]) -> None:
         self.case, self.options, self.stopped = case, case.options, stopped
         self.demand = demand
@@ -54,9 +51,17 @@ class Method(ABC, Generic[Geometry]):
         self._open: tuple[int, Geometry, DiscreteProblem, Minimiser] | None = None
 
     @property
+    def proves(self) -> bool:
+        """Whether it bounds the cost of every network."""
+        return False
+
+    @property
+    def default_cycles(self) -> float:
+        return np.inf
+
+    @property
     def cycle_limit(self) -> float:
-        limit = self.default_cycles if self.options.cycles is None else self.options.cycles
-        return np.inf if limit is None else limit
+        return self.default_cycles if self.options.cycles is None else self.options.cycles
 
     @property
     def in_last_cycle(self) -> bool:

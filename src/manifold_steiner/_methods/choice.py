@@ -15,10 +15,12 @@ from .._setup.site import GraphSite, SurfaceSite
 from .._solvers import mosek
 from .base import Method
 from .flux import FluxMethod
-from .graph import GraphMethod
+from .graph import GraphMethod, edge_count
 from .potential import PotentialMethod
 from .staggered import StaggeredMethod
 
+_MOST_SOURCES_FOR_CONIC = 2
+_MOST_FLOWS_FOR_HIGHS = 100_000  # edges times sources
 _METHODS: dict[str | None, type[Method]] = {
     "potential": PotentialMethod,
     "rt0": FluxMethod,
@@ -29,7 +31,7 @@ _METHODS: dict[str | None, type[Method]] = {
 
 
 def with_components(case: Case) -> Case:
-    """Settle the assembler, and fail now if something that was asked for is missing."""
+    """Settle the assembler and the solver, and fail now if something that was asked for is missing."""
     options = case.options
     assembler = options.assembler
     if assembler == "auto":
@@ -44,7 +46,19 @@ def with_components(case: Case) -> Case:
         mosek.package()  # the model is written before MOSEK asks for its licence
     elif options.solver == "mosek":
         mosek.require_licence()
-    return replace(case, options=replace(options, assembler=assembler))
+    return replace(
+        case,
+        options=replace(options, assembler=assembler, solver=options.solver or _best_solver(case)),
+    )
+
+
+def _best_solver(case: Case) -> str:
+    """An exact solver while it is quick. Its factor grows as the cube of the number of sources."""
+    sources = len(case.plan.demands[0].masses)
+    if case.options.scheme != "graph":
+        return "clarabel" if sources <= _MOST_SOURCES_FOR_CONIC else "admm"
+    small = edge_count(case) * sources <= _MOST_FLOWS_FOR_HIGHS
+    return "highs" if small and case.options.alpha == 0 else "admm"
 
 
 def make_methods(case: Case, stopped: Callable[[], bool]) -> list[Method]:

@@ -24,7 +24,9 @@ def _terminal_cells(placed: Placed) -> Array:
 
 
 class FluxMethod(SimplicialMethod):
-    default_cycles = 4
+    @property
+    def default_cycles(self) -> int:
+        return 5 if self.options.scheme == "rt0" else 3
 
     def _parted(self, placed: Placed) -> Placed:
         """Two terminals in one cell would cancel."""
@@ -57,7 +59,7 @@ class FluxMethod(SimplicialMethod):
         placed = self._parted(placed)
         if len(placed.mesh.cells) != len(parents):
             return placed, None
-        return placed, Start(last.solution.parts.inherit(parents, len(last.geometry.mesh.cells)))
+        return placed, last.solution.carried(parents, len(last.geometry.mesh.cells))
 
     def details(self) -> dict[str, Any]:
         assert self.last is not None

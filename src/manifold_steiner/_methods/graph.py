@@ -12,16 +12,25 @@ from .._domains.graph import Graph, augmented_graph
 from .._limits import require_room
 from .._networks.router import Hints
 from .._schemes import graph
+from .._setup.case import Case
 from .._setup.site import BoxSite, GraphSite
 from .._solvers.choice import memory_limit
 from .base import Field, Method, Solved
 
-_MOST_FLOWS_FOR_HIGHS = 60_000  # edges times sources; beyond, the first-order solver is quicker
+
+def edge_count(case: Case) -> int:
+    """Exact for a user's graph, and about right for an augmented one."""
+    site, options = case.site, case.options
+    return (
+        len(site.graph.edges)
+        if isinstance(site, GraphSite)
+        else options.graph_points * options.neighbours // 2
+    )
 
 
 class GraphMethod(Method[Graph]):
     @property
-    def proves(self) -> bool:  # type: ignore[override]
+    def proves(self) -> bool:
         return isinstance(self.case.site, GraphSite)
 
     @property
@@ -34,16 +43,8 @@ class GraphMethod(Method[Graph]):
         return site.nodes if isinstance(site, GraphSite) else np.arange(len(site.places))
 
     def _first(self) -> Graph:
-        site, options, sources = self.case.site, self.options, len(self.demand.masses)
-        edges = (
-            len(site.graph.edges)
-            if isinstance(site, GraphSite)
-            else options.graph_points * options.neighbours // 2
-        )
-        require_room(edges, 1, sources, memory_limit(options))
-        if options.solver is None:
-            small = options.alpha == 0 and edges * sources <= _MOST_FLOWS_FOR_HIGHS
-            self.options = replace(options, solver="highs" if small else "admm")
+        site, options = self.case.site, self.options
+        require_room(edge_count(self.case), 1, len(self.demand.masses), memory_limit(options))
         if isinstance(site, GraphSite):
             return site.graph
         assert isinstance(site, BoxSite)

@@ -19,8 +19,6 @@ from .simplicial import Placed, SimplicialMethod
 
 
 class PotentialMethod(SimplicialMethod):
-    proves = True
-
     def __init__(self, case: Case, demand: Demand, stopped: Callable[[], bool]) -> None:
         super().__init__(case, demand, stopped)
         self.chords = False  # set when the mesh of a built-in shape is too coarse for the gap
@@ -31,6 +29,10 @@ class PotentialMethod(SimplicialMethod):
             places = case.site.places
             root = int(lengths(places[:, None] - places).sum(axis=1).argmin())
             self.solved_for, self._to_potentials, self._to_flux = demand.rerooted(root)
+
+    @property
+    def proves(self) -> bool:
+        return True
 
     def _first(self) -> Placed:
         placed = self._given(fine=self.options.refine == "bisect")

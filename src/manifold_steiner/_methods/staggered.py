@@ -17,7 +17,7 @@ _RESOLUTION = {2: 32, 3: 8}
 
 class StaggeredMethod(Method[Grid]):
     @property
-    def default_cycles(self) -> int:  # type: ignore[override]
+    def default_cycles(self) -> int:
         return 5 if self.case.kind == "plane" else 3
 
     def _check_size(self, cells: int) -> None:
@@ -50,7 +50,7 @@ class StaggeredMethod(Method[Grid]):
             old, last.solution.density(last.problem), old.locate(self.case.site.places)
         )
         self._check_size(len(grid.levels))
-        return grid, Start(last.solution.parts.inherit(old.locate(grid.centres), len(old.levels)))
+        return grid, last.solution.carried(old.locate(grid.centres), len(old.levels))
 
     def field(self) -> Field:
         assert self.last is not None

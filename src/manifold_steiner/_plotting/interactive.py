@@ -7,7 +7,17 @@ import pyvista as pv
 
 from .._arrays import Array
 from .._result import Result
-from .scene import DENSITY, MARKS, NETWORK, RIM, Scene, choose_views, make_scene, outline
+from .scene import (
+    DENSITY,
+    MARKS,
+    NETWORK,
+    RIM,
+    Scene,
+    choose_views,
+    is_terrain,
+    make_scene,
+    outline,
+)
 
 _RADIUS = 0.0055
 _GLYPHS = {
@@ -25,11 +35,14 @@ def _populate(plotter: Any, scene: Scene, bar: bool) -> None:
             style |= {"smooth_shading": True, "split_sharp_edges": True}
             if (rim := outline(scene)).n_cells:
                 plotter.add_mesh(rim, color=RIM, line_width=2)
-        elif not scene.flat and not scene.ground.n_lines:
-            style["opacity"] = 0.3
+            if is_terrain(scene):
+                levels = scene.ground.contour(14, scalars=scene.ground.points[:, 2])
+                plotter.add_mesh(levels, color=RIM, opacity=0.5, line_width=1.5)
+        elif scene.ground.n_verts:
+            style |= {"opacity": 0.3, "point_size": 4, "lighting": False}
         plotter.add_mesh(
             scene.ground,
-            scalars="shade",
+            scalars="smooth" if "smooth" in scene.ground.point_data else "shade",
             cmap=DENSITY,
             clim=scene.limits,
             show_scalar_bar=bar,

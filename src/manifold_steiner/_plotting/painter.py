@@ -20,7 +20,18 @@ def paint(axes: Any, scene: Scene, frame: Array) -> None:
         return unhidden(scene.ground, points, frame[2:])[0]
 
     ground = scene.ground
-    if ground is not None:
+    if ground is not None and ground.n_verts:
+        x, y, _ = (ground.points @ frame.T).T
+        axes.scatter(
+            x,
+            y,
+            1,
+            DENSITY(Normalize(*scene.limits)(ground["shade"])),
+            alpha=0.3,
+            linewidths=0,
+            rasterized=True,
+        )
+    elif ground is not None:
         corners = (ground.points @ frame.T)[cells_of(ground)]
         colours = DENSITY(Normalize(*scene.limits)(ground.cell_data["shade"]))
         if ground.n_lines:

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyvista as pv
 from matplotlib import colormaps
 from matplotlib.colors import LinearSegmentedColormap
 
 from .._arrays import Array, lengths
+from .._io.datasets import cells_of
 from .._result import Result
 
 # One hue of falling lightness, and marks from Okabe and Ito's palette: legible to the colour-blind.
@@ -22,11 +24,12 @@ MARKS = {  # colour, and matplotlib's marker
 }
 _DECADES = 2.5
 _MOST_TARGETS = 160
+_SPECKS = 60_000
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    ground: Any  # the surface, the graph or, in space, the cells that hold most of the energy
+    ground: Any  # the surface, the graph or, in space, specks of energy
     solid: bool  # whether it hides what is behind it
     flat: bool
     limits: tuple[float, float]  # of the decimal logarithm of the density
@@ -100,17 +103,38 @@ def _shade(ground: Any, density: Array) -> tuple[Any, tuple[float, float]]:
         np.argsort(density),
     )
     cumulative = np.cumsum(energy[order])
-    low, top = (
-        density[order[np.searchsorted(cumulative, share * cumulative[-1])]]
-        for share in (0.15, 0.85)
-    )
+    top = density[order[np.searchsorted(cumulative, 0.9 * cumulative[-1])]]
     top = float(np.log10(top)) if top > 0 else 0.0
-    ground.cell_data["shade"] = np.log10(density.clip(10 ** (top - _DECADES), 10**top))
+    limits, shades = (top - _DECADES, top), np.log10(density.clip(10 ** (top - _DECADES), 10**top))
+    ground.cell_data["shade"] = shades
     if sizes["Volume"].any():
-        ground = ground.extract_cells(density >= low)
-    elif sizes["Length"].any() and ground.n_cells > 3000:
+        return _fog(ground, energy), limits
+    if sizes["Length"].any() and ground.n_cells > 3000:
         ground = ground.extract_cells(density >= 1e-2 * density.max())
-    return ground.extract_surface(algorithm="dataset_surface"), (top - _DECADES, top)
+    elif sizes["Area"].any():  # smoother, for a shaded picture
+        corners = cells_of(ground)
+        around = [
+            np.bincount(corners.ravel(), np.repeat(w, corners.shape[1]))
+            for w in (energy, sizes["Area"])
+        ]
+        ground.point_data["smooth"] = np.log10(
+            (around[0] / around[1].clip(1e-300)).clip(*10 ** np.array(limits))
+        )
+    return ground.extract_surface(algorithm="dataset_surface"), limits
+
+
+def _fog(cells: Any, energy: Array) -> Any:
+    """Specks that each stand for the same energy."""
+    random, corners = np.random.default_rng(0), cells_of(cells)
+    chosen = random.choice(len(energy), _SPECKS, p=energy / energy.sum())
+    places = cells.points[corners[chosen]]
+    if corners.shape[1] == 4:
+        specks = np.einsum("pk,pkx->px", random.dirichlet(np.ones(4), _SPECKS), places)
+    else:
+        specks = random.uniform(places.min(axis=1), places.max(axis=1))
+    fog = pv.PolyData(specks)
+    fog.cell_data["shade"] = cells.cell_data["shade"][chosen]
+    return fog
 
 
 def _directions(count: int) -> Array:
@@ -127,7 +151,7 @@ def choose_views(scene: Scene) -> list[Array]:
     """Orthonormal rows right, up and toward the camera: one view, or two if the network wraps round."""
     if scene.flat:
         return [np.eye(3)]
-    ends, directions = scene.points[scene.segments], _directions(90)
+    ends, directions, up = scene.points[scene.segments], _directions(90), _upright(scene)
     spans = ends[:, 1] - ends[:, 0]
     along = np.concatenate([[0], np.cumsum(lengths(spans))])
     places = (np.arange(_MOST_TARGETS) + 0.5) / _MOST_TARGETS * along[-1]
@@ -141,9 +165,13 @@ def choose_views(scene: Scene) -> list[Array]:
         normals = scene.ground.face_normals
         facing = np.abs(directions @ normals[scene.ground.find_closest_cell(targets)].T)
         shown *= np.sqrt(facing) * unhidden(scene.ground, targets, directions)
-        if np.abs(normals[:, 2]).min() > 0.02 and np.ptp(np.sign(normals[:, 2])) == 0:  # a terrain
-            shown *= ((directions[:, 2] > 0.45) & (directions[:, 2] < 0.85))[:, None]
-    scores = shown.mean(axis=1) * (1 + 0.03 * directions[:, 2])
+        if is_terrain(scene):  # from the south, and low enough to show the relief
+            shown *= ((np.abs(directions[:, 2] - 0.62) < 0.15) & (directions[:, 1] < -0.5))[:, None]
+    scores = (
+        shown.mean(axis=1)
+        * (1 + 0.03 * directions @ up)
+        * (1.2 - np.abs(directions @ up) ** 6) ** 0.2
+    )
     if not scene.solid:  # keep the marks apart
         marks = np.vstack(list(scene.marks.values()))[:40]
         gaps = (marks[:, None] - marks)[np.triu_indices(len(marks), 1)]
@@ -151,12 +179,13 @@ def choose_views(scene: Scene) -> list[Array]:
             axis=1
         ) ** 0.5
     chosen = [int(scores.argmax())]
-    if scene.solid and (shown[chosen[0]] < 0.2).mean() > 0.08:
-        together = np.maximum(shown[:, None], shown).mean(axis=2)
+    if scene.solid and not is_terrain(scene) and (shown[chosen[0]] < 0.2).mean() > 0.08:
+        level = 1.2 - np.abs(directions @ up) ** 6
+        together = np.maximum(shown[:, None], shown).mean(axis=2) * np.outer(level, level) ** 0.05
         chosen = sorted(
             np.unravel_index(together.argmax(), together.shape), key=lambda k: -scores[k]
         )
-    return [_frame(directions[k]) for k in chosen]
+    return [_frame(directions[k], up) for k in chosen]
 
 
 def unhidden(ground: Any, targets: Array, directions: Array) -> Array:
@@ -177,8 +206,26 @@ def unhidden(ground: Any, targets: Array, directions: Array) -> Array:
     )
 
 
-def _frame(toward: Array) -> Array:
-    right = np.cross([0.0, 0.0, 1.0], toward)
+def _upright(scene: Scene) -> Array:
+    """z, unless the surface stands more firmly on its lowest y, as many models do."""
+
+    def footprint(axis: int) -> float:
+        points = scene.ground.points
+        lowest = points[points[:, axis] <= points[:, axis].min() + 0.04 * np.ptp(points[:, axis])]
+        return float(np.delete(np.ptp(lowest, axis=0), axis).prod())
+
+    return np.eye(3)[
+        1 if scene.solid and not is_terrain(scene) and footprint(1) > 1.5 * footprint(2) else 2
+    ]
+
+
+def is_terrain(scene: Scene) -> bool:
+    upward = scene.ground.face_normals[:, 2] if scene.solid and not scene.flat else np.zeros(1)
+    return bool((upward > 0.02).all() or (upward < -0.02).all())
+
+
+def _frame(toward: Array, up: Array) -> Array:
+    right = np.cross(up, toward)
     right /= lengths(right)
     return np.array([right, np.cross(toward, right), toward])
 

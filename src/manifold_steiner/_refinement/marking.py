@@ -72,9 +72,9 @@ def separate(mesh: Mesh, terminals: Array) -> Mesh:
 def refine_grid(grid: Grid, density: Array, terminal_cells: Array) -> Grid:
     """The cycle of section 5.1: split the used cells, and merge the unused ones."""
     energy = density * grid.sizes.prod(axis=1)
-    used = bulk(energy, 0.99 if grid.box.dimension == 2 else 0.8)
+    used = bulk(energy, 0.85 if grid.box.dimension == 2 else 0.7)
     used[terminal_cells] = True
-    unused = ~bulk(energy, 0.9999) & ~used
+    unused = ~bulk(energy, 0.999) & ~used
     beside = grid.neighbours[used].ravel()
     unused[beside[beside >= 0]] = False
     split = grid.split(used)

@@ -19,9 +19,9 @@ from .._domains.orientation import shared_sides
 from .._io.readers.plain_meshes import read_medit
 from ..errors import InputError, MissingComponentError, SolverError
 
-HAUSDORFF = 0.002  # an absolute length, and the domain has unit size
+HAUSDORFF = 0.004  # an absolute length, and the domain has unit size
 _CREASE = np.cos(np.radians(40))
-_GRADATION = 1.4
+_GRADATION = 1.7
 
 
 def find_program() -> str:

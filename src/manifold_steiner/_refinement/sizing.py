@@ -4,23 +4,30 @@ import numpy as np
 
 from .._arrays import Array
 from .._domains.mesh import Mesh
-from .marking import bulk, error_scores
 
-COARSEST = 0.12
+COARSEST = 0.14
 _FINEST = 2e-4
+_GROWTH = 1.3  # of the number of cells, aimed at in each cycle
 
 
 def size_map(mesh: Mesh, density: Array, terminals: Array) -> Array:
-    """(vertices,) the length that edges should have."""
-    sides, energy = np.sqrt(mesh.volumes * 4 / np.sqrt(3)), density * mesh.volumes
-    factors = np.where(bulk(energy, 0.995), 1.0, 2.0)
-    factors[
-        bulk(energy * sides, 0.8) | bulk(error_scores(mesh, density, mesh.points[terminals]), 0.7)
-    ] = 0.6
-    corners = mesh.cells.ravel()
-    sizes = np.exp(
-        np.bincount(corners, np.repeat(np.log(sides * factors), 3)) / np.bincount(corners)
-    )
+    """(vertices,) the length that edges should have.
+
+    Cells should hold equal shares of the energy times their size, so the size goes as the density
+    to the power −1/3, within a factor of two of what it is.
+    """
+    sides, corners = np.sqrt(mesh.volumes * 4 / np.sqrt(3)), mesh.cells.ravel()
+    weights = np.repeat(mesh.volumes, 3)
+    smooth = np.bincount(corners, np.repeat(density, 3) * weights) / np.bincount(corners, weights)
+    present = np.exp(np.bincount(corners, np.repeat(np.log(sides), 3)) / np.bincount(corners))
+    wanted = (smooth / smooth.max()).clip(1e-9) ** (-1 / 3)
+
+    def sizes(scale: float) -> Array:
+        return (scale * wanted).clip(present / 2, 2 * present).clip(_FINEST, COARSEST)
+
+    scales = np.geomspace(_FINEST / 10, COARSEST, 60)
+    growth = [np.mean((present / sizes(scale)) ** 2) for scale in scales]
+    chosen = sizes(scales[np.abs(np.array(growth) - _GROWTH).argmin()])
     # A terminal acts from the centre of its cell, which is most of the error of `rt0` and `p2`.
-    sizes[terminals] *= 0.4
-    return sizes.clip(_FINEST, COARSEST)
+    chosen[terminals] = (present[terminals] / 4).clip(_FINEST)
+    return chosen

@@ -22,8 +22,8 @@ def carry_potentials(old: Mesh, solution: Solution, new: Mesh, parents: Array) -
     cells = np.repeat(parents, corners)
     inset = 0.9 * new.points[new.cells] + 0.1 * new.centres[:, None]
     donors = cells * corners + old.barycentric(cells, inset.reshape(-1, 3)).argmax(axis=1)
-    parts = solution.parts.inherit(donors, old.cells.size)
+    start = solution.carried(donors, old.cells.size)
+    parts = start.parts
     turns = new.frames @ old.frames[parents].transpose(0, 2, 1)
     psi = np.einsum("pij,pj->pi", turns[parts.points // corners], parts.psi)
-    penalties = None if solution.penalties is None else solution.penalties[donors]
-    return Start(Parts(parts.points, parts.subsets, psi), potentials, penalties)
+    return Start(Parts(parts.points, parts.subsets, psi), potentials, start.penalties)

@@ -82,7 +82,9 @@ def make_case(
             given, None if cost is None else face_costs(cost, given, domain), table
         )
     elif given in SHAPES:
-        site = place_on_shape(SHAPES[given], options.resolution or SHAPES[given].resolution, table)
+        # A conic solve of `p2` takes seconds on even a thousand triangles.
+        default = SHAPES[given].resolution * (5 if options.scheme == "p2" else 8) // 8
+        site = place_on_shape(SHAPES[given], options.resolution or default, table)
     else:
         site = place_in_box(
             2 if given == "plane" else 3, bounds, options.scheme == "staggered", table

@@ -1,4 +1,4 @@
-"""ADMM for problems with B = I: how to set the penalty, and when to stop.
+"""ADMM on the dual problem: how to set the penalty, and when to stop.
 
 Any potentials, divided by their worst constraint ratio, prove a bound, so one bad corner spoils it.
 A stiff penalty keeps that ratio near one but moves the potentials slowly, so its level follows the
@@ -13,6 +13,7 @@ import numpy as np
 from .._arrays import Array
 from .._compiled.team import Team
 from .._discrete import DiscreteProblem, Goal, Solution, Start
+from .admm_general import GeneralIteration
 from .admm_iteration import Iteration
 
 _ROUND = 25  # iterations between two changes of the penalty
@@ -21,7 +22,6 @@ _BOOST = 20.0  # how much more at the worst violation
 _SMALL_CELL_BOOST = 1000.0  # the most by which a small weight raises the penalty
 _FLOOR = 0.97  # ratios below this cannot decide a mixture, and need not be exact
 _MIXTURES = np.array([0, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1])
-_ITERATIONS_PER_CYCLE, _ITERATIONS_FINAL = 600, 20_000
 _WORK_PER_THREAD = 15_000  # points times vectors of sources; less does not repay a thread
 
 
@@ -30,8 +30,11 @@ class Admm:
         self, problem: DiscreteProblem, start: Start | None, threads: int, iterations: int | None
     ) -> None:
         work = len(problem.weights) * (1 + problem.sources // 2)
-        self._team = Team(int(np.clip(work // _WORK_PER_THREAD, 1, threads)))
-        self._iteration = iteration = Iteration(problem, self._team)
+        team = Team(int(np.clip(work // _WORK_PER_THREAD, 1, threads)))
+        iteration = (
+            Iteration(problem, team) if problem.averaging is None else GeneralIteration(problem)
+        )
+        self._iteration = iteration
         self._exactly, self._done = iterations, 0
         self._stiffness = _COLD if start is None else _WARM
         iteration.penalties = self._stiffness / iteration.weights.sum() / iteration.costs
@@ -44,9 +47,7 @@ class Admm:
 
     def run(self, goal: Goal) -> Solution:
         iteration = self._iteration
-        most = self._exactly or self._done + (
-            _ITERATIONS_FINAL if goal.final else _ITERATIONS_PER_CYCLE
-        )
+        most = self._exactly or self._done + goal.iterations
         while self._done < most and (self._exactly or not self._reached(goal)):
             if self._done and goal.stopped():
                 break
@@ -56,8 +57,18 @@ class Admm:
         converged = self._reached(goal) or self._done >= most
         energy = max(self._objective, self._proved)
         return Solution(
-            energy, found.potentials, found.parts, converged, self._done, penalties=found.penalties
+            energy,
+            found.potentials,
+            found.parts,
+            converged,
+            self._done,
+            iteration.unknowns,
+            penalties=found.penalties,
         )
+
+    def test_field(self) -> Array:
+        """φ of the potentials that `run` returned, shape (points, dimension, sources)."""
+        return self._iteration.test_field(self._mixture)
 
     def _reached(self, goal: Goal) -> bool:
         if self._done == 0:
@@ -75,7 +86,7 @@ class Admm:
             self._done += 1
             if goal.stopped():
                 break
-        ratios, objective = iteration.ratios(iteration.u, _FLOOR), iteration.objective(iteration.u)
+        ratios, objective = iteration.ratios(_FLOOR), iteration.objective(iteration.u)
         flux, density = iteration.flux()
         self._mix(ratios, objective)
         before, energy = self._objective, float(density @ iteration.weights)

@@ -23,6 +23,8 @@ _POINT_WORK = 40  # a point costs about as much as this many entries of the fact
 class Iteration:
     """Arrays over points or rows are in the internal order, unless a method says otherwise."""
 
+    unknowns = None  # v is the sum of the multipliers
+
     def __init__(self, problem: DiscreteProblem, team: Team) -> None:
         assert problem.order is not None
         self.problem, self._team = problem, team
@@ -94,14 +96,13 @@ class Iteration:
         self.state.stiffness[:] = self.weights * penalties
 
         def factorise(nodes: Array) -> None:
-            scratch = np.empty(len(self.u), np.int32), np.empty(len(self.u)), np.empty((4, 8))
-            numeric.factorise(
+            numeric.factor(
                 self._structure,
                 nodes,
                 *self._stencils,
                 self.state.stiffness,
                 self._values,
-                *scratch,
+                grounded=True,
             )
 
         self._team.run(lambda share: factorise(self._nodes[share]))
@@ -146,7 +147,7 @@ class Iteration:
     def objective(self, u: Array) -> float:
         return float((u[self._terminals] * self._supply).sum())
 
-    def ratios(self, u: Array, floor: float) -> Array:
+    def ratios(self, floor: float) -> Array:
         """(points,) the exact worst ratio of Gu, or `floor` where that is greater."""
         ratios = np.empty(len(self.costs))
         self._team.run(
@@ -156,7 +157,7 @@ class Iteration:
                 self._stencils,
                 self._scratch[k],
                 self._gauges[k],
-                u,
+                self.u,
                 self.costs,
                 floor,
                 ratios,
@@ -164,11 +165,14 @@ class Iteration:
         )
         return ratios
 
+    def test_field(self, u: Array) -> Array:
+        """Gu, shape (points, dimension, sources), in the problem's order."""
+        problem = self.problem
+        gradients = problem.gradient @ u[self._number, : problem.sources]
+        return gradients.reshape(-1, problem.dimension, problem.sources)
+
     def flux(self) -> tuple[Array, Array]:
-        """(points,) Σ_J ‖ψ_J‖, and the energy density."""
-        plain, weighted = np.empty((2, len(self.costs)))
-        kernels.correction_sizes(self.state.active, plain, weighted)
-        return plain * self.penalties, weighted * self.penalties * self.costs
+        return kernels.flux_and_density(self.state.active, self.penalties, self.costs)
 
     def export(self, u: Array) -> Start:
         """The potentials u with the present multipliers and penalties, in the problem's order."""

@@ -185,8 +185,7 @@ def rescale(dims: tuple, state: State, scratch: Scratch, factors: Array) -> None
 
 
 @kernel
-def correction_sizes(active: ActiveSets, plain: Array, weighted: Array) -> None:
-    """Σ_J ‖ψ_J‖ and Σ_J m(J)^α ‖ψ_J‖ at each point."""
+def _correction_sizes(active: ActiveSets, plain: Array, weighted: Array) -> None:
     for point in range(len(plain)):
         plain[point] = weighted[point] = 0.0
         for slot in range(active.count[point]):
@@ -195,3 +194,10 @@ def correction_sizes(active: ActiveSets, plain: Array, weighted: Array) -> None:
                 square += active.psi[slot, point, k] ** 2
             plain[point] += math.sqrt(square)
             weighted[point] += math.sqrt(square) * active.limits[slot, point]
+
+
+def flux_and_density(active: ActiveSets, penalties: Array, costs: Array) -> tuple[Array, Array]:
+    """Σ_J ‖ψ_J‖ and the energy density at each point. The corrections are ψ_J over the penalty."""
+    plain, weighted = np.empty((2, len(costs)))
+    _correction_sizes(active, plain, weighted)
+    return plain * penalties, weighted * penalties * costs

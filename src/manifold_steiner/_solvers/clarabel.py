@@ -20,6 +20,9 @@ def solve_model(model: ConicModel, goal: Goal) -> ConicAnswer:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1  # its factorisation gains nothing from more on these matrices
+    settings.iterative_refinement_reltol = settings.iterative_refinement_abstol = (
+        min(goal.tolerance, 1e-4) / 1000
+    )
     settings.tol_gap_abs = settings.tol_gap_rel = goal.tolerance / 10
     settings.tol_feas = min(goal.tolerance / 100, 1e-6)
     cones = [clarabel.ZeroConeT(model.free)] if model.free else []

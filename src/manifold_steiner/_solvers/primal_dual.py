@@ -61,12 +61,6 @@ def _share_out(problem: DiscreteProblem, gamma: float, ranks: int) -> list[_Shar
     row_steps = np.repeat(inverse(sums(divergence, gamma, 1))[:, None], problem.sources, axis=1)
     for source, rows in enumerate(problem.waived):
         row_steps[rows, source] = 0.0
-    # The scheme does not say in what unit to measure v. Its natural one is the flux density.
-    unknown_steps, point_steps, row_steps = (
-        unknown_steps * BALANCE(problem),
-        point_steps / BALANCE(problem),
-        row_steps / BALANCE(problem),
-    )
 
     # Put each unknown and each row on the rank of a point that it touches, so that little is sent.
     point_rank = np.arange(len(point_steps)) * ranks // len(point_steps)
@@ -98,12 +92,6 @@ def _share_out(problem: DiscreteProblem, gamma: float, ranks: int) -> list[_Shar
             )
         )
     return shares
-
-
-def BALANCE(problem):
-    import os
-
-    return float(os.environ.get("BAL", 1))
 
 
 class _Loop:
@@ -193,10 +181,6 @@ class PrimalDual:
                 if self._energy
                 else np.inf
             )
-            import os
-
-            if os.environ.get("MSDEBUG") and self._done % 2000 == 0:
-                print(self._done, self._energy, dual, residuals, flush=True)
         return self._gather(self._done >= most or self._error <= tolerance)
 
     def _gather(self, converged: bool) -> Solution:

@@ -65,22 +65,18 @@ def _apply_descendants(
 
 
 @kernel
-def factorise(
+def _factorise(
     structure: Structure,
     nodes: Array,
     cliques: Array,
     blocks: Array,
     stiffness: Array,
     values: Array,
+    grounded: bool,
     place: Array,
     diagonal: Array,
     tile: Array,
 ) -> None:
-    """Assemble and factor the panels of `nodes`, whose descendants must be done.
-
-    The last column of each connected part is grounded, since G annihilates constants. `place` and
-    `diagonal` (one entry a column) and `tile` (4, 8) are scratch.
-    """
     size = cliques.shape[1]
     for node in nodes:
         at, rows, width, height = _panel(structure, node)
@@ -118,7 +114,25 @@ def factorise(
             inverse = 1.0 / math.sqrt(max(values[column + j], _LEAST_PIVOT * diagonal[j]))
             for i in range(j + 1, height):
                 values[np.uint64(column + i)] *= inverse
-            values[column + j] = 0.0 if j == height - 1 else inverse
+            values[column + j] = 0.0 if grounded and j == height - 1 else inverse
+
+
+def factor(
+    structure: Structure,
+    nodes: Array,
+    cliques: Array,
+    blocks: Array,
+    stiffness: Array,
+    values: Array,
+    grounded: bool,
+) -> None:
+    """Assemble and factor the panels of `nodes`, whose descendants must be done.
+
+    `grounded` fixes the last unknown of each connected part at zero, for a G that annihilates constants.
+    """
+    columns = structure.columns[-1]
+    scratch = np.empty(columns, np.int32), np.empty(columns), np.empty((WIDTH, 2 * WIDTH))
+    _factorise(structure, nodes, cliques, blocks, stiffness, values, grounded, *scratch)
 
 
 @kernel

@@ -1,0 +1,142 @@
+"""The steps of ADMM where B is not the identity.
+
+The linear step minimises ½‖Bv‖² in the weights W/r, plus a linear term, subject to Av = b. A stiff
+augmented Lagrangian on that constraint makes the system positive definite, so that one Cholesky
+factor serves all sources, even if they are bound by different rows.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Array, dissection_rank, expand
+from .._discrete import DiscreteProblem, Parts, Start
+from .._subsets.gauge import pad
+from .._subsets.projection import Projector, in_use
+from .._subsets.worst import worst_subsets
+from . import admm_kernels as kernels
+from .cholesky import numeric
+from .cholesky.symbolic import analyse
+
+# Relative to the energy's own scale at each row or unknown:
+_CONSTRAINT = 1e6
+_DAMPING = 1e-5  # some fields have neither divergence nor mean
+_EFFORT = (1, 4, 1e-6)
+
+
+class GeneralIteration:
+    """Has the interface of `Iteration`. Arrays over points and rows are in the problem's order."""
+
+    def __init__(self, problem: DiscreteProblem) -> None:
+        assert problem.averaging is not None
+        self.problem, self.weights, self.costs = problem, problem.weights, problem.costs
+        unknowns = problem.divergence.shape[1]
+        stacked = sparse.vstack(
+            [problem.averaging, problem.divergence, sparse.eye_array(unknowns)], format="csr"
+        )
+        row, place = expand(np.diff(stacked.indptr))
+        cliques = np.repeat(stacked.indices[stacked.indptr[:-1], None], place.max() + 1, axis=1)
+        cliques[row, place] = stacked.indices
+        self._blocks = np.zeros((*cliques.shape, 1))
+        self._blocks[row, place, 0] = stacked.data
+        links = sparse.triu(abs(stacked).T @ abs(stacked), 1, format="coo")
+        order = np.argsort(dissection_rank(np.column_stack(links.coords), unknowns))
+        self._structure, self._number = analyse(cliques, order)
+        self._cliques, self._panels = self._number[cliques], np.arange(len(self._structure.parent))
+        self._values = np.zeros(self._structure.offsets[-1] + numeric.slack(self._structure))
+        columns = np.argsort(self._number)
+        self._averaging, self._divergence = (
+            problem.averaging[:, columns],
+            problem.divergence.tocsr()[:, columns],
+        )
+        self._pull = problem.pairing[:, columns].T.tocsr()
+
+        self._binds = np.ones(problem.supply.shape, bool)
+        for source, rows in enumerate(problem.waived):
+            self._binds[rows, source] = False
+        self._project = Projector(problem.costs, problem.dimension, problem.masses, problem.alpha)
+        self._q, self._y = np.zeros((2, len(self.weights), problem.dimension, problem.sources))
+        self._v = np.zeros((unknowns, problem.sources))
+        self._drawn = problem.supply.copy()  # what each row of Av is drawn toward
+        self.penalties = np.ones(len(self.weights))
+        # The dual point is the multipliers of the rows with, below them, the test field.
+        self.u = np.zeros((len(problem.supply) + problem.averaging.shape[0], problem.sources))
+        self._multipliers = self.u[: len(problem.supply)]
+        self._field = self.u[len(problem.supply) :].reshape(self._q.shape)
+
+    @property
+    def unknowns(self) -> Array:
+        return self._v[self._number]
+
+    def resume(self, start: Start) -> None:
+        """The multipliers of one mesh mean little on the next, but the penalties carry over."""
+        if start.penalties is not None:
+            self.penalties = start.penalties
+
+    def set_penalties(self, penalties: Array) -> None:
+        factors, active = self.penalties / penalties, self._project.active
+        self._y *= factors[:, None, None]
+        active.psi[: active.count.max()] *= factors[:, None]
+        self.penalties = penalties
+        softness = np.repeat(self.weights / penalties, self.problem.dimension)
+        squares = self._divergence.power(2)
+        natural = (
+            (squares > 0)
+            @ (self._averaging.power(2).T @ softness)
+            / squares.sum(axis=1).clip(1e-300)
+        )
+        self._damping = _DAMPING * (squares.T @ natural)
+        # A row that some source may break must yield to it.
+        self._stiffness = natural * np.where(self._binds.all(axis=1), _CONSTRAINT, 1.0)
+        stiffness = np.concatenate([softness, self._stiffness, self._damping[self._number]])
+        numeric.factor(
+            self._structure,
+            self._panels,
+            self._cliques,
+            self._blocks,
+            stiffness,
+            self._values,
+            grounded=False,
+        )
+
+    def step(self) -> None:
+        sources, target = self.problem.sources, self._q - self._y
+        right = self._divergence.T @ (self._multipliers + self._stiffness[:, None] * self._drawn)
+        right += self._damping[:, None] * self._v - self._pull @ target.reshape(-1, sources)
+        right = pad(right)
+        solved = np.empty_like(right)
+        numeric.forward(self._structure, self._panels, self._values, right)
+        numeric.backward(self._structure, self._panels, self._values, right, solved)
+        self._v = solved[:, :sources].copy()
+
+        reached = self._divergence @ self._v
+        self._multipliers -= self._stiffness[:, None] * (reached - self._drawn) * self._binds
+        self._drawn[~self._binds] = reached[~self._binds]
+        self._field[:] = (
+            target
+            + (self._averaging @ self._v).reshape(target.shape) / self.penalties[:, None, None]
+        )
+        self._y += self._q + kernels.OVER_RELAXATION * (self._field - self._q)
+        self._q[:] = self._y
+        self._project(self._q, _EFFORT)
+        self._y -= self._q
+
+    def objective(self, u: Array) -> float:
+        return float(np.vdot(u[: len(self._multipliers)], self.problem.supply))
+
+    def ratios(self, floor: float) -> Array:
+        ratios = worst_subsets(self._field, self.problem.masses, self.problem.alpha)[0]
+        return np.maximum(ratios / self.costs, floor)
+
+    def test_field(self, u: Array) -> Array:
+        return u[len(self._multipliers) :].reshape(self._q.shape).copy()
+
+    def flux(self) -> tuple[Array, Array]:
+        return kernels.flux_and_density(self._project.active, self.penalties, self.costs)
+
+    def export(self, u: Array) -> Start:
+        points, subsets, psi = in_use(self._project.active)
+        return Start(
+            Parts(points, subsets, psi * self.penalties[points, None]),
+            u[: len(self._multipliers)].copy(),
+            self.penalties,
+        )
