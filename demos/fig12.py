@@ -1,7 +1,8 @@
 """Figure 12: 2 and 3 terminals on a torus, and 3 on a torus with three holes.
 
 The paper gives no coordinates; these are our own. It suspects that the relaxation is not tight on
-the last surface, so these cases use the default scheme, whose gap says by how much it can fall short.
+the last surface, so these cases use the default scheme, whose gap says by how much it can fall
+short.
 """
 
 from collections.abc import Iterator

@@ -6,7 +6,6 @@ the plates, so these cases use the default scheme, whose gap says by how much it
 
 from collections.abc import Iterator
 
-
 import manifold_steiner as ms
 
 

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Iterator
 from importlib.util import find_spec
 
-
 import manifold_steiner as ms
 
 

@@ -5,7 +5,6 @@ The paper gives no coordinates; these are our own.
 
 from collections.abc import Iterator
 
-
 import manifold_steiner as ms
 
 

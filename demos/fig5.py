@@ -7,7 +7,6 @@ subset carries.
 from collections.abc import Iterator
 from dataclasses import replace
 
-
 import manifold_steiner as ms
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-
 import manifold_steiner as ms
 
 OPTIMA = {0.6: 2.402894, 0.8: 2.808694, 0.95: 3.021858, 1.0: 3.035431}

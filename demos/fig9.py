@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-
 import manifold_steiner as ms
 
 OPTIMA = {0.65: 2.650875, 0.7: 2.774521, 0.75: 2.854466}

@@ -6,7 +6,6 @@ This demo needs Firedrake. `fd.VTKFile("flux.pvd").write(*functions.values())` w
 from collections.abc import Iterator
 from importlib.util import find_spec
 
-
 import manifold_steiner as ms
 
 

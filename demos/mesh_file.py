@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-
 import manifold_steiner as ms
 
 

@@ -70,7 +70,8 @@ def solve(
         time_limit: In seconds.
         cycles: The most refinement cycles. Zero solves on the starting mesh only.
         scheme: "potential" (the default off a graph), "rt0", "p2", "staggered" or "graph".
-        solver: "admm", "clarabel", "mosek", "primal-dual" or "highs". By default, the scheme's best.
+        solver: "admm", "clarabel", "mosek", "primal-dual" or "highs". By default, the scheme's
+        best.
         refine: "bisect" or "mmg".
         assembler: "auto" (Firedrake where it is installed), "firedrake" or "numpy".
         resolution: Of the starting mesh of a built-in domain.

@@ -38,7 +38,10 @@ class Certificate:
 def certify(
     domain: Mesh | Graph, terminals: Array, demand: Demand, potentials: Array
 ) -> Certificate:
-    """Divide any potentials by their worst ratio. Nothing here relies on the solver or the assembler."""
+    """Divide any potentials by their worst ratio.
+
+    Nothing here relies on the solver or the assembler.
+    """
     potentials = np.nan_to_num(
         potentials - potentials[terminals[demand.pairs[:, 1]], np.arange(len(demand.masses))]
     )

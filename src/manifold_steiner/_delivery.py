@@ -44,7 +44,8 @@ def deliver(run: Run, status: str, seconds: float) -> Result:
         details["bound_holds_on"] = "remeshed surface"
         notes.append(
             "the lower bound holds for the remeshed surface only, which Mmg moved up to "
-            f"{max(drifts) * site.units.length:.3g} from yours; --refine bisect proves a bound on yours"
+            f"{max(drifts) * site.units.length:.3g} from yours; --refine bisect proves a "
+            "bound on yours"
         )
     demand = method.demand
     return Result(

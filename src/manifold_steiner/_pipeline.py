@@ -1,4 +1,6 @@
-"""The loop: discretise, minimise, certify, route, refine; until the gap closes or something ends it."""
+"""The loop: discretise, minimise, certify, route, refine; until the gap closes or something ends
+it.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,6 +11,7 @@ import numpy as np
 from ._arrays import lengths
 from ._clock import Clock
 from ._discrete import Goal, Stopped
+from ._domains.mesh import Mesh
 from ._limits import TooLargeError
 from ._methods.base import Method
 from ._methods.choice import make_methods, make_router
@@ -158,6 +161,7 @@ class Run:
         site, self._searched = self.case.site, len(self.history)
         if self.case.moving:
             assert isinstance(self.router, SurfaceRouter) and method.certificate is not None
+            assert isinstance(method.certificate.domain, Mesh)
             self.router.move_to(method.certificate.domain)
         self.router.improve(method.hints())
         if self.case.moving:

@@ -46,7 +46,10 @@ class Result:
     field: Any
     """A PyVista grid with `energy_density` and `flux_0`, `flux_1`, … on its cells, or None."""
     surface: Any
-    """The mended input surface, or the graph, as PyVista `PolyData`. None in the plane and in space."""
+    """The mended input surface, or the graph, as PyVista `PolyData`.
+
+    None in the plane and in space.
+    """
     certificates: tuple[Any, ...]
     """A PyVista grid of potentials for each possible coupling, the reported one first."""
     version: str = __version__
@@ -137,7 +140,9 @@ class Result:
         return interactive.view(self, show)
 
     def to_firedrake(self) -> dict[str, Any]:
-        """`energy_density` and each `flux_k` as piecewise constant Firedrake `Function`s on the final mesh."""
+        """`energy_density` and each `flux_k` as piecewise constant Firedrake `Function`s on the
+        final mesh.
+        """
         from ._firedrake.meshes import functions_of
 
         return functions_of(self.field)
@@ -149,7 +154,8 @@ class Result:
             else f"lower_bound={self.lower_bound:.7g}, gap={self.gap:.3%}"
         )
         return (
-            f"Result({self.status}: cost={self.network.cost:.7g}, {proof}; {len(self.terminals)} terminals, "
+            f"Result({self.status}: cost={self.network.cost:.7g}, {proof}; "
+            f"{len(self.terminals)} terminals, "
             f"alpha={self.alpha:g}, {self.scheme} on a {self.domain}, {self.seconds:.1f} s)"
         )
 

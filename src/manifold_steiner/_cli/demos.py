@@ -32,7 +32,10 @@ def catalogue() -> dict[str, str]:
 
 
 def run(name: str, quick: bool, out: str | None, picture: bool, reporter: Reporter) -> bool:
-    """Returns whether it ran to its end. With several cases, each is saved in a folder of its own."""
+    """Returns whether it ran to its end.
+
+    With several cases, each is saved in a folder of its own.
+    """
     if name not in _scripts():
         raise InputError(f"there is no demo {name!r}: choose {', '.join(_scripts())}.")
     if out is not None:

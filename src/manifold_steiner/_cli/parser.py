@@ -104,36 +104,24 @@ def _solve_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def make_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="manifold-steiner",
-        description="Find the cheapest network joining points on a surface, and prove how good it is.",
-    )
+    purpose = "Find the cheapest network joining points on a surface, and prove how good it is."
+    parser = argparse.ArgumentParser(prog="manifold-steiner", description=purpose)
     parser.add_argument("--version", action="version", version=f"manifold-steiner {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    command = parser.add_subparsers(dest="command", required=True, metavar="COMMAND").add_parser
 
     # A flag that is not given is left out, so that the defaults of `solve` apply.
     summary = "find a network and a lower bound"
     _solve_flags(
-        commands.add_parser(
-            "solve",
-            help=summary,
-            description=summary,
-            argument_default=argparse.SUPPRESS,
-            allow_abbrev=False,
-        )
+        command("solve", help=summary, argument_default=argparse.SUPPRESS, allow_abbrev=False)
     )
-    demo = commands.add_parser("demo", help="run a demo, or list them")
+    demo = command("demo", help="run a demo, or list them")
     demo.add_argument("name", metavar="NAME", nargs="?")
     demo.add_argument("--quick", action="store_true", help="a smaller setting, which takes seconds")
     _output_flags(demo)
-    commands.add_parser("verify", help="re-check a saved result").add_argument(
-        "folder", metavar="DIR"
-    )
-    commands.add_parser("view", help="open a saved result in a window").add_argument(
-        "folder", metavar="DIR"
-    )
-    pick = commands.add_parser("pick", help="choose terminals by clicking on a mesh")
+    command("verify", help="re-check a saved result").add_argument("folder", metavar="DIR")
+    command("view", help="open a saved result in a window").add_argument("folder", metavar="DIR")
+    pick = command("pick", help="choose terminals by clicking on a mesh")
     pick.add_argument("domain", metavar="DOMAIN")
     pick.add_argument("table", metavar="TERMINALS", help="the CSV file to write")
-    commands.add_parser("info", help="show which optional components work here")
+    command("info", help="show which optional components work here")
     return parser

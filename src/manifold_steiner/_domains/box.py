@@ -28,8 +28,8 @@ class Box:
     def triangulate(self, resolution: int) -> Mesh:
         """Kuhn's simplices, mirrored from cell to cell, which bisection keeps well shaped."""
         counts = self.cells_per_side(resolution)
-        nodes = np.indices(counts + 1).reshape(self.dimension, -1).T
-        cubes = np.indices(counts).reshape(self.dimension, -1).T
+        nodes = np.indices(tuple(counts + 1)).reshape(self.dimension, -1).T
+        cubes = np.indices(tuple(counts)).reshape(self.dimension, -1).T
         simplices = []
         for order in permutations(range(self.dimension)):
             steps = np.vstack(

@@ -22,7 +22,7 @@ class Grid:
         counts, level = box.cells_per_side(resolution), 0
         while not (counts >> level & 1).any():
             level += 1
-        indices = np.indices(counts).reshape(box.dimension, -1).T
+        indices = np.indices(tuple(counts)).reshape(box.dimension, -1).T
         return cls(box, counts >> level, np.full(len(indices), level), indices)
 
     @cached_property

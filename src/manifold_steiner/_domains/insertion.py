@@ -20,29 +20,29 @@ def insert_terminals(mesh: Mesh, points: Array, movable: Array | None = None) ->
     homes = Locator(mesh).nearest(points)[0]
     root = np.arange(len(mesh.cells))  # the cell of the given mesh that each cell came from
     vertices, cells, original = mesh.points.copy(), mesh.cells.copy(), mesh
-    free = None if movable is None else movable.copy()
+    free = set() if movable is None else set(np.flatnonzero(movable))
     placed = np.empty(len(points), np.int64)
     for index, (point, home) in enumerate(zip(points, homes, strict=True)):
-        if free is None:
+        if movable is None:
             nearby = np.flatnonzero(root == home)
         else:  # moved vertices have shifted the cells, so look in the neighbours too
             nearby = np.flatnonzero(np.isin(cells, original.cells[home]).any(axis=1))
-        (cell,), (weights,), _ = Locator(
-            Mesh.plain(vertices, cells[nearby]).subset(...)[0]
-        ).nearest(point[None])
+        (cell,), (weights,), _ = Locator(Mesh.plain(vertices, cells[nearby]).subset()).nearest(
+            point[None]
+        )
         corners = cells[nearby[cell]]
         weights = _snap(vertices[corners], weights)
         closest = corners[weights.argmax()]
-        if free is not None and closest < len(free) and free[closest]:
-            if _try_move(vertices, cells, closest, point):
-                free[closest], placed[index] = False, closest
-                continue
+        if closest in free and _try_move(vertices, cells, closest, point):
+            free.remove(closest)
+            placed[index] = closest
+            continue
         carrier = corners[weights > 0]
         if len(carrier) == 1:
             placed[index] = closest
             continue
         placed[index] = len(vertices)
-        place = weights @ vertices[corners] if free is None else point
+        place = weights @ vertices[corners] if movable is None else point
         vertices = np.vstack([vertices, place])
         star = np.flatnonzero(np.isin(cells, carrier).sum(axis=1) == len(carrier))
         pieces = [np.where(cells[star] == corner, placed[index], cells[star]) for corner in carrier]

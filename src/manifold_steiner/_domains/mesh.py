@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from .._arrays import Array, lengths
 
@@ -112,7 +113,8 @@ class Mesh:
         return np.einsum("pk,pkx->px", barycentric, self.points[self.cells[cells]])
 
     def barycentric(self, cells: Array, points: Array) -> Array:
-        """(points, corners) the coordinates of each point's projection onto the span of its cell."""
+        """(points, corners) the coordinates of each point's projection onto the span of its cell.
+        """
         corners = self.points[self.cells[cells]]
         frames = self.frames[cells]
         spans = frames @ (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
@@ -120,7 +122,8 @@ class Mesh:
         return np.column_stack([1 - rest.sum(axis=1), rest])
 
     def evaluate_quadratic(self, values: Array, cells: Array, barycentric: Array) -> Array:
-        """Interpolate `values`, shape (quadratic nodes, components), at points of the given cells."""
+        """Interpolate `values`, shape (quadratic nodes, components), at points of the given cells.
+        """
         first, second = LOCAL_EDGES[self.dimension].T
         basis = np.hstack(
             [
@@ -129,10 +132,14 @@ class Mesh:
             ]
         )
         nodes = np.hstack([self.cells[cells], len(self.points) + self.cell_edges[cells]])
-        return sum(basis[:, k, None] * values[nodes[:, k]] for k in range(nodes.shape[1]))
+        starts = np.arange(0, nodes.size + 1, nodes.shape[1])
+        return (
+            sparse.csr_array((basis.ravel(), nodes.ravel(), starts), (len(nodes), len(values)))
+            @ values
+        )
 
-    def subset(self, keep: Array) -> tuple["Mesh", Array]:
-        """The mesh of the chosen cells, and the old index of each of its vertices."""
+    def subset(self, keep: Array | slice = slice(None)) -> "Mesh":
+        """The mesh of the chosen cells, by default all, without unused vertices."""
         used, cells = np.unique(self.cells[keep], return_inverse=True)
         cells = cells.reshape(-1, self.cells.shape[1])
-        return Mesh(self.points[used], cells, self.origin[keep], self.cost[keep]), used
+        return Mesh(self.points[used], cells, self.origin[keep], self.cost[keep])

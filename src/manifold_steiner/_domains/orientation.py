@@ -30,7 +30,9 @@ def shared_sides(mesh: Mesh) -> Array:
 
 
 def cells_to_flip(mesh: Mesh) -> tuple[Array, Array]:
-    """The fewest cells whose flipping makes the winding consistent, and the cells of one-sided parts."""
+    """The fewest cells whose flipping makes the winding consistent, and the cells of one-sided
+    parts.
+    """
     sides, count = shared_sides(mesh), len(mesh.cells)
     clash = np.equal(*edge_directions(mesh).ravel()[sides.T])
     # Each cell appears as it is and flipped; consistent neighbours are linked.

@@ -42,13 +42,16 @@ class Polygons:
                 f"face {face[outside[0]]} of the mesh uses vertex {self.corners[outside[0]]}, "
                 f"but there are only {len(self.points)} vertices, counted from 0."
             )
-        broken = self.corners[~np.isfinite(self.points).all(axis=1)[self.corners]]
+        broken = self.corners[~np.isfinite(self.points[self.corners]).all(axis=1)]
         if len(broken):
             raise InputError(f"vertex {broken[0]} of the mesh has a NaN or infinite coordinate.")
 
 
 def triangulate(polygons: Polygons) -> tuple[Array, Array]:
-    """The triangles, and the polygon of each. A polygon is a fan on its first vertex if it can be."""
+    """The triangles, and the polygon of each.
+
+    A polygon is a fan on its first vertex if it can be.
+    """
     starts = np.cumsum(polygons.sizes) - polygons.sizes
     owner, k = expand((polygons.sizes - 2).clip(0))
     triangles = polygons.corners[starts[owner, None] + np.column_stack([0 * k, k + 1, k + 2])]
@@ -60,7 +63,7 @@ def triangulate(polygons: Polygons) -> tuple[Array, Array]:
         for polygon in np.unique(owner[folded]):
             ring = polygons.corners[starts[polygon] :][: polygons.sizes[polygon]]
             first = np.searchsorted(owner, polygon)
-            ears = _clip_ears(polygons.points[ring], normals[polygon], polygons.faces[polygon])
+            ears = _clip_ears(polygons.points[ring], normals[polygon], int(polygons.faces[polygon]))
             triangles[first : first + len(ears)] = ring[ears]
     return triangles, owner
 

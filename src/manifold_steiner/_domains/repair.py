@@ -38,7 +38,7 @@ def mend(polygons: Polygons) -> tuple[Mesh, list[str]]:
     wrong, _ = cells_to_flip(solid)
     counts["reversed the winding of {} faces"] = int(wrong.sum())
     notes = [f"mesh: {text.format(f'{count:,}')}" for text, count in counts.items() if count]
-    return flip(solid, wrong).subset(slice(None))[0], notes
+    return flip(solid, wrong).subset(), notes
 
 
 def _used(mesh: Mesh) -> int:
@@ -49,7 +49,7 @@ def _without_repeats(mesh: Mesh) -> Mesh:
     """Drop triangles with a repeated vertex, and all but the first of equal triangles."""
     ordered = np.sort(mesh.cells, axis=1)
     order = np.lexsort(ordered.T)
-    keep = (np.diff(ordered, axis=1) > 0).all(axis=1)
+    keep = np.diff(ordered, axis=1).min(axis=1, initial=1) > 0
     keep[order[1:][(ordered[order[1:]] == ordered[order[:-1]]).all(axis=1)]] = False
     return (
         mesh

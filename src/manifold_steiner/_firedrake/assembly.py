@@ -59,7 +59,7 @@ class _Assembler:
             width = size // len(numbers)
             places.append(numbers[index // width] * width + index % width)
             shape.append((numbers.max() + 1) * width)
-        return _without_rounding(scatter(entries.data, *places, (shape[0], shape[1])))
+        return _without_rounding(scatter(entries.data, places[0], places[1], (shape[0], shape[1])))
 
 
 def _without_rounding(matrix: Sparse) -> Sparse:

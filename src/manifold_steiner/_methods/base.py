@@ -143,7 +143,7 @@ class Method(ABC, Generic[Geometry]):
         assert self.last is not None
         return len(self.last.problem.weights)
 
-    def _certify(self, solved: Solved[Geometry]) -> None:  # noqa: B027 (most schemes prove nothing)
+    def _certify(self, solved: Solved[Geometry]) -> None:
         """Update `certificate`."""
 
     @abstractmethod

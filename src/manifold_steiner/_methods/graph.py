@@ -75,7 +75,7 @@ class GraphMethod(Method[Graph]):
         edges, points = self.last.geometry.edges, self.last.geometry.points
         spans = points[edges[:, 1]] - points[edges[:, 0]]
         headings = np.where(
-            spans.any(axis=1)[:, None], spans / lengths(spans)[:, None].clip(1e-300), [1.0, 0, 0]
+            lengths(spans)[:, None] > 0, spans / lengths(spans)[:, None].clip(1e-300), [1.0, 0, 0]
         )
         problem, solution = self.last.problem, self.last.solution
         return Field(

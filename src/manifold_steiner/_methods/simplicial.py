@@ -74,7 +74,8 @@ class SimplicialMethod(Method[Placed]):
             who = "Mmg" if options.scheme == "potential" else f"the {options.scheme} scheme"
             raise InputError(
                 f"{who} needs an orientable manifold, and the mesh has {error}; look at "
-                f"{site.units.describe(error.place)}. The default scheme and refinement take such a mesh."
+                f"{site.units.describe(error.place)}. The default scheme and refinement take "
+                "such a mesh."
             ) from error
 
     def _check_size(self, mesh: Mesh) -> None:
@@ -97,7 +98,8 @@ class SimplicialMethod(Method[Placed]):
         )
 
     def _next(self, last: Solved[Placed], chords: bool) -> tuple[Placed, Array]:
-        """The next mesh, not yet moved onto a built-in shape if it is bisected; each cell's parent."""
+        """The next mesh, not yet moved onto a built-in shape if it is bisected; each cell's parent.
+        """
         placed, density = last.geometry, self._density(last)
         if self.options.refine == "mmg":
             new = self._remesh(placed, size_map(placed.mesh, density, placed.terminals))
@@ -111,7 +113,8 @@ class SimplicialMethod(Method[Placed]):
         return new, parents
 
     def _remesh(self, placed: Placed, sizes: Array) -> Placed:
-        """Run Mmg, and put its vertices back on the user's surface, so that drift does not add up."""
+        """Run Mmg, and put its vertices back on the user's surface, so that drift does not add up.
+        """
         mesh, terminals = mmg.remesh(placed.mesh, sizes, placed.terminals, self.stopped)
         site = self.case.site
         if not isinstance(site, SurfaceSite):

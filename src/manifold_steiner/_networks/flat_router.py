@@ -1,7 +1,9 @@
 """The network in the plane or in space: straight pieces, with the topology found by annealing."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -47,12 +49,12 @@ class FlatRouter(Router):
 
     def _anneal(self, start: annealing.Tree, heat: float) -> annealing.Tree:
         tariff, self._runs = self.tariff, self._runs + 1
-        trees = tuple(annealing.Tree(start.edges.copy(), start.points.copy()) for _ in range(3))
+        trees = deepcopy(start), deepcopy(start), deepcopy(start)
         shape = len(start.points), tariff.loads.shape[1]
         works = annealing.make_work(*shape, self._runs), annealing.make_work(*shape, 0)
         calls = -(-_MOVES_PER_TERMINAL * tariff.terminals // _MOVES_PER_CALL)
         heats, least = np.geomspace(heat, 3e-4, calls + 1), np.inf
-        for stage in zip(heats, heats[1:], strict=False):
+        for stage in pairwise(heats):
             if not self.stopped():
                 least = annealing.anneal(
                     trees, works, tariff.loads, tariff.alpha, _MOVES_PER_CALL, stage, least

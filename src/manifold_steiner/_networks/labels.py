@@ -1,7 +1,7 @@
 """Compiled steps of the dynamic programme: joining labels at a node, and spreading them."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -120,7 +120,7 @@ def spread(
                 continue  # the previous node has a straight way to all of this cell
             price = weight * graph.cost[cell]
             for index in range(graph.cell_starts[cell], graph.cell_starts[cell + 1]):
-                to = np.uint32(graph.cell_nodes[np.uint64(index)])
+                to: Any = np.uint32(graph.cell_nodes[np.uint64(index)])  # no test for a sign
                 spare = front.value[to] - reached
                 if spare <= 0.0:
                     continue

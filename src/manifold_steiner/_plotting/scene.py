@@ -96,7 +96,9 @@ def _layout(result: Result) -> Array:
 
 
 def _shade(ground: Any, density: Array) -> tuple[Any, tuple[float, float]]:
-    """The scale ends at the density below which most of the energy lies: it is unbounded at terminals."""
+    """The scale ends at the density below which most of the energy lies: it is unbounded at
+    terminals.
+    """
     sizes = ground.compute_cell_sizes().cell_data
     energy, order = (
         density * np.abs(sizes["Length"] + sizes["Area"] + sizes["Volume"]),
@@ -148,7 +150,9 @@ def _directions(count: int) -> Array:
 
 
 def choose_views(scene: Scene) -> list[Array]:
-    """Orthonormal rows right, up and toward the camera: one view, or two if the network wraps round."""
+    """Orthonormal rows right, up and toward the camera: one view, or two if the network wraps
+    round.
+    """
     if scene.flat:
         return [np.eye(3)]
     ends, directions, up = scene.points[scene.segments], _directions(90), _upright(scene)

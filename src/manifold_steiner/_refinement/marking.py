@@ -12,7 +12,10 @@ SMALLEST = 1e-6  # no cell is cut below this; rounding would spoil its gradients
 
 
 def bulk(scores: Array, share: float) -> Array:
-    """The highest scores that make up a share of the total. Near ties stay together, and so does symmetry."""
+    """The highest scores that make up a share of the total.
+
+    Near ties stay together, and so does symmetry.
+    """
     ordered = np.sort(scores)[::-1]
     least = ordered[min(np.searchsorted(np.cumsum(ordered), share * scores.sum()), len(scores) - 1)]
     return (scores >= least * (1 - 1e-3)) & (scores > 0)

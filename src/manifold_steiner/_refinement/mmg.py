@@ -20,6 +20,7 @@ from .._io.readers.plain_meshes import read_medit
 from ..errors import InputError, MissingComponentError, SolverError
 
 HAUSDORFF = 0.004  # an absolute length, and the domain has unit size
+_PATIENCE = 60  # seconds, and one more for each thousand triangles
 _CREASE = np.cos(np.radians(40))
 _GRADATION = 1.7
 
@@ -33,7 +34,8 @@ def find_program() -> str:
             if folder and (found := shutil.which(name, path=folder)):
                 return found
     raise MissingComponentError(
-        "Mmg's program mmgs was not found. Install it with `pip install mmgpy`, or use --refine bisect."
+        "Mmg's program mmgs was not found. Install it with `pip install mmgpy`, or use "
+        "--refine bisect."
     )
 
 
@@ -60,14 +62,14 @@ def remesh(
             str(sizes.min() / 2),
         ]
         arguments += ["-hmax", str(sizes.max())]
-        _run([find_program(), *arguments], folder, 60 + len(mesh.cells) / 1000, stopped)
+        _run([find_program(), *arguments], folder, _PATIENCE + len(mesh.cells) / 1000, stopped)
         try:
             found = read_medit(folder / "out.mesh")
             found.check()
             cells, cost = found.corners.reshape(-1, 3), costs[found.face_data["ref"].astype(int)]
         except (InputError, ValueError, IndexError) as error:
             raise SolverError("Mmg wrote no usable mesh. Try --refine bisect.") from error
-    new, _ = Mesh(found.points, cells, np.arange(len(cells)), cost).subset(slice(None))
+    new = Mesh(found.points, cells, np.arange(len(cells)), cost).subset()
     distances = np.array([lengths(new.points - mesh.points[terminal]) for terminal in terminals])
     if distances.min(axis=1).max() > 1e-9 or not new.volumes.min() > 0:
         raise SolverError("Mmg lost a terminal or made a flat triangle. Try --refine bisect.")

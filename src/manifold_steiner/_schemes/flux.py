@@ -22,7 +22,8 @@ _MEAN_AND_SLOPES = np.array([[1, 1, 1], [1, -1, 0], [0, 1, -1]]) / 3
 
 @dataclass(frozen=True, eq=False)
 class Rt0Operators:
-    """Unknown e is the paper's V^e: the flux per unit length across edge e, out of its left cell."""
+    """Unknown e is the paper's V^e: the flux per unit length across edge e, out of its left cell.
+    """
 
     divergence: Sparse  # (cells, edges) the integral over each cell
     integral: Sparse  # (3 cells, edges)
@@ -51,7 +52,8 @@ def rt0_operators(mesh: Mesh) -> Rt0Operators:
 
 
 def side_outflows(mesh: Mesh) -> Sparse:
-    """(3 cells, 3 nodes) the flux of a quadratic field out of each side of each cell, by Simpson."""
+    """(3 cells, 3 nodes) the flux of a quadratic field out of each side of each cell, by Simpson.
+    """
     nodes, ends = mesh.quadratic_cells, mesh.points[mesh.cells[:, LOCAL_EDGES[2]]]
     normals = mesh.area_vectors / mesh.volumes[:, None]
     outward = np.cross(ends[:, :, 1] - ends[:, :, 0], normals[:, None])

@@ -9,7 +9,10 @@ from .._domains.grid import Grid
 
 
 def discretise(grid: Grid, cells: Array, demand: Demand) -> DiscreteProblem:
-    """One unknown per inner face: the normal velocity. A face that is part of a larger shares its."""
+    """One unknown per inner face: the normal velocity.
+
+    A face that is part of a larger shares its.
+    """
     count, dimension = grid.indices.shape
     cell, axis, upper = np.nonzero(grid.neighbours >= 0)
     other = grid.neighbours[cell, axis, upper]

@@ -119,13 +119,13 @@ def _make_terminals(terminals: Any, given: object, columns: dict[str, Any]) -> T
     if isinstance(terminals, str | os.PathLike):
         return replace(read_terminals(Path(terminals)), **columns)
 
-    points = vertices = None
+    nodes = None
     if isinstance(given, graphs.GivenGraph):
-        vertices = given.terminals if terminals is None else _nodes_of(given, terminals)
-    if vertices is not None:
-        assert isinstance(given, graphs.GivenGraph)
-        columns.setdefault("names", [str(given.labels[k]) for k in vertices])
-        array = np.array(vertices, float)
+        nodes = given.terminals if terminals is None else _nodes_of(given, terminals)
+        if nodes is not None:
+            columns.setdefault("names", [str(given.labels[k]) for k in nodes])
+    if nodes is not None:
+        array = np.array(nodes, float)
     elif terminals is None:
         raise InputError("no terminals were given: only a graph file carries its own.")
     else:

@@ -36,7 +36,7 @@ def place_on_mesh(polygons: Polygons, costs: Array | None, terminals: Terminals)
     notes += _check_distances(distances, terminals, units)
     points = whole.position(cells, weights)
     if not allowed.all():
-        whole = whole.subset(allowed)[0]
+        whole = whole.subset(allowed)
         cells, _, distances = Locator(whole).nearest(points)
         if (distances > _ROUNDING).any():
             raise InputError(
@@ -47,12 +47,13 @@ def place_on_mesh(polygons: Polygons, costs: Array | None, terminals: Terminals)
     if (apart := part[cells] != part[cells[0]]).any():
         cause = "" if allowed.all() else ", or no-go faces cut them off"
         raise InputError(
-            f"{terminals.places[0]} and {terminals.places[apart.argmax()]} lie on separate components "
+            f"{terminals.places[0]} and {terminals.places[apart.argmax()]} lie on separate "
+            "components "
             f"of the mesh, so no network joins them: it is not connected{cause}."
         )
     if part.any():
         notes.append(f"mesh: left out {part.max()} components that hold no terminal")
-        whole = whole.subset(part == part[cells[0]])[0]
+        whole = whole.subset(part == part[cells[0]])
     mesh, nodes = insert_terminals(replace(whole, origin=np.arange(len(whole.cells))), points)
     return SurfaceSite(units, mesh.points[nodes], nodes, notes, whole, mesh)
 
@@ -84,7 +85,8 @@ def _positions(mesh: Mesh, polygons: Polygons, terminals: Terminals, units: Unit
             apart = lengths((points - given)[:, : terminals.points.shape[1]])
             if apart.max() > 1e-3:
                 raise InputError(
-                    f"{terminals.places[apart.argmax()]}: the vertex and the coordinates are different "
+                    f"{terminals.places[apart.argmax()]}: the vertex and the coordinates are "
+                    "different "
                     "places. Keep only one of the two."
                 )
         return points
@@ -122,10 +124,12 @@ def _check_distances(distances: Array, terminals: Terminals, units: Units) -> li
     if distances[worst] > _FAR:
         raise InputError(
             f"{place}: the terminal is too far from the surface, at a distance of {distance} where "
-            f"the surface's size is {units.length:.3g}. Check the units and the order of the columns."
+            f"the surface's size is {units.length:.3g}. Check the units and the order of the "
+            "columns."
         )
     if moved := int((distances > _ROUNDING).sum()):
         return [
-            f"terminals: projected {moved} onto the surface; the largest distance is {distance}, at {place}"
+            f"terminals: projected {moved} onto the surface; the largest distance is "
+            f"{distance}, at {place}"
         ]
     return []

@@ -39,13 +39,15 @@ def make_plan(terminals: Terminals, nodes: Array, alpha: float) -> Plan:
             "a network needs at least two distinct terminals, and all of them coincide."
         )
     notes = [
-        f"terminals: merged {terminals.places[row]} with {terminals.places[first[row]]}, which coincide"
+        f"terminals: merged {terminals.places[row]} with {terminals.places[first[row]]}, "
+        "which coincide"
         for row in np.flatnonzero(first != np.arange(count))
     ]
     first[first == first[-1]] = count - 1  # the last row stays last: by default it is the sink
     if terminals.masses is not None and not terminals.masses.all():
         raise InputError(
-            f"{terminals.places[np.abs(terminals.masses).argmin()]}: the mass is zero. A source has a "
+            f"{terminals.places[np.abs(terminals.masses).argmin()]}: the mass is zero. A "
+            "source has a "
             "positive mass and a sink a negative one; remove a row that is neither."
         )
     if terminals.pairs is not None:
@@ -99,7 +101,8 @@ def _given_pairs(terminals: Terminals, first: Array) -> tuple[Array, Array]:
     for label, rows in groups.items():
         if len(rows) != 2:
             raise InputError(
-                f"{terminals.places[rows[0]]}: the pair {label!r} has {len(rows)} rows, and needs two."
+                f"{terminals.places[rows[0]]}: the pair {label!r} has {len(rows)} rows, and "
+                "needs two."
             )
         masses = np.ones(2) if terminals.masses is None else terminals.masses[rows]
         if np.ptp(np.abs(masses)) > _BALANCE * np.abs(masses).sum() or masses.max() < 0:
@@ -125,8 +128,10 @@ def _all_couplings(net: Array) -> list[tuple[Array, Array]]:
     whole = np.round(net).astype(np.int64)
     if np.abs(net - whole).max() > 1e-9 or whole.sum() or not whole[net != 0].all():
         raise InputError(
-            "several sources and several sinks need whole-number masses, since the couplings between "
-            "them are searched one by one. Rescale the masses, or say who goes where in a pair column."
+            "several sources and several sinks need whole-number masses, since the couplings "
+            "between "
+            "them are searched one by one. Rescale the masses, or say who goes where in a "
+            "pair column."
         )
     tables: list[Array] = []
     if (len(sources) - 1) * (len(sinks) - 1) < MOST_COUPLINGS:
@@ -136,7 +141,8 @@ def _all_couplings(net: Array) -> list[tuple[Array, Array]]:
     if not 0 < len(tables) <= MOST_COUPLINGS:
         raise InputError(
             f"{len(sources)} sources and {len(sinks)} sinks with these masses have more than "
-            f"{MOST_COUPLINGS:,} couplings, which is the limit, and the bound needs a solve for each. "
+            f"{MOST_COUPLINGS:,} couplings, which is the limit, and the bound needs a solve "
+            "for each. "
             "Say who goes where in a pair column, or use smaller whole masses."
         )
     return [

@@ -75,7 +75,7 @@ class GeneralIteration:
     def set_penalties(self, penalties: Array) -> None:
         factors, active = self.penalties / penalties, self._project.active
         self._y *= factors[:, None, None]
-        active.psi[: active.count.max()] *= factors[:, None]
+        active.psi[: active.filled.max()] *= factors[:, None]
         self.penalties = penalties
         softness = np.repeat(self.weights / penalties, self.problem.dimension)
         squares = self._divergence.power(2)

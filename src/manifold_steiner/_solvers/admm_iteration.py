@@ -83,7 +83,7 @@ class Iteration:
         _, slots = expand(np.bincount(parts.points, minlength=len(self._points)))
         fits = slots < len(active.psi) - 1
         parts, slots = parts.take(fits), slots[fits]
-        active.count[:] = np.bincount(parts.points, minlength=len(self._points))
+        active.filled[:] = np.bincount(parts.points, minlength=len(self._points))
         active.subsets[slots, parts.points] = parts.subsets
         active.psi[slots, parts.points] = parts.psi / self.penalties[parts.points, None]
         active.limits[slots, parts.points] = parts.limits(self.problem)

@@ -173,13 +173,13 @@ def rescale(dims: tuple, state: State, scratch: Scratch, factors: Array) -> None
     z, active = state.z, state.active
     size = len(dims) * z.shape[2]
     for point in range(len(z)):
-        if active.count[point] == 0:
+        if active.filled[point] == 0:
             continue
         subtract_corrections(z, point, dims, active, scratch)
         for j in range(0, size, WIDTH):
             q = load(scratch.q, j)
             store(z, point * size + j, q + splat(factors[point]) * (load(z, point * size + j) - q))
-        for slot in range(active.count[point]):
+        for slot in range(active.filled[point]):
             for k in range(len(dims)):
                 active.psi[slot, point, k] *= factors[point]
 
@@ -188,7 +188,7 @@ def rescale(dims: tuple, state: State, scratch: Scratch, factors: Array) -> None
 def _correction_sizes(active: ActiveSets, plain: Array, weighted: Array) -> None:
     for point in range(len(plain)):
         plain[point] = weighted[point] = 0.0
-        for slot in range(active.count[point]):
+        for slot in range(active.filled[point]):
             square = 0.0
             for k in range(active.psi.shape[2]):
                 square += active.psi[slot, point, k] ** 2

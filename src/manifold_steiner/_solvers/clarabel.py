@@ -8,7 +8,6 @@ from .._discrete import Goal, Stopped
 from ..errors import SolverError
 from .conic import ConicAnswer, ConicModel
 
-
 # Free unknowns and equalities both put zeros on the diagonal of Clarabel's system. Its default
 # regularisation of 1e-8 then fails on `p2`; a larger one costs a little accuracy, so it comes last.
 _REGULARISATIONS = (1e-7, 1e-6, 1e-5)
@@ -16,7 +15,8 @@ _SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
 
 
 def solve_model(model: ConicModel, goal: Goal) -> ConicAnswer:
-    """Clarabel is given the dual, max b·y with c − Mᵀy in the cones, which is the smaller system."""
+    """Clarabel is given the dual, max b·y with c − Mᵀy in the cones, which is the smaller system.
+    """
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1  # its factorisation gains nothing from more on these matrices

@@ -174,7 +174,7 @@ class PrimalDual:
         )
         while self._done < most and self._error > tolerance and not (self._done and goal.stopped()):
             steps = min(_CHECK_EVERY, most - self._done)
-            self._energy, dual, *residuals = sum(self._loops.call("advance", steps))
+            self._energy, dual, *residuals = np.sum(self._loops.call("advance", steps), axis=0)
             self._done += steps
             self._error = (
                 max(abs(self._energy - dual), *residuals) / max(self._energy, 1e-300)

@@ -23,7 +23,7 @@ _KEEP_IDLE = 0.98  # an idle subset this near its limit will probably be needed 
 class ActiveSets(NamedTuple):
     """The subsets in use. Slots come first, so that the rarely used ones stay out of memory."""
 
-    count: Array  # (points,)
+    filled: Array  # (points,) the slots in use
     subsets: Array  # (slots, points, words)
     psi: Array  # (slots, points, dimension)
     limits: Array  # (slots, points) m(J)^α
@@ -58,7 +58,7 @@ def make_scratch(active: ActiveSets, width: int) -> Scratch:
 
 def in_use(active: ActiveSets) -> tuple[Array, Array, Array]:
     """The point, the subset and the vector of every non-zero correction."""
-    points, slots = expand(active.count)
+    points, slots = expand(active.filled)
     used = active.psi[slots, points].any(axis=1)
     points, slots = points[used], slots[used]
     return points, active.subsets[slots, points], active.psi[slots, points]
@@ -72,7 +72,7 @@ def subtract_corrections(
     width, q = z.shape[2], scratch.q
     for j in range(0, len(dims) * width, WIDTH):
         store(q, j, load(z, point * len(dims) * width + j))
-    for slot in range(active.count[point]):
+    for slot in range(active.filled[point]):
         for j in range(0, width, WIDTH):
             bits = active.subsets[slot, point, j >> 6] >> (j & 63)
             for k in range(len(dims)):
@@ -102,7 +102,7 @@ def _enter(point: int, slot: int, dims: tuple, active: ActiveSets, scratch: Scra
 def _sweep(point: int, dims: tuple, active: ActiveSets, scratch: Scratch, radius: float) -> float:
     """Project onto each subset's constraint in turn. Returns the largest squared move of a sum."""
     sums, psi, moved = scratch.sums, active.psi, 0.0
-    count = active.count[point]
+    count = active.filled[point]
     for slot in range(count - 1, -1, -1):
         size, square = scratch.overlaps[slot, slot], 0.0
         for k in range(len(dims)):
@@ -126,7 +126,7 @@ def _drop_idle(
     point: int, dims: tuple, active: ActiveSets, scratch: Scratch, radius: float
 ) -> None:
     """Forget subsets without a correction that are far from their limit, and keep one slot free."""
-    count = active.count[point]
+    count = active.filled[point]
     weakest, least = -1, math.inf
     for slot in range(count - 1, -1, -1):
         pull = square = 0.0
@@ -143,15 +143,16 @@ def _drop_idle(
                 active.psi[gone, point, k] = active.psi[count, point, k]
             for word in range(active.subsets.shape[2]):
                 active.subsets[gone, point, word] = active.subsets[count, point, word]
-    active.count[point] = count
+    active.filled[point] = count
 
 
 @kernel
 def _add_worst(
     point: int, dims: tuple, active: ActiveSets, scratch: Scratch, gauge: Gauge, floor: float
 ) -> bool:
-    """Give a slot to the worst subset of `scratch.q`, if its ratio beats `floor` and it has none."""
-    count = active.count[point]
+    """Give a slot to the worst subset of `scratch.q`, if its ratio beats `floor` and it has none.
+    """
+    count = active.filled[point]
     if count == len(active.psi) or worst_subset(scratch.q, dims, gauge, floor) <= floor:
         return False
     for slot in range(count):
@@ -168,7 +169,7 @@ def _add_worst(
         active.subsets[count, point, word] = gauge.subset[word]
     for k in range(len(dims)):
         active.psi[count, point, k] = 0.0
-    active.count[point] = count + 1
+    active.filled[point] = count + 1
     _enter(point, count, dims, active, scratch)
     return True
 
@@ -190,14 +191,14 @@ def project(
     the most sweeps after each, and the relative accuracy at which both stop.
     """
     searches, sweeps, accuracy = effort
-    for slot in range(active.count[point]):
+    for slot in range(active.filled[point]):
         _enter(point, slot, dims, active, scratch)
     added = False
     for search in range(searches + 1):
-        if active.count[point] > 0:
+        if active.filled[point] > 0:
             for _ in range(sweeps):
                 moved = _sweep(point, dims, active, scratch, radius)
-                if active.count[point] == 1 or moved <= (accuracy * radius) ** 2:
+                if active.filled[point] == 1 or moved <= (accuracy * radius) ** 2:
                     break
             subtract_corrections(z, point, dims, active, scratch)
         floor = radius * (1.0 + accuracy)

@@ -14,7 +14,8 @@ _BATCH = 2_000_000  # numbers
 
 
 def _corner_gradients(points: Array, cells: Array, potentials: Array) -> Array:
-    """(cells, corners, dimension, sources), from the slope at one end of a parabola on each edge."""
+    """(cells, corners, dimension, sources), from the slope at one end of a parabola on each edge.
+    """
     corners, middles = split_nodes(cells)
     count = corners.shape[1]
     middle = {frozenset(edge): middles[:, k] for k, edge in enumerate(EDGES[: middles.shape[1]])}
@@ -27,13 +28,14 @@ def _corner_gradients(points: Array, cells: Array, potentials: Array) -> Array:
             for b in others
         ]
         spans = points[corners[:, others]] - points[corners[:, [a]]]
-        in_frame = np.linalg.qr(spans.transpose(0, 2, 1), mode="r").transpose(0, 2, 1)
+        in_frame = np.linalg.qr(spans.transpose(0, 2, 1)).R.transpose(0, 2, 1)
         gradients.append(np.linalg.solve(in_frame, np.stack(slopes, axis=1)))
     return np.stack(gradients, axis=1)
 
 
 def _support(q: Array, directions: Array, masses: Array, alpha: float) -> Array:
-    """The greatest t·Σ_J q / m(J)^α over all J: the best prefix of the sources, sorted by t·q / m."""
+    """The greatest t·Σ_J q / m(J)^α over all J: the best prefix of the sources, sorted by t·q / m.
+    """
     along = np.einsum("pdj,pd->pj", q, directions)
     if alpha == 0:
         return along.clip(0).sum(axis=1)
@@ -47,8 +49,8 @@ def _support(q: Array, directions: Array, masses: Array, alpha: float) -> Array:
 def _is_feasible(q: Array, masses: Array, alpha: float) -> bool:
     """Whether ‖Σ_J q‖ ≤ m(J)^α, within the tolerance, for every J and each q (dimension, sources).
 
-    With many sources, directions are covered by boxes that halve. A sum whose direction is within an
-    angle θ of a box's centre is at most the support there over cos θ.
+    With many sources, directions are covered by boxes that halve. A sum whose direction is within
+    an angle θ of a box's centre is at most the support there over cos θ.
     """
     dimension = q.shape[1]
     if len(masses) <= _LISTED:

@@ -77,7 +77,8 @@ def _check_surface(saved: Saved, points: Array, corners: Array, homes: Array, co
         (cost <= surface.cell_data["cost"][homes] * (1 + 1e-12)).all(),
         "a cell has a higher cost than the surface",
     )
-    # A tear would let the potentials jump. It lengthens the rim, or changes the Euler characteristic.
+    # A tear would let the potentials jump. It lengthens the rim, or changes the Euler
+    # characteristic.
     shapes = []
     for places, cells in ((points, corners), (vertices, triangles)):
         edges, uses = _facets(cells)

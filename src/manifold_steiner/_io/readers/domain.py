@@ -45,7 +45,7 @@ def read_domain(domain: Any, weight: str = "weight") -> str | Polygons | GivenGr
         if graphs.is_networkx(domain):
             return graphs.from_networkx(domain, weight)
         if isinstance(domain, np.ndarray) and domain.ndim == 2:
-            heights = np.ma.filled(np.ma.asarray(domain, float), np.nan)
+            heights: np.ndarray = np.ma.filled(np.ma.asarray(domain, float), np.nan)
             return raster.from_heights(heights, (0.0, 0.0), (1.0, 1.0))
         if isinstance(domain, tuple | list) and len(domain) in (2, 3):
             return _from_arrays(*domain)

@@ -1,4 +1,5 @@
-"""Finite-element meshes: their surface elements or, if they have volume elements, their boundary."""
+"""Finite-element meshes: their surface elements or, if they have volume elements, their boundary.
+"""
 
 import io
 import re
@@ -14,8 +15,8 @@ from .text import read_bytes
 
 Block = tuple[str, Array, dict[str, Array]]  # a kind of element, their vertices, and their arrays
 
-_FLAT = {"triangle": [(0, 1, 2)], "quad": [(0, 1, 2, 3)]}
-_SOLID = {
+_FLAT: dict[str, list[tuple[int, ...]]] = {"triangle": [(0, 1, 2)], "quad": [(0, 1, 2, 3)]}
+_SOLID: dict[str, list[tuple[int, ...]]] = {
     "tetra": [(0, 2, 1), (0, 1, 3), (1, 2, 3), (2, 0, 3)],
     "pyramid": [(0, 3, 2, 1), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)],
     "wedge": [(0, 2, 1), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
@@ -31,7 +32,10 @@ _SOLID = {
 
 
 def from_elements(points: Array, blocks: list[Block], point_data: dict[str, Array]) -> Polygons:
-    """Faces are numbered through the elements of the highest dimension. Curved ones go by corners."""
+    """Faces are numbered through the elements of the highest dimension.
+
+    Curved ones go by corners.
+    """
     blocks = [
         (re.sub(r"\d+$", "", kind), cells, data) for kind, cells, data in blocks if len(cells)
     ]

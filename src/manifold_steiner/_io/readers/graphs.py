@@ -28,7 +28,8 @@ class GivenGraph:
         if len(wrong):
             a, b = (self.labels[k] for k in self.edges[wrong[0]])
             raise InputError(
-                f"the edge {a}–{b} has weight {self.weights[wrong[0]]}; it must be finite and not negative."
+                f"the edge {a}–{b} has weight {self.weights[wrong[0]]}; it must be finite and "
+                "not negative."
             )
 
 
@@ -48,7 +49,7 @@ def read_graph(path: Path) -> GivenGraph:
         raise ValueError(
             "it has directed arcs or prizes, and only plain undirected graphs are supported"
         )
-    for count, key in (("nodes", None), ("edges", "e"), ("terminals", "t")):
+    for count, key in (("nodes", ""), ("edges", "e"), ("terminals", "t")):
         if count not in entries:
             raise ValueError(f"it has no line that counts its {count}")
         if key and len(entries.get(key, [])) != int(entries[count][0][0]):

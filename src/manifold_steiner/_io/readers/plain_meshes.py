@@ -62,7 +62,10 @@ def read_off(path: Path) -> Polygons:
 
 
 def read_stl(path: Path) -> Polygons:
-    """A binary file may begin with "solid" too, so its length decides. Vertex 3k + c is corner c of facet k."""
+    """A binary file may begin with "solid" too, so its length decides.
+
+    Vertex 3k + c is corner c of facet k.
+    """
     data = read_bytes(path)
     count = int.from_bytes(data[80:84], "little")
     if count and 0 <= len(data) - 84 - 50 * count < 50:

@@ -34,7 +34,7 @@ def read_ply(path: Path) -> Polygons:
         body = np.array(body.split(), float).tobytes()
 
     def dtype(name: str) -> np.dtype:
-        return np.dtype("f8" if order == "=" else _TYPES.get(name, name)).newbyteorder(order)
+        return np.dtype("f8" if order == "=" else order + np.dtype(_TYPES.get(name, name)).str[1:])
 
     elements: list[tuple[str, int, list[Property]]] = []
     for words in lines:

@@ -36,7 +36,7 @@ def from_heights(
 
 def read_esri(path: Path) -> Polygons:
     """Vertices are numbered in the file's order, from the north-west."""
-    words, header = read_text(path).replace(",", ".").split(), {}
+    words, header = read_text(path).replace(",", ".").split(), dict[str, float]()
     while re.fullmatch(r"[a-z_]{2,}", key := words[2 * len(header)].lower()) and key != "nan":
         header[key] = float(words[2 * len(header) + 1])
     if not {"ncols", "nrows"} <= header.keys() or not (
@@ -63,7 +63,10 @@ def _numbers(data: bytes) -> list[float]:
 
 
 def read_usgs(path: Path) -> Polygons:
-    """Each profile runs north from its own start. Vertices are numbered by rows from the south-west."""
+    """Each profile runs north from its own start.
+
+    Vertices are numbered by rows from the south-west.
+    """
     data = read_bytes(path)
     ground_unit, height_unit = int(data[528:534]), int(data[534:540])
     if ground_unit not in (1, 2):
@@ -79,7 +82,7 @@ def read_usgs(path: Path) -> Polygons:
             raise ValueError("it ends in the middle of a profile")
         profiles.append((x, y, np.where(raw <= _DEM_VOID, np.nan, datum + dz * raw)))
         at += 9 + count
-    west, south = (min(profile[axis] for profile in profiles) for axis in (0, 1))
+    west, south = min(x for x, _, _ in profiles), min(y for _, y, _ in profiles)
     starts = [round((y - south) / dy) for _, y, _ in profiles]
     rows = max(start + len(profile[2]) for start, profile in zip(starts, profiles, strict=True))
     require_cells(2 * rows * len(profiles), "the raster")

@@ -122,10 +122,11 @@ def read_terminals(path: Path) -> Terminals:
     if headed:
         delimiter, (titles, columns, rows) = max(headed, key=lambda item: _fit(*item[1][1:]))
         return _read_columns(path, titles, columns, rows, delimiter, guessed)
-    bare = [(d, rows) for d, all_rows in readings.items() if (rows := _bare(all_rows))]
+    bare = [(d, kept) for d, all_rows in readings.items() if (kept := _bare(all_rows))]
     if not bare:
         raise InputError(
-            f"{path} is not a table of terminals. It needs a header with the columns x, y and z, or "
+            f"{path} is not a table of terminals. It needs a header with the columns x, y and "
+            "z, or "
             "vertex; or no header, and two or three coordinates on each line."
         )
     delimiter, rows = max(
@@ -150,14 +151,15 @@ def _read_columns(
     delimiter: str,
     guessed: bool,
 ) -> Terminals:
-    for name, places in columns.items():
-        if len(places) > 1:
-            raise InputError(f"{path} has {len(places)} columns named {name}.")
+    for name, found in columns.items():
+        if len(found) > 1:
+            raise InputError(f"{path} has {len(found)} columns named {name}.")
     rows = [(number, cells) for number, cells in rows if _header(cells) != columns]  # pasted tables
     for number, cells in rows:
         if any(cells[len(titles) :]) or (delimiter == " " and len(cells) < len(titles)):
             raise InputError(
-                f"{path}, line {number}: {len(cells)} values for {len(titles)} columns. A name or a "
+                f"{path}, line {number}: {len(cells)} values for {len(titles)} columns. A "
+                "name or a "
                 "number that holds the separator must be in double quotes."
             )
     text = {
@@ -175,7 +177,7 @@ def _read_columns(
     numeric = [*axes, *(name for name in ("vertex", "mass") if name in text)]
     if axes and not any(text["x"]) and "vertex" in text:
         axes, numeric = [], numeric[len(axes) :]
-    cells = [
+    entries = [
         (c, f"{place}, column {name}")
         for name in numeric
         for c, place in zip(text[name], places, strict=True)
@@ -183,7 +185,7 @@ def _read_columns(
     values = dict(
         zip(
             numeric,
-            np.reshape(read_numbers(cells, delimiter), (len(numeric), len(rows))),
+            np.reshape(read_numbers(entries, delimiter), (len(numeric), len(rows))),
             strict=True,
         )
     )

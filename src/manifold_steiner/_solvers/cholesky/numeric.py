@@ -128,7 +128,8 @@ def factor(
 ) -> None:
     """Assemble and factor the panels of `nodes`, whose descendants must be done.
 
-    `grounded` fixes the last unknown of each connected part at zero, for a G that annihilates constants.
+    `grounded` fixes the last unknown of each connected part at zero, for a G that annihilates
+    constants.
     """
     columns = structure.columns[-1]
     scratch = np.empty(columns, np.int32), np.empty(columns), np.empty((WIDTH, 2 * WIDTH))

@@ -1,0 +1,28 @@
+# The full install: Firedrake, PETSc and Open MPI, with manifold-steiner as the entry point.
+ARG BASE_IMAGE=debian:12.11-slim
+FROM ${BASE_IMAGE}
+
+ENV MANIFOLD_STEINER_PREFIX=/opt/firedrake \
+    PIP_CONSTRAINT=/opt/manifold-steiner/scripts/constraints.txt \
+    PIP_NO_CACHE_DIR=1 \
+    OMP_NUM_THREADS=1
+
+# The slow part comes first, so that a change to the project does not repeat it. The compilers
+# stay in the image, since Firedrake compiles each form when it is first used.
+COPY scripts/install-firedrake scripts/constraints.txt /opt/manifold-steiner/scripts/
+RUN /opt/manifold-steiner/scripts/install-firedrake --no-project && rm -rf /var/lib/apt/lists/*
+
+COPY . /opt/manifold-steiner
+RUN python=$(/opt/manifold-steiner/scripts/install-firedrake) \
+    && ln -s "$(dirname "$python")/.." /opt/firedrake/current \
+    && useradd --create-home --uid 1000 steiner \
+    && install -d -o steiner /data
+
+USER steiner
+ENV PATH=/opt/firedrake/current/bin:$PATH
+WORKDIR /data
+# Compile the kernels and the forms now, and not in each new container.
+RUN manifold-steiner demo sphere --quick && manifold-steiner demo fig8 --quick
+
+ENTRYPOINT ["manifold-steiner"]
+CMD ["--help"]

@@ -1,0 +1,34 @@
+import os
+from importlib.util import find_spec
+
+import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run side by side
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also run the slow tests")
+    parser.addoption(
+        "--require-firedrake", action="store_true", help="fail, and do not skip, without Firedrake"
+    )
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("firedrake") and find_spec("firedrake") is None:
+        if item.config.getoption("--require-firedrake"):
+            pytest.fail("Firedrake is required and is not installed")
+        pytest.skip("needs Firedrake and PETSc: run scripts/install-firedrake")
+    if item.get_closest_marker("slow") and not item.config.getoption("--all"):
+        pytest.skip("slow: run scripts/test --all")
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command in this process. Returns its exit status, its output and its errors."""
+    from manifold_steiner._cli.main import main
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,106 @@
+"""Small surfaces with known answers, and plain references for the compiled kernels."""
+
+import json
+import os
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[1]
+AXES = [(1, 0, 0), (0, 1, 0), (0, 0, 1), (0, -1, 0), (-1, 0, 0)]
+TRIPOD = 3 * np.arccos(1 / np.sqrt(3))
+
+
+def data(name):
+    """A file of the public data sets, which are not part of the project."""
+    path = Path(os.environ.get("MANIFOLD_STEINER_DATA", ROOT.parent / "shared" / "data"), name)
+    if not path.exists():
+        pytest.skip(f"the public data file {name} is absent: set MANIFOLD_STEINER_DATA")
+    return path
+
+
+def instance(file, name):
+    return next(case for case in json.loads(data(file).read_text()) if case["name"] == name)
+
+
+def sheet(cells):
+    """The unit square."""
+    i, j = np.indices((cells + 1, cells + 1)).reshape(2, -1)
+    k = np.flatnonzero((i < cells) & (j < cells))
+    triangles = np.vstack([k[:, None] + [0, cells + 1, cells + 2], k[:, None] + [0, cells + 2, 1]])
+    return np.column_stack([i, j, 0 * i]) / cells, triangles
+
+
+def fold(points):
+    """Bend the unit square along x = 1/2, which keeps its lengths."""
+    x, y = np.array(points, float).T[:2]
+    beyond = np.maximum(x - 0.5, 0)
+    return np.column_stack([x - beyond + beyond * np.cos(1.9), y, beyond * np.sin(1.9)])
+
+
+def hills(cells, seed):
+    """A bumpy sheet with irregular triangles."""
+    random, (points, triangles) = np.random.default_rng(seed), sheet(cells)
+    inner = ((points[:, :2] > 0) & (points[:, :2] < 1)).all(axis=1)
+    points[inner, :2] += random.uniform(-0.25, 0.25, (inner.sum(), 2)) / cells
+    points[:, 2] = random.uniform(0, 0.9, len(points)) / cells
+    return points, triangles
+
+
+def cube():
+    """Quadrilaterals. Vertices 0 and 7 are opposite."""
+    quads = [(0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3)]
+    return np.array(list(product((0.0, 1.0), repeat=3))), np.array(quads)
+
+
+def moebius(steps=24):
+    turn, side = np.repeat(2 * np.pi * np.arange(steps) / steps, 2), np.tile([-0.3, 0.3], steps)
+    radius = 1 + side * np.cos(turn / 2)
+    points = np.column_stack(
+        [radius * np.cos(turn), radius * np.sin(turn), side * np.sin(turn / 2)]
+    )
+    quads = [(2 * k, 2 * k + 2, 2 * k + 3, 2 * k + 1) for k in range(steps - 1)]
+    return points, np.array([*quads, (2 * steps - 2, 1, 0, 2 * steps - 1)])
+
+
+def book():
+    """Three unit pages on the spine from vertex 0 to vertex 1."""
+    tips = [(np.cos(a), np.sin(a), z) for a in (0.0, 2.0, 4.0) for z in (0, 1)]
+    return np.array([(0, 0, 0), (0, 0, 1), *tips]), np.array([(0, k, k + 1, 1) for k in (2, 4, 6)])
+
+
+def polygon(sides):
+    """Regular, with sides of one."""
+    angles = np.pi * ((2 * np.arange(sides) + 1) / sides - 0.5)
+    return np.column_stack([np.cos(angles), np.sin(angles)]) / (2 * np.sin(np.pi / sides))
+
+
+def all_subsets(count):
+    return np.array(list(product((0.0, 1.0), repeat=count))[1:])
+
+
+def brute_ratios(q, masses, alpha):
+    """The worst ratio of each of q (points, dimension, sources), over every subset."""
+    subsets = all_subsets(len(masses))
+    return (np.linalg.norm(q @ subsets.T, axis=1) / (subsets @ masses) ** alpha).max(axis=1)
+
+
+def headings_at(network, point):
+    """Unit vectors along the segments that meet at a point of a network."""
+    ends = network.segments[(network.segments == point).any(axis=1)]
+    spans = network.points[ends.sum(axis=1) - point] - network.points[point]
+    return spans / np.linalg.norm(spans, axis=1, keepdims=True)
+
+
+def branch_points(result):
+    degrees = np.bincount(result.network.segments.ravel())
+    return [k for k in np.flatnonzero(degrees > 2) if k >= len(result.terminals)]
+
+
+def assert_verifies(result, folder):
+    import manifold_steiner as ms
+
+    result.save(folder, picture=False)
+    assert ms.verify(folder).failed == []

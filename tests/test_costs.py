@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+import pyvista as pv
+from scipy.optimize import minimize_scalar
+from support import assert_verifies, sheet
+
+import manifold_steiner as ms
+
+
+@pytest.mark.parametrize("cells", [2, 10])
+def test_a_path_refracts_by_snells_law(cells, tmp_path):
+    points, triangles = sheet(cells)
+    cost = np.where(points[triangles].mean(axis=1)[:, 0] < 0.5, 1.0, 2.0)
+    result = ms.solve((points, triangles), [(0.13, 0.08), (0.86, 0.93)], cost=cost)
+    exact = minimize_scalar(
+        lambda y: np.hypot(0.37, y - 0.08) + 2 * np.hypot(0.36, 0.93 - y), tol=1e-12
+    )
+    assert result.network.cost == pytest.approx(exact.fun, rel=1e-7)
+    assert result.lower_bound <= exact.fun and result.gap <= 0.005
+    assert np.linalg.norm(result.network.points - (0.5, exact.x, 0), axis=1).min() < 1e-4
+    assert_verifies(result, tmp_path)
+
+
+def test_a_path_runs_along_the_cheap_side_of_a_border():
+    points, triangles = sheet(8)
+    cost = np.where(points[triangles].mean(axis=1)[:, 0] < 0.5, 1.0, 2.0)
+    result = ms.solve((points, triangles), [(0.6, 0.03), (0.63, 0.96)], cost=cost)
+    assert result.network.cost == pytest.approx(0.93 + 0.23 * np.sqrt(3), rel=1e-7)
+
+
+def test_a_no_go_disc_is_avoided(tmp_path):
+    disc = pv.Disc(inner=0, outer=1, r_res=8, c_res=64)
+    disc["price"] = np.where(np.linalg.norm(disc.cell_centers().points, axis=1) < 0.5, np.inf, 3.0)
+    result = ms.solve(disc, [(-1, 0), (1, 0)], cost="price")
+    assert result.network.cost == pytest.approx(3 * (np.sqrt(3) + np.pi / 6), rel=5e-4)
+    assert np.isfinite(disc["price"][result.network.face]).all() and result.gap <= 0.005
+    assert_verifies(result, tmp_path)
+
+
+def test_a_point_array_gives_each_face_its_mean():
+    mesh = pv.Plane(i_resolution=4, j_resolution=1)
+    mesh.point_data["price"] = 2 + 2 * mesh.points[:, 0]
+    assert ms.solve(mesh, [(-0.5, 0), (0.25, 0)], cost="price").network.cost == pytest.approx(
+        (1.25 + 1.75 + 2.25) / 4
+    )
+
+
+@pytest.mark.parametrize(
+    ("cost", "cause"),
+    [
+        ("tolls", "no point or cell array named 'tolls'"),
+        (np.ones(5), "8 faces or each of the 9 vertices"),
+        (np.zeros(8), "must be positive"),
+        (np.full(8, np.nan), "nan at face 0"),
+        (np.full(8, np.inf), "infinite on every face"),
+        (
+            np.array([np.inf, 1, 1, 1, np.inf, 1, 1, 1]),
+            "terminal 0: the terminal is in a no-go area",
+        ),
+    ],
+)
+def test_a_bad_cost_is_named(cost, cause):
+    with pytest.raises(ms.InputError, match=cause):
+        ms.solve(sheet(2), [(0.1, 0.2), (0.9, 0.9)], cost=cost)
+
+
+def test_a_no_go_wall_separates_the_terminals():
+    points, triangles = sheet(3)
+    wall = np.where(np.abs(points[triangles].mean(axis=1)[:, 0] - 0.5) < 0.1, np.inf, 1)
+    with pytest.raises(ms.InputError, match="no-go faces cut them off"):
+        ms.solve((points, triangles), [(0.1, 0.5), (0.9, 0.5)], cost=wall)

@@ -1,0 +1,63 @@
+"""Each demo's quick setting gives a number that is known by other means."""
+
+import json
+import runpy
+
+import numpy as np
+import pytest
+from support import ROOT, TRIPOD
+
+import manifold_steiner as ms
+
+COST, ENERGY, GAP = "network_cost", "relaxed_energy", "gap"
+# The first case's figure lies in a range.
+EXPECTED = {
+    "sphere": (COST, 0.995 * TRIPOD, TRIPOD),
+    "torus": (GAP, 0, 0.01),
+    "mesh-file": (GAP, 0, 0.005),
+    "terrain": (GAP, 0, 0.01),
+    "firedrake-host": (COST, TRIPOD, 1.1 * np.pi),  # two sides of the triangle go round the bump
+    "fig2": (ENERGY, 0.6 * np.sqrt(3), 0.612 * np.sqrt(3)),
+    "fig3": (ENERGY, 0.58, 0.63),
+    "fig4": (ENERGY, 1.0, 1.1),
+    "fig5": (ENERGY, 1.55, 1.65),
+    "fig6": (ENERGY, 0.99 * np.sqrt(3), 1.01 * np.sqrt(3)),
+    "fig7": (COST, 3 * np.sqrt(3) - 1e-9, 3 * np.sqrt(3) + 1e-9),
+    "fig8": (COST, 2.402893, 2.402895),
+    "fig9": (COST, 2.854465, 2.854467),
+    "fig10": (COST, 2.439157, 2.439159),
+    "fig11": (ENERGY, 0.95 * TRIPOD, 1.05 * TRIPOD),
+    "fig12": (GAP, 0, 0.01),
+    "fig13": (GAP, 0, 0.005),
+}
+
+
+def test_every_demo_is_listed_and_tested(command):
+    assert {line.split()[0] for line in command("demo")[1].splitlines()} == EXPECTED.keys()
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.firedrake] * ("firedrake" in n)) for n in EXPECTED]
+)
+def test_quick_demo(name, command):
+    status, output, _ = command("demo", name, "--quick", "--json")
+    summary = json.loads(output)
+    figure, low, high = EXPECTED[name]
+    assert (
+        status == 0
+        and low
+        <= (summary if "status" in summary else next(iter(summary.values())))[figure]
+        <= high
+    )
+
+
+def test_the_sample_meshes_are_what_their_script_makes(tmp_path):
+    script = tmp_path / "generate.py"
+    script.write_bytes((ROOT / "meshes" / "generate.py").read_bytes())
+    runpy.run_path(str(script), run_name="__main__")
+    for path in tmp_path.glob("*.obj"):
+        assert ms.read_mesh(path).area == pytest.approx(
+            ms.read_mesh(ms.sample_path(path.name)).area, rel=1e-3
+        )
+    mesh = ms.read_mesh(tmp_path / "triple_torus.obj")
+    assert mesh.is_manifold and mesh.n_points - mesh.n_cells / 2 == 2 - 2 * 3

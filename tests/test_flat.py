@@ -1,0 +1,144 @@
+"""The plane and space, with one sink, pairs and several sinks."""
+
+import numpy as np
+import pytest
+from support import (
+    AXES,
+    assert_verifies,
+    branch_points,
+    fold,
+    headings_at,
+    instance,
+    polygon,
+    sheet,
+)
+
+import manifold_steiner as ms
+
+FIGURE_8 = [(0.4, 0.9), (0.3, 0.65), (0.2, 0.4), (0.1, 0.15), (0.9, 0.27)]
+FIGURE_9 = [(0.1, 0.55), (0.1, 0.4), (0.1, 0.25), (0.1, 0.1), (0.9, 0.2), (0.9, 0.45)]
+TETRAHEDRON = np.array([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]) / np.sqrt(8)
+
+
+@pytest.mark.parametrize(
+    ("alpha", "cost"),
+    [(0, 1.469927), (0.6, 2.402894), (0.8, 2.808694), (0.95, 3.021858), (1, 3.035431)],
+)
+def test_figure_8(alpha, cost):
+    result = ms.solve("plane", FIGURE_8, alpha=alpha)
+    assert result.network.cost == pytest.approx(cost, abs=1e-6) and result.gap <= 0.005
+
+
+@pytest.mark.parametrize(("alpha", "cost"), [(0.65, 2.650875), (0.7, 2.774521), (0.75, 2.854466)])
+def test_figure_9(alpha, cost, tmp_path):
+    result = ms.solve("plane", FIGURE_9, masses=[1, 1, 1, 1, -2, -2], alpha=alpha)
+    assert result.network.cost == pytest.approx(cost, abs=1e-6) and 0 <= result.gap <= 0.005
+    assert len(result.certificates) == 6
+    if alpha == 0.75:
+        assert [entry["sink"] for entry in result.coupling] == [5, 5, 4, 4]
+    assert_verifies(result, tmp_path)
+
+
+def test_branch_points_have_full_precision():
+    result = ms.solve("plane", polygon(4))
+    assert result.network.cost == pytest.approx(1 + np.sqrt(3), rel=1e-13)
+    assert [
+        np.abs(headings_at(result.network, k).sum(axis=0)).max() < 1e-9
+        for k in branch_points(result)
+    ] == [True] * 2
+
+
+@pytest.mark.slow
+def test_the_pentagon_stalls_below_its_star():
+    result = ms.solve("plane", polygon(5), gap=0.0005)
+    assert result.status == "bound_stalled"
+    assert result.network.cost == pytest.approx(3.8911, abs=1e-4)
+    assert 3.87 <= result.lower_bound <= 3.8856
+
+
+@pytest.mark.parametrize("name", ["estein1-03", "estein1-15", "estein10-07", "estein20-02"])
+def test_published_steiner_optima(name):
+    case = instance("plane.json", name)
+    result = ms.solve("plane", case["terminals"])
+    assert result.network.cost == pytest.approx(case["optimum"], rel=1e-7)
+    assert result.lower_bound <= case["optimum"] and result.gap <= 0.005
+
+
+@pytest.mark.parametrize("name", ["dim2-9", "dim2-458", "dim3-8", "dim3-258"])
+def test_published_branched_transport(name, tmp_path):
+    case = instance("branched.json", name)
+    domain = "plane" if name.startswith("dim2") else "space"
+    result = ms.solve(domain, case["terminals"], masses=case["masses"], alpha=case["alpha"])
+    assert (
+        result.network.cost == pytest.approx(case["best_known"], rel=1e-4) and result.gap <= 0.005
+    )
+    assert_verifies(result, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("domain", "terminals", "cost"),
+    [
+        ("space", TETRAHEDRON, 2.439158),
+        ("space", np.vstack([np.eye(3), -np.eye(3)]) / np.sqrt(2), 4.055983),
+        ("space", np.column_stack([polygon(4), np.ones(4)]), 1 + np.sqrt(3)),
+        ("space", [(0, 0, 0), (2, 2, 2), (1, 1, 1)], np.sqrt(12)),
+        ("plane", [(0, 5), (3, 5), (1, 5), (2.5, 5)], 3),
+    ],
+    ids=["tetrahedron", "octahedron", "coplanar", "collinear in space", "collinear"],
+)
+def test_known_trees(domain, terminals, cost):
+    result = ms.solve(domain, terminals, gap=0.02)
+    assert result.network.cost == pytest.approx(cost, abs=1e-6) and 0 <= result.gap <= 0.02
+
+
+def test_one_source_with_real_sinks_is_the_reverse_problem(tmp_path):
+    masses = np.array([0.3, 1.7, 0.5, 1.1, -3.6])
+    for alpha in (0, 0.6):
+        forward, back = (
+            ms.solve("plane", FIGURE_8, masses=sign * masses, alpha=alpha) for sign in (1, -1)
+        )
+        assert (
+            back.network.cost == pytest.approx(forward.network.cost, rel=1e-9) and back.gap <= 0.005
+        )
+        assert_verifies(back, tmp_path)
+
+
+@pytest.mark.parametrize("surface", [False, True])
+def test_pairs_share_a_stretch_only_in_the_same_direction(surface, tmp_path):
+    places, (points, triangles) = (
+        np.array([(0.05, 0.4), (0.95, 0.4), (0.05, 0.6), (0.95, 0.6)]),
+        sheet(4),
+    )
+    domain, terminals = ((fold(points), triangles), fold(places)) if surface else ("plane", places)
+    together = ms.solve(domain, terminals, pairs="aabb")
+    opposed = ms.solve(domain, terminals, pairs="aabb", masses=[1, -1, -1, 1])
+    assert together.network.cost == pytest.approx(0.9 + 0.2 * np.sqrt(3), rel=1e-6)
+    assert opposed.network.cost == pytest.approx(1.8, rel=1e-6)
+    for result in (together, opposed):
+        assert 0 <= result.gap <= 0.005
+        assert_verifies(result, tmp_path)
+
+
+def test_pairs_that_run_against_each_other_pay_twice(tmp_path):
+    result = ms.solve("plane", [(0, 0), (1, 0), (1, 0), (0, 0)], pairs="aabb")
+    assert result.network.cost == pytest.approx(2) and result.gap <= 0.005
+    assert_verifies(result, tmp_path)
+
+
+def test_several_sinks_on_the_sphere(tmp_path):
+    result = ms.solve("sphere", [AXES[k] for k in (0, 4, 1, 3)], masses=[1, 1, -1, -1], alpha=0.9)
+    assert result.network.cost == pytest.approx(np.pi, rel=0.002) and result.gap <= 0.005
+    assert_verifies(result, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("masses", "cause"),
+    [
+        ([1.5, 0.5, -1, -1], "whole-number"),
+        ([1] * 7 + [-1] * 7, "more than 1,000 couplings"),
+        ([1e6, 1e6, -1e6, -1e6], "couplings"),
+    ],
+)
+def test_too_many_couplings_are_refused(masses, cause):
+    with pytest.raises(ms.InputError, match=cause):
+        ms.solve("plane", np.random.default_rng(0).random((len(masses), 2)), masses=masses)

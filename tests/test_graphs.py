@@ -1,0 +1,97 @@
+import csv
+from itertools import combinations
+
+import networkx
+import numpy as np
+import pytest
+from support import assert_verifies, data
+
+import manifold_steiner as ms
+
+PACE = "SECTION Graph\nNodes 4\nEdges 4\nE 1 2 1\nE 2 3 1\nE 2 4 1\nE 1 3 5\nEND\n\nSECTION Terminals\nTerminals 3\nT 1\nT 3\nT 4\nEND\n\nEOF\n"
+
+
+def brute_force(graph, terminals):
+    others = set(graph) - set(terminals)
+    trees = (
+        graph.subgraph([*terminals, *extra])
+        for k in range(len(others) + 1)
+        for extra in combinations(others, k)
+    )
+    return min(
+        networkx.minimum_spanning_tree(t).size("weight") for t in trees if networkx.is_connected(t)
+    )
+
+
+@pytest.mark.parametrize("number", [1, 5, 9, 13, 16])
+def test_steinlib_optima(number):
+    name = f"b{number:02}.stp"
+    rows = csv.DictReader(data("graphs/optima.csv").read_text().splitlines())
+    optimum = next(float(row["optimum"]) for row in rows if row["file"] == name)
+    result = ms.solve(data(f"graphs/{name}"))
+    assert result.network.cost == optimum and optimum * (1 - 1e-7) <= result.lower_bound <= optimum
+
+
+@pytest.mark.parametrize("solver", ["highs", "admm", "clarabel"])
+@pytest.mark.parametrize("seed", range(3))
+def test_random_graphs_against_brute_force(seed, solver, tmp_path):
+    random, graph = (
+        np.random.default_rng(seed),
+        networkx.connected_watts_strogatz_graph(13, 4, 0.5, seed=seed),
+    )
+    networkx.set_edge_attributes(
+        graph, {edge: int(random.integers(0, 9)) for edge in graph.edges}, "weight"
+    )
+    result, optimum = (
+        ms.solve(graph, [0, 3, 6, 9, 11], solver=solver),
+        brute_force(graph, [0, 3, 6, 9, 11]),
+    )
+    assert result.network.cost == optimum and 0.9 * optimum <= result.lower_bound <= optimum
+    assert networkx.is_tree(networkx.Graph(result.network.edges))
+    assert_verifies(result, tmp_path)
+
+
+def test_a_fractional_programme_still_gives_the_best_tree():
+    # Skutella's graph: the sink reaches each line of the Fano plane, and a line the points off it.
+    lines = [{(k + step) % 7 for step in (0, 1, 3)} for k in range(7)]
+    graph = networkx.Graph([("sink", f"line {k}") for k in range(7)])
+    graph.add_edges_from(
+        (f"line {k}", point) for k in range(7) for point in set(range(7)) - lines[k]
+    )
+    result = ms.solve(graph, [*range(7), "sink"])
+    assert result.relaxed_energy == pytest.approx(8.75) and result.network.cost == 10
+    assert result.status == "bound_stalled"
+
+
+def test_a_file_without_coordinates_gives_an_edge_list(tmp_path):
+    (tmp_path / "star.GR").write_text(PACE)
+    result = ms.solve(tmp_path / "star.GR", out=tmp_path / "out", picture=False)
+    assert (
+        sorted(result.network.edges)
+        == sorted(ms.load(tmp_path / "out").network.edges)
+        == [(1, 2), (2, 4), (3, 2)]
+    )
+    assert (tmp_path / "out" / "network.csv").read_text().startswith("from,to,length,mass")
+
+
+def test_edge_arrays_and_masses():
+    edges, weights = [(0, 2), (1, 2), (2, 3), (0, 3), (1, 3), (3, 2)], [1, 1, 2, 2.5, 2.5, 9]
+    assert ms.solve((edges, weights), [0, 1, 3]).network.cost == 4
+    assert ms.solve((edges, weights), [0, 1, 3], alpha=1).network.cost == 5
+    points = [(0, 0), (3, 0), (3, 4), (0, 9)]
+    assert ms.solve((points, [(0, 1), (1, 2), (0, 3), (3, 2)]), [(0, 0), (3, 4)]).network.cost == 7
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("E 1 3 5\n", "", "announces 4 edges"),
+        ("3 5", "3 -5", "not negative"),
+        ("T 4", "T 9", "outside 1 to 4"),
+        ("E 2 4 1", "E 2 2 1", "separate components"),
+    ],
+)
+def test_a_bad_graph_is_named(old, new, cause, tmp_path):
+    (tmp_path / "bad.gr").write_text(PACE.replace(old, new))
+    with pytest.raises(ms.InputError, match=cause):
+        ms.solve(tmp_path / "bad.gr")
