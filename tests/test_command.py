@@ -53,7 +53,10 @@ def test_every_flag_is_a_keyword_of_solve():
 
 
 def test_help_imports_nothing_heavy():
-    probe = "import sys, manifold_steiner._cli.main; print({'numpy', 'numba', 'pyvista'} & set(sys.modules))"
+    probe = (
+        "import sys, manifold_steiner._cli.main; print({'numpy', 'numba', "
+        "'pyvista'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "set()\n"
 
 

@@ -30,14 +30,16 @@ def fd():
     return firedrake()
 
 
-@pytest.mark.parametrize("operators", ["corner_gradients", "rt0_operators", "p2_operators"])
+@pytest.mark.parametrize(
+    "operators", ["corner_gradients", "linear_gradients", "rt0_operators", "p2_operators"]
+)
 @pytest.mark.parametrize("surface", SURFACES)
 def test_the_forms_assemble_to_the_closed_forms(surface, operators):
     from manifold_steiner._firedrake import assembly
 
     mesh = SURFACES[surface]()
     both = [getattr(source, operators)(mesh) for source in (assembly, CLOSED_FORMS)]
-    both = [[found] if operators == "corner_gradients" else astuple(found) for found in both]
+    both = [[found] if "gradients" in operators else astuple(found) for found in both]
     for assembled, closed in zip(*both, strict=True):
         assert abs(assembled - closed).max() < 1e-10
 
@@ -133,7 +135,10 @@ def test_one_and_two_ranks_agree(scheme, tmp_path):
             "solve",
             "sphere",
         ]
-        flags = f"--scheme {scheme} --solver primal-dual --iterations 300 --cycles 0 --resolution 4 --alpha 0.6 --json --no-picture"
+        flags = (
+            f"--scheme {scheme} --solver primal-dual --iterations 300 --cycles "
+            "0 --resolution 4 --alpha 0.6 --json --no-picture"
+        )
         arguments = [
             *launch,
             ms.sample_path("sphere.csv"),

@@ -86,8 +86,9 @@ def test_every_format_gives_the_same_network(name, clean, tmp_path):
 
 @pytest.mark.parametrize("name", WRITERS)
 @pytest.mark.parametrize("damage", ["truncated", "empty", "foreign"])
-def test_a_damaged_file_gives_status_2(name, damage, command, tmp_path):
+def test_a_damaged_file_gives_status_2(name, damage, command, tmp_path, capsys):
     WRITERS[name](path := tmp_path / name)
+    capsys.readouterr()  # the writer's own warnings
     whole = path.read_bytes()
     cut = whole[: whole.index(b"\nf") + 5] if name == "a.OBJ" else whole[: len(whole) * 3 // 4]
     path.write_bytes(
@@ -153,7 +154,10 @@ def test_a_concave_polygon_is_not_bridged():
 
 
 def test_an_obj_keeps_its_numbering_across_texture_seams(tmp_path):
-    text = "v 9 9 9\nv 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nv 2 0 0\nvt 0 0\nvt 1 1\nf 3/1 6/1 4/2\nf -5/2 -4/2 -3/1 -2/1 # quad\n"
+    text = (
+        "v 9 9 9\nv 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nv 2 0 0\nvt 0 0\n"
+        "vt 1 1\nf 3/1 6/1 4/2\nf -5/2 -4/2 -3/1 -2/1 # quad\n"
+    )
     (tmp_path / "seam.obj").write_text(text)
     result = ms.solve(tmp_path / "seam.obj", [4, 5])
     assert result.network.cost == pytest.approx(np.sqrt(5)) and set(result.network.face) == {0, 1}

@@ -46,8 +46,7 @@ def model_in(task):
 
 
 def solve_in_place(task):
-    """Stand in for `optimize`: Clarabel solves the task's model, and the task takes the solution.
-    """
+    """Stand in for `optimize`: Clarabel solves the task's model, and the task takes the solution."""
     model, interior = model_in(task), mosek.soltype.itr
     answer = clarabel.solve_model(model, clarabel.Goal(1e-7))
     rows, columns = model.matrix.shape
@@ -67,10 +66,6 @@ def solve_in_place(task):
     assert task.getdualobj(interior) == pytest.approx(task.getprimalobj(interior), rel=1e-6)
     assert max(task.getdviolvar(interior, np.arange(columns, dtype=np.int32))) < 1e-6
     assert max(task.getpviolacc(interior, np.arange(model.cones))) < 1e-6
-    # Only the optimiser, or a solution file, can declare a solution optimal.
-    task.readjsonstring(
-        '{"Task/solutions": {"interior": {"solsta": "optimal", "prosta": "prim_and_dual_feas"}}}'
-    )
     return mosek.rescode.ok
 
 
@@ -89,8 +84,15 @@ def test_the_round_trip_through_a_task_equals_the_direct_solve(scheme, monkeypat
 
 
 def test_a_task_without_an_optimal_solution_is_an_error():
-    with mosek.Task() as task, pytest.raises(ms.SolverError, match="solution status"):
-        backend.read_task(task)
+    model = ConicModel(np.array([1.0, 0]), sparse.csr_array([[0, 1.0]]), np.array([3.0]), 0, 2)
+    with backend.build_task(model) as task:
+        with pytest.raises(ms.SolverError, match="status undefined"):
+            backend.read_task(task)
+        solve_in_place(task)
+        np.testing.assert_allclose(backend.read_task(task).x, [3, 3], rtol=1e-6)
+        task.putxx(mosek.soltype.itr, [2.0, 3.0])
+        with pytest.raises(ms.SolverError, match="unknown"):
+            backend.read_task(task)
 
 
 @pytest.mark.parametrize("suffix", [".ptf", ".cbf"])
@@ -98,7 +100,8 @@ def test_the_model_is_exported(suffix, tmp_path):
     result = ms.solve(*PROBLEM, scheme="rt0", cycles=0, export_model=tmp_path / f"model{suffix}")
     with mosek.Task() as task:
         task.readdata(str(tmp_path / f"model{suffix}"))
-        assert task.getnumacc() == result.details["cones"] == 7 * 50
+        kinds = [task.getdomaintype(task.getaccdomain(k)) for k in range(task.getnumacc())]
+        assert kinds.count(mosek.domaintype.quadratic_cone) == result.details["cones"] == 7 * 50
 
 
 def test_without_a_licence_the_exit_status_is_3(command):

@@ -106,7 +106,10 @@ def test_a_built_wheel_runs_a_demo_outside_the_checkout(tmp_path):
         [*pip, "install", "--no-deps", "--target", tmp_path / "site", *tmp_path.glob("*.whl")],
         check=True,
     )
-    code = "import manifold_steiner as ms, runpy; print(ms.sample_path('torus.obj')); runpy.run_module('manifold_steiner')"
+    code = (
+        "import manifold_steiner as ms, runpy; print(ms.sample_path('torus.obj')); "
+        "runpy.run_module('manifold_steiner')"
+    )
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     output = subprocess.check_output(
         [sys.executable, "-c", code, "demo", "mesh-file", "--quick"],

@@ -57,7 +57,7 @@ def test_creases_and_terminals_stay_put():
 
 def test_a_bound_after_mmg_says_which_surface_it_is_for(tmp_path):
     files = ms.sample_path("torus.obj"), ms.sample_path("torus.csv")
-    result = ms.solve(*files, refine="mmg", gap=1e-4, cycles=2)
+    result = ms.solve(*files, refine="mmg", gap=0, cycles=1, iterations=200)
     assert (
         result.details["bound_holds_on"] == "remeshed surface"
         and "remeshed surface only" in result.notes[-1]

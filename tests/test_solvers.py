@@ -19,7 +19,7 @@ def test_admm_agrees_with_clarabel(scheme, alpha):
         assert admm.lower_bound == pytest.approx(conic.lower_bound, rel=1e-4)
 
 
-@pytest.mark.parametrize("scheme", ["potential", "rt0"])
+@pytest.mark.parametrize("scheme", [pytest.param("potential", marks=pytest.mark.slow), "rt0"])
 def test_selection_keeps_the_optimum_with_a_fifth_of_the_cones(scheme):
     terminals, problem = (
         [0, 12, 45, 84, 100, 156, 168],

@@ -19,6 +19,7 @@ from support import (
     hills,
     instance,
     moebius,
+    polygon,
     sheet,
 )
 
@@ -235,3 +236,12 @@ def test_threads_give_the_same_result():
     mesh, terminals = hills(45, 0), [0, 45, 1000, 1500, 2070, 2115]
     one, two = (ms.solve(mesh, terminals, threads=k, cycles=0, iterations=25) for k in (1, 2))
     assert two.lower_bound == pytest.approx(one.lower_bound, rel=1e-6)
+
+
+def test_linear_potentials_prove_the_gap_too(monkeypatch, tmp_path):
+    from manifold_steiner._methods import potential
+
+    monkeypatch.setattr(potential, "_MOST_CELLS_FOR_QUADRATIC", 0)
+    result = ms.solve(sheet(4), 0.5 + polygon(3) / 2, gap=0.002)
+    assert len(result.history) > 1 and 0.998 <= result.lower_bound / (np.sqrt(3) / 2) <= 1
+    assert_verifies(result, tmp_path)

@@ -31,8 +31,11 @@ SAME = {
     "commented header": f"# {PLAIN}".encode(),
     "trailing separators": PLAIN.replace("\n", ",,\n").encode(),
     "typeset minus": PLAIN.replace("-2,", "\u22122,").encode(),
-    "order and extras": 'id,mass,y,note,x,name\n1,1.5,1250.25,a,0.5,007\n2,2,.125,,-2,Mühle
-    Süd\n3,-3.5,4,"b,c",+0.03,NA'.encode(), }
+    "order and extras": (
+        "id,mass,y,note,x,name\n1,1.5,1250.25,a,0.5,007\n"
+        '2,2,.125,,-2,Mühle Süd\n3,-3.5,4,"b,c",+0.03,NA'
+    ).encode(),
+}
 
 
 @pytest.mark.parametrize("variant", SAME)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from . import _parallel
 from ._clock import Clock
 from ._delivery import deliver
+from ._firedrake import package
 from ._io import saving
 from ._io.atomic import require_writable
 from ._methods.choice import with_components
@@ -135,4 +136,6 @@ def solve(
 
     if solver != "primal-dual":
         return job()
+    if assembler != "numpy" and package.is_installed():
+        package.firedrake()  # its import is collective, though only rank 0 assembles
     return _parallel.lead(job, clock.catching_signals)

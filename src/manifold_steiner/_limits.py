@@ -43,10 +43,13 @@ def require_cells(cells: float, what: str) -> None:
         )
 
 
-def require_room(cells: int, dimension: int, sources: int, limit: float) -> None:
+def require_room(
+    cells: int, dimension: int, sources: int, limit: float, linear: bool = False
+) -> None:
     """Check a first-order solve on a mesh: its operators and factor, and the vectors per source."""
     require_cells(cells, "the mesh")
-    factor = 60 * log2(cells + 1) if dimension < 3 else 40 * cells ** (1 / 3)
-    need = cells * (2400 + factor + dimension * 75 * (sources + 3))
+    factor = 60 * log2(cells + 1) if dimension < 3 else 400 * cells ** (1 / 3)
+    solver = 1500 + factor + dimension * 200 * (sources + 3)
+    need = cells * (1400 + solver / (4 if linear else 1))
     what = f"a mesh of {cells:,} cells with {sources} sources"
     require_memory(need, limit, what, "decimate or crop the mesh, use fewer terminals")

@@ -1,6 +1,7 @@
 """PETSc and MPI. Rank 0 runs the pipeline; the other ranks serve it until it has a result."""
 
 import os
+import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cache
@@ -87,7 +88,11 @@ def _serve(world: Any) -> Any:
             return argument
         if order == "raise":
             raise argument
-        if order == "make":
-            own = argument(world.scatter(None))
-        else:
-            world.gather(getattr(own, order)(argument))
+        try:
+            if order == "make":
+                own = argument(world.scatter(None))
+            else:
+                world.gather(getattr(own, order)(argument))
+        except Exception as error:  # rank 0 is waiting for this one, and would wait for ever
+            print(f"manifold-steiner: rank {world.rank} failed: {error!r}", file=sys.stderr)
+            world.Abort(1)

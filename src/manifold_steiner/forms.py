@@ -31,6 +31,7 @@ class P2Forms(NamedTuple):
     divergence: Any  # assembles to the matrix that takes V to its tangential divergence there
     pairing: Any  # ∫ V · φ, for φ constant on each cell
     outflow: Any  # ∫ V · n μ over the boundary, for μ constant on each edge
+    moment: Any  # ∫ V · n x · μ over the boundary, for a vector μ constant on each edge
 
 
 def _pairing(space: Any) -> Any:
@@ -38,11 +39,11 @@ def _pairing(space: Any) -> Any:
     return _fd.inner(_fd.TrialFunction(space), _fd.TestFunction(constants)) * _fd.dx
 
 
-def potential(mesh: Any) -> PotentialForms:
-    """The default scheme, on triangles or tetrahedra."""
-    space = _fd.FunctionSpace(mesh, "CG", 2, variant="equispaced")
+def potential(mesh: Any, degree: int = 2) -> PotentialForms:
+    """The default scheme, on triangles or tetrahedra. A very fine mesh takes `degree` 1."""
+    space = _fd.FunctionSpace(mesh, "CG", degree, variant="equispaced")
     # Firedrake's default nodes are inside the cell; a bound checked there would be false.
-    corners = _fd.VectorFunctionSpace(mesh, "DG", 1, variant="equispaced")
+    corners = _fd.VectorFunctionSpace(mesh, "DG", degree - 1, variant="equispaced")
     return PotentialForms(
         space, corners, _fd.interpolate(_fd.grad(_fd.TrialFunction(space)), corners)
     )
@@ -60,8 +61,10 @@ def p2(mesh: Any) -> P2Forms:
     space = _fd.VectorFunctionSpace(mesh, "CG", 2, variant="equispaced")
     corners = _fd.FunctionSpace(mesh, "DG", 1, variant="equispaced")
     flux = _fd.TrialFunction(space)
-    on_edges = _fd.TestFunction(_fd.FunctionSpace(mesh, "HDiv Trace", 0))
-    outflow = _fd.dot(flux, _fd.FacetNormal(mesh)) * on_edges * _fd.ds
+    leaving = _fd.dot(flux, _fd.FacetNormal(mesh))
+    outflow = leaving * _fd.TestFunction(_fd.FunctionSpace(mesh, "HDiv Trace", 0)) * _fd.ds
+    vectors = _fd.TestFunction(_fd.VectorFunctionSpace(mesh, "HDiv Trace", 0))
+    moment = leaving * _fd.dot(_fd.SpatialCoordinate(mesh), vectors) * _fd.ds
     return P2Forms(
-        space, corners, _fd.interpolate(_fd.div(flux), corners), _pairing(space), outflow
+        space, corners, _fd.interpolate(_fd.div(flux), corners), _pairing(space), outflow, moment
     )

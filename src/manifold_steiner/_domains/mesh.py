@@ -97,7 +97,12 @@ class Mesh:
     @property
     def barycentric_gradients(self) -> Array:
         """(cells, corners, dimension), in each cell's frame."""
-        inverse = np.linalg.inv(self.frames @ self.spans.transpose(0, 2, 1))
+        local = self.frames @ self.spans.transpose(0, 2, 1)
+        if self.dimension == 3:
+            inverse = np.linalg.inv(local)
+        else:  # by the adjugate, which is several times quicker
+            a, b, c, d = local.reshape(-1, 4).T
+            inverse = (np.column_stack([d, -b, -c, a]) / (a * d - b * c)[:, None]).reshape(-1, 2, 2)
         return np.concatenate([-inverse.sum(axis=1, keepdims=True), inverse], axis=1)
 
     @property
@@ -113,8 +118,7 @@ class Mesh:
         return np.einsum("pk,pkx->px", barycentric, self.points[self.cells[cells]])
 
     def barycentric(self, cells: Array, points: Array) -> Array:
-        """(points, corners) the coordinates of each point's projection onto the span of its cell.
-        """
+        """(points, corners) the coordinates of each point's projection onto the span of its cell."""
         corners = self.points[self.cells[cells]]
         frames = self.frames[cells]
         spans = frames @ (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
@@ -122,8 +126,7 @@ class Mesh:
         return np.column_stack([1 - rest.sum(axis=1), rest])
 
     def evaluate_quadratic(self, values: Array, cells: Array, barycentric: Array) -> Array:
-        """Interpolate `values`, shape (quadratic nodes, components), at points of the given cells.
-        """
+        """Interpolate `values`, shape (quadratic nodes, components), at points of the given cells."""
         first, second = LOCAL_EDGES[self.dimension].T
         basis = np.hstack(
             [

@@ -34,8 +34,7 @@ class _Assembler:
                 numbers[nodes[:, element.entity_dofs()[1][edge][0]]] = edges[twin.cells, ours]
         return numbers
 
-    def cell_numbers(self, form: Any) -> Array:
-        space = form.arguments()[0].function_space()
+    def cell_numbers(self, space: Any) -> Array:
         numbers = np.empty(space.node_count, np.int64)
         numbers[space.cell_node_list[:, 0]] = self.twin.cells
         return numbers
@@ -62,6 +61,10 @@ class _Assembler:
         return _without_rounding(scatter(entries.data, places[0], places[1], (shape[0], shape[1])))
 
 
+def _tests(form: Any) -> Any:
+    return form.arguments()[0].function_space()
+
+
 def _without_rounding(matrix: Sparse) -> Sparse:
     """Quadrature leaves specks where an entry is zero, and they would widen the stencils."""
     largest = np.repeat(abs(matrix).max(axis=1).toarray(), np.diff(matrix.indptr))
@@ -78,6 +81,13 @@ def corner_gradients(mesh: Mesh) -> Sparse:
     return frames @ assembler.matrix(scheme.gradient, *numbers)
 
 
+def linear_gradients(mesh: Mesh) -> Sparse:
+    assembler = _Assembler(mesh)
+    scheme = forms.potential(assembler.twin.mesh, degree=1)
+    numbers = assembler.cell_numbers(scheme.corners), assembler.numbers(scheme.space, mesh.cells)
+    return block_diagonal(mesh.frames) @ assembler.matrix(scheme.gradient, *numbers)
+
+
 def rt0_operators(mesh: Mesh) -> Rt0Operators:
     assembler, fd = _Assembler(mesh), firedrake()
     twin = assembler.twin
@@ -88,9 +98,11 @@ def rt0_operators(mesh: Mesh) -> Rt0Operators:
     scheme = forms.rt0(twin.mesh)
     edges = assembler.numbers(scheme.space, None, mesh.cell_edges)
     divergence = assembler.matrix(
-        scheme.divergence, assembler.cell_numbers(scheme.divergence), edges
+        scheme.divergence, assembler.cell_numbers(_tests(scheme.divergence)), edges
     )
-    integral = assembler.matrix(scheme.pairing, assembler.cell_numbers(scheme.pairing), edges)
+    integral = assembler.matrix(
+        scheme.pairing, assembler.cell_numbers(_tests(scheme.pairing)), edges
+    )
 
     # Firedrake's basis has its own sign and scale on each edge; the paper's has the flux ±ℓ_e.
     side = np.empty(len(mesh.edges), np.int64)
@@ -104,9 +116,10 @@ def p2_operators(mesh: Mesh) -> P2Operators:
     assembler = _Assembler(mesh)
     scheme = forms.p2(assembler.twin.mesh)
     nodes = assembler.node_numbers(scheme.space)
-    edges = assembler.numbers(scheme.outflow.arguments()[0].function_space(), None, mesh.cell_edges)
+    edges = assembler.numbers(_tests(scheme.outflow), None, mesh.cell_edges)
     return P2Operators(
         assembler.matrix(scheme.divergence, assembler.corner_numbers(scheme.corners), nodes),
-        assembler.matrix(scheme.pairing, assembler.cell_numbers(scheme.pairing), nodes),
+        assembler.matrix(scheme.pairing, assembler.cell_numbers(_tests(scheme.pairing)), nodes),
         assembler.matrix(scheme.outflow, edges, nodes),
+        assembler.matrix(scheme.moment, edges, nodes),
     )

@@ -62,9 +62,19 @@ class GraphMethod(Method[Graph]):
                 solved.geometry, self._terminals, self.demand, solved.solution.potentials
             )
 
+    def _density(self) -> Array:
+        """(edges,) the energy per unit length."""
+        assert self.last is not None
+        return self.last.solution.density(self.last.problem) / self.last.problem.costs
+
+    def subset_densities(self) -> dict[tuple[int, ...], Array]:
+        assert self.last is not None
+        costs = self.last.problem.costs
+        return {sources: energy / costs for sources, energy in super().subset_densities().items()}
+
     def hints(self) -> Hints:
         assert self.last is not None
-        hints = replace(super().hints(), use=self.last.solution.density(self.last.problem))
+        hints = replace(super().hints(), use=self._density())
         if self.certificate is None or len(self.case.plan.demands) > 1:
             return hints
         supply = self.demand.supply(np.arange(len(self._terminals)), len(self._terminals))
@@ -82,6 +92,6 @@ class GraphMethod(Method[Graph]):
             "line",
             points,
             edges,
-            solution.density(problem),
+            self._density(),
             headings[..., None] * solution.flux(problem),
         )

@@ -14,8 +14,11 @@ from .._refinement.marking import grade
 from .._refinement.transfer import carry_potentials
 from .._schemes import potential
 from .._setup.case import Case
+from .._setup.site import SurfaceSite
 from .base import Field, Solved
 from .simplicial import Placed, SimplicialMethod
+
+_MOST_CELLS_FOR_QUADRATIC = 250_000  # on a finer input, linear potentials are accurate enough
 
 
 class PotentialMethod(SimplicialMethod):
@@ -34,6 +37,11 @@ class PotentialMethod(SimplicialMethod):
     def proves(self) -> bool:
         return True
 
+    @property
+    def _is_linear(self) -> bool:
+        site = self.case.site
+        return isinstance(site, SurfaceSite) and len(site.mesh.cells) > _MOST_CELLS_FOR_QUADRATIC
+
     def _first(self) -> Placed:
         placed = self._given(fine=self.options.refine == "bisect")
         if self.cycle_limit == 0:
@@ -42,11 +50,14 @@ class PotentialMethod(SimplicialMethod):
         places = placed.mesh.points[placed.terminals]
         spacing = np.sort(lengths(places[:, None] - places), axis=1)[:, 1].mean()
         share = np.clip(20 * self.options.gap, 0.02, 0.2) * (1 if placed.mesh.dimension == 2 else 3)
-        mesh = grade(placed.mesh, placed.terminals, share * spacing)
+        mesh = grade(placed.mesh, placed.terminals, share * spacing / (4 if self._is_linear else 1))
         return replace(placed, mesh=self._onto_shape(mesh) if self.case.moving else mesh)
 
     def _discretise(self, geometry: Placed) -> DiscreteProblem:
-        gradients = self._assembler.corner_gradients(geometry.mesh)
+        assembler = self._assembler
+        gradients = (assembler.linear_gradients if self._is_linear else assembler.corner_gradients)(
+            geometry.mesh
+        )
         return potential.discretise(geometry.mesh, geometry.terminals, self.solved_for, gradients)
 
     def _refine(self, last: Solved[Placed]) -> tuple[Placed, Start]:
@@ -58,12 +69,10 @@ class PotentialMethod(SimplicialMethod):
 
     def _certify(self, solved: Solved[Placed]) -> None:
         placed, old = solved.geometry, self.certificate
-        new = certify(
-            placed.mesh,
-            placed.terminals,
-            self.demand,
-            solved.solution.potentials @ self._to_potentials,
+        potentials = potential.as_quadratic(
+            placed.mesh, solved.solution.potentials @ self._to_potentials
         )
+        new = certify(placed.mesh, placed.terminals, self.demand, potentials)
         # A bound on another surface says nothing of this one, however high it is.
         elsewhere = (
             old is not None
@@ -85,7 +94,8 @@ class PotentialMethod(SimplicialMethod):
     def field(self) -> Field:
         assert self.last is not None
         mesh, flux = self.last.geometry.mesh, self.last.solution.flux(self.last.problem)
-        flux = flux.reshape(len(mesh.cells), -1, *flux.shape[1:]).mean(axis=1) @ self._to_flux
+        # The multipliers point up the potentials, from the sink to the source.
+        flux = -flux.reshape(len(mesh.cells), -1, *flux.shape[1:]).mean(axis=1) @ self._to_flux
         kind = "triangle" if mesh.dimension == 2 else "tetra"
         return Field(
             kind,

@@ -37,7 +37,12 @@ class SimplicialMethod(Method[Placed]):
             return CLOSED_FORMS
         from .._firedrake import assembly
 
-        return Assembler(assembly.corner_gradients, assembly.rt0_operators, assembly.p2_operators)
+        return Assembler(
+            assembly.corner_gradients,
+            assembly.linear_gradients,
+            assembly.rt0_operators,
+            assembly.p2_operators,
+        )
 
     @property
     def cells(self) -> int:
@@ -50,6 +55,10 @@ class SimplicialMethod(Method[Placed]):
         return super().details() | (
             {} if drift is None else {"drift": drift * self.case.site.units.length}
         )
+
+    @property
+    def _is_linear(self) -> bool:
+        return False
 
     def _given(self, fine: bool = False) -> Placed:
         """The user's mesh, or the first one of a built-in domain."""
@@ -79,9 +88,8 @@ class SimplicialMethod(Method[Placed]):
             ) from error
 
     def _check_size(self, mesh: Mesh) -> None:
-        require_room(
-            len(mesh.cells), mesh.dimension, len(self.demand.masses), memory_limit(self.options)
-        )
+        sources, limit = len(self.demand.masses), memory_limit(self.options)
+        require_room(len(mesh.cells), mesh.dimension, sources, limit, self._is_linear)
 
     def _onto_shape(self, mesh: Mesh) -> Mesh:
         site = self.case.site
@@ -98,8 +106,7 @@ class SimplicialMethod(Method[Placed]):
         )
 
     def _next(self, last: Solved[Placed], chords: bool) -> tuple[Placed, Array]:
-        """The next mesh, not yet moved onto a built-in shape if it is bisected; each cell's parent.
-        """
+        """The next mesh, not yet moved onto a built-in shape if it is bisected; each cell's parent."""
         placed, density = last.geometry, self._density(last)
         if self.options.refine == "mmg":
             new = self._remesh(placed, size_map(placed.mesh, density, placed.terminals))
@@ -113,8 +120,7 @@ class SimplicialMethod(Method[Placed]):
         return new, parents
 
     def _remesh(self, placed: Placed, sizes: Array) -> Placed:
-        """Run Mmg, and put its vertices back on the user's surface, so that drift does not add up.
-        """
+        """Run Mmg, and put its vertices back on the user's surface, so that drift does not add up."""
         mesh, terminals = mmg.remesh(placed.mesh, sizes, placed.terminals, self.stopped)
         site = self.case.site
         if not isinstance(site, SurfaceSite):

@@ -27,14 +27,13 @@ def cost_on(mesh: Mesh, skeleton: Skeleton, tariff: Tariff) -> float:
 def straighten(
     stars: Stars, skeleton: Skeleton, tariff: Tariff, rival: float, stopped: Callable[[], bool]
 ) -> Skeleton:
-    """A locally optimal network, no dearer than the given one; or less, if it cannot beat `rival`.
-    """
+    """A locally optimal network, no dearer than the given one; or less, if it cannot beat `rival`."""
     mesh = stars.mesh
     best, least = skeleton, cost_on(mesh, skeleton, tariff)
     # Where the cost changes, no formula says which way to release a node, so several are tried.
     patience, idle = (1 if np.ptp(mesh.cost) == 0 else 4), 0
     for attempt in range(_MOST_ROUNDS):
-        if stopped():
+        if attempt > 0 and stopped():
             break
         skeleton, carriers = _tidy(mesh, _tighten(mesh, skeleton, tariff), tariff)
         cost = cost_on(mesh, skeleton, tariff)

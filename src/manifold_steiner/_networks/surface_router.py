@@ -5,6 +5,7 @@ sets and triangles that a network within its sampling error of the best could us
 topology, and on which side of each bump and hole a path goes. The best few are then pulled taut.
 """
 
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -27,6 +28,7 @@ _LEVELS = ((1, 0.025), (4, 0.004), (12, 0.0008), (36, 0.0003))
 _MOST_LINKS = 4e8  # a level with more is not worth its time
 _MOST_ERROR = 0.08
 _CANDIDATES = 5
+_GRACE = 0.3  # seconds
 
 
 class SurfaceRouter(Router):
@@ -61,7 +63,8 @@ class SurfaceRouter(Router):
         least = float((supply * values[self._terminals]).sum()) or self.cost
         found, thinness = None, 1.0
         for per_edge, nominal in _LEVELS:
-            if found is not None and len(cells) * (3 * per_edge) ** 2 * thinness > _MOST_LINKS:
+            links = len(cells) * (3 * per_edge) ** 2 * thinness
+            if self.stopped() or (found is not None and links > _MOST_LINKS):
                 break
             samples = sample(mesh, cells, per_edge)
             # Slivers spoil a graph's lengths. A long network shares part of its error with its
@@ -77,7 +80,17 @@ class SurfaceRouter(Router):
             through, useful = programme.survivors(best * (1 + error))
             splits, cells = families.splits_within(set(through)), samples.cells_at(useful)
             least, found = best / (1 + error), (programme, through)
-        if found is not None:
+        if found is None:  # time is up, but a moment's straightening still saves several per cent
+            deadline = time.monotonic() + _GRACE
+            taut = straighten(
+                Stars(self.mesh),
+                self.skeleton,
+                self.tariff,
+                np.inf,
+                lambda: time.monotonic() > deadline,
+            )
+            self._offer(taut, cost_on(self.mesh, taut, self.tariff))
+        else:
             self._straighten_best(Stars(mesh), *found)
             fine = self.mesh.diameters[self.skeleton.cells].max() <= self._fine_size
             self.settled = count <= EXHAUSTIVE and fine and thinness < 2 and not self.stopped()

@@ -5,6 +5,7 @@ import numpy as np
 from .._arrays import Array
 from .._discrete import Parts, Solution, Start
 from .._domains.mesh import Mesh
+from .._schemes.potential import as_quadratic
 
 
 def carry_potentials(old: Mesh, solution: Solution, new: Mesh, parents: Array) -> Start:
@@ -13,17 +14,20 @@ def carry_potentials(old: Mesh, solution: Solution, new: Mesh, parents: Array) -
     The potentials are interpolated, which is exact after bisection. Each corner takes the
     multipliers and the penalty of the nearest corner of its parent.
     """
-    corners = new.dimension + 1
     home = np.empty(len(new.points) + len(new.edges), np.int64)
     home[new.quadratic_cells] = parents[:, None]
-    places = old.barycentric(home, new.quadratic_points)
-    potentials = old.evaluate_quadratic(solution.potentials, home, places)
+    if len(solution.potentials) == len(old.points):  # linear, with one point a cell
+        home, per_cell, donors = home[: len(new.points)], 1, parents
+    else:
+        per_cell = new.dimension + 1
+        cells = np.repeat(parents, per_cell)
+        inset = 0.9 * new.points[new.cells] + 0.1 * new.centres[:, None]
+        donors = cells * per_cell + old.barycentric(cells, inset.reshape(-1, 3)).argmax(axis=1)
+    places = old.barycentric(home, new.quadratic_points[: len(home)])
+    potentials = old.evaluate_quadratic(as_quadratic(old, solution.potentials), home, places)
 
-    cells = np.repeat(parents, corners)
-    inset = 0.9 * new.points[new.cells] + 0.1 * new.centres[:, None]
-    donors = cells * corners + old.barycentric(cells, inset.reshape(-1, 3)).argmax(axis=1)
-    start = solution.carried(donors, old.cells.size)
-    parts = start.parts
-    turns = new.frames @ old.frames[parents].transpose(0, 2, 1)
-    psi = np.einsum("pij,pj->pi", turns[parts.points // corners], parts.psi)
+    start = solution.carried(donors, len(old.cells) * per_cell)
+    parts, cells = start.parts, start.parts.points // per_cell
+    turns = new.frames[cells] @ old.frames[parents[cells]].transpose(0, 2, 1)
+    psi = np.einsum("pij,pj->pi", turns, parts.psi)
     return Start(Parts(parts.points, parts.subsets, psi), potentials, start.penalties)

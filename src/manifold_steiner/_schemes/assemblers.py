@@ -10,8 +10,11 @@ from . import flux, potential
 
 class Assembler(NamedTuple):
     corner_gradients: Callable[[Mesh], Sparse]
+    linear_gradients: Callable[[Mesh], Sparse]
     rt0_operators: Callable[[Mesh], flux.Rt0Operators]
     p2_operators: Callable[[Mesh], flux.P2Operators]
 
 
-CLOSED_FORMS = Assembler(potential.corner_gradients, flux.rt0_operators, flux.p2_operators)
+CLOSED_FORMS = Assembler(
+    potential.corner_gradients, potential.linear_gradients, flux.rt0_operators, flux.p2_operators
+)

@@ -22,8 +22,7 @@ _MEAN_AND_SLOPES = np.array([[1, 1, 1], [1, -1, 0], [0, 1, -1]]) / 3
 
 @dataclass(frozen=True, eq=False)
 class Rt0Operators:
-    """Unknown e is the paper's V^e: the flux per unit length across edge e, out of its left cell.
-    """
+    """Unknown e is the paper's V^e: the flux per unit length across edge e, out of its left cell."""
 
     divergence: Sparse  # (cells, edges) the integral over each cell
     integral: Sparse  # (3 cells, edges)
@@ -36,6 +35,7 @@ class P2Operators:
     divergence: Sparse  # (3 cells, 3 nodes) at each corner
     integral: Sparse  # (3 cells, 3 nodes)
     outflow: Sparse  # (edges, 3 nodes) through each edge of the boundary; empty rows elsewhere
+    moment: Sparse  # (3 edges, 3 nodes) of that outflow: its integral times the position
 
 
 def rt0_operators(mesh: Mesh) -> Rt0Operators:
@@ -51,28 +51,27 @@ def rt0_operators(mesh: Mesh) -> Rt0Operators:
     )
 
 
-def side_outflows(mesh: Mesh) -> Sparse:
-    """(3 cells, 3 nodes) the flux of a quadratic field out of each side of each cell, by Simpson.
+def edge_outflows(mesh: Mesh, valence: int, moment: bool = False) -> Sparse:
+    """The flux of a quadratic field out of the cells on each edge that has `valence` of them.
+
+    With `moment`, its integral times each coordinate. Simpson's rule is exact for both.
     """
-    nodes, ends = mesh.quadratic_cells, mesh.points[mesh.cells[:, LOCAL_EDGES[2]]]
-    normals = mesh.area_vectors / mesh.volumes[:, None]
-    outward = np.cross(ends[:, :, 1] - ends[:, :, 0], normals[:, None])
-    on_side = nodes[:, np.column_stack([LOCAL_EDGES[2], [3, 4, 5]])]
-    values = outward[:, :, None] * (np.array([1, 1, 4]) / 6)[:, None]
-    rows = np.arange(mesh.cells.size).reshape(-1, 3, 1, 1)
-    return scatter(
-        values,
-        rows,
-        3 * on_side[..., None] + np.arange(3),
-        (mesh.cells.size, 3 * (nodes.max() + 1)),
+    cell, side = np.nonzero(mesh.edge_valence[mesh.cell_edges] == valence)
+    nodes = mesh.quadratic_cells[cell[:, None], np.column_stack([LOCAL_EDGES[2], [3, 4, 5]])[side]]
+    points, places = mesh.quadratic_points, mesh.quadratic_points[nodes]
+    outward = np.cross(
+        places[:, 1] - places[:, 0], (mesh.area_vectors / mesh.volumes[:, None])[cell]
     )
-
-
-def _sum_by_edge(mesh: Mesh, valence: int) -> Sparse:
-    """(edges, 3 cells) adds up the sides on each edge that has `valence` cells."""
-    edges = mesh.cell_edges.ravel()
-    sides = np.flatnonzero(mesh.edge_valence[edges] == valence)
-    return scatter(np.ones(1), edges[sides], sides, (len(mesh.edges), len(edges)))
+    factors = (places if moment else np.ones((*nodes.shape, 1))) * np.array([[1], [1], [4]]) / 6
+    width = factors.shape[2]
+    rows = width * mesh.cell_edges[cell, side, None, None, None] + np.arange(width)[:, None]
+    columns = 3 * nodes[..., None, None] + np.arange(3)
+    return scatter(
+        factors[..., None] * outward[:, None, None],
+        rows,
+        columns,
+        (width * len(mesh.edges), points.size),
+    )
 
 
 def p2_operators(mesh: Mesh) -> P2Operators:
@@ -87,7 +86,8 @@ def p2_operators(mesh: Mesh) -> P2Operators:
     return P2Operators(
         scatter(gradients.data, corner, 3 * gradients.col + axis, (3 * count, columns)),
         scatter(mesh.volumes[:, None, None] / 3, rows, midpoints, (3 * count, columns)),
-        _sum_by_edge(mesh, 1) @ side_outflows(mesh),
+        edge_outflows(mesh, 1),
+        edge_outflows(mesh, 1, moment=True),
     )
 
 
@@ -132,14 +132,20 @@ def discretise_rt0(
 def discretise_p2(
     mesh: Mesh, cells: Array, demand: Demand, operators: P2Operators
 ) -> DiscreteProblem:
-    """In its own two cells, only a source's total flux is prescribed."""
+    """In its own two cells, only a source's total flux is prescribed.
+
+    The paper asks for no net flux through each edge of the boundary. Flux could then leave by one
+    half of an edge and come back by the other at no cost, so its first moment is zero too.
+    """
     tangent = tangent_bases(mesh)
     divergence = (
         block_diagonal(mesh.volumes[:, None, None] * _MEAN_AND_SLOPES) @ operators.divergence
     )
-    divergence = sparse.vstack(
-        [divergence, operators.outflow[mesh.edge_valence == 1]], format="csr"
-    )
+    ends, rim = mesh.points[mesh.edges], mesh.edge_valence == 1
+    along = (ends[:, 1] - ends[:, 0]) / mesh.edge_lengths[:, None] ** 2
+    centring = sparse.diags_array((along * ends.mean(axis=1)).sum(axis=1))
+    shift = block_diagonal(along[:, None]) @ operators.moment - centring @ operators.outflow
+    divergence = sparse.vstack([divergence, operators.outflow[rim], shift[rim]], format="csr")
     normals = mesh.area_vectors / mesh.volumes[:, None]
     return DiscreteProblem(
         divergence=divergence @ tangent,
@@ -157,5 +163,5 @@ def discretise_p2(
 
 def p2_leak(mesh: Mesh, unknowns: Array) -> float:
     """The largest total flux that a unit source gains or loses across the edges."""
-    jumps = _sum_by_edge(mesh, 2) @ (side_outflows(mesh) @ (tangent_bases(mesh) @ unknowns))
+    jumps = edge_outflows(mesh, 2) @ (tangent_bases(mesh) @ unknowns)
     return float(np.abs(jumps).sum(axis=0).max())

@@ -7,11 +7,11 @@ from .._demand import Demand
 from .._discrete import DiscreteProblem
 from .._domains.graph import Graph
 
-_SHORTEST = 1e-9  # of the longest edge: a weight must be positive
+_SHORTEST = 1e-9  # a cost must be positive; the terminals are about one apart
 
 
 def discretise(graph: Graph, terminals: Array, demand: Demand) -> DiscreteProblem:
-    """Point q is edge q."""
+    """Point q is edge q, with the edge's length as its cost."""
     nodes, edges = len(graph.points), len(graph.edges)
     return DiscreteProblem(
         divergence=scatter(
@@ -19,8 +19,8 @@ def discretise(graph: Graph, terminals: Array, demand: Demand) -> DiscreteProble
         ),
         supply=demand.supply(terminals, nodes),
         averaging=None,
-        weights=graph.lengths.clip(_SHORTEST * (graph.lengths.max() or 1.0)),
-        costs=np.ones(edges),
+        weights=np.ones(edges),
+        costs=graph.lengths.clip(_SHORTEST),
         masses=demand.masses,
         alpha=demand.alpha,
         redundant=terminals[-1:],

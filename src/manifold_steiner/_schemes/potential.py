@@ -2,12 +2,14 @@
 
 The gradient of a quadratic is linear on a cell and K^α is convex, so a constraint that holds at the
 corners holds everywhere. Point q of the discrete problem is corner q % k of cell q // k.
+
+Linear potentials are among the quadratic ones, need one point a cell, and cost a quarter as much.
 """
 
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, Sparse, dissection_rank
+from .._arrays import Array, Sparse, dissection_rank, scatter
 from .._demand import Demand
 from .._discrete import DiscreteProblem
 from .._domains.mesh import LOCAL_EDGES, Mesh
@@ -36,27 +38,44 @@ def gradients_of_cells(mesh: Mesh, nodes: Array, node_count: int) -> Sparse:
     return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=size)
 
 
-def _elimination_order(mesh: Mesh) -> Array:
+def linear_gradients(mesh: Mesh) -> Sparse:
+    """G, (cells × dimension, vertices), for linear potentials."""
+    rows = np.arange(len(mesh.cells) * mesh.dimension).reshape(-1, 1, mesh.dimension)
+    return scatter(
+        mesh.barycentric_gradients, rows, mesh.cells[..., None], (rows.size, len(mesh.points))
+    )
+
+
+def as_quadratic(mesh: Mesh, potentials: Array) -> Array:
+    """Values at the quadratic nodes, from those or from values at the vertices."""
+    if len(potentials) > len(mesh.points):
+        return potentials
+    return np.vstack(
+        [potentials, (potentials[mesh.edges[:, 0]] + potentials[mesh.edges[:, 1]]) / 2]
+    )
+
+
+def _elimination_order(mesh: Mesh, nodes: int) -> Array:
     """Dissect the vertices only. An edge's node can go just before its first end at no cost."""
     rank = dissection_rank(mesh.edges, len(mesh.points))
     return np.argsort(
-        np.concatenate([2 * rank + 1, 2 * rank[mesh.edges].min(axis=1)]), kind="stable"
+        np.concatenate([2 * rank + 1, 2 * rank[mesh.edges].min(axis=1)])[:nodes], kind="stable"
     )
 
 
 def discretise(mesh: Mesh, terminals: Array, demand: Demand, gradients: Sparse) -> DiscreteProblem:
     """B = I and A = GᵀW. `terminals` are vertices, and `gradients`, which is G, is consumed."""
-    corners = mesh.dimension + 1
-    weights = np.repeat(mesh.volumes / corners, corners)
+    per_cell = gradients.shape[0] // (len(mesh.cells) * mesh.dimension)
+    weights = np.repeat(mesh.volumes / per_cell, per_cell)
     gradients.data *= np.repeat(weights, np.diff(gradients.indptr[:: mesh.dimension]))
     return DiscreteProblem(
         divergence=gradients.T,
         supply=demand.supply(terminals, gradients.shape[1]),
         averaging=None,
         weights=weights,
-        costs=np.repeat(mesh.cost, corners),
+        costs=np.repeat(mesh.cost, per_cell),
         masses=demand.masses,
         alpha=demand.alpha,
         redundant=terminals[-1:],
-        order=_elimination_order(mesh),
+        order=_elimination_order(mesh, gradients.shape[1]),
     )

@@ -92,7 +92,7 @@ class Admm:
         before, energy = self._objective, float(density @ iteration.weights)
         # The energy lags behind the objective, and overstates the error of a settled solve.
         estimates = self._proved, objective, before, (energy + objective) / 2
-        self._objective, self._error = objective, float(np.ptp(estimates)) / max(estimates)
+        self._objective, self._error = objective, float(np.ptp(estimates)) / max(*estimates, 1e-300)
 
         slowness = max(abs(objective - energy), 2 * abs(objective - before) if before else 0, 1e-12)
         balance = max(objective - objective / ratios.max(), 0.0) / slowness

@@ -9,6 +9,8 @@ from .._discrete import Goal, Stopped
 from ..errors import InputError, MissingComponentError, SolverError
 from .conic import ConicAnswer, ConicModel
 
+_NEARLY = 1e-5
+
 
 def package() -> Any:
     try:
@@ -45,12 +47,25 @@ def build_task(model: ConicModel) -> Any:
     return task
 
 
+def _is_optimal(task: Any) -> bool:
+    """After a stall the status is unknown, and MOSEK's measures of the solution have to decide."""
+    mosek = package()
+    status = task.getsolsta(mosek.soltype.itr)
+    if status != mosek.solsta.unknown:
+        return bool(status == mosek.solsta.optimal)
+    measures = task.getsolutioninfonew(mosek.soltype.itr)
+    (primal, *primal_violations), (dual, *dual_violations) = measures[:7], measures[7:]
+    return bool(
+        max(abs(primal - dual), *primal_violations, *dual_violations) <= _NEARLY * abs(primal)
+    )
+
+
 def read_task(task: Any) -> ConicAnswer:
     """The interior-point solution of a task, if it is optimal."""
     mosek = package()
     interior = mosek.soltype.itr
-    status = task.getsolsta(interior) if task.solutiondef(interior) else mosek.solsta.unknown
-    if status != mosek.solsta.optimal:
+    if not task.solutiondef(interior) or not _is_optimal(task):
+        status = task.getsolsta(interior) if task.solutiondef(interior) else "undefined"
         raise SolverError(f"MOSEK ended with the solution status {status}; try --solver clarabel.")
     iterations = task.getintinf(mosek.iinfitem.intpnt_iter)
     return ConicAnswer(np.array(task.getxx(interior)), np.array(task.gety(interior)), iterations)
