@@ -16,8 +16,10 @@ from .._discrete import DiscreteProblem, Goal, Solution, Start
 from .admm_general import GeneralIteration
 from .admm_iteration import Iteration
 
-_ROUND = 25  # iterations between two changes of the penalty
-_COLD, _WARM, _STIFFEST = 10.0, 30.0, 300.0  # the penalty, over the local flux plus the mean flux
+_ROUND = 25  # iterations between two changes of the penalty; half as many while the flux forms
+_FORMING = 50  # iterations
+_COLD, _WARM, _STIFFEST = 4.0, 30.0, 300.0  # the penalty, over the local flux plus the mean flux
+_GROWTH = 1.5  # the power of the iteration count with which it may grow
 _BOOST = 20.0  # how much more at the worst violation
 _SMALL_CELL_BOOST = 1000.0  # the most by which a small weight raises the penalty
 _FLOOR = 0.97  # ratios below this cannot decide a mixture, and need not be exact
@@ -36,7 +38,7 @@ class Admm:
         )
         self._iteration = iteration
         self._exactly, self._done = iterations, 0
-        self._stiffness = _COLD if start is None else _WARM
+        self._stiffness = self._first = _COLD if start is None else _WARM
         iteration.penalties = self._stiffness / iteration.weights.sum() / iteration.costs
         if start is not None:
             iteration.resume(start)
@@ -51,7 +53,10 @@ class Admm:
         while self._done < most and (self._exactly or not self._reached(goal)):
             if self._done and goal.stopped():
                 break
-            self._round(min(_ROUND, most - self._done), goal)
+            steps = _ROUND - self._done % _ROUND
+            if self._done < _FORMING and steps == _ROUND:
+                steps //= 2
+            self._round(min(steps, most - self._done), goal)
         found = iteration.export(self._mixture)
         assert found.potentials is not None
         converged = self._reached(goal) or self._done >= most
@@ -96,9 +101,9 @@ class Admm:
 
         slowness = max(abs(objective - energy), 2 * abs(objective - before) if before else 0, 1e-12)
         balance = max(objective - objective / ratios.max(), 0.0) / slowness
-        self._stiffness = float(
-            np.clip(self._stiffness * np.clip(balance**0.5, 0.5, 2), 1, _STIFFEST)
-        )
+        # Early violations pass by themselves, so the penalty may only grow with the iterations.
+        ceiling = min(self._first * max(2.0, self._done / _FORMING) ** _GROWTH, _STIFFEST)
+        self._stiffness = float(np.clip(self._stiffness * np.clip(balance**0.5, 0.5, 2), 1, ceiling))
         weights, excess = iteration.weights, (ratios - 1).clip(0)
         mean = max(float(flux @ weights), 1e-3) / weights.sum()
         floor = mean * (weights.mean() / weights).clip(1, _SMALL_CELL_BOOST)

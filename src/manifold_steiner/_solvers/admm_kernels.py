@@ -99,7 +99,7 @@ def sweep(
 ) -> None:
     """Update z from Gu, project it, and add GᵀWr(q − y) to `right`, in one pass over the points."""
     z, q, width = state.z, scratch.q, u.shape[1]
-    for point in range(*points):
+    for point in range(max(points[0], 0), points[1]):  # known not to count from the end
         at = point * len(dims) * width
         subtract_corrections(z, point, dims, state.active, scratch)
         for j in range(0, width, WIDTH):
@@ -146,7 +146,7 @@ def measure(
 ) -> None:
     """The worst constraint ratio of Gu at each point, or `floor` where that is greater."""
     width = u.shape[1]
-    for point in range(*points):
+    for point in range(max(points[0], 0), points[1]):  # known not to count from the end
         for j in range(0, width, WIDTH):
             gradient = _gradient(stencils, point, dims, u, j)
             for k in range(len(dims)):

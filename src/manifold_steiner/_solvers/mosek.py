@@ -54,7 +54,7 @@ def _is_optimal(task: Any) -> bool:
     if status != mosek.solsta.unknown:
         return bool(status == mosek.solsta.optimal)
     measures = task.getsolutioninfonew(mosek.soltype.itr)
-    (primal, *primal_violations), (dual, *dual_violations) = measures[:7], measures[7:]
+    (primal, *primal_violations), (dual, *dual_violations) = measures[:8], measures[8:]
     return bool(
         max(abs(primal - dual), *primal_violations, *dual_violations) <= _NEARLY * abs(primal)
     )

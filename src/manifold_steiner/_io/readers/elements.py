@@ -1,4 +1,5 @@
-"""Finite-element meshes: their surface elements or, if they have volume elements, their boundary."""
+"""Finite-element meshes: their surface elements or, if they have volume elements, their boundary.
+"""
 
 import io
 import re

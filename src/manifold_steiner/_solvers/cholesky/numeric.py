@@ -5,6 +5,7 @@ they read there, so the values need `slack` spare entries.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -136,6 +137,17 @@ def factor(
     _factorise(structure, nodes, cliques, blocks, stiffness, values, grounded, *scratch)
 
 
+@inlined
+def _combine(values: Array, at: int, height: int, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """One row of four columns, times four vectors. Those of columns past the panel are zero."""
+    first = splat(values[np.uint64(at)]) * a + splat(values[np.uint64(at + height)]) * b
+    return (
+        first
+        + splat(values[np.uint64(at + 2 * height)]) * c
+        + splat(values[np.uint64(at + 3 * height)]) * d
+    )
+
+
 @kernel
 def forward(structure: Structure, nodes: Array, values: Array, x: Array) -> None:
     """Eliminate the columns of `nodes` from x, shape (rows, padded sources), in place."""
@@ -143,25 +155,23 @@ def forward(structure: Structure, nodes: Array, values: Array, x: Array) -> None
     for node in nodes:
         at, rows, width, height = _panel(structure, node)
         own = structure.columns[node] * stride
-        for lane in range(0, stride, WIDTH):
-            for i in range(0, height, WIDTH):
+        for j in range(0, width, WIDTH):
+            end, block = min(j + WIDTH, width), at + j * height
+            for lane in range(0, stride, WIDTH):
                 a = b = c = d = splat(0.0)
-                for j in range(min(i, width)):
-                    known, entry = load(x, own + j * stride + lane), at + j * height + i
-                    a = a + splat(values[np.uint64(entry)]) * known
-                    b = b + splat(values[np.uint64(entry + 1)]) * known
-                    c = c + splat(values[np.uint64(entry + 2)]) * known
-                    d = d + splat(values[np.uint64(entry + 3)]) * known
-                for row in range(i, min(i + WIDTH, height)):
-                    target = structure.rows[np.uint64(rows + row)] * stride + lane
-                    value = load(x, target) - a
-                    for j in range(i, min(row, width)):
-                        entry = splat(values[np.uint64(at + j * height + row)])
-                        value = value - entry * load(x, own + j * stride + lane)
-                    if row < width:
-                        value = value * splat(values[np.uint64(at + row * height + row)])
-                    store(x, target, value)
-                    a, b, c = b, c, d
+                for column in range(j, end):
+                    value = load(x, own + column * stride + lane) - _combine(
+                        values, block + column, height, a, b, c, d
+                    )
+                    value = value * splat(values[np.uint64(at + column * height + column)])
+                    store(x, own + column * stride + lane, value)
+                    a, b = value if column == j else a, value if column == j + 1 else b
+                    c, d = value if column == j + 2 else c, value if column == j + 3 else d
+                for i in range(end, height):
+                    target = structure.rows[np.uint64(rows + i)] * stride + lane
+                    store(
+                        x, target, load(x, target) - _combine(values, block + i, height, a, b, c, d)
+                    )
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy on public data, beside the peers. Run `scripts/benchmark`."""

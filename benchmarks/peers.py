@@ -1,0 +1,53 @@
+"""What a user would pick instead, on the same meshes. Times start from arrays in memory."""
+
+from collections.abc import Iterator
+
+import networkx
+import numpy as np
+from networkx.algorithms.approximation import steiner_tree
+
+import manifold_steiner as ms
+
+from .harness import Row, UnavailableError, surface_case, timed
+
+
+def _arrays(name: str) -> tuple[np.ndarray, np.ndarray, list[int]]:
+    path, table = surface_case(name)
+    mesh = ms.read_mesh(path).clean()
+    terminals = [mesh.find_closest_point(p) for p in np.loadtxt(table, delimiter=",", skiprows=1)]
+    return np.array(mesh.points), np.array(mesh.regular_faces), terminals
+
+
+def _edge_tree(points: np.ndarray, triangles: np.ndarray, terminals: list[int]) -> float:
+    edges, graph = triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), networkx.Graph()
+    lengths = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1)
+    graph.add_weighted_edges_from(zip(*edges.T.tolist(), lengths.tolist(), strict=True))
+    return steiner_tree(graph, terminals, method="mehlhorn").size("weight")
+
+
+def against_networkx() -> Iterator[Row]:
+    for name in ("spot-10", "spot-20", "bunny-6"):
+        points, triangles, terminals = arrays = _arrays(name)
+        (seconds, cost), ours = (
+            timed(lambda a=arrays: _edge_tree(*a)),
+            ms.solve((points, triangles), terminals),
+        )
+        figure = f"{seconds:.2f} s against our {ours.seconds:.1f} s"
+        figure += f"; its tree is {cost / ours.network.cost - 1:.1%} dearer"
+        yield Row(f"networkx on the mesh's edges, `{name}`", figure)
+
+
+def against_pygeodesic() -> Iterator[Row]:
+    try:
+        from pygeodesic.geodesic import PyGeodesicAlgorithmExact as Exact
+    except ImportError:
+        raise UnavailableError("pygeodesic is not installed") from None
+    for name in ("spot-2", "bunny-2"):
+        points, triangles, terminals = _arrays(name)
+        seconds, (length, _) = timed(
+            lambda p=points, t=triangles, e=terminals: Exact(p, t).geodesicDistance(*e)
+        )
+        ours = ms.solve((points, triangles), terminals)
+        figure = f"{seconds:.2f} s against our {ours.seconds:.1f} s"
+        figure += f"; our path is {ours.network.cost / length - 1:+.0e} from its exact one"
+        yield Row(f"pygeodesic, `{name}`", figure)
