@@ -16,7 +16,13 @@ BENCHMARKS = {
     benchmark.__name__.replace("_", "-"): benchmark
     for benchmark in (
         *(speed.start_up, speed.scans, speed.estein, speed.many_terminals, speed.scaling),
-        *(solvers.admm_against_clarabel, solvers.against_the_paper, solvers.threads, solvers.ranks),
+        *(
+            solvers.admm_against_clarabel,
+            solvers.against_the_paper,
+            solvers.selection,
+            solvers.threads,
+            solvers.ranks,
+        ),
         *(peers.against_networkx, peers.against_pygeodesic),
         *(accuracy.surfaces, accuracy.meshes, accuracy.plane, accuracy.branched, accuracy.graphs),
     )

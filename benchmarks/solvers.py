@@ -19,7 +19,7 @@ from manifold_steiner._solvers.admm import Admm
 from manifold_steiner._solvers.primal_dual import PrimalDual
 from manifold_steiner._solvers.selection import ConicMinimiser
 
-from .harness import Row, UnavailableError, timed
+from .harness import Row, UnavailableError, solve_apart, timed
 from .speed import subdivided
 
 
@@ -80,6 +80,15 @@ def against_the_paper() -> Iterator[Row]:
         figure,
         "≥ 20×",
         theirs / ours.seconds >= 20,
+    )
+
+
+def selection() -> Iterator[Row]:
+    terminals = np.random.default_rng(7).uniform(0.05, 0.95, (13, 2))
+    found = solve_apart("plane", terminals, scheme="rt0", solver="clarabel", cycles=0)
+    figure = f"{found.seconds:.0f} s, {found.gigabytes:.2f} GB"
+    yield Row(
+        "Clarabel with selection, `rt0`, 13 terminals", figure, "≤ 4 GB", found.gigabytes <= 4
     )
 
 

@@ -28,7 +28,7 @@ def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]
         )
         yield label, ms.solve("torus", terminals, gap=gap), {}
     files = ms.sample_path("triple_torus.obj"), ms.sample_path("triple_torus.csv")
-    yield "three-holes", ms.solve(*files, gap=gap / 5), {}
+    yield "three-holes", ms.solve(*files, gap=0.01 if quick else 0.0001), {}
 
 
 if __name__ == "__main__":

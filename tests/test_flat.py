@@ -142,3 +142,11 @@ def test_several_sinks_on_the_sphere(tmp_path):
 def test_too_many_couplings_are_refused(masses, cause):
     with pytest.raises(ms.InputError, match=cause):
         ms.solve("plane", np.random.default_rng(0).random((len(masses), 2)), masses=masses)
+
+
+@pytest.mark.parametrize("alpha", [0.7, 1])
+def test_masses_of_very_different_sizes(alpha, tmp_path):
+    masses = np.array([1e-6, 1, 1e4, 3])
+    result = ms.solve("plane", FIGURE_8, masses=[*masses, -masses.sum()], alpha=alpha, cycles=6)
+    assert result.status == "gap_reached" and result.network.mass.min() == pytest.approx(1e-6)
+    assert_verifies(result, tmp_path)

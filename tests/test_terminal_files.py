@@ -30,6 +30,13 @@ SAME = {
     ).encode(),
     "commented header": f"# {PLAIN}".encode(),
     "trailing separators": PLAIN.replace("\n", ",,\n").encode(),
+    "units row": PLAIN.replace("mass\n", "mass\n-,m,[m],kg\n").encode(),
+    "accounting": PLAIN.replace("-2,", "(2),")
+    .replace("-3.5", "3.5-")
+    .replace("0.5", "０．５")
+    .encode(),
+    "mixed encodings": PLAIN.encode().replace("Süd".encode(), "Süd".encode("cp1252")),
+    "fenced": f"```csv\n{PLAIN}```\n".encode(),
     "typeset minus": PLAIN.replace("-2,", "\u22122,").encode(),
     "order and extras": (
         "id,mass,y,note,x,name\n1,1.5,1250.25,a,0.5,007\n"
@@ -75,6 +82,8 @@ def test_coordinates_need_no_header(text, tmp_path):
         ("x,y,x\n1,2,3\n4,5,6\n", "2 columns named x"),
         ("lon,lat,mass\n1,2,3\n4,5,-3\n", "needs a header with the columns x, y"),
         ("1,2,3,4\n5,6,7,8\n", "two or three coordinates"),
+        ("#DIV/0!,2\n3,4\n5,6\n", "line 1, column x: '#DIV/0!' is not a number"),
+        ("name,x,y\na,1,2\nb,3,4\nTotal,4,6\n", "line 4 is a row of totals"),
         ("x,y\n", "at least two"),
         ("PK\x03\x04", "Save a spreadsheet as CSV"),
     ],

@@ -47,12 +47,15 @@ def deliver(run: Run, status: str, seconds: float) -> Result:
             f"{max(drifts) * site.units.length:.3g} from yours; --refine bisect proves a "
             "bound on yours"
         )
-    demand = method.demand
+    demand, bound = method.demand, min((proof.bound for proof in proofs), default=None)
+    energy = method.energies[-1] * case.cost_unit if method.energies else None
+    if energy is not None and bound is not None:  # an estimate of a value that lies between these
+        energy = max(min(energy, network.cost), bound)
     return Result(
         status=status,
         network=network,
-        lower_bound=min((proof.bound for proof in proofs), default=None),
-        relaxed_energy=method.energies[-1] * case.cost_unit if method.energies else None,
+        lower_bound=bound,
+        relaxed_energy=energy,
         domain=case.kind,
         scheme=str(case.options.scheme),
         solver=str(case.options.solver),
@@ -111,7 +114,7 @@ def _network(run: Run) -> Network:
         masses[piece, back],
         length[piece],
         unit_cost[piece],
-        float(case.options.alpha),
+        case.options.alpha,
         faces,
         nodes,
     )

@@ -47,6 +47,7 @@ class Options:
             value = getattr(self, name)
             if not isinstance(value, Real) or not 0 <= float(value) <= most:
                 raise InputError(f"{name} must be a number in [0, {most}], not {value!r}.")
+            object.__setattr__(self, name, float(value))  # an int would compile the kernels again
         for name in ("time_limit", "memory_limit"):
             value = getattr(self, name)
             if value is None and name == "memory_limit":

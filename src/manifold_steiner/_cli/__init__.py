@@ -1,1 +1,3 @@
 """The command `manifold-steiner`."""
+
+INTERRUPTED = 130  # the exit status

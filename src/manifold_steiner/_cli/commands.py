@@ -6,8 +6,7 @@ from typing import Any
 import manifold_steiner as ms
 
 from .._parallel import launched_ranks
-from . import components, demos
-from .main import INTERRUPTED
+from . import INTERRUPTED, components, demos
 from .report import Reporter
 
 

@@ -1,5 +1,6 @@
 """The entry point: it turns every failure into a short message and an exit status."""
 
+import io
 import os
 import signal
 import sys
@@ -8,9 +9,8 @@ from collections.abc import Sequence
 
 from .._parallel import launched_ranks
 from ..errors import ManifoldSteinerError
+from . import INTERRUPTED
 from .parser import make_parser
-
-INTERRUPTED = 130
 
 
 def _say(kind: str, message: object) -> None:
@@ -21,6 +21,8 @@ def _say(kind: str, message: object) -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(make_parser().parse_args(arguments))
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin against ours
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name or an α must not fail in any locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         from . import commands

@@ -20,7 +20,7 @@ from .potential import PotentialMethod
 from .staggered import StaggeredMethod
 
 _MOST_SOURCES_FOR_CONIC = 2
-_MOST_FLOWS_FOR_HIGHS = 100_000  # edges times sources
+_MOST_FLOWS_FOR_HIGHS = 40_000  # edges times sources
 _METHODS: dict[str | None, type[Method]] = {
     "potential": PotentialMethod,
     "rt0": FluxMethod,

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from .._arrays import Array, components, group, lengths
 
-NO_FLOW = 1e-11  # masses are scaled to a mean of one, so this is rounding in a balanced sum
+NO_FLOW = 1e-12  # masses are scaled to a mean of one, so this is rounding in a balanced sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,8 @@ def hang(edges: Array, nodes: int, root: int = 0) -> tuple[Array, Array, Array]:
 
 def route(points: Array, edges: Array, cells: Array, tariff: Tariff) -> Skeleton:
     """Send the loads over a forest, in the only way possible, and drop the pieces left empty."""
-    order, parent, piece = hang(edges, len(points))
+    # Hung from the largest load, no small flow is a difference of large ones.
+    order, parent, piece = hang(edges, len(points), int(np.abs(tariff.loads).sum(axis=1).argmax()))
     below = np.zeros((len(points) + 1, tariff.loads.shape[1]))
     below[: tariff.terminals] = tariff.loads
     for node in order[::-1].tolist():

@@ -10,6 +10,7 @@ from .._arrays import Array
 from .._io.datasets import cells_of
 from .scene import DENSITY, MARKS, NETWORK, RIM, Scene, outline, unhidden
 
+_MOST_CELLS_OUTLINED = 3000
 _WIDEST = 3.0  # points
 
 
@@ -48,9 +49,13 @@ def paint(axes: Any, scene: Scene, frame: Array) -> None:
         else:
             if not scene.flat:
                 colours[:, :3] *= 0.55 + 0.45 * np.abs(ground.face_normals @ frame[2])[:, None]
+            is_coarse_grid = corners.shape[1] == 4 and len(corners) <= _MOST_CELLS_OUTLINED
             order = np.argsort(corners[..., 2].mean(axis=1))
             cells = PolyCollection(
-                corners[order, :, :2], facecolors=colours[order], edgecolors="face", linewidths=0.2
+                corners[order, :, :2],
+                facecolors=colours[order],
+                edgecolors="#808080" if is_coarse_grid else "face",
+                linewidths=0.2,
             )
             axes.add_collection(cells).set_rasterized(True)
         if scene.flat and scene.solid and (rim := outline(scene)).n_cells:

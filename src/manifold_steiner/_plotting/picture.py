@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+import pyvista as pv
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
@@ -35,7 +36,8 @@ def write(result: Result, path: Path, opengl: bool = True) -> None:
         )
     scene = make_scene(result)
     frames = choose_views(scene)
-    images = render(scene, frames, 1500) if opengl and not scene.flat else []
+    with pv.vtk_verbosity("off"):  # it warns that there is no display, and then does without one
+        images = render(scene, frames, 1500) if opengl and not scene.flat else []
     figure = Figure(figsize=(2.2 + 4.6 * len(frames), 6.2), dpi=160, layout="constrained")
     panels = figure.subplots(1, len(frames), squeeze=False)[0]
     for k, (axes, frame) in enumerate(zip(panels, frames, strict=True)):

@@ -159,7 +159,11 @@ def choose_views(scene: Scene) -> list[Array]:
     spans = ends[:, 1] - ends[:, 0]
     along = np.concatenate([[0], np.cumsum(lengths(spans))])
     places = (np.arange(_MOST_TARGETS) + 0.5) / _MOST_TARGETS * along[-1]
-    piece = np.searchsorted(along, places) - 1
+    # The marks count for a third.
+    marks = np.vstack(list(scene.marks.values()))[:40]
+    at_marks = along[lengths(ends.mean(axis=1) - marks[:, None]).argmin(axis=1)] + 1e-12
+    places = np.concatenate([places, np.repeat(at_marks, _MOST_TARGETS // 2 // len(marks))])
+    piece = (np.searchsorted(along, places) - 1).clip(max=len(spans) - 1)
     targets = (
         ends[piece, 0] + spans[piece] * ((places - along[piece]) / np.diff(along)[piece])[:, None]
     )
@@ -177,13 +181,12 @@ def choose_views(scene: Scene) -> list[Array]:
         * (1.2 - np.abs(directions @ up) ** 6) ** 0.2
     )
     if not scene.solid:  # keep the marks apart
-        marks = np.vstack(list(scene.marks.values()))[:40]
         gaps = (marks[:, None] - marks)[np.triu_indices(len(marks), 1)]
         scores *= (lengths(np.cross(directions[:, None], gaps)) / lengths(gaps).clip(1e-12)).min(
             axis=1
         ) ** 0.5
     chosen = [int(scores.argmax())]
-    if scene.solid and not is_terrain(scene) and (shown[chosen[0]] < 0.2).mean() > 0.08:
+    if scene.solid and not is_terrain(scene) and (shown[chosen[0]] < 0.3).mean() > 0.06:
         level = 1.2 - np.abs(directions @ up) ** 6
         together = np.maximum(shown[:, None], shown).mean(axis=2) * np.outer(level, level) ** 0.05
         chosen = sorted(

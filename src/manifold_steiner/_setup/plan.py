@@ -14,6 +14,7 @@ from .._terminals import Terminals
 from ..errors import InputError
 from .site import first_of_each
 
+_LEAST_MASS = 1e-11
 _BALANCE = 1e-6  # masses in a file are rounded; the sinks absorb this much
 
 
@@ -49,6 +50,14 @@ def make_plan(terminals: Terminals, nodes: Array, alpha: float) -> Plan:
             f"{terminals.places[np.abs(terminals.masses).argmin()]}: the mass is zero. A "
             "source has a "
             "positive mass and a sink a negative one; remove a row that is neither."
+        )
+    if (
+        terminals.masses is not None
+        and np.abs(terminals.masses).min() < _LEAST_MASS * np.abs(terminals.masses).max()
+    ):
+        raise InputError(
+            f"{terminals.places[np.abs(terminals.masses).argmin()]}: the mass is less than "
+            f"{_LEAST_MASS:g} of the largest, and would be lost in rounding."
         )
     if terminals.pairs is not None:
         couplings = [_given_pairs(terminals, first)]

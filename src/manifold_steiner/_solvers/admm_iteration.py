@@ -17,6 +17,7 @@ from . import admm_kernels as kernels
 from .cholesky import numeric
 from .cholesky.symbolic import analyse, share_out, with_cliques
 
+_SEARCH_SLACK = 1e-3  # while iterating; ratios are always exact
 _POINT_WORK = 40  # a point costs about as much as this many entries of the factor
 
 
@@ -50,10 +51,13 @@ class Iteration:
 
         count, width = len(rows), padded(problem.sources)
         self.weights, self.costs = problem.weights[self._points], problem.costs[self._points]
+        # A light source has small gradients. Dividing its penalty by their scale keeps its
+        # violations small in proportion, and the factor still serves all sources.
+        scales = problem.masses**problem.alpha
         self.penalties = np.ones(count)
         self.state = kernels.State(
             np.zeros((count, problem.dimension, width)),
-            make_active_sets(count, problem.dimension, problem.sources),
+            make_active_sets(count, problem.dimension, problem.sources, scales),
             self.costs,
             self.weights.copy(),
             np.zeros(count, np.int8),
@@ -63,7 +67,7 @@ class Iteration:
         self._terminals, self._supply = self._number[terminals], pad(problem.supply[terminals])
         row_share = share[np.searchsorted(columns, self._terminals, side="right") - 1] % team.size
         self._loads = [
-            (self._terminals[row_share == k], self._supply[row_share == k])
+            (self._terminals[row_share == k], self._supply[row_share == k] * pad(scales))
             for k in range(team.size)
         ]
         self._values = np.zeros(self._structure.offsets[-1] + numeric.slack(self._structure))
@@ -72,6 +76,8 @@ class Iteration:
         self._gauges = [
             make_gauge(problem.masses, problem.alpha, problem.dimension) for _ in range(team.size)
         ]
+
+        self._rough_gauges = [gauge._replace(slack=_SEARCH_SLACK) for gauge in self._gauges]
 
     def resume(self, start: Start) -> None:
         """Take over a start, given in the problem's order."""
@@ -137,7 +143,7 @@ class Iteration:
             self._stencils,
             self.state,
             self._scratch[share],
-            self._gauges[share],
+            self._rough_gauges[share],
             self.u,
             right,
             relaxation,

@@ -4,6 +4,8 @@ Dykstra's correction for a subset J is one vector ψ_J, repeated for each of its
 projection of z is q_j = z_j − Σ_{J∋j} ψ_J. Each point keeps its few subsets and their ψ_J between
 calls. The sweeps touch only the sums over those subsets, whatever the number of sources, and the
 exact search adds any subset that the result violates.
+
+With scales s, distance is Σ_j ‖q_j − z_j‖² / s_j, and source j takes s_j times each correction.
 """
 
 import math
@@ -27,6 +29,7 @@ class ActiveSets(NamedTuple):
     subsets: Array  # (slots, points, words)
     psi: Array  # (slots, points, dimension)
     limits: Array  # (slots, points) m(J)^α
+    scales: Array  # (padded sources,), or empty where all are one
 
 
 class Scratch(NamedTuple):
@@ -34,16 +37,19 @@ class Scratch(NamedTuple):
 
     q: Array  # (dimension, padded sources) the projection
     sums: Array  # (slots, dimension) Σ_J q_j
-    overlaps: Array  # (slots, slots) the sizes of the intersections
+    overlaps: Array  # (slots, slots) the total scales of the intersections
 
 
-def make_active_sets(points: int, dimension: int, sources: int) -> ActiveSets:
+def make_active_sets(
+    points: int, dimension: int, sources: int, scales: Array | None = None
+) -> ActiveSets:
     slots = min(2 ** min(sources, 30), 12 + min(sources, 36))
     return ActiveSets(
         np.zeros(points, np.int32),
         np.zeros((slots, points, word_count(sources)), np.int64),
         np.zeros((slots, points, dimension)),
         np.zeros((slots, points)),
+        np.zeros(0) if scales is None or (scales == 1).all() else pad(scales),
     )
 
 
@@ -75,8 +81,9 @@ def subtract_corrections(
     for slot in range(active.filled[point]):
         for j in range(0, width, WIDTH):
             bits = active.subsets[slot, point, j >> 6] >> (j & 63)
+            shares = where_bits(bits, load(active.scales, j) if len(active.scales) else splat(1.0))
             for k in range(len(dims)):
-                correction = where_bits(bits, splat(active.psi[slot, point, k]))
+                correction = shares * splat(active.psi[slot, point, k])
                 store(q, k * width + j, load(q, k * width + j) - correction)
 
 
@@ -91,10 +98,13 @@ def _enter(point: int, slot: int, dims: tuple, active: ActiveSets, scratch: Scra
             part = part + where_bits(bits, load(scratch.q, k * width + j))
         scratch.sums[slot, k] = total(part)
     for other in range(slot + 1):
-        shared = 0
+        shared = 0.0
         for word in range(active.subsets.shape[2]):
             both = active.subsets[slot, point, word] & active.subsets[other, point, word]
-            shared += count_bits(both)
+            if len(active.scales) == 0:
+                shared += count_bits(both)
+            for j in range(64 * word, min(64 * word + 64, len(active.scales)), WIDTH):
+                shared += total(where_bits(both >> (j & 63), load(active.scales, j)))
         scratch.overlaps[slot, other] = scratch.overlaps[other, slot] = shared
 
 

@@ -26,6 +26,11 @@ def _dot(a: Vector, b: Vector) -> float:
 
 
 @inlined
+def _cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inlined
 def _unit(x: float, y: float, z: float) -> Vector:
     scale = 1.0 / math.sqrt(x * x + y * y + z * z)
     return x * scale, y * scale, z * scale
@@ -159,7 +164,7 @@ def _search_sphere(q: Array, dims: tuple, gauge: Gauge, best: float) -> tuple[fl
 
     If the farthest vertex p lies in a triangle with a corner t, the support value at t is at least
     ‖p‖ times the cosine of the triangle's width. If the corners share their support point, it is
-    the only vertex of the triangle.
+    the only vertex of the triangle. And no vertex of it is beyond the corner of the three planes.
     """
     stack, winner = gauge.stack, (0.0, 0.0, 0.0)
     for axis in range(3):
@@ -184,9 +189,17 @@ def _search_sphere(q: Array, dims: tuple, gauge: Gauge, best: float) -> tuple[fl
         t1, p1 = _get(stack, top, (widest + 1) % 3)
         t2, p2 = _get(stack, top, (widest + 2) % 3)
         lowest = min(_dot(t0, p0), _dot(t1, p1), _dot(t2, p2))
-        if cosine > 0.0 and lowest * lowest <= best * cosine * cosine * (1.0 + _EXACT):
+        if cosine > 0.0 and lowest * lowest <= best * cosine * cosine * (
+            1.0 + _EXACT + 2 * gauge.slack
+        ):
             continue
         if (p0 == p1 and p1 == p2) or cosine > 1.0 - _EXACT / 4:
+            continue
+        n0, n1, n2 = _cross(t1, t2), _cross(t2, t0), _cross(t0, t1)
+        h, volume, square = (_dot(t0, p0), _dot(t1, p1), _dot(t2, p2)), _dot(t0, n0), 0.0
+        for k in range(3):
+            square += _dot(h, (n0[k], n1[k], n2[k])) ** 2
+        if abs(volume) > 1e-3 and square <= best * volume * volume:
             continue
         t = _unit(t0[0] + t1[0], t0[1] + t1[1], t0[2] + t1[2])
         p = _support(q, dims, t, gauge, False)

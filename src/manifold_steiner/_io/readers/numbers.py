@@ -5,11 +5,14 @@ import re
 from ...errors import InputError
 
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’_](?=\d{3}(?!\d))")
+# Full-width characters, and the minus signs of typography.
+_TYPESET = {0xFEE0 + code: code for code in range(33, 127)} | {0x2212: ord("-"), 0x2013: ord("-")}
 _NUMBER = re.compile(r"[+-]?((\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 
 
 def _plain(cell: str) -> str:
-    cell = cell.strip().lstrip("'").replace("\u2212", "-").replace("\u2013", "-")
+    """Without typography, spaces between thousands, or an accountant's (1) or 1- for −1."""
+    cell = re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", cell.translate(_TYPESET).strip().lstrip("'"))
     return _SPACES.sub("", cell)
 
 

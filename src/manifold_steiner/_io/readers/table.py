@@ -16,7 +16,9 @@ from .text import decode, read_bytes
 Row = tuple[int, list[str]]  # the line's number, and its cells
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_COMMENT = re.compile(r"\s*(#|//|%)")
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|//|%|```)")  # but not "#DIV/0!"
+_UNIT = re.compile(r"[(\[]?([mck]?m|ft|in|k?g|t|unit|-)?[)\]]?")
+_TOTAL = re.compile(r"((sub|grand )?totale?|sum(me)?|gesamt):?", re.IGNORECASE)
 _SYNONYMS = {"masses": "mass", "names": "name", "pairs": "pair", "vertices": "vertex"}
 _SYNONYMS |= {"vertexid": "vertex", "vertexindex": "vertex", "easting": "x", "northing": "y"}
 _SYNONYMS |= {"elevation": "z", "points0": "x", "points1": "y", "points2": "z"}
@@ -155,6 +157,13 @@ def _read_columns(
         if len(found) > 1:
             raise InputError(f"{path} has {len(found)} columns named {name}.")
     rows = [(number, cells) for number, cells in rows if _header(cells) != columns]  # pasted tables
+    if rows and all(_UNIT.fullmatch(cell) for cell in rows[0][1]):
+        rows = rows[1:]
+    if rows and any(_TOTAL.fullmatch(cell) for cell in rows[-1][1]):
+        raise InputError(
+            f"{path}, line {rows[-1][0]} is a row of totals, not a terminal. Remove it, or "
+            "rename it."
+        )
     for number, cells in rows:
         if any(cells[len(titles) :]) or (delimiter == " " and len(cells) < len(titles)):
             raise InputError(
@@ -196,7 +205,8 @@ def _read_columns(
         notes.append(f"terminals: ignored the columns {', '.join(ignored)}")
     if guessed and not "".join(names).isascii():
         notes.append(
-            "terminals: read the names as Windows-1252; save the file as UTF-8 if they look wrong"
+            "terminals: guessed the code page of the names; save the file as UTF-8 if they "
+            "look wrong"
         )
     return Terminals(
         points=np.column_stack([values[axis] for axis in axes]) if axes else None,

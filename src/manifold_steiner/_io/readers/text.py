@@ -1,6 +1,9 @@
 """Bytes and text from a user's file."""
 
 import codecs
+import locale
+import re
+from contextlib import suppress
 from pathlib import Path
 
 from ...errors import InputError
@@ -26,6 +29,20 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
+def _guess(data: bytes) -> str:
+    """The machine's own legacy code page if it has one; else UTF-8, with other bytes as
+    Windows-1252.
+    """
+    with suppress(UnicodeDecodeError):
+        return data.decode(locale.getencoding())
+    escaped = data.decode("utf-8", "surrogateescape")
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda stray: bytes([ord(stray[0]) & 255]).decode("cp1252", "replace"),
+        escaped,
+    )
+
+
 def decode(data: bytes) -> tuple[str, bool]:
     """The text with plain line ends, and whether its code page had to be guessed."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
@@ -34,7 +51,7 @@ def decode(data: bytes) -> tuple[str, bool]:
     try:
         text, guessed = data.decode(encoding or "utf-8"), False
     except UnicodeDecodeError:
-        text, guessed = data.decode("cp1252", errors="replace"), True
+        text, guessed = _guess(data), True
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip(
         "\x1a"
     ), guessed
