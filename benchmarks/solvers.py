@@ -69,18 +69,16 @@ def admm_against_clarabel() -> Iterator[Row]:
 
 
 def against_the_paper() -> Iterator[Row]:
-    """The paper's method is timed to its first cycle from which the energy stays within 1%."""
+    """The paper's method cannot tell when it is within 1%, so it runs its default cycles."""
     exact, ours = 3 * np.arccos(1 / np.sqrt(3)), ms.solve("sphere", np.eye(3), gap=0.001)
-    history = ms.solve("sphere", np.eye(3), scheme="p2", solver="clarabel", refine="mmg").history
-    within = [abs(entry["relaxed_energy"] / exact - 1) <= 0.01 for entry in history]
-    theirs = next(entry["seconds"] for k, entry in enumerate(history) if all(within[k:]))
-    figure = f"{ours.seconds:.2f} s against {theirs:.1f} s: {theirs / ours.seconds:.0f}×"
-    yield Row(
-        "Sphere: the default to 0.1%, against `p2`, Clarabel and Mmg to 1%",
-        figure,
-        "≥ 20×",
-        theirs / ours.seconds >= 20,
-    )
+    theirs = ms.solve("sphere", np.eye(3), scheme="p2", solver="clarabel", refine="mmg")
+    within = [abs(entry["relaxed_energy"] / exact - 1) <= 0.01 for entry in theirs.history]
+    settled = next((e["seconds"] for k, e in enumerate(theirs.history) if all(within[k:])), np.nan)
+    ratio = theirs.seconds / ours.seconds
+    figure = f"{ours.seconds:.2f} s against {theirs.seconds:.0f} s: {ratio:.0f}×"
+    figure += f" (in hindsight it was within 1% from {settled:.1f} s: {settled / ours.seconds:.0f}×)"
+    measure = "Sphere: the default to 0.1%, against `p2`, Clarabel and Mmg"
+    yield Row(measure, figure, "≥ 20×", within[-1] and ratio >= 20)
 
 
 def selection() -> Iterator[Row]:
