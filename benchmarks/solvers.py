@@ -76,7 +76,9 @@ def against_the_paper() -> Iterator[Row]:
     settled = next((e["seconds"] for k, e in enumerate(theirs.history) if all(within[k:])), np.nan)
     ratio = theirs.seconds / ours.seconds
     figure = f"{ours.seconds:.2f} s against {theirs.seconds:.0f} s: {ratio:.0f}×"
-    figure += f" (in hindsight it was within 1% from {settled:.1f} s: {settled / ours.seconds:.0f}×)"
+    figure += (
+        f" (in hindsight it was within 1% from {settled:.1f} s: {settled / ours.seconds:.0f}×)"
+    )
     measure = "Sphere: the default to 0.1%, against `p2`, Clarabel and Mmg"
     yield Row(measure, figure, "≥ 20×", within[-1] and ratio >= 20)
 

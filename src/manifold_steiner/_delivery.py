@@ -38,7 +38,7 @@ def deliver(run: Run, status: str, seconds: float) -> Result:
         {} if method.last is None else method.details()
     )
     if case.moving:
-        details["geometry_error"] = run.geometry_error
+        details["geometry_error"] = run.schedule.geometry_error
     drifts = [m.drift for m in ordered if isinstance(m, PotentialMethod) and m.drift is not None]
     if proofs and drifts and case.kind == "surface":
         details["bound_holds_on"] = "remeshed surface"

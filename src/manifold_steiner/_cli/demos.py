@@ -10,6 +10,7 @@ import runpy
 import sys
 from pathlib import Path
 
+from .._firedrake import package
 from .._io.atomic import require_writable
 from .._meshes import bundled
 from ..errors import InputError
@@ -40,6 +41,8 @@ def run(name: str, quick: bool, out: str | None, picture: bool, reporter: Report
         raise InputError(f"there is no demo {name!r}: choose {', '.join(_scripts())}.")
     if out is not None:
         require_writable(Path(out))
+    if package.is_installed():  # before a script can, since PETSc would take our flags for its own
+        package.firedrake()
     summaries, finished = {}, True
     plain = Reporter(False, reporter.quiet or reporter.as_json)
     with reporter:

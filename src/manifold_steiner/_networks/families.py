@@ -4,9 +4,9 @@ With the network hung from one terminal, the hub, each piece carries the termina
 topology is a nested family of sets. The relaxation's ψ_J say which sets are worth trying.
 """
 
-from itertools import combinations
-
 import numpy as np
+from scipy.cluster.hierarchy import linkage
+from scipy.spatial.distance import squareform
 
 from .._arrays import Array, lengths
 from .skeleton import Skeleton, hang
@@ -95,11 +95,15 @@ def hierarchy(ranked: list[int], places: Array, hub: int) -> dict[int, tuple[int
     groups, halves = {1 << k for k in members(everyone)}, {}
     for subset in sorted(chosen, key=int.bit_count):
         inside = sorted(g for g in groups if g & subset)
+        if len(inside) == 1:
+            continue
         lists = [members(g) for g in inside]
-        links = [(distances[np.ix_(a, b)].min(), a[0], b[0]) for a, b in combinations(lists, 2)]
-        for _, first, second in sorted(links):
-            a, b = (next(g for g in groups if g >> k & 1) for k in (first, second))
-            if a != b:
-                groups = groups - {a, b} | {a | b}
-                halves[a | b] = (a, b)
+        order, starts = np.concatenate(lists), np.cumsum([0, *map(len, lists[:-1])])
+        nearest = np.minimum.reduceat(
+            np.minimum.reduceat(distances[np.ix_(order, order)], starts), starts, axis=1
+        )
+        for a, b in linkage(squareform(nearest, checks=False), "single")[:, :2].astype(int):
+            inside.append(inside[a] | inside[b])
+            halves[inside[-1]] = inside[a], inside[b]
+        groups = {g for g in groups if not g & subset} | {subset}
     return halves

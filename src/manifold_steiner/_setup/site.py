@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, lengths
 from .._domains.box import Box
 from .._domains.graph import Graph
 from .._domains.mesh import Mesh
@@ -54,6 +54,13 @@ class SurfaceSite(Site):
     def project(self, points: Array) -> Array:
         assert self.shape is not None
         return self.units.inward(self.shape.project(self.units.outward(points)))
+
+    def arcs(self, chords: Array) -> Array:
+        """The lengths on the exact shape of segments, shape (segments, 2, 3), near it."""
+        along = np.linspace(chords[:, 0], chords[:, 1], 9)
+        return lengths(
+            np.diff(self.project(along.reshape(-1, 3)).reshape(along.shape), axis=0)
+        ).sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
