@@ -1,5 +1,5 @@
 # The full install: Firedrake, PETSc and Open MPI, with manifold-steiner as the entry point.
-ARG BASE_IMAGE=debian:12.11-slim
+ARG BASE_IMAGE=debian:13.1-slim
 FROM ${BASE_IMAGE}
 
 ENV MANIFOLD_STEINER_PREFIX=/opt/firedrake \

@@ -1,7 +1,7 @@
 """Figure 7: a hexagon with its centre, and 9 and 13 scattered terminals, on quadtrees.
 
-The paper gives no coordinates for the scattered terminals; these are our own. A rough solve picks
-the subsets for the conic solver: 13 terminals have 4,095.
+The paper gives no coordinates for the scattered terminals; these are our own.
+With `solver="clarabel"`, a first-order solve picks its subsets: 13 terminals have 4,095.
 """
 
 from collections.abc import Iterator
