@@ -12,7 +12,7 @@ from PIL import Image
 import manifold_steiner as ms
 
 ROOT = Path(__file__).parents[1]
-WIDTH = 1600  # pixels
+WIDTH = 1750  # pixels
 
 
 def sheet(pictures: list[Image.Image]) -> Image.Image:

@@ -103,4 +103,5 @@ def assert_verifies(result, folder):
     import manifold_steiner as ms
 
     result.save(folder, picture=False)
-    assert ms.verify(folder).failed == []
+    failed = ms.verify(folder).failed
+    assert not failed, failed

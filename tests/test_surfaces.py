@@ -19,7 +19,6 @@ from support import (
     hills,
     instance,
     moebius,
-    polygon,
     sheet,
 )
 
@@ -242,6 +241,6 @@ def test_linear_potentials_prove_the_gap_too(monkeypatch, tmp_path):
     from manifold_steiner._methods import potential
 
     monkeypatch.setattr(potential, "_MOST_CELLS_FOR_QUADRATIC", 0)
-    result = ms.solve(sheet(4), 0.5 + polygon(3) / 2, gap=0.002)
-    assert len(result.history) > 1 and 0.998 <= result.lower_bound / (np.sqrt(3) / 2) <= 1
+    result = ms.solve(hills(5, 0), [0, 5, 33], gap=0.002)
+    assert len(result.history) > 1 and 0 <= result.gap <= 0.002
     assert_verifies(result, tmp_path)

@@ -31,7 +31,7 @@ SAME = {
     "commented header": f"# {PLAIN}".encode(),
     "trailing separators": PLAIN.replace("\n", ",,\n").encode(),
     "units row": PLAIN.replace("mass\n", "mass\n-,m,[m],kg\n").encode(),
-    "accounting": PLAIN.replace("-2,", "(2),")
+    "accounting": PLAIN.replace(",-2,", ",(2),")
     .replace("-3.5", "3.5-")
     .replace("0.5", "０．５")
     .encode(),

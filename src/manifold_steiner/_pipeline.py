@@ -57,13 +57,15 @@ class Run:
         schedule = self.schedule
         method.begin_cycle()
         method.minimise(schedule.goal(method, rough=self._searched < 0))
-        if self._search_is_due(method):
+        if searches := self._search_is_due(method):
             self._search(method)
-            method.minimise(schedule.goal(method))
-        if schedule.stalls(method):
-            method.minimise(schedule.goal(method, final=True))
-        if schedule.next() is None and self._may_improve(method, _NEGLIGIBLE):
-            self._search(method)
+        if not self._clock.stopped():  # if it has, the network may be on the last cycle's surface
+            if searches:  # the goal has moved
+                method.minimise(schedule.goal(method))
+            if schedule.stalls(method):
+                method.minimise(schedule.goal(method, final=True))
+            if schedule.next() is None and self._may_improve(method, _NEGLIGIBLE):
+                self._search(method)
         method.end_cycle()
         self.history.append(self._record(method))
         self._report(self.history[-1])

@@ -47,7 +47,7 @@ def write(result: Result, path: Path, opengl: bool = True) -> None:
             paint(axes, scene, frame)
         axes.set_axis_off()
         if len(frames) > 1:
-            axes.set_title(("front", "back")[k], y=-0.06, fontsize=10, color="#555555")
+            axes.set_title(("front", "back")[k], y=0, pad=-16, fontsize=10, color="#555555")
     if result.field is not None and scene.ground is not None:
         scale = ScalarMappable(LogNorm(*(10.0**limit for limit in scene.limits)), DENSITY)
         figure.colorbar(

@@ -186,7 +186,7 @@ def choose_views(scene: Scene) -> list[Array]:
             axis=1
         ) ** 0.5
     chosen = [int(scores.argmax())]
-    if scene.solid and not is_terrain(scene) and (shown[chosen[0]] < 0.3).mean() > 0.06:
+    if scene.solid and not is_terrain(scene) and (shown[chosen[0]] < 0.2).mean() > 0.06:
         level = 1.2 - np.abs(directions @ up) ** 6
         together = np.maximum(shown[:, None], shown).mean(axis=2) * np.outer(level, level) ** 0.05
         chosen = sorted(

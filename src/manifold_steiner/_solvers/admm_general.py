@@ -79,11 +79,10 @@ class GeneralIteration:
         self.penalties = penalties
         softness = np.repeat(self.weights / penalties, self.problem.dimension)
         squares = self._divergence.power(2)
-        natural = (
-            (squares > 0)
-            @ (self._averaging.power(2).T @ softness)
-            / squares.sum(axis=1).clip(1e-300)
-        )
+        sizes, scale = squares.sum(axis=1).clip(1e-300), self._averaging.power(2).T @ softness
+        # The unknowns at the vertices of `p2` have no energy of their own, and borrow their rows'.
+        scale += squares.T @ ((squares > 0) @ scale / sizes)
+        natural = (squares > 0) @ scale / sizes / 3
         self._damping = _DAMPING * (squares.T @ natural)
         # A row that some source may break must yield to it.
         self._stiffness = natural * np.where(self._binds.all(axis=1), _CONSTRAINT, 1.0)
