@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -125,7 +124,7 @@ def ranks() -> Iterator[Row]:
                 env=environment,
                 stdin=subprocess.DEVNULL,
                 timeout=300,
-            )
+            ).split()[0]
         )
         for count in "12"
     )
@@ -140,7 +139,7 @@ def ranks() -> Iterator[Row]:
 def _time_primal_dual() -> None:
     problem = discretised(*subdivided(2), scheme="rt0")
     PrimalDual(problem, 0.6, 1).run(Goal())  # loads the kernels
-    sys.stdout.write(str(timed(lambda: PrimalDual(problem, 0.6, 400).run(Goal()))[0]))
+    print(timed(lambda: PrimalDual(problem, 0.6, 200).run(Goal()))[0])
 
 
 if __name__ == "__main__":

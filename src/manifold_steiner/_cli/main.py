@@ -1,5 +1,7 @@
 """The entry point: it turns every failure into a short message and an exit status."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -21,6 +23,9 @@ def _say(kind: str, message: object) -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(make_parser().parse_args(arguments))
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin against ours
+    if arguments is None:  # the process is ours: spare it the collector's passes over the imports
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name or an α must not fail in any locale
         sys.stdout.reconfigure(errors="backslashreplace")
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -51,3 +56,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     finally:
         signal.signal(signal.SIGTERM, previous)
+        if "colorama" in sys.modules:  # at exit it would write an escape code after a JSON summary
+            atexit.unregister(sys.modules["colorama"].initialise.reset_all)

@@ -1,8 +1,6 @@
 """The one place that imports Firedrake."""
 
-import atexit
 import os
-import sys
 import warnings
 from functools import cache
 from importlib.util import find_spec
@@ -34,6 +32,4 @@ def firedrake() -> Any:
             f"Firedrake is installed but does not start ({error}). "
             "Run scripts/install-firedrake again, or use --assembler numpy."
         ) from error
-    if "colorama" in sys.modules:  # at exit it would write an escape code after a JSON summary
-        atexit.unregister(sys.modules["colorama"].initialise.reset_all)
     return firedrake

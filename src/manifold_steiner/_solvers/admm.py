@@ -24,7 +24,7 @@ _BOOST = 20.0  # how much more at the worst violation
 _SMALL_CELL_BOOST = 1000.0  # the most by which a small weight raises the penalty
 _FLOOR = 0.97  # ratios below this cannot decide a mixture, and need not be exact
 _MIXTURES = np.array([0, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1])
-_WORK_PER_THREAD = 15_000  # points times vectors of sources; less does not repay a thread
+_WORK_PER_THREAD = 3000  # points times vectors of sources; less does not repay a thread
 
 
 class Admm:

@@ -2,13 +2,13 @@
 
 The linear step minimises ½‖Bv‖² in the weights W/r, plus a linear term, subject to Av = b. A stiff
 augmented Lagrangian on that constraint makes the system positive definite, so that one Cholesky
-factor serves all sources, even if they are bound by different rows.
+factor serves all sources. A small update then frees each from its waived rows.
 """
 
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, dissection_rank, expand
+from .._arrays import Array, Sparse, dissection_rank, expand
 from .._discrete import DiscreteProblem, Parts, Start
 from .._subsets.gauge import pad
 from .._subsets.projection import Projector, in_use
@@ -50,13 +50,9 @@ class GeneralIteration:
         )
         self._pull = problem.pairing[:, columns].T.tocsr()
 
-        self._binds = np.ones(problem.supply.shape, bool)
-        for source, rows in enumerate(problem.waived):
-            self._binds[rows, source] = False
         self._project = Projector(problem.costs, problem.dimension, problem.masses, problem.alpha)
         self._q, self._y = np.zeros((2, len(self.weights), problem.dimension, problem.sources))
         self._v = np.zeros((unknowns, problem.sources))
-        self._drawn = problem.supply.copy()  # what each row of Av is drawn toward
         self.penalties = np.ones(len(self.weights))
         # The dual point is the multipliers of the rows with, below them, the test field.
         self.u = np.zeros((len(problem.supply) + problem.averaging.shape[0], problem.sources))
@@ -84,8 +80,7 @@ class GeneralIteration:
         scale += squares.T @ ((squares > 0) @ scale / sizes)
         natural = (squares > 0) @ scale / sizes / 3
         self._damping = _DAMPING * (squares.T @ natural)
-        # A row that some source may break must yield to it.
-        self._stiffness = natural * np.where(self._binds.all(axis=1), _CONSTRAINT, 1.0)
+        self._stiffness = _CONSTRAINT * natural
         stiffness = np.concatenate([softness, self._stiffness, self._damping[self._number]])
         numeric.factor(
             self._structure,
@@ -96,20 +91,34 @@ class GeneralIteration:
             self._values,
             grounded=False,
         )
+        self._releases = [self._release(rows) for rows in self.problem.waived]
+
+    def _solve(self, right: Array) -> Array:
+        wide = pad(right)
+        solved = np.empty_like(wide)
+        numeric.forward(self._structure, self._panels, self._values, wide)
+        numeric.backward(self._structure, self._panels, self._values, wide, solved)
+        return np.ascontiguousarray(solved[:, : right.shape[1]])
+
+    def _release(self, rows: Array) -> tuple[Sparse, Array]:
+        """Woodbury's update that takes some rows out of the factor: v gains `update @ (block @ v)`.
+        """
+        block = self._divergence[rows]
+        response = self._solve(block.T.toarray())
+        return block, response @ np.linalg.pinv(
+            np.diag(1 / self._stiffness[rows]) - block @ response
+        )
 
     def step(self) -> None:
-        sources, target = self.problem.sources, self._q - self._y
-        right = self._divergence.T @ (self._multipliers + self._stiffness[:, None] * self._drawn)
-        right += self._damping[:, None] * self._v - self._pull @ target.reshape(-1, sources)
-        right = pad(right)
-        solved = np.empty_like(right)
-        numeric.forward(self._structure, self._panels, self._values, right)
-        numeric.backward(self._structure, self._panels, self._values, right, solved)
-        self._v = solved[:, :sources].copy()
-
-        reached = self._divergence @ self._v
-        self._multipliers -= self._stiffness[:, None] * (reached - self._drawn) * self._binds
-        self._drawn[~self._binds] = reached[~self._binds]
+        supply, target = self.problem.supply, self._q - self._y
+        right = self._divergence.T @ (self._multipliers + self._stiffness[:, None] * supply)
+        right += self._damping[:, None] * self._v - self._pull @ target.reshape(-1, supply.shape[1])
+        self._v = self._solve(right)
+        for source, (block, update) in enumerate(self._releases):
+            self._v[:, source] += update @ (block @ self._v[:, source])
+        self._multipliers -= self._stiffness[:, None] * (self._divergence @ self._v - supply)
+        for source, rows in enumerate(self.problem.waived):
+            self._multipliers[rows, source] = 0.0
         self._field[:] = (
             target
             + (self._averaging @ self._v).reshape(target.shape) / self.penalties[:, None, None]
