@@ -124,7 +124,7 @@ def test_a_signal_saves_the_best_so_far(number, tmp_path):
     with subprocess.Popen(
         arguments, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True
     ) as process:
-        assert any(line.split()[0] == "0" for line in process.stderr)  # the first cycle is done
+        assert any(line.split()[:1] == ["0"] for line in process.stderr)  # the first cycle is done
         process.send_signal(number)
         assert "Traceback" not in process.stderr.read() and process.wait() == 130
     result = ms.load(tmp_path)

@@ -81,6 +81,7 @@ def test_the_locator_finds_the_nearest_place():
     np.testing.assert_allclose(
         np.linalg.norm(mesh.position(cells, weights) - points, axis=1), distances
     )
+    np.testing.assert_allclose(Locator(mesh).nearest(np.tile(points, (40, 1)))[2][:30], distances)
     lattice = np.array([(i, j, 40 - i - j) for i in range(41) for j in range(41 - i)]) / 40
     samples = (lattice @ mesh.points[mesh.cells]).reshape(-1, 3)
     sampled = np.linalg.norm(samples - points[:, None], axis=2).min(axis=1)

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
-from support import AXES, polygon
+from support import AXES, ROOT, polygon
 
 import manifold_steiner as ms
 from manifold_steiner._plotting import picture
-from manifold_steiner._plotting.scene import NETWORK, choose_views, make_scene
+from manifold_steiner._plotting.scene import NETWORK, make_scene
+from manifold_steiner._plotting.views import choose_views
 
 
 @pytest.mark.parametrize(
@@ -92,9 +93,10 @@ def test_view_opens_a_window(display, tmp_path):
     assert drive(display, ["view", tmp_path]) == 0
 
 
-def test_view_without_a_display_gives_status_3(command, tmp_path, monkeypatch):
+def test_without_a_display_the_exit_status_is_3(command, tmp_path, monkeypatch):
     for name in ("DISPLAY", "WAYLAND_DISPLAY"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr(sys, "platform", "linux")
-    status, _, errors = command("pick", "sphere", tmp_path / "t.csv")
-    assert status == 3 and "no display" in errors
+    for call in (("pick", "sphere", tmp_path / "t.csv"), ("view", ROOT / "tests/format-1/surface")):
+        status, _, errors = command(*call)
+        assert status == 3 and "no display" in errors

@@ -31,7 +31,7 @@ def test_the_sphere_at_default_settings(scheme, count, exact, tolerance, tmp_pat
 @pytest.mark.parametrize("scheme", ["rt0", "p2"])
 def test_a_plate_keeps_its_holes(scheme):
     files = ms.sample_path("plate_three_holes.obj"), ms.sample_path("plate.csv")
-    result, proved = ms.solve(*files, scheme=scheme, solver="admm"), ms.solve(*files)
+    result, proved = ms.solve(*files, scheme=scheme), ms.solve(*files)
     assert result.relaxed_energy == pytest.approx(proved.network.cost, rel=0.02)
     assert result.network.cost == pytest.approx(proved.network.cost, rel=1e-5)
     assert result.field.area == pytest.approx(result.surface.area, rel=1e-9)
@@ -41,9 +41,7 @@ def test_a_plate_keeps_its_holes(scheme):
 @pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["rt0", "p2"])
 def test_a_scan_of_genus_one(scheme):
-    result = ms.solve(
-        data("meshes/bob_tri.obj"), data("terminals/bob-3.csv"), scheme=scheme, solver="admm"
-    )
+    result = ms.solve(data("meshes/bob_tri.obj"), data("terminals/bob-3.csv"), scheme=scheme)
     assert result.relaxed_energy == pytest.approx(result.network.cost, rel=0.02)
     assert result.network.cost <= 1.8100551
 

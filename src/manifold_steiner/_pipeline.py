@@ -54,7 +54,7 @@ class Run:
         return self.schedule.status(refinable=case.kind != "graph")
 
     def _cycle(self, method: Method) -> None:
-        schedule = self.schedule
+        schedule, cycles = self.schedule, len(method.energies)
         method.begin_cycle()
         method.minimise(schedule.goal(method, rough=self._searched < 0))
         if searches := self._search_is_due(method):
@@ -67,8 +67,9 @@ class Run:
             if schedule.next() is None and self._may_improve(method, _NEGLIGIBLE):
                 self._search(method)
         method.end_cycle()
-        self.history.append(self._record(method))
-        self._report(self.history[-1])
+        if len(method.energies) > cycles:  # it was not cut short
+            self.history.append(self._record(method))
+            self._report(self.history[-1])
 
     def _may_improve(self, method: Method, margin: float) -> bool:
         if self.router.settled or self._searched == len(self.history):

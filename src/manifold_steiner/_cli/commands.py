@@ -47,11 +47,7 @@ def verify(folder: str) -> int:
 
 
 def view(folder: str) -> int:
-    from .._plotting.display import require_display
-
-    result = ms.load(folder)
-    require_display()
-    result.plot()
+    ms.load(folder).plot()
     return 0
 
 

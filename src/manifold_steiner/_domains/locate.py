@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from .._arrays import Array, lengths
 from .mesh import LOCAL_EDGES, Mesh
 
-_BATCH = 20_000
+_MANY = 1000
 
 
 class Locator:
@@ -29,11 +29,18 @@ class Locator:
 
         A tetrahedral mesh must contain the points.
         """
-        batches = [self._nearest(points[k : k + _BATCH]) for k in range(0, len(points), _BATCH)]
-        cells, weights, distances = (np.concatenate(part) for part in zip(*batches, strict=True))
-        return cells, weights, distances
+        many = len(points) > _MANY and self._mesh.dimension == 2
+        cells = self._by_vtk(points) if many else self._by_trees(points)
+        return cells, *self._closest(cells, points)
 
-    def _nearest(self, points: Array) -> tuple[Array, Array, Array]:
+    def _by_vtk(self, points: Array) -> Array:
+        """Its search takes longer to set up, but is not slowed by slivers."""
+        import pyvista as pv
+
+        surface = pv.PolyData.from_regular_faces(self._mesh.points, self._mesh.cells)
+        return np.asarray(surface.find_closest_cell(points), np.int64)
+
+    def _by_trees(self, points: Array) -> Array:
         guesses = [cells[tree.query(points)[1]] for cells, tree, _ in self._classes]
         reach = np.min([self._closest(guess, points)[1] for guess in guesses], axis=0)
         owners, candidates = [], []
@@ -42,10 +49,8 @@ class Locator:
             owners.append(np.repeat(np.arange(len(points)), [len(hits) for hits in found]))
             candidates.append(cells[np.fromiter(chain.from_iterable(found), np.int64)])
         owner, cell = np.concatenate(owners), np.concatenate(candidates)
-        weights, distances = self._closest(cell, points[owner])
-        order = np.lexsort((distances, owner))
-        best = order[np.searchsorted(owner[order], np.arange(len(points)))]
-        return cell[best], weights[best], distances[best]
+        order = np.lexsort((self._closest(cell, points[owner])[1], owner))
+        return cell[order[np.searchsorted(owner[order], np.arange(len(points)))]]
 
     def _closest(self, cells: Array, points: Array) -> tuple[Array, Array]:
         corners = self._mesh.points[self._mesh.cells[cells]]

@@ -57,7 +57,10 @@ def _best_solver(case: Case) -> str:
     """An exact solver while it is quick. Its factor grows as the cube of the number of sources."""
     sources = len(case.plan.demands[0].masses)
     if case.options.scheme != "graph":
-        return "clarabel" if sources <= _MOST_SOURCES_FOR_CONIC else "admm"
+        # The boundaries and creases of a user's mesh can make its remeshings large.
+        own_mesh = isinstance(case.site, SurfaceSite) and case.site.shape is None
+        small = sources <= _MOST_SOURCES_FOR_CONIC and (not own_mesh or case.options.cycles == 0)
+        return "clarabel" if small else "admm"
     small = edge_count(case) * sources <= _MOST_FLOWS_FOR_HIGHS
     return "highs" if small and case.options.alpha == 0 else "admm"
 

@@ -14,6 +14,7 @@ from .base import Field, Solved
 from .simplicial import Placed, SimplicialMethod
 
 _COARSE_ENOUGH = 2500  # cells; a conic solve on many more takes minutes
+_THINNEST = 40  # diameter squared over area; the sizes of thinner cells would mislead the size map
 
 
 def _terminal_cells(placed: Placed) -> Array:
@@ -37,12 +38,10 @@ class FluxMethod(SimplicialMethod):
 
     def _first(self) -> Placed:
         placed, built_in = self._given(), self.case.coarse is not None or self.case.kind == "plane"
-        if (
-            self.options.refine == "mmg"
-            and self.cycle_limit > 0
-            and not built_in
-            and len(placed.mesh.cells) > _COARSE_ENOUGH
-        ):
+        mesh = placed.mesh
+        slivers = np.quantile(mesh.diameters**2 / mesh.volumes, 0.9) > _THINNEST
+        unfit = not built_in and (len(mesh.cells) > _COARSE_ENOUGH or slivers)
+        if self.options.refine == "mmg" and self.cycle_limit > 0 and unfit:
             placed = self._remesh(placed, np.full(len(placed.mesh.points), COARSEST / 2))
         return self._parted(placed)
 

@@ -133,9 +133,17 @@ class SimplicialMethod(Method[Placed]):
                 mesh, terminals, float(lengths(site.project(mesh.centres) - mesh.centres).max())
             )
         surface = Locator(site.surface)
-        back = replace(mesh, points=site.surface.position(*surface.nearest(mesh.points)[:2]))
-        if ((back.area_vectors * mesh.area_vectors).sum(axis=1) > 0.1 * mesh.volumes**2).all():
-            mesh = back
+        back, moved = (
+            site.surface.position(*surface.nearest(mesh.points)[:2]),
+            np.ones((len(mesh.points), 1), bool),
+        )
+        while True:  # leave the vertices of any triangle that this would fold
+            trial = replace(mesh, points=np.where(moved, back, mesh.points))
+            folded = (trial.area_vectors * mesh.area_vectors).sum(axis=1) < 0.1 * mesh.volumes**2
+            if not folded.any():
+                break
+            moved[mesh.cells[folded]] = False
+        mesh = trial
         outward = surface.nearest(np.vstack([mesh.quadratic_points, mesh.centres]))[2]
         inward = Locator(mesh).nearest(site.surface.points)[2]
         return Placed(mesh, terminals, float(max(outward.max(), inward.max())))

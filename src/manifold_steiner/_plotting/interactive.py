@@ -7,17 +7,9 @@ import pyvista as pv
 
 from .._arrays import Array
 from .._result import Result
-from .scene import (
-    DENSITY,
-    MARKS,
-    NETWORK,
-    RIM,
-    Scene,
-    choose_views,
-    is_terrain,
-    make_scene,
-    outline,
-)
+from .display import require_display
+from .scene import DENSITY, MARKS, NETWORK, RIM, Scene, is_terrain, make_scene, outline
+from .views import choose_views
 
 _RADIUS = 0.0055
 _GLYPHS = {
@@ -87,6 +79,8 @@ def _aim(plotter: Any, scene: Scene, frame: Array) -> None:
 
 def view(result: Result, show: bool) -> Any:
     scene, plotter = make_scene(result), pv.Plotter(title="manifold-steiner")
+    if show and not (plotter.off_screen or plotter.notebook):
+        require_display()
     _populate(plotter, scene, bar=True)
     plotter.add_legend(bcolor="#b0b0b0", size=(0.16, 0.1), loc="upper right")
     plotter.add_text(repr(result), font_size=8, color="black")

@@ -8,7 +8,8 @@ from matplotlib.colors import Normalize
 
 from .._arrays import Array
 from .._io.datasets import cells_of
-from .scene import DENSITY, MARKS, NETWORK, RIM, Scene, outline, unhidden
+from .scene import DENSITY, MARKS, NETWORK, RIM, Scene, outline
+from .views import unhidden
 
 _MOST_CELLS_OUTLINED = 3000
 _WIDEST = 3.0  # points

@@ -15,7 +15,8 @@ from .._result import Result
 from ..errors import InputError
 from .interactive import render
 from .painter import paint
-from .scene import DENSITY, MARKS, NETWORK, choose_views, make_scene
+from .scene import DENSITY, MARKS, NETWORK, make_scene
+from .views import choose_views
 
 _FORMATS = (".png", ".pdf", ".svg")
 

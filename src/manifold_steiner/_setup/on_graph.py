@@ -48,12 +48,4 @@ def place_on_graph(given: GivenGraph, terminals: Terminals) -> GraphSite:
     )
     labels = [given.labels[k] for k in kept]
     units = Units(np.zeros(3), 1.0, float(scale))
-    return GraphSite(
-        units,
-        points[nodes],
-        np.searchsorted(kept, nodes),
-        [],
-        graph,
-        labels,
-        given.points is not None,
-    )
+    return GraphSite(units, points[nodes], np.searchsorted(kept, nodes), [], graph, labels)

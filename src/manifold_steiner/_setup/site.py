@@ -1,6 +1,6 @@
 """A domain scaled to unit size, with the terminals on it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -71,8 +71,7 @@ class BoxSite(Site):
 @dataclass(frozen=True, eq=False)
 class GraphSite(Site):
     graph: Graph  # its lengths are in units of `units.length` × `units.cost`
-    labels: list[Any] = field(default_factory=list)
-    drawn: bool = True  # whether its nodes have coordinates
+    labels: list[Any]  # the user's name for each node
 
 
 def first_of_each(nodes: Array) -> Array:
