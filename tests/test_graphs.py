@@ -35,7 +35,9 @@ def test_steinlib_optima(number):
     assert result.network.cost == optimum and optimum * (1 - 1e-7) <= result.lower_bound <= optimum
 
 
-@pytest.mark.parametrize("solver", ["highs", "admm", "clarabel"])
+@pytest.mark.parametrize(
+    "solver", ["highs", pytest.param("admm", marks=pytest.mark.slow), "clarabel"]
+)
 @pytest.mark.parametrize("seed", range(3))
 def test_random_graphs_against_brute_force(seed, solver, tmp_path):
     random, graph = (

@@ -75,10 +75,13 @@ def test_terminals_in_one_cell_are_parted():
     assert 0.01 < result.relaxed_energy < 0.04
 
 
-@pytest.mark.parametrize("domain", ["plane", "space"])
+@pytest.mark.parametrize("domain", ["plane", pytest.param("space", marks=pytest.mark.slow)])
 def test_the_augmented_graph_is_near_the_tree_and_proves_nothing(domain):
     result = ms.solve(
-        domain, np.column_stack([polygon(3), np.zeros(3)]), scheme="graph", graph_points=400
+        domain,
+        np.column_stack([polygon(3), np.zeros(3)]),
+        scheme="graph",
+        graph_points=200 if domain == "plane" else 400,
     )
     assert np.sqrt(3) <= result.relaxed_energy < 1.06 * np.sqrt(3)
     assert result.lower_bound is None and result.solver == "highs"

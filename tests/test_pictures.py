@@ -75,6 +75,7 @@ def drive(display, arguments, *gestures):
         process.kill()
 
 
+@pytest.mark.slow
 def test_clicks_choose_terminals(display, tmp_path):
     clicks = [
         f"mousemove --window WINDOW {x} {y} click 1"
@@ -88,6 +89,7 @@ def test_clicks_choose_terminals(display, tmp_path):
     assert np.linalg.norm(points[1]) == pytest.approx(1, abs=0.001)
 
 
+@pytest.mark.slow
 def test_view_opens_a_window(display, tmp_path):
     ms.solve("sphere", AXES[:3], out=tmp_path, picture=False)
     assert drive(display, ["view", tmp_path]) == 0

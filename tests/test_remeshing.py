@@ -10,13 +10,14 @@ import manifold_steiner as ms
 from manifold_steiner._refinement import mmg
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheme", "count", "exact", "tolerance"),
     [
         ("rt0", 3, TRIPOD, 0.01),
+        ("p2", 3, TRIPOD, 0.01),
         ("p2", 4, TRIPOD + np.pi / 2, 0.015),
-        pytest.param("p2", 3, TRIPOD, 0.01, marks=pytest.mark.slow),
-        pytest.param("p2", 5, 2 * TRIPOD, 0.015, marks=pytest.mark.slow),
+        ("p2", 5, 2 * TRIPOD, 0.015),
     ],
 )
 def test_the_sphere_at_default_settings(scheme, count, exact, tolerance, tmp_path):

@@ -26,7 +26,12 @@ import manifold_steiner as ms
 
 
 @pytest.mark.parametrize(
-    ("count", "exact"), [(3, TRIPOD), (4, TRIPOD + np.pi / 2), (5, 2 * TRIPOD)]
+    ("count", "exact"),
+    [
+        (3, TRIPOD),
+        pytest.param(4, TRIPOD + np.pi / 2, marks=pytest.mark.slow),
+        pytest.param(5, 2 * TRIPOD, marks=pytest.mark.slow),
+    ],
 )
 def test_sphere_is_within_the_gap_of_the_exact_value(count, exact, tmp_path):
     result = ms.solve("sphere", AXES[:count], gap=0.001)
