@@ -55,8 +55,7 @@ def plate(holes: list[Hole], step: float, offsets: NDArray) -> tuple[NDArray, ND
 
 
 def inflate(holes: list[Hole], thickness: float) -> tuple[NDArray, NDArray]:
-    """Two copies of a plate, joined by rounded rims: a torus with one hole for each of the plate's.
-    """
+    """Two copies of a plate, joined by rounded rims: a torus with the plate's holes."""
     offsets = thickness * (1 - np.cos(np.linspace(0, np.pi / 2, 5)))
     points, triangles = plate(holes, 0.06, offsets)
     depth = rim_distance(points, holes).round(9).clip(0, thickness)

@@ -46,8 +46,7 @@ def model_in(task):
 
 
 def solve_in_place(task):
-    """Stand in for `optimize`: Clarabel solves the task's model, and the task takes the solution.
-    """
+    """Stand in for `optimize`: Clarabel solves the task's model, and the task takes it."""
     model, interior = model_in(task), mosek.soltype.itr
     answer = clarabel.solve_model(model, clarabel.Goal(1e-7))
     rows, columns = model.matrix.shape

@@ -18,8 +18,7 @@ def lengths(vectors: Array) -> Array:
 
 
 def group(keys: Array, count: int) -> tuple[Array, Array]:
-    """Return `(starts, members)`: `members[starts[k]:starts[k + 1]]` indexes the keys equal to k.
-    """
+    """`(starts, members)`, where `members[starts[k]:starts[k + 1]]` indexes the keys k."""
     starts = np.concatenate([[0], np.cumsum(np.bincount(keys, minlength=count))])
     return starts, np.argsort(keys, kind="stable")
 

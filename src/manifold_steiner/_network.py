@@ -86,8 +86,7 @@ class Network:
             file.writelines(f"l {' '.join(map(str, line + 1))}\n" for line in self.polylines())
 
     def write_csv(self, path: str | PathLike[str]) -> None:
-        """Write one row for each segment: its ends, their coordinates, its length, mass and face.
-        """
+        """Write a row for each segment: its ends, their coordinates, length, mass and face."""
         columns: dict[str, Any] = dict(
             zip(("from", "to"), zip(*self.edges, strict=True), strict=True)
         )

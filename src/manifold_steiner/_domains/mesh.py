@@ -118,8 +118,7 @@ class Mesh:
         return np.einsum("pk,pkx->px", barycentric, self.points[self.cells[cells]])
 
     def barycentric(self, cells: Array, points: Array) -> Array:
-        """(points, corners) the coordinates of each point's projection onto the span of its cell.
-        """
+        """(points, corners) the coordinates of each point, projected onto its cell's span."""
         corners = self.points[self.cells[cells]]
         frames = self.frames[cells]
         spans = frames @ (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
@@ -127,8 +126,7 @@ class Mesh:
         return np.column_stack([1 - rest.sum(axis=1), rest])
 
     def evaluate_quadratic(self, values: Array, cells: Array, barycentric: Array) -> Array:
-        """Interpolate `values`, shape (quadratic nodes, components), at points of the given cells.
-        """
+        """Interpolate `values`, shape (quadratic nodes, components), in the given cells."""
         first, second = LOCAL_EDGES[self.dimension].T
         basis = np.hstack(
             [

@@ -31,8 +31,7 @@ _METHODS: dict[str | None, type[Method]] = {
 
 
 def with_components(case: Case) -> Case:
-    """Settle the assembler and the solver, and fail now if something that was asked for is missing.
-    """
+    """Settle the assembler and the solver, and fail now if a component is missing."""
     options = case.options
     assembler = options.assembler
     if assembler == "auto":

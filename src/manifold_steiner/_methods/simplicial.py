@@ -106,8 +106,7 @@ class SimplicialMethod(Method[Placed]):
         )
 
     def _next(self, last: Solved[Placed], chords: bool) -> tuple[Placed, Array]:
-        """The next mesh, not yet moved onto a built-in shape if it is bisected; each cell's parent.
-        """
+        """The next mesh, and each cell's parent. A bisected one is not yet on its shape."""
         placed, density = last.geometry, self._density(last)
         if self.options.refine == "mmg":
             new = self._remesh(placed, size_map(placed.mesh, density, placed.terminals))
@@ -121,8 +120,7 @@ class SimplicialMethod(Method[Placed]):
         return new, parents
 
     def _remesh(self, placed: Placed, sizes: Array) -> Placed:
-        """Run Mmg, and put its vertices back on the user's surface, so that drift does not add up.
-        """
+        """Run Mmg, and put its vertices back on the surface, so that drift does not add up."""
         mesh, terminals = mmg.remesh(placed.mesh, sizes, placed.terminals, self.stopped)
         site = self.case.site
         if not isinstance(site, SurfaceSite):

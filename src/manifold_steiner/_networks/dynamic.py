@@ -107,8 +107,7 @@ class Programme:
         return np.inf if whole is None else whole.at(self._terminals[self._hub])
 
     def survivors(self, limit: float) -> tuple[dict[int, float], Array]:
-        """The sets on a network within `limit`, with the best such cost; and a mask of its nodes.
-        """
+        """The sets and the nodes on a network within `limit`; each set with its best cost."""
         front, inner, outer = self._front, self._inner, self._outer
         through, useful = {}, np.zeros(len(front.value), bool)
         for subset in reversed(inner):

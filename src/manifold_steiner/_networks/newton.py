@@ -157,8 +157,7 @@ def _follow(forest: Forest, t: Array, mu: float, last: float, x: Array, work: tu
 
 
 def optimise(forest: Forest, t: Array, first: float, last: float) -> Array:
-    """The positions at μ = `last`, from strictly feasible coordinates t (nodes, 3) at μ = `first`.
-    """
+    """The positions at μ = `last`, from strictly feasible t (nodes, 3) at μ = `first`."""
     x = np.zeros(t.shape)
     work = np.zeros((len(t), 3, 7)), np.zeros(t.shape), np.zeros(t.shape), np.zeros((2, 3))
     _follow(forest, t, float(first), float(last), x, work)

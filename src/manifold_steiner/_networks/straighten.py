@@ -27,8 +27,7 @@ def cost_on(mesh: Mesh, skeleton: Skeleton, tariff: Tariff) -> float:
 def straighten(
     stars: Stars, skeleton: Skeleton, tariff: Tariff, rival: float, stopped: Callable[[], bool]
 ) -> Skeleton:
-    """A locally optimal network, no dearer than the given one; or less, if it cannot beat `rival`.
-    """
+    """A locally optimal network. The work stops early if it cannot beat the cost `rival`."""
     mesh = stars.mesh
     best, least = skeleton, cost_on(mesh, skeleton, tariff)
     # Where the cost changes, no formula says which way to release a node, so several are tried.

@@ -22,8 +22,7 @@ _MEAN_AND_SLOPES = np.array([[1, 1, 1], [1, -1, 0], [0, 1, -1]]) / 3
 
 @dataclass(frozen=True, eq=False)
 class Rt0Operators:
-    """Unknown e is the paper's V^e: the flux per unit length across edge e, out of its left cell.
-    """
+    """Unknown e is the paper's V^e: the flux per unit length out of edge e's left cell."""
 
     divergence: Sparse  # (cells, edges) the integral over each cell
     integral: Sparse  # (3 cells, edges)

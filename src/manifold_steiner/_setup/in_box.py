@@ -22,8 +22,7 @@ _COINCIDENT = 1e-6
 def place_in_box(
     dimension: int, bounds: Sequence[float] | None, square: bool, terminals: Terminals
 ) -> BoxSite:
-    """Without `bounds` the box is just larger than the terminals; `square` makes its sides equal.
-    """
+    """Without `bounds` the box just holds the terminals; `square` makes its sides equal."""
     name, points = ("plane", "space")[dimension - 2], terminals.points
     if points is None or points.shape[1] < dimension:
         raise InputError(

@@ -101,8 +101,7 @@ class GeneralIteration:
         return np.ascontiguousarray(solved[:, : right.shape[1]])
 
     def _release(self, rows: Array) -> tuple[Sparse, Array]:
-        """Woodbury's update that takes some rows out of the factor: v gains `update @ (block @ v)`.
-        """
+        """Woodbury's update, which takes rows out of the factor: v += update @ block @ v."""
         block = self._divergence[rows]
         response = self._solve(block.T.toarray())
         return block, response @ np.linalg.pinv(

@@ -15,8 +15,7 @@ _SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
 
 
 def solve_model(model: ConicModel, goal: Goal) -> ConicAnswer:
-    """Clarabel is given the dual, max b·y with c − Mᵀy in the cones, which is the smaller system.
-    """
+    """Clarabel is given the dual, max b·y with c − Mᵀy in the cones: the smaller system."""
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1  # its factorisation gains nothing from more on these matrices

@@ -29,8 +29,7 @@ class Gauge(NamedTuple):
 
 
 def make_gauge(masses: Array, alpha: float, dimension: int, listing: bool | None = None) -> Gauge:
-    """`listing` forces or forbids the listing of all subsets; by default the quicker way is taken.
-    """
+    """`listing` forces or forbids listing all subsets; by default the quicker way is taken."""
     count = len(masses)
     if listing is None:
         listing = count <= {1: 2, 2: 8 if alpha > 0 else 4, 3: 11}[dimension]

@@ -160,8 +160,7 @@ def _drop_idle(
 def _add_worst(
     point: int, dims: tuple, active: ActiveSets, scratch: Scratch, gauge: Gauge, floor: float
 ) -> bool:
-    """Give a slot to the worst subset of `scratch.q`, if its ratio beats `floor` and it has none.
-    """
+    """Give a slot to the worst subset of `scratch.q`, if it is new and beats `floor`."""
     count = active.filled[point]
     if count == len(active.psi) or worst_subset(scratch.q, dims, gauge, floor) <= floor:
         return False

@@ -14,8 +14,7 @@ _BATCH = 2_000_000  # numbers
 
 
 def _corner_gradients(points: Array, cells: Array, potentials: Array) -> Array:
-    """(cells, corners, dimension, sources), from the slope at one end of a parabola on each edge.
-    """
+    """(cells, corners, dimension, sources), from the end slopes of the edges' parabolas."""
     corners, middles = split_nodes(cells)
     count = corners.shape[1]
     middle = {frozenset(edge): middles[:, k] for k, edge in enumerate(EDGES[: middles.shape[1]])}
@@ -34,8 +33,7 @@ def _corner_gradients(points: Array, cells: Array, potentials: Array) -> Array:
 
 
 def _support(q: Array, directions: Array, masses: Array, alpha: float) -> Array:
-    """The greatest t·Σ_J q / m(J)^α over all J: the best prefix of the sources, sorted by t·q / m.
-    """
+    """The greatest t·Σ_J q / m(J)^α: that of a prefix of the sources, sorted by t·q / m."""
     along = np.einsum("pdj,pd->pj", q, directions)
     if alpha == 0:
         return along.clip(0).sum(axis=1)

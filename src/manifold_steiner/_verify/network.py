@@ -7,8 +7,7 @@ from .saved import Array, CheckError, Saved, agree, in_triangles, require, resol
 
 
 def _prices(saved: Saved) -> Array:
-    """The cost of a unit of mass along each piece, taken from the domain and not from the network.
-    """
+    """The cost of a unit of mass along each piece, by the domain and not by the network."""
     lines, points, pieces = saved.read("network.vtp")
     lengths = np.linalg.norm(points[pieces[:, 0]] - points[pieces[:, 1]], axis=1)
     if saved.summary["domain"] in ("plane", "space"):

@@ -1,5 +1,4 @@
-"""Finite-element meshes: their surface elements or, if they have volume elements, their boundary.
-"""
+"""Finite-element meshes: their surface elements, or the boundary of their volume elements."""
 
 import io
 import re
