@@ -153,3 +153,10 @@ def test_one_and_two_ranks_agree(scheme, tmp_path):
         results.append(ms.load(tmp_path / ranks))
     assert results[1].relaxed_energy == pytest.approx(results[0].relaxed_energy, rel=1e-8)
     np.testing.assert_allclose(results[1].field["flux_0"], results[0].field["flux_0"], atol=1e-8)
+
+
+def test_a_solve_survives_the_arithmetic_that_compiled_forms_leave(fd):
+    mesh = fd.UnitSquareMesh(40, 40)
+    fd.assemble(fd.SpatialCoordinate(mesh)[0] ** 3 * fd.dx)
+    for _ in range(2):
+        assert ms.solve(mesh, [(0.1, 0.1), (0.4, 0.5)]).network.cost == pytest.approx(0.5)

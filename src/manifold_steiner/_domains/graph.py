@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .._arrays import Array, components, lengths
+from .._kdtree import kd_tree
 from ..errors import InputError
 from .box import Box, lift
 
@@ -33,7 +33,7 @@ def augmented_graph(box: Box, terminals: Array, count: int, neighbours: int) -> 
     steps = ratio ** -np.arange(1.0, box.dimension + 1)
     scattered = (0.5 + np.arange(1, count + 1)[:, None] * steps) % 1
     points = np.vstack([terminals, lift(box.low + scattered * (box.high - box.low))])
-    nearest = KDTree(points).query(points, min(neighbours + 1, len(points)))[1]
+    nearest = kd_tree(points).query(points, min(neighbours + 1, len(points)))[1]
     edges = np.column_stack([np.repeat(np.arange(len(points)), nearest.shape[1]), nearest.ravel()])
     if components(edges, len(points)).any():
         raise InputError(f"with {neighbours} neighbours the graph falls apart: raise --neighbours.")

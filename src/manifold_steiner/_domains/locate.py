@@ -3,9 +3,9 @@
 from itertools import chain
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .._arrays import Array, lengths
+from .._kdtree import kd_tree
 from .mesh import LOCAL_EDGES, Mesh
 
 _MANY = 1000
@@ -21,7 +21,7 @@ class Locator:
         self._classes = []
         for value in np.unique(size_class):
             cells = np.flatnonzero(size_class == value)
-            tree = KDTree(mesh.centres[cells], balanced_tree=False)
+            tree = kd_tree(mesh.centres[cells], balanced=False)
             self._classes.append((cells, tree, radii[cells].max()))
 
     def nearest(self, points: Array) -> tuple[Array, Array, Array]:

@@ -1,9 +1,9 @@
 """Mending the faults of a mesh that have only one reading, and saying what was mended."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .._arrays import Array, components, group, lengths
+from .._kdtree import kd_tree
 from ..errors import InputError
 from .mesh import Mesh
 from .orientation import cells_to_flip, flip
@@ -88,7 +88,7 @@ def _cracks(mesh: Mesh, size: float) -> Array:
     places, width = mesh.points[rim], _CRACK * size
     if (places == places.astype(np.float32)).all():  # far from the origin, that rounds coarsely
         width = max(width, 2 * float(np.spacing(np.float32(np.abs(places).max()))))
-    pairs = rim[KDTree(places).query_pairs(min(width, 1e-4 * size), output_type="ndarray")]
+    pairs = rim[kd_tree(places).query_pairs(min(width, 1e-4 * size), output_type="ndarray")]
     shortest = np.full(len(mesh.points), np.inf)
     np.minimum.at(shortest, mesh.edges.ravel(), np.repeat(mesh.edge_lengths, 2))
     apart = lengths(mesh.points[pairs[:, 0]] - mesh.points[pairs[:, 1]])

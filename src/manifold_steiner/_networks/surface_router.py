@@ -9,10 +9,10 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .._arrays import Array
 from .._domains.mesh import Mesh
+from .._kdtree import kd_tree
 from .._refinement.bisection import bisect
 from . import families
 from .dynamic import Guide, Programme
@@ -103,7 +103,7 @@ class SurfaceRouter(Router):
     def _fine_mesh(self) -> Mesh:
         """Without a solver's mesh to search on, bisect the cells in reach of the terminals."""
         mesh, size = self.mesh, self._fine_size
-        tree, reach = KDTree(mesh.points[self._terminals]), float(self.skeleton.lengths.sum()) / 2
+        tree, reach = kd_tree(mesh.points[self._terminals]), float(self.skeleton.lengths.sum()) / 2
         while (
             marked := (mesh.diameters > size)
             & (tree.query(mesh.centres)[0] < reach + mesh.diameters)

@@ -1,11 +1,11 @@
 """Which cells to refine."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .._arrays import Array
 from .._domains.grid import Grid
 from .._domains.mesh import Mesh
+from .._kdtree import kd_tree
 from .bisection import bisect
 
 SMALLEST = 1e-6  # no cell is cut below this; rounding would spoil its gradients
@@ -26,7 +26,7 @@ def error_scores(mesh: Mesh, density: Array, terminals: Array) -> Array:
 
     The potentials are cones there, and their error falls with the square of that angle.
     """
-    sizes, distances = mesh.diameters, KDTree(terminals).query(mesh.centres)[0]
+    sizes, distances = mesh.diameters, kd_tree(terminals).query(mesh.centres)[0]
     return density * mesh.volumes * (sizes / (sizes + distances)) ** 2 * (sizes > SMALLEST)
 
 
@@ -63,7 +63,7 @@ def grade(mesh: Mesh, vertices: Array, size: float) -> Mesh:
 
 def separate(mesh: Mesh, terminals: Array) -> Mesh:
     """Bisect until no cell is near two terminals."""
-    tree = KDTree(terminals)
+    tree = kd_tree(terminals)
     while (
         marked := mesh.diameters
         > np.maximum(0.9 * tree.query(mesh.centres, [2])[0][:, 0], SMALLEST)

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .._arrays import Array, components
 from .._domains.box import Box, lift
 from .._domains.insertion import insert_terminals
 from .._domains.mesh import Mesh
+from .._kdtree import kd_tree
 from .._refinement.marking import separate
 from .._terminals import Terminals
 from ..errors import InputError
@@ -52,7 +52,7 @@ def place_in_box(
     corners = np.hstack([corners, np.tile(units.centre[dimension:], (2, 1))])
     units = Units.around(corners)
     places = units.inward(points) * (np.arange(3) < dimension)
-    nodes = components(KDTree(places).query_pairs(_COINCIDENT, output_type="ndarray"), len(places))
+    nodes = components(kd_tree(places).query_pairs(_COINCIDENT, output_type="ndarray"), len(places))
     return BoxSite(units, places, nodes, [], Box(*units.inward(corners)[:, :dimension]))
 
 

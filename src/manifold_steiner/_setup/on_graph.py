@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
-from scipy.spatial import KDTree
 
 from .._domains.box import lift
 from .._domains.graph import Graph
 from .._io.readers.graphs import GivenGraph
+from .._kdtree import kd_tree
 from .._terminals import Terminals
 from ..errors import InputError
 from .site import GraphSite, Units
@@ -23,7 +23,7 @@ def place_on_graph(given: GivenGraph, terminals: Terminals) -> GraphSite:
     elif given.points is None or terminals.points is None:
         raise InputError("the graph has no coordinates, so its terminals must be given as nodes.")
     else:
-        distances, nodes = KDTree(points).query(lift(terminals.points))
+        distances, nodes = kd_tree(points).query(lift(terminals.points))
         if distances.max() > 1e-5 * np.ptp(points, axis=0).max():
             raise InputError(
                 f"{terminals.places[distances.argmax()]}: no node of the graph is there."
