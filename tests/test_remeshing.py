@@ -100,3 +100,8 @@ def test_a_failing_mmg_keeps_the_last_cycle(script, cause, fake_mmg, tmp_path, m
         ms.solve(hills(5, 0), [0, 5, 33], scheme="rt0", out=tmp_path / "out", picture=False)
     assert len(caught.value.result.history) == 1
     assert ms.load(tmp_path / "out").relaxed_energy == caught.value.result.relaxed_energy > 0
+
+
+def test_a_large_leak_is_pointed_out():
+    result = ms.solve(hills(7, 0), [0, 7, 60], scheme="p2", cycles=0)
+    assert result.details["leak"] > 0.1 and "may be far too low" in result.notes[-1]

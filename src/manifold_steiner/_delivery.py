@@ -23,6 +23,8 @@ from ._result import Result
 from ._setup.case import Case
 from ._setup.site import GraphSite, SurfaceSite
 
+_LARGE_LEAK = 0.1
+
 
 def deliver(run: Run, status: str, seconds: float) -> Result:
     case, plan, site = run.case, run.case.plan, run.case.site
@@ -39,6 +41,11 @@ def deliver(run: Run, status: str, seconds: float) -> Result:
     )
     if case.moving:
         details["geometry_error"] = run.schedule.geometry_error
+    if details.get("leak", 0.0) > _LARGE_LEAK:
+        notes.append(
+            f"p2 leaks {details['leak']:.2g} of a unit flux across edges, so its energy may be far "
+            "too low; on a rough or creased mesh use rt0 or the default scheme"
+        )
     drifts = [m.drift for m in ordered if isinstance(m, PotentialMethod) and m.drift is not None]
     if proofs and drifts and case.kind == "surface":
         details["bound_holds_on"] = "remeshed surface"
