@@ -29,6 +29,12 @@ def expand(counts: Array) -> tuple[Array, Array]:
     return owner, np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
+def first_of_each(labels: Array) -> Array:
+    """For each entry, the index of the first entry with the same label."""
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    return first[inverse]
+
+
 def components(pairs: Array, count: int) -> Array:
     """Label the connected components of the graph with edges `pairs`, shape (edges, 2)."""
     links = sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(count, count))

@@ -79,6 +79,11 @@ class Mesh:
         spans = self.spans
         return np.cross(spans[:, 0], spans[:, 1]) / 2
 
+    @property
+    def normals(self) -> Array:
+        """(cells, 3) of unit length."""
+        return self.area_vectors / self.volumes[:, None]
+
     @cached_property
     def volumes(self) -> Array:
         if self.dimension == 2:

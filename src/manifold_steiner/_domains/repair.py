@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array, components, group, lengths
+from .._arrays import Array, components, first_of_each, group, lengths
 from .._kdtree import kd_tree
 from ..errors import InputError
 from .mesh import Mesh
@@ -61,8 +61,7 @@ def _without_repeats(mesh: Mesh) -> Mesh:
 def _join(mesh: Mesh, pairs: Array) -> Mesh:
     if not len(pairs):
         return mesh
-    labels = components(pairs, len(mesh.points))
-    leader = np.unique(labels, return_index=True)[1][labels]
+    leader = first_of_each(components(pairs, len(mesh.points)))
     return Mesh(mesh.points, leader[mesh.cells], mesh.origin, mesh.cost)
 
 

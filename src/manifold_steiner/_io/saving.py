@@ -34,8 +34,13 @@ _COPIED = (
     "solver",
     "assembler",
     "seconds",
+    "names",
+    "coupling",
+    "history",
+    "details",
+    "notes",
+    "version",
 )
-_COPIED_TOO = ("names", "coupling", "history", "details", "notes", "version")
 
 
 def _datasets(result: Result) -> dict[str, Any]:
@@ -148,7 +153,7 @@ def load(folder: str | PathLike[str]) -> Result:
             certificates=tuple(
                 grid for name, grid in files.items() if name.startswith("certificate")
             ),
-            **{name: summary[name] for name in (*_COPIED, *_COPIED_TOO)},
+            **{name: summary[name] for name in _COPIED},
         )
     except OSError as error:
         raise InputError(

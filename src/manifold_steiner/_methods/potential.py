@@ -63,9 +63,9 @@ class PotentialMethod(SimplicialMethod):
     def _refine(self, last: Solved[Placed]) -> tuple[Placed, Start]:
         placed, parents = self._next(last, self.chords)
         start = carry_potentials(last.geometry.mesh, last.solution, placed.mesh, parents)
-        return replace(
-            placed, mesh=self._onto_shape(placed.mesh)
-        ) if self.case.moving else placed, start
+        if self.case.moving:
+            placed = replace(placed, mesh=self._onto_shape(placed.mesh))
+        return placed, start
 
     def _certify(self, solved: Solved[Placed]) -> None:
         placed, old = solved.geometry, self.certificate

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from .._arrays import Array, components, group, lengths
+from .._arrays import Array, components, first_of_each, group, lengths
 
 NO_FLOW = 1e-12  # masses are scaled to a mean of one, so this is rounding in a balanced sum
 
@@ -65,8 +65,7 @@ class Skeleton:
         """Shrink the flagged pieces to their lowest node, unless that would join two terminals."""
         labels = components(self.edges[pieces], len(self.points))
         crowded = np.bincount(labels[:terminals], minlength=len(labels)) > 1
-        leader = np.unique(labels, return_index=True)[1][labels]
-        leader = np.where(crowded[labels], np.arange(len(labels)), leader)
+        leader = np.where(crowded[labels], np.arange(len(labels)), first_of_each(labels))
         edges = leader[self.edges]
         return replace(self, edges=edges).keep(edges[:, 0] != edges[:, 1], terminals)
 

@@ -78,7 +78,7 @@ def remesh(
 
 def _features(mesh: Mesh, references: Array) -> tuple[Array, Array, Array]:
     """The edges to keep, which of them are creases, and the vertices at which they end or turn."""
-    sides, normals = shared_sides(mesh), mesh.area_vectors / mesh.volumes[:, None]
+    sides, normals = shared_sides(mesh), mesh.normals
     left, right = (sides // 3).T
     crease, kept = np.zeros(len(mesh.edges), bool), mesh.edge_valence == 1
     inner = mesh.cell_edges.ravel()[sides[:, 0]]

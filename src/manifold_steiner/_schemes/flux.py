@@ -59,9 +59,7 @@ def edge_outflows(mesh: Mesh, valence: int, moment: bool = False) -> Sparse:
     cell, side = np.nonzero(mesh.edge_valence[mesh.cell_edges] == valence)
     nodes = mesh.quadratic_cells[cell[:, None], np.column_stack([LOCAL_EDGES[2], [3, 4, 5]])[side]]
     points, places = mesh.quadratic_points, mesh.quadratic_points[nodes]
-    outward = np.cross(
-        places[:, 1] - places[:, 0], (mesh.area_vectors / mesh.volumes[:, None])[cell]
-    )
+    outward = np.cross(places[:, 1] - places[:, 0], mesh.normals[cell])
     factors = (places if moment else np.ones((*nodes.shape, 1))) * np.array([[1], [1], [4]]) / 6
     width = factors.shape[2]
     rows = width * mesh.cell_edges[cell, side, None, None, None] + np.arange(width)[:, None]
@@ -99,7 +97,7 @@ def tangent_bases(mesh: Mesh) -> Sparse:
     sides = np.diff(mesh.points[mesh.cells[:, [2, 0, 1, 2, 0]]], axis=1)
     angles = np.arctan2(2 * mesh.volumes[:, None], -(sides[:, :3] * sides[:, 1:]).sum(axis=2))
     weights, nodes = np.hstack([angles, np.ones_like(angles)]), mesh.quadratic_cells
-    own = mesh.area_vectors / mesh.volumes[:, None]
+    own = mesh.normals
     normals = (
         scatter(weights, nodes, np.arange(len(nodes))[:, None], (nodes.max() + 1, len(nodes))) @ own
     )
@@ -146,7 +144,7 @@ def discretise_p2(
     centring = sparse.diags_array((along * ends.mean(axis=1)).sum(axis=1))
     shift = block_diagonal(along[:, None]) @ operators.moment - centring @ operators.outflow
     divergence = sparse.vstack([divergence, operators.outflow[rim], shift[rim]], format="csr")
-    normals = mesh.area_vectors / mesh.volumes[:, None]
+    normals = mesh.normals
     return DiscreteProblem(
         divergence=divergence @ tangent,
         supply=demand.supply(3 * cells, divergence.shape[0]),

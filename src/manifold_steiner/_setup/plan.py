@@ -6,13 +6,12 @@ from itertools import islice
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, first_of_each
 from .._demand import Demand
 from .._limits import MOST_COUPLINGS
 from .._networks.skeleton import Tariff
 from .._terminals import Terminals
 from ..errors import InputError
-from .site import first_of_each
 
 _LEAST_MASS = 1e-11
 _BALANCE = 1e-6  # masses in a file are rounded; the sinks absorb this much

@@ -72,9 +72,3 @@ class BoxSite(Site):
 class GraphSite(Site):
     graph: Graph  # its lengths are in units of `units.length` × `units.cost`
     labels: list[Any]  # the user's name for each node
-
-
-def first_of_each(nodes: Array) -> Array:
-    """For each row, the first row with the same node."""
-    _, first, inverse = np.unique(nodes, return_index=True, return_inverse=True)
-    return first[inverse]

@@ -1,6 +1,7 @@
 """The files of a result, as arrays."""
 
 import json
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -29,8 +30,9 @@ class Saved:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+        self.read = cache(self._read)  # several checks need each file
 
-    def read(self, name: str) -> tuple[Any, Array, Array]:
+    def _read(self, name: str) -> tuple[Any, Array, Array]:
         """A dataset of one kind of cell, its points and its cells."""
         require((self.folder / name).is_file(), f"{name} is missing")
         with pv.vtk_verbosity("off"), pv.VtkErrorCatcher(send_to_logging=False) as caught:
