@@ -8,9 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 import numpy as np
 
 import manifold_steiner as ms
-
-from . import accuracy, peers, solvers, speed
-from .harness import UnavailableError
+from manifold_steiner import UnavailableError, accuracy, peers, solvers, speed
 
 BENCHMARKS = {
     benchmark.__name__.replace("_", "-"): benchmark

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import manifold_steiner as ms
-
-from .harness import Row, cases, data
+from manifold_steiner import Row, cases, data
 
 
 def _row(name: str, found: list[tuple[ms.Result, float]], most_gap: float, use_median: bool) -> Row:

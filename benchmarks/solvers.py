@@ -8,18 +8,16 @@ from pathlib import Path
 import numpy as np
 
 import manifold_steiner as ms
-from manifold_steiner._clock import Clock
-from manifold_steiner._discrete import DiscreteProblem, Goal
-from manifold_steiner._methods.choice import make_methods, with_components
-from manifold_steiner._options import Options
-from manifold_steiner._setup.case import make_case
-from manifold_steiner._solvers import clarabel
-from manifold_steiner._solvers.admm import Admm
-from manifold_steiner._solvers.primal_dual import PrimalDual
-from manifold_steiner._solvers.selection import ConicMinimiser
-
-from .harness import Row, UnavailableError, solve_apart, timed
-from .speed import subdivided
+from manifold_steiner import Row, UnavailableError, solve_apart, subdivided, timed
+from manifold_steiner.problem.options import Options
+from manifold_steiner.relaxation.discrete import DiscreteProblem, Goal
+from manifold_steiner.relaxation.schemes.choice import make_methods, with_components
+from manifold_steiner.relaxation.solvers import clarabel
+from manifold_steiner.relaxation.solvers.admm.control import Admm
+from manifold_steiner.relaxation.solvers.primal_dual import PrimalDual
+from manifold_steiner.relaxation.solvers.selection import ConicMinimiser
+from manifold_steiner.search.problem import make_case
+from manifold_steiner.support.clock import Clock
 
 
 def discretised(domain: object, terminals: object, **options: object) -> DiscreteProblem:

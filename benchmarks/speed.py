@@ -7,8 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import manifold_steiner as ms
-
-from .harness import Row, cases, solve_apart, surface_case, timed
+from manifold_steiner import Row, cases, solve_apart, surface_case, timed
 
 
 def _family(name: str) -> list[dict]:

@@ -25,10 +25,31 @@ def pytest_runtest_setup(item):
 @pytest.fixture
 def command(capsys):
     """Run the command in this process. Returns its exit status, its output and its errors."""
-    from manifold_steiner._cli.main import main
+    from manifold_steiner.cli.main import main
 
     def run(*arguments):
         status = main([str(argument) for argument in arguments])
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(scope="session")
+def result():
+    from support import hills
+
+    import manifold_steiner as ms
+
+    return ms.solve(
+        hills(5, 0),
+        [0, 5, 20, 35],
+        masses=[1, 2, 0.5, -3.5],
+        names=["007", "1e3", "é", ""],
+        alpha=0.4,
+    )
+
+
+@pytest.fixture
+def folder(result, tmp_path):
+    result.save(tmp_path / "out", picture=False)
+    return tmp_path / "out"

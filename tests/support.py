@@ -17,7 +17,8 @@ def data(name):
     """A file of the public data sets, which are not part of the project."""
     path = Path(os.environ.get("MANIFOLD_STEINER_DATA", ROOT.parent / "shared" / "data"), name)
     if not path.exists():
-        pytest.skip(f"the public data file {name} is absent: set MANIFOLD_STEINER_DATA")
+        stop = pytest.fail if os.environ.get("MANIFOLD_STEINER_REQUIRE_DATA") else pytest.skip
+        stop(f"the public data file {name} is absent: set MANIFOLD_STEINER_DATA")
     return path
 
 
@@ -105,3 +106,8 @@ def assert_verifies(result, folder):
     result.save(folder, picture=False)
     failed = ms.verify(folder).failed
     assert not failed, failed
+
+
+def edit_summary(folder, **changes):
+    summary = json.loads((folder / "summary.json").read_text())
+    (folder / "summary.json").write_text(json.dumps(summary | changes))

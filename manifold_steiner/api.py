@@ -1,0 +1,144 @@
+"""The function `solve`."""
+
+from collections.abc import Callable, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .errors import SolverError
+from .output.result import Replica, Result
+from .problem.options import Options
+from .search.delivery import deliver
+from .search.loop import Search
+from .search.problem import make_problem
+from .support import firedrake, parallel
+from .support.atomic import require_writable
+from .support.clock import Clock
+
+Location = str | PathLike[str]
+
+
+def solve(
+    domain: Any,
+    terminals: Location | ArrayLike | Sequence[Any] | None = None,
+    *,
+    masses: ArrayLike | None = None,
+    pairs: Sequence[Any] | None = None,
+    names: Sequence[Any] | None = None,
+    alpha: float = 0.0,
+    gap: float = 0.005,
+    time_limit: float = 600.0,
+    cycles: int | None = None,
+    scheme: str | None = None,
+    solver: str | None = None,
+    refine: str | None = None,
+    assembler: str = "auto",
+    resolution: int | None = None,
+    bounds: Sequence[float] | None = None,
+    cost: Any = None,
+    out: Location | None = None,
+    picture: bool = True,
+    selection: bool | None = None,
+    iterations: int | None = None,
+    gamma: float = 0.6,
+    graph_points: int = 1681,
+    neighbours: int = 30,
+    export_model: Location | None = None,
+    threads: int | None = None,
+    memory_limit: float | None = None,
+    progress: Callable[[dict[str, Any]], None] | None = None,
+) -> Result:
+    """Find the cheapest network that joins the terminals, and prove how near to optimal it is.
+
+    A piece that carries a mass m costs m^alpha per unit length. Ctrl-C, SIGTERM and the time limit
+    end the run early, with the best network and bound so far.
+
+    Args:
+        domain: A mesh, raster or graph file; "sphere", "torus", "plane" or "space";
+            `(points, faces)`; a PyVista or Firedrake mesh; a 2-D array of heights; a networkx
+            graph, `(edges, weights)` or `(points, edges[, weights])`.
+        terminals: A table file, coordinates of shape (n, 2) or (n, 3), vertex indices, or nodes of
+            a graph. By default the last is the sink and the others are unit sources.
+        masses: One for each terminal: positive at a source, negative at a sink, summing to zero.
+        pairs: One label for each terminal. Two with the same label are a source and its own sink.
+        names: One name for each terminal.
+        alpha: In [0, 1]. Zero gives the Steiner tree, and one gives separate shortest paths.
+        gap: Stop once (cost − lower bound) / cost is this small.
+        time_limit: In seconds.
+        cycles: The most refinement cycles. Zero solves on the starting mesh only.
+        scheme: "potential" (the default off a graph), "rt0", "p2", "staggered" or "graph".
+        solver: "admm", "clarabel", "mosek", "primal-dual" or "highs". By default, the best.
+        refine: "bisect" or "mmg".
+        assembler: "auto" (Firedrake where it is installed), "firedrake" or "numpy".
+        resolution: Of the starting mesh of a built-in domain.
+        bounds: The box of "plane" or "space": xmin, xmax, ymin, ymax[, zmin, zmax].
+        cost: Per unit length: the name of an array of the mesh, an array over its faces or
+            vertices, or a UFL expression. Infinity marks a no-go face.
+        out: A folder to save the result in. It is checked before the solve.
+        picture: Whether `out` gets a picture.
+        selection: Whether a conic solver selects subsets. By default it does, from five sources.
+        iterations: Run exactly this many iterations of "admm" or "primal-dual" in each cycle.
+        gamma: The exponent of the primal-dual preconditioner, in [0, 2].
+        graph_points: The paper's K, for the augmented graph.
+        neighbours: The paper's M, for the augmented graph.
+        export_model: A `.ptf`, `.cbf` or `.task` file for the last conic model.
+        threads: For "admm". By default, the cores available, up to eight.
+        memory_limit: In GB. By default, nine tenths of the machine's memory.
+        progress: Called after each cycle with its entry of the history.
+
+    Raises:
+        InputError: The domain, the terminals or an option cannot be used.
+        MissingComponentError: Firedrake, PETSc, Mmg or a MOSEK licence is needed and missing.
+        SolverError: A solver or Mmg failed. Its `result` is the best so far, and is saved in `out`.
+    """
+    options = Options(
+        alpha=alpha,
+        gap=gap,
+        time_limit=time_limit,
+        cycles=cycles,
+        scheme=scheme,
+        solver=solver,
+        refine=refine,
+        assembler=assembler,
+        resolution=resolution,
+        selection=selection,
+        iterations=iterations,
+        gamma=gamma,
+        graph_points=graph_points,
+        neighbours=neighbours,
+        export_model=None if export_model is None else Path(export_model),
+        threads=threads,
+        memory_limit=memory_limit,
+    )
+    clock, columns = Clock(time_limit), {"masses": masses, "pairs": pairs, "names": names}
+
+    def job() -> Result:
+        if out is not None:
+            require_writable(Path(out))
+        if options.export_model is not None:
+            require_writable(options.export_model.parent)
+        problem = make_problem(domain, terminals, columns, cost, bounds, options)
+        with clock.catching_signals():
+            search = Search(problem, clock, progress or (lambda _: None))
+            result = deliver(search, search.run(), clock.seconds)
+            if out is not None:
+                result.save(out, picture=picture and not clock.interrupted)
+        if search.failure is not None:
+            search.failure.result = result
+            raise search.failure
+        return result
+
+    if solver != "primal-dual":
+        return job()
+    if assembler != "numpy" and firedrake.is_installed():
+        firedrake.firedrake()  # its import is collective, though only rank 0 assembles
+    return parallel.lead(job, clock.catching_signals, _replicate)
+
+
+def _replicate(outcome: Any) -> Any:
+    """Rank 0's result, or its error, for another rank."""
+    if isinstance(outcome, SolverError) and outcome.result is not None:
+        outcome.result = _replicate(outcome.result)
+    return Replica(**vars(outcome)) if isinstance(outcome, Result) else outcome

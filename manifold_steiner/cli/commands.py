@@ -1,0 +1,71 @@
+"""One function for each command. Each returns the exit status."""
+
+from pathlib import Path
+from typing import Any
+
+import manifold_steiner as ms
+
+from ..support.parallel import launched_ranks
+from . import INTERRUPTED, components, demos
+from .report import Reporter
+
+
+def solve(json: bool, quiet: bool, **arguments: Any) -> int:
+    rank, ranks = launched_ranks()
+    if ranks > 1 and arguments.get("solver") != "primal-dual":
+        raise ms.InputError(
+            "only --solver primal-dual runs on several MPI ranks; the others use threads."
+        )
+    with Reporter(json and rank == 0, quiet or rank > 0) as reporter:
+        try:
+            result = ms.solve(**arguments, progress=reporter.cycle)
+        except ms.SolverError as error:
+            if isinstance(error.result, ms.Result):
+                reporter.finish(error.result, arguments.get("out"))
+            raise
+        reporter.finish(result, arguments.get("out"))
+    return INTERRUPTED if result.status == "interrupted" else 0
+
+
+def demo(
+    name: str | None, quick: bool, out: str | None, json: bool, picture: bool, quiet: bool
+) -> int:
+    if name is None:
+        for known, summary in demos.catalogue().items():
+            print(f"{known:<16}{summary}")
+        return 0
+    return 0 if demos.run(name, quick, out, picture, Reporter(json, quiet)) else INTERRUPTED
+
+
+def verify(folder: str) -> int:
+    verification = ms.verify(folder)
+    for line in verification.passed:
+        print(f"ok      {line}")
+    if not verification:
+        raise ms.ManifoldSteinerError(f"verification failed: {'; '.join(verification.failed)}.")
+    return 0
+
+
+def view(folder: str) -> int:
+    ms.load(folder).plot()
+    return 0
+
+
+def pick(domain: str, table: str) -> int:
+    from ..support.atomic import replacing, require_writable
+
+    require_writable(Path(table).parent)
+    points = ms.pick_terminals(domain)
+    if not len(points):
+        raise ms.InputError(f"no terminal was clicked, so {table} was not written.")
+    with replacing(Path(table)) as draft:
+        draft.write_text("x,y,z\n" + "".join(f"{x!r},{y!r},{z!r}\n" for x, y, z in points.tolist()))
+    print(f"wrote {len(points)} terminals to {table}")
+    return 0
+
+
+def info() -> int:
+    print(f"manifold-steiner {ms.__version__}")
+    for name, works, detail in components.survey():
+        print(f"{name:<12}{'yes' if works else 'no':<5}{detail}")
+    return 0

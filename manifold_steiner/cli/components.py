@@ -1,0 +1,62 @@
+"""Which optional components work here, found by trying them."""
+
+from collections.abc import Callable, Iterator
+from importlib.metadata import version
+
+from ..errors import ManifoldSteinerError
+
+
+def _firedrake() -> str:
+    from ..support.firedrake import firedrake
+
+    firedrake()
+    return f"{version('firedrake')}: assembles the UFL forms"
+
+
+def _petsc() -> str:
+    from ..support.parallel import petsc
+
+    return (
+        f"{'.'.join(map(str, petsc().Sys.getVersion()))}: --solver primal-dual, also under mpiexec"
+    )
+
+
+def _mosek() -> str:
+    from ..relaxation.solvers.mosek import require_licence
+
+    require_licence()
+    return f"{version('mosek')}, licensed: --solver mosek"
+
+
+def _mmg() -> str:
+    from ..domains.mmg import find_program
+
+    return f"{find_program()}: --refine mmg"
+
+
+def _opengl() -> str:
+    from ..support.child import run_child
+
+    if run_child("manifold_steiner.output.drawing.display") is not None:
+        raise ManifoldSteinerError(
+            "Pictures are drawn more plainly without it. On Debian: apt-get install libosmesa6."
+        )
+    return "shaded pictures"
+
+
+def survey() -> Iterator[tuple[str, bool, str]]:
+    """Each component's name, whether it works, and what it gives or how to get it."""
+    probes: dict[str, Callable[[], str]] = {
+        "Firedrake": _firedrake,
+        "PETSc": _petsc,
+        "MOSEK": _mosek,
+        "Mmg": _mmg,
+        "Clarabel": lambda: f"{version('clarabel')}: --solver clarabel",
+        "HiGHS": lambda: f"{version('highspy')}: --solver highs",
+        "OpenGL": _opengl,
+    }
+    for name, probe in probes.items():
+        try:
+            yield name, True, probe()
+        except (ManifoldSteinerError, ImportError) as error:
+            yield name, False, str(error)

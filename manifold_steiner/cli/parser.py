@@ -1,0 +1,92 @@
+"""The command's arguments. This module imports nothing slow, so that `--help` is instant."""
+
+import argparse
+import re
+from typing import Any
+
+from ..problem.options import ASSEMBLERS, REFINERS, SCHEMES, SOLVERS
+from ..version import __version__
+
+# By group: each flag, what `add_argument` takes for it, and its help.
+Flags = dict[str, list[tuple[str, dict[str, Any], str]]]
+_REAL, _WHOLE, _ON = {"type": float}, {"type": int}, {"action": "store_true", "default": False}
+_OFF = {"action": "store_false", "default": True, "dest": "picture"}
+_BOX = {"type": float, "nargs": "+", "metavar": "X"}
+_EITHER = {"action": argparse.BooleanOptionalAction}
+_SCHEMES = sorted({scheme for known in SCHEMES.values() for scheme in known})
+_OUTPUT: Flags = {
+    "output": [
+        ("--out", {"metavar": "DIR"}, "folder for the result's files"),
+        ("--json", _ON, "print the summary, and nothing else, on standard output"),
+        ("--no-picture", _OFF, "do not draw picture.png"),
+        ("--quiet", _ON, "print no progress, notes or figures"),
+    ]
+}
+_SOLVE: Flags = {
+    "problem": [
+        ("--alpha", _REAL, "a mass m costs m^alpha per unit length; in [0, 1] (default 0)"),
+        ("--cost", {"metavar": "NAME"}, "the mesh's point or cell array of cost per unit length"),
+        ("--bounds", _BOX, "box of plane or space: xmin xmax ymin ymax [zmin zmax]"),
+    ],
+    "when to stop": [
+        ("--gap", _REAL, "once (cost - bound) / cost is this small (default 0.005)"),
+        ("--time-limit", _REAL, "in seconds; then the best so far is returned (default 600)"),
+        ("--cycles", _WHOLE, "most refinement cycles; 0 solves on the starting mesh only"),
+    ],
+    "method": [
+        ("--scheme", {"choices": _SCHEMES}, "default: potential, or graph for a graph"),
+        ("--solver", {"choices": SOLVERS}, "default: the best for the scheme"),
+        ("--refine", {"choices": REFINERS["potential"]}, "default: mmg for rt0 and p2 only"),
+        ("--assembler", {"choices": ASSEMBLERS}, "default: Firedrake where it is installed"),
+        ("--resolution", _WHOLE, "of the starting mesh of a built-in domain"),
+        ("--selection", _EITHER, "select subsets in a conic solve (default: from 5 sources)"),
+        ("--iterations", _WHOLE, "run exactly this many of admm or primal-dual in each cycle"),
+        ("--gamma", _REAL, "exponent of the primal-dual preconditioner (default 0.6)"),
+        ("--graph-points", _WHOLE, "the paper's K, for the augmented graph (default 1681)"),
+        ("--neighbours", _WHOLE, "the paper's M, for the augmented graph (default 30)"),
+        ("--export-model", {"metavar": "FILE"}, "write the conic model as .ptf, .cbf or .task"),
+        ("--threads", _WHOLE, "default: the cores available, up to 8"),
+        ("--memory-limit", _REAL, "in GB (default: nine tenths of the machine's memory)"),
+    ],
+}
+
+
+def _add_flags(parser: argparse.ArgumentParser, groups: Flags) -> None:
+    for title, flags in groups.items():
+        group = parser.add_argument_group(title)
+        for flag, settings, text in flags:
+            group.add_argument(flag, help=text, **settings)
+
+
+def _solve_flags(parser: argparse.ArgumentParser) -> None:
+    domains = "a mesh, raster or graph file, or sphere, torus, plane or space"
+    columns = "a table: x, y[, z] or vertex, and optionally name, mass, pair"
+    parser.add_argument("domain", metavar="DOMAIN", help=domains)
+    parser.add_argument("terminals", metavar="TERMINALS", nargs="?", help=columns)
+    _add_flags(parser, _SOLVE | _OUTPUT)
+    # argparse would take a bound such as -1e3 for a flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    purpose = "Find the cheapest network joining points on a surface, and prove how good it is."
+    parser = argparse.ArgumentParser(prog="manifold-steiner", description=purpose)
+    parser.add_argument("--version", action="version", version=f"manifold-steiner {__version__}")
+    command = parser.add_subparsers(dest="command", required=True, metavar="COMMAND").add_parser
+
+    # A flag that is not given is left out, so that the defaults of `solve` apply.
+    summary = "find a network and a lower bound"
+    _solve_flags(
+        command("solve", help=summary, argument_default=argparse.SUPPRESS, allow_abbrev=False)
+    )
+    demo = command("demo", help="run a demo, or list them")
+    demo.add_argument("name", metavar="NAME", nargs="?")
+    demo.add_argument("--quick", action="store_true", help="a smaller setting, which takes seconds")
+    _add_flags(demo, _OUTPUT)
+    command("verify", help="re-check a saved result").add_argument("folder", metavar="DIR")
+    command("view", help="open a saved result in a window").add_argument("folder", metavar="DIR")
+    pick = command("pick", help="choose terminals by clicking on a mesh")
+    pick.add_argument("domain", metavar="DOMAIN")
+    pick.add_argument("table", metavar="TERMINALS", help="the CSV file to write")
+    command("info", help="show which optional components work here")
+    return parser

@@ -1,0 +1,73 @@
+"""What the command prints. Progress and notes go to standard error, figures to standard output."""
+
+import json
+from typing import TYPE_CHECKING, Any, Self
+
+from rich.console import Console
+
+if TYPE_CHECKING:
+    from ..output.result import Result
+
+_MEANINGS = {
+    "bound_stalled": "the relaxation has converged, and a gap remains",
+    "cycle_limit": "the last cycle is done",
+    "time_limit": "this is the best so far; raise --time-limit for more",
+    "interrupted": "this is the best so far",
+}
+_HEADER = (
+    f"{'cycle':>5}{'cells':>10}{'energy':>13}{'bound':>13}{'network':>13}{'gap':>10}{'seconds':>9}"
+)
+
+
+def _number(value: float | None, form: str = ".7g") -> str:
+    return "none" if value is None else format(value, form)
+
+
+class Reporter:
+    def __init__(self, as_json: bool, quiet: bool) -> None:
+        self.as_json, self.quiet, self._started = as_json, quiet, False
+        self._console = Console(
+            stderr=True, quiet=quiet, highlight=False, markup=False, soft_wrap=True
+        )
+        self._spinner = self._console.status("solving (the first run also compiles the kernels)")
+
+    def __enter__(self) -> Self:
+        if self._console.is_terminal:
+            self._spinner.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._spinner.stop()
+
+    def cycle(self, entry: dict[str, Any]) -> None:
+        if not self._started:
+            self._console.print(_HEADER, style="dim")
+            self._spinner.update("solving (Ctrl-C keeps the best so far)")
+            self._started = True
+        figures = "".join(
+            f"{_number(entry[k]):>13}" for k in ("relaxed_energy", "lower_bound", "network_cost")
+        )
+        gap = _number(entry["gap"], ".3%")
+        self._console.print(
+            f"{entry['cycle']:>5}{entry['cells']:>10,}{figures}{gap:>10}{entry['seconds']:>9.1f}"
+        )
+
+    def finish(self, result: "Result", folder: str | None) -> None:
+        self._spinner.stop()
+        for note in result.notes:
+            self._console.print(f"note: {note}")
+        if self.as_json:
+            print(json.dumps(result.summary(), indent=1))
+        elif not self.quiet:
+            meaning = _MEANINGS.get(result.status)
+            lines = {
+                "network cost": _number(result.network.cost),
+                "lower bound": _number(result.lower_bound),
+                "gap": _number(result.gap, ".3%"),
+                "relaxed energy": _number(result.relaxed_energy),
+                "status": result.status + (f" ({meaning})" if meaning else ""),
+            }
+            if folder is not None:
+                lines["saved in"] = folder
+            for name, text in lines.items():
+                print(f"{name:<16}{text}")

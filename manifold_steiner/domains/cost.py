@@ -1,0 +1,61 @@
+"""The cost per unit length of each face of the input."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..geometry.polygons import Polygons
+from ..readers import firedrake
+from ..support.arrays import Array
+
+
+def face_costs(cost: Any, polygons: Polygons, domain: Any) -> Array:
+    """(faces,) from an array's name, an array over faces or vertices, a number or a UFL expression.
+
+    A face takes the mean of its vertices' values. An array that fits both is read as over faces.
+    """
+    on_faces = None
+    if isinstance(cost, str):
+        arrays = polygons.point_data | polygons.face_data
+        if cost not in arrays:
+            known = f"its arrays are {', '.join(arrays)}" if arrays else "it has no arrays"
+            raise InputError(
+                f"the mesh has no point or cell array named {cost!r} for the cost: {known}."
+            )
+        cost, on_faces = arrays[cost], cost in polygons.face_data
+    elif firedrake.is_expression(cost):
+        if not firedrake.is_mesh(domain):
+            raise InputError("a UFL expression as the cost needs its Firedrake mesh as the domain.")
+        cost, on_faces = firedrake.cell_values(domain, cost), True
+    try:
+        values = np.array(cost, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            "the cost must be an array's name, an array of numbers or a UFL expression."
+        ) from error
+    if values.ndim == 0:
+        values = np.full(polygons.face_count, values)
+    if isinstance(domain, np.ndarray) or values.shape[1:] == (1,):
+        values = values.ravel()
+    if values.shape not in ((polygons.face_count,), (len(polygons.points),)):
+        raise InputError(
+            f"the cost has shape {values.shape}, and needs one number for each of the "
+            f"{polygons.face_count} faces or each of the {len(polygons.points)} vertices."
+        )
+    if on_faces is None:
+        on_faces = len(values) == polygons.face_count
+    used = polygons.faces if on_faces else polygons.corners
+    wrong = used[~(values[used] > 0)]
+    if len(wrong):
+        raise InputError(
+            f"the cost is {values[wrong[0]]} at {'face' if on_faces else 'vertex'} {wrong[0]}. "
+            "It must be positive, or infinite for a no-go face, and not NaN."
+        )
+    if on_faces:
+        return values
+    face = np.repeat(polygons.faces, polygons.sizes)
+    sums, counts = (
+        np.bincount(face, w, polygons.face_count) for w in (values[polygons.corners], None)
+    )
+    return sums / counts.clip(1)

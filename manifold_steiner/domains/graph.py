@@ -1,0 +1,93 @@
+"""A user's graph."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from ..errors import InputError
+from ..geometry.box import lift
+from ..geometry.graph import Graph
+from ..geometry.placed import PlacedMesh
+from ..problem.options import Options
+from ..problem.terminals import Terminals
+from ..problem.traffic import Traffic
+from ..problem.units import Units
+from ..readers.graph import GivenGraph
+from ..routing.graph_router import GraphRouter
+from ..support import datasets
+from ..support.kdtree import kd_tree
+from .protocol import Domain, Export, Request
+
+
+@dataclass(frozen=True, eq=False)
+class GraphDomain(Domain[Graph, GraphRouter]):
+    kind, takes = "graph", ()
+    graph: Graph  # its lengths are in units of `units.cost`
+    labels: list[Any]  # the user's name for each node
+
+    @classmethod
+    def place(cls, request: Request, terminals: Terminals, options: Options) -> Self:
+        given: GivenGraph = request.read
+        count = len(given.labels)
+        points = np.zeros((count, 3)) if given.points is None else given.points
+        if not np.isfinite(points).all():
+            raise InputError("a node of the graph has a NaN or infinite coordinate.")
+        if terminals.vertices is not None:
+            nodes = terminals.indices(count)
+        elif given.points is None or terminals.points is None:
+            raise InputError(
+                "the graph has no coordinates, so its terminals must be given as nodes."
+            )
+        else:
+            distances, nodes = kd_tree(points).query(lift(terminals.points))
+            if distances.max() > 1e-5 * np.ptp(points, axis=0).max():
+                raise InputError(
+                    f"{terminals.places[distances.argmax()]}: no node of the graph is there."
+                )
+
+        graph = Graph.simple(points, given.edges, given.weights)
+        links = sparse.csr_array(
+            (graph.lengths.clip(1e-300), tuple(graph.edges.T)), shape=(count, count)
+        )
+        reach = dijkstra(links, directed=False, indices=nodes[-1])
+        if np.isinf(reach[nodes]).any():
+            raise InputError(
+                f"{terminals.places[reach[nodes].argmax()]} and {terminals.places[-1]} lie on "
+                "separate components of the graph, so no network joins them."
+            )
+        kept = np.flatnonzero(np.isfinite(reach))
+        inside = np.isfinite(reach[graph.edges[:, 0]])
+        # A power of two keeps whole weights exact.
+        scale = 2.0 ** np.round(np.log2(reach[nodes].max())) if reach[nodes].max() > 1e-200 else 1.0
+        graph = Graph(
+            points[kept], np.searchsorted(kept, graph.edges[inside]), graph.lengths[inside] / scale
+        )
+        labels = [given.labels[k] for k in kept]
+        units = Units(np.zeros(3), 1.0, float(scale))
+        return cls(units, points[nodes], np.searchsorted(kept, nodes), [], graph, labels)
+
+    @property
+    def given_cells(self) -> int:
+        return len(self.graph.edges)
+
+    def first_mesh(self, options: Options) -> PlacedMesh[Graph]:
+        return PlacedMesh(self.graph, self.nodes)
+
+    def router(self, traffic: Traffic, hub: int, stopped: Callable[[], bool]) -> GraphRouter:
+        return GraphRouter(self.graph, self.nodes, traffic, hub, stopped)
+
+    def export(self, router: GraphRouter) -> Export:
+        graph, pieces = self.graph.in_units(self.units), router.skeleton.cells
+        ground = datasets.polydata(graph.points, graph.edges, weight=graph.lengths)
+        ground.field_data["network_nodes"] = router.nodes
+        labels = [self.labels[node] for node in router.nodes]
+        return Export(
+            router.skeleton, graph.lengths[pieces], np.ones(len(pieces)), ground, labels=labels
+        )
+
+    def export_mesh(self, mesh: Graph) -> Any:
+        return datasets.grid("line", mesh.points, mesh.edges)

@@ -1,0 +1,90 @@
+"""What the rest of the package asks of a domain."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+from ..geometry.placed import Cells, PlacedMesh
+from ..problem.options import Options
+from ..problem.terminals import Terminals
+from ..problem.traffic import Traffic
+from ..problem.transport import Transport
+from ..problem.units import Units
+from ..routing.router import Router
+from ..routing.skeleton import Skeleton
+from ..support import datasets
+from ..support.arrays import Array
+
+AnyRouter = TypeVar("AnyRouter", bound=Router)
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The arguments of `solve` that describe the domain."""
+
+    source: Any  # as the user gave it
+    read: Any  # a built-in domain's name, or what a reader made of the source
+    cost: Any
+    bounds: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Export:
+    """A network and its ground, in the user's units."""
+
+    skeleton: Skeleton
+    lengths: Array  # (pieces,)
+    unit_costs: Array  # (pieces,)
+    ground: Any = None  # the surface or the graph, as a PyVista dataset
+    faces: Array | None = None  # (pieces,) the input face under each
+    labels: list[Any] | None = None  # on a graph, the user's name for each node
+
+
+@dataclass(frozen=True, eq=False)
+class Domain(ABC, Generic[Cells, AnyRouter]):
+    """A domain scaled to unit size, with the terminals on it."""
+
+    kind: ClassVar[str]  # surface, plane, space or graph
+    takes: ClassVar[tuple[str, ...]]  # those it can use of `cost`, `bounds` and `resolution`
+
+    units: Units
+    places: Array  # (terminals, 3)
+    nodes: Array  # (terminals,) equal where they coincide
+    notes: list[str]
+
+    @classmethod
+    @abstractmethod
+    def place(cls, request: Request, terminals: Terminals, options: Options) -> Self:
+        """With one terminal for each row."""
+
+    @abstractmethod
+    def first_mesh(self, options: Options) -> PlacedMesh[Cells]: ...
+
+    def fit(self, placed: PlacedMesh[Cells]) -> PlacedMesh[Cells]:
+        """Put a refined mesh back on the domain. Bisection leaves only a curved one."""
+        return placed
+
+    def fit_remeshed(self, placed: PlacedMesh[Cells]) -> PlacedMesh[Cells]:
+        """Put a mesh from Mmg back on the domain, and measure what drift remains."""
+        return replace(placed, drift=0.0)
+
+    @abstractmethod
+    def router(self, traffic: Traffic, hub: int, stopped: Callable[[], bool]) -> AnyRouter: ...
+
+    @abstractmethod
+    def export(self, router: AnyRouter) -> Export: ...
+
+    def export_mesh(self, mesh: Any) -> Any:
+        """A certificate's mesh, already in the user's units, as a PyVista grid."""
+        kind = "quadratic_triangle" if mesh.dimension == 2 else "quadratic_tetra"
+        return datasets.grid(kind, mesh.quadratic_points, mesh.quadratic_cells, cost=mesh.cost)
+
+    @property
+    def given_cells(self) -> int:
+        """Of the user's own mesh or graph; zero in a built-in domain."""
+        return 0
+
+    def serving(self, transport: Transport, options: Options) -> "Domain":
+        """With one terminal for each of the transport's."""
+        return replace(self, places=self.places[transport.rows], nodes=self.nodes[transport.rows])

@@ -1,0 +1,180 @@
+"""A user's mesh."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..errors import InputError
+from ..geometry.box import lift
+from ..geometry.insertion import SNAP, insert_terminals
+from ..geometry.locate import Locator
+from ..geometry.mesh import Mesh
+from ..geometry.placed import PlacedMesh
+from ..geometry.polygons import Polygons
+from ..geometry.repair import mend
+from ..problem.limits import require_cells
+from ..problem.options import Options
+from ..problem.terminals import Terminals
+from ..problem.traffic import Traffic
+from ..problem.units import Units
+from ..routing.skeleton import merge_within_faces
+from ..routing.surface_router import SurfaceRouter
+from ..support import datasets
+from ..support.arrays import Array, components, lengths
+from .cost import face_costs
+from .protocol import Domain, Export, Request
+
+_FAR = 0.05  # of the surface's size: a terminal farther off is a mistake, such as other units
+_ROUNDING = 2e-6
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
+    kind = "surface"
+    takes: ClassVar[tuple[str, ...]] = ("cost",)
+    surface: Mesh  # the mended input; its `origin` is the file's face ids
+    mesh: Mesh  # the same with the terminals as vertices; its `origin` is the cells of `surface`
+
+    @classmethod
+    def place(cls, request: Request, terminals: Terminals, options: Options) -> Self:
+        polygons: Polygons = request.read
+        costs = None if request.cost is None else face_costs(request.cost, polygons, request.source)
+        require_cells((polygons.sizes - 2).clip(0).sum(), "the mesh")
+        whole, notes = mend(polygons)
+        cost = np.ones(len(whole.cells)) if costs is None else costs[whole.origin]
+        allowed = np.isfinite(cost)
+        if not allowed.any():
+            raise InputError("the cost is infinite on every face.")
+        units = Units.around(whole.points, float(np.median(cost[allowed])))
+        whole = replace(whole, points=units.inward(whole.points), cost=cost / units.cost)
+
+        points = _positions(whole, polygons, terminals, units)
+        cells, weights, distances = Locator(whole).nearest(points)
+        notes += check_distances(distances, terminals, units)
+        points = whole.position(cells, weights)
+        if not allowed.all():
+            whole = whole.subset(allowed)
+            cells, _, distances = Locator(whole).nearest(points)
+            if (distances > _ROUNDING).any():
+                raise InputError(
+                    f"{terminals.places[distances.argmax()]}: the terminal is in a no-go area."
+                )
+
+        part = components(whole.edges, len(whole.points))[whole.cells[:, 0]]
+        if (apart := part[cells] != part[cells[0]]).any():
+            cause = "" if allowed.all() else ", or no-go faces cut them off"
+            raise InputError(
+                f"{terminals.places[0]} and {terminals.places[apart.argmax()]} lie on separate "
+                f"components of the mesh, so no network joins them: it is not connected{cause}."
+            )
+        if part.any():
+            notes.append(f"mesh: left out {part.max()} components that hold no terminal")
+            whole = whole.subset(part == part[cells[0]])
+        mesh, nodes = insert_terminals(replace(whole, origin=np.arange(len(whole.cells))), points)
+        return cls(units, mesh.points[nodes], nodes, notes, whole, mesh)
+
+    @property
+    def given_cells(self) -> int:
+        return len(self.mesh.cells)
+
+    def first_mesh(self, options: Options) -> PlacedMesh[Mesh]:
+        return PlacedMesh(self.mesh, self.nodes)
+
+    def fit_remeshed(self, placed: PlacedMesh[Mesh]) -> PlacedMesh[Mesh]:
+        """Mmg's vertices go back on the surface, so that its drift does not add up."""
+        mesh, surface = placed.mesh, Locator(self.surface)
+        back = self.surface.position(*surface.nearest(mesh.points)[:2])
+        moved = np.ones((len(mesh.points), 1), bool)
+        while True:  # leave the vertices of any triangle that this would fold
+            trial = replace(mesh, points=np.where(moved, back, mesh.points))
+            folded = (trial.area_vectors * mesh.area_vectors).sum(axis=1) < 0.1 * mesh.volumes**2
+            if not folded.any():
+                break
+            moved[mesh.cells[folded]] = False
+        outward = surface.nearest(np.vstack([trial.quadratic_points, trial.centres]))[2]
+        inward = Locator(trial).nearest(self.surface.points)[2]
+        return replace(placed, mesh=trial, drift=float(max(outward.max(), inward.max())))
+
+    def router(self, traffic: Traffic, hub: int, stopped: Callable[[], bool]) -> SurfaceRouter:
+        return SurfaceRouter(self.mesh, self.nodes, traffic, hub, stopped)
+
+    def export(self, router: SurfaceRouter) -> Export:
+        surface = self.surface.in_units(self.units)
+        skeleton = merge_within_faces(router.skeleton, router.mesh.origin, len(self.nodes))
+        skeleton, cells = (
+            replace(skeleton, points=self.units.outward(skeleton.points)),
+            skeleton.cells,
+        )
+        ground = datasets.polydata(
+            surface.points, surface.cells, face=surface.origin, cost=surface.cost
+        )
+        return Export(
+            skeleton, skeleton.lengths, surface.cost[cells], ground, surface.origin[cells]
+        )
+
+    def export_mesh(self, mesh: Mesh) -> Any:
+        grid = super().export_mesh(mesh)
+        grid.cell_data["triangle"] = mesh.origin
+        return grid
+
+
+def _positions(mesh: Mesh, polygons: Polygons, terminals: Terminals, units: Units) -> Array:
+    given = None if terminals.points is None else units.inward(lift(terminals.points))
+    if terminals.vertices is not None:
+        points = units.inward(polygons.points[terminals.indices(len(polygons.points))])
+        if not np.isfinite(points).all():
+            row = np.isfinite(points).all(axis=1).argmin()
+            raise InputError(f"{terminals.places[row]}: the mesh has no position for that vertex.")
+        if given is not None and terminals.points is not None:
+            apart = lengths((points - given)[:, : terminals.points.shape[1]])
+            if apart.max() > 1e-3:
+                raise InputError(
+                    f"{terminals.places[apart.argmax()]}: the vertex and the coordinates are "
+                    "different places. Keep only one of the two."
+                )
+        return points
+    assert given is not None and terminals.points is not None
+    if terminals.points.shape[1] == 2:
+        given[:, 2] = [
+            _height(mesh, point, place)
+            for point, place in zip(given, terminals.places, strict=True)
+        ]
+    return given
+
+
+def _height(mesh: Mesh, point: Array, place: str) -> float:
+    """Of the surface above a point of the map or, beside the surface, of its nearest vertex."""
+    offsets = mesh.points[:, :2] - point[:2]
+    sides = (np.sign(np.where(np.abs(offsets) < SNAP, 0, offsets)).astype(np.int8))[mesh.cells]
+    near = mesh.cells[(np.abs(sides.sum(axis=1)) < 3).all(axis=1)]
+    a, b = offsets[near[:, [1, 2, 0]]], offsets[near[:, [2, 0, 1]]]
+    areas = a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+    total = areas.sum(axis=1)
+    over = (areas * np.sign(total)[:, None] > -1e-9 * np.abs(total)[:, None]).all(axis=1)
+    heights = (areas * mesh.points[near, 2]).sum(axis=1)[over] / total[over]
+    if not len(heights):
+        return float(mesh.points[lengths(offsets).argmin(), 2])
+    if np.ptp(heights) > _ROUNDING:
+        raise InputError(
+            f"{place}: the surface passes over that x and y more than once. Give z too."
+        )
+    return float(heights[0])
+
+
+def check_distances(distances: Array, terminals: Terminals, units: Units) -> list[str]:
+    worst = distances.argmax()
+    distance, place = f"{distances[worst] * units.length:.3g}", terminals.places[worst]
+    if distances[worst] > _FAR:
+        raise InputError(
+            f"{place}: the terminal is too far from the surface, at a distance of {distance} where "
+            f"the surface's size is {units.length:.3g}. Check the units and the order of the "
+            "columns."
+        )
+    if moved := int((distances > _ROUNDING).sum()):
+        return [
+            f"terminals: projected {moved} onto the surface; the largest distance is "
+            f"{distance}, at {place}"
+        ]
+    return []

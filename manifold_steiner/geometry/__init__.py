@@ -1,0 +1,1 @@
+"""Meshes, grids and graphs, and how to mend, search and refine them."""

@@ -1,0 +1,51 @@
+"""The plane and space, as a box around the terminals."""
+
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+
+from ..support.arrays import Array
+from .mesh import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """The best network lies in the terminals' convex hull, so any box around them will do."""
+
+    low: Array  # (2,) or (3,)
+    high: Array
+
+    @property
+    def dimension(self) -> int:
+        return len(self.low)
+
+    def cells_per_side(self, resolution: int) -> Array:
+        """`resolution` along the longest side, and cells of about that size along the others."""
+        sides = self.high - self.low
+        return np.maximum(np.round(resolution * sides / sides.max()), 1).astype(int)
+
+    def triangulate(self, resolution: int) -> Mesh:
+        """Kuhn's simplices, mirrored from cell to cell, which bisection keeps well shaped."""
+        counts = self.cells_per_side(resolution)
+        nodes = np.indices(tuple(counts + 1)).reshape(self.dimension, -1).T
+        cubes = np.indices(tuple(counts)).reshape(self.dimension, -1).T
+        simplices = []
+        for order in permutations(range(self.dimension)):
+            steps = np.vstack(
+                [np.zeros(self.dimension, int), np.eye(self.dimension, dtype=int)[list(order)]]
+            )
+            corners = cubes[:, None] + (steps.cumsum(axis=0) ^ (cubes[:, None] & 1))
+            simplices.append(np.ravel_multi_index(tuple(np.moveaxis(corners, -1, 0)), counts + 1))
+        points = lift(self.low + nodes / counts * (self.high - self.low))
+        return Mesh.plain(points, np.concatenate(simplices))
+
+    def interior(self, points: Array) -> Array:
+        """Which points are off the border."""
+        inner, margin = points[:, : self.dimension], 1e-9 * (self.high - self.low)
+        return ((inner > self.low + margin) & (inner < self.high - margin)).all(axis=1)
+
+
+def lift(points: Array) -> Array:
+    """Points of the plane or of space, with three coordinates."""
+    return np.hstack([points, np.zeros((len(points), 3 - points.shape[1]))])

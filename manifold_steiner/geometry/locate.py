@@ -1,0 +1,67 @@
+"""The nearest place on a mesh to a point."""
+
+from itertools import chain
+
+import numpy as np
+
+from ..support.arrays import Array, lengths
+from ..support.kdtree import kd_tree
+from .mesh import LOCAL_EDGES, Mesh
+
+_MANY = 1000
+
+
+class Locator:
+    """Cells are searched in classes of like size, so that a few large ones do not slow the rest."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self._mesh = mesh
+        radii = lengths(mesh.points[mesh.cells] - mesh.centres[:, None]).max(axis=1)
+        size_class = np.floor(np.log2(radii))
+        self._classes = []
+        for value in np.unique(size_class):
+            cells = np.flatnonzero(size_class == value)
+            tree = kd_tree(mesh.centres[cells], balanced=False)
+            self._classes.append((cells, tree, radii[cells].max()))
+
+    def nearest(self, points: Array) -> tuple[Array, Array, Array]:
+        """For each point: the cell, the barycentric coordinates in it, and the distance.
+
+        A tetrahedral mesh must contain the points.
+        """
+        many = len(points) > _MANY and self._mesh.dimension == 2
+        cells = self._by_vtk(points) if many else self._by_trees(points)
+        return cells, *self._closest(cells, points)
+
+    def _by_vtk(self, points: Array) -> Array:
+        """Its search takes longer to set up, but is not slowed by slivers."""
+        import pyvista as pv
+
+        surface = pv.PolyData.from_regular_faces(self._mesh.points, self._mesh.cells)
+        return np.asarray(surface.find_closest_cell(points), np.int64)
+
+    def _by_trees(self, points: Array) -> Array:
+        guesses = [cells[tree.query(points)[1]] for cells, tree, _ in self._classes]
+        reach = np.min([self._closest(guess, points)[1] for guess in guesses], axis=0)
+        owners, candidates = [], []
+        for cells, tree, radius in self._classes:
+            found = tree.query_ball_point(points, (reach + radius) * (1 + 1e-9))
+            owners.append(np.repeat(np.arange(len(points)), [len(hits) for hits in found]))
+            candidates.append(cells[np.fromiter(chain.from_iterable(found), np.int64)])
+        owner, cell = np.concatenate(owners), np.concatenate(candidates)
+        order = np.lexsort((self._closest(cell, points[owner])[1], owner))
+        return cell[order[np.searchsorted(owner[order], np.arange(len(points)))]]
+
+    def _closest(self, cells: Array, points: Array) -> tuple[Array, Array]:
+        corners = self._mesh.points[self._mesh.cells[cells]]
+        weights = self._mesh.barycentric(cells, points).clip(0)
+        weights /= weights.sum(axis=1, keepdims=True)
+        distances = lengths(np.einsum("pk,pkx->px", weights, corners) - points)
+        for a, b in LOCAL_EDGES[self._mesh.dimension]:
+            edge, offset = corners[:, b] - corners[:, a], points - corners[:, a]
+            along = ((edge * offset).sum(axis=1) / (edge * edge).sum(axis=1)).clip(0, 1)
+            distance = lengths(offset - along[:, None] * edge)
+            nearer = distance < distances
+            distances[nearer], weights[nearer] = distance[nearer], 0.0
+            weights[nearer, a], weights[nearer, b] = 1 - along[nearer], along[nearer]
+        return weights, distances

@@ -1,0 +1,84 @@
+"""Which cells to refine."""
+
+import numpy as np
+
+from ..support.arrays import Array
+from ..support.kdtree import kd_tree
+from .bisection import bisect
+from .grid import Grid
+from .mesh import Mesh
+
+SMALLEST = 1e-6  # no cell is cut below this; rounding would spoil its gradients
+
+
+def bulk(scores: Array, share: float) -> Array:
+    """The highest scores that make up a share of the total.
+
+    Near ties stay together, and so does symmetry.
+    """
+    ordered = np.sort(scores)[::-1]
+    least = ordered[min(np.searchsorted(np.cumsum(ordered), share * scores.sum()), len(scores) - 1)]
+    return (scores >= least * (1 - 1e-3)) & (scores > 0)
+
+
+def error_scores(mesh: Mesh, density: Array, terminals: Array) -> Array:
+    """A cell's energy, times the square of the angle that it subtends at the nearest terminal.
+
+    The potentials are cones there, and their error falls with the square of that angle.
+    """
+    sizes, distances = mesh.diameters, kd_tree(terminals).query(mesh.centres)[0]
+    return density * mesh.volumes * (sizes / (sizes + distances)) ** 2 * (sizes > SMALLEST)
+
+
+def refine_by_energy(
+    mesh: Mesh, density: Array, terminals: Array, chords: bool
+) -> tuple[Mesh, Array]:
+    """Bisect until the mesh has grown enough to be worth a solve. Also returns each cell's parent.
+
+    `chords` adds the largest cells along the network, which cut corners on a curved shape.
+    """
+    before, parents = len(mesh.cells), np.arange(len(mesh.cells))
+    for _ in range(3):
+        marked = bulk(error_scores(mesh, density[parents], terminals), 0.7)
+        if chords:
+            marked |= bulk(density[parents] * mesh.volumes * mesh.diameters**2, 0.8)
+        mesh, step = bisect(mesh, marked)
+        parents = parents[step]
+        if len(mesh.cells) > 1.4 * before:
+            break
+    return mesh, parents
+
+
+def grade(mesh: Mesh, vertices: Array, size: float) -> Mesh:
+    """Bisect the cells at the given vertices down to a size."""
+    chosen = np.zeros(len(mesh.points), bool)
+    chosen[vertices] = True
+    while True:
+        marked = np.pad(chosen, (0, len(mesh.points) - len(chosen)))[mesh.cells].any(axis=1)
+        marked &= mesh.diameters > max(size, SMALLEST)
+        if not marked.any():
+            return mesh
+        mesh = bisect(mesh, marked)[0]
+
+
+def separate(mesh: Mesh, terminals: Array) -> Mesh:
+    """Bisect until no cell is near two terminals."""
+    tree = kd_tree(terminals)
+    while (
+        marked := mesh.diameters
+        > np.maximum(0.9 * tree.query(mesh.centres, [2])[0][:, 0], SMALLEST)
+    ).any():
+        mesh = bisect(mesh, marked)[0]
+    return mesh
+
+
+def refine_grid(grid: Grid, density: Array, terminal_cells: Array) -> Grid:
+    """The cycle of section 5.1: split the used cells, and merge the unused ones."""
+    energy = density * grid.sizes.prod(axis=1)
+    used = bulk(energy, 0.85 if grid.box.dimension == 2 else 0.7)
+    used[terminal_cells] = True
+    unused = ~bulk(energy, 0.999) & ~used
+    beside = grid.neighbours[used].ravel()
+    unused[beside[beside >= 0]] = False
+    split = grid.split(used)
+    return split.merge(np.pad(unused[~used], (0, len(split.levels) - (~used).sum()))).balanced()

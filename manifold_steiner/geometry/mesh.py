@@ -1,0 +1,194 @@
+"""Meshes of triangles or tetrahedra."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..problem.units import Units
+from ..support.arrays import Array, Sparse, lengths
+
+# The edges of a cell as pairs of its corners, in the order of VTK's quadratic cells.
+LOCAL_EDGES = {
+    2: np.array([(0, 1), (1, 2), (2, 0)]),
+    3: np.array([(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]),
+}
+_VALUES_PER_BATCH = 400_000
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """A conforming simplicial mesh. It need not be oriented, nor a manifold."""
+
+    points: Array  # (vertices, 3)
+    cells: Array  # (cells, 3 or 4)
+    origin: Array  # (cells,) the cell of the input mesh that each lies in
+    cost: Array  # (cells,) cost per unit length
+
+    @classmethod
+    def plain(cls, points: Array, cells: Array) -> "Mesh":
+        """An input mesh of unit cost."""
+        return cls(points, cells.astype(np.int64), np.arange(len(cells)), np.ones(len(cells)))
+
+    @property
+    def dimension(self) -> int:
+        return self.cells.shape[1] - 1
+
+    @cached_property
+    def _edge_table(self) -> tuple[Array, Array]:
+        ends = self.cells[:, LOCAL_EDGES[self.dimension]]
+        first, second = ends[..., 0], ends[..., 1]
+        keys = np.minimum(first, second) * len(self.points) + np.maximum(first, second)
+        unique, inverse = np.unique(keys, return_inverse=True)
+        return np.column_stack(np.divmod(unique, len(self.points))), inverse.reshape(keys.shape)
+
+    @property
+    def edges(self) -> Array:
+        """(edges, 2), the lower vertex first."""
+        return self._edge_table[0]
+
+    @property
+    def cell_edges(self) -> Array:
+        """(cells, 3 or 6), in the order of `LOCAL_EDGES`."""
+        return self._edge_table[1]
+
+    @cached_property
+    def edge_lengths(self) -> Array:
+        return lengths(self.points[self.edges[:, 0]] - self.points[self.edges[:, 1]])
+
+    @cached_property
+    def edge_valence(self) -> Array:
+        """(edges,) the number of cells on each edge."""
+        return np.bincount(self.cell_edges.ravel())
+
+    @property
+    def diameters(self) -> Array:
+        return self.edge_lengths[self.cell_edges].max(axis=1)
+
+    @cached_property
+    def centres(self) -> Array:
+        return self.points[self.cells].mean(axis=1)
+
+    @property
+    def spans(self) -> Array:
+        """(cells, dimension, 3) the edges that leave each cell's first corner."""
+        return self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
+
+    @property
+    def area_vectors(self) -> Array:
+        """(cells, 3) each triangle's normal times its area."""
+        spans = self.spans
+        return np.cross(spans[:, 0], spans[:, 1]) / 2
+
+    @property
+    def normals(self) -> Array:
+        """(cells, 3) of unit length."""
+        return self.area_vectors / self.volumes[:, None]
+
+    @cached_property
+    def volumes(self) -> Array:
+        if self.dimension == 2:
+            return lengths(self.area_vectors)
+        return np.abs(np.linalg.det(self.spans)) / 6
+
+    @cached_property
+    def frames(self) -> Array:
+        """(cells, dimension, 3) an orthonormal basis of each cell's tangent space."""
+        if self.dimension == 3:
+            return np.broadcast_to(np.eye(3), (len(self.cells), 3, 3))
+        first = self.spans[:, 0]
+        second = np.cross(self.area_vectors, first)
+        return np.stack([v / lengths(v)[:, None] for v in (first, second)], axis=1)
+
+    @property
+    def barycentric_gradients(self) -> Array:
+        """(cells, corners, dimension), in each cell's frame."""
+        local = self.frames @ self.spans.transpose(0, 2, 1)
+        if self.dimension == 3:
+            inverse = np.linalg.inv(local)
+        else:  # by the adjugate, which is several times quicker
+            a, b, c, d = local.reshape(-1, 4).T
+            inverse = (np.column_stack([d, -b, -c, a]) / (a * d - b * c)[:, None]).reshape(-1, 2, 2)
+        return np.concatenate([-inverse.sum(axis=1, keepdims=True), inverse], axis=1)
+
+    @property
+    def quadratic_cells(self) -> Array:
+        """(cells, 6 or 10) the nodes of each quadratic cell: all vertices, then all edges."""
+        return np.hstack([self.cells, len(self.points) + self.cell_edges])
+
+    @property
+    def quadratic_points(self) -> Array:
+        return np.vstack([self.points, self.points[self.edges].mean(axis=1)])
+
+    def position(self, cells: Array, barycentric: Array) -> Array:
+        return np.einsum("pk,pkx->px", barycentric, self.points[self.cells[cells]])
+
+    def barycentric(self, cells: Array, points: Array) -> Array:
+        """(points, corners) the coordinates of each point, projected onto its cell's span."""
+        corners = self.points[self.cells[cells]]
+        frames = self.frames[cells]
+        spans = frames @ (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
+        rest = np.linalg.solve(spans, frames @ (points - corners[:, 0])[..., None])[..., 0]
+        return np.column_stack([1 - rest.sum(axis=1), rest])
+
+    def evaluate_quadratic(self, values: Array, cells: Array, barycentric: Array) -> Array:
+        """Interpolate `values`, shape (quadratic nodes, components), in the given cells."""
+        first, second = LOCAL_EDGES[self.dimension].T
+        basis = np.hstack(
+            [
+                barycentric * (2 * barycentric - 1),
+                4 * barycentric[:, first] * barycentric[:, second],
+            ]
+        )
+        nodes = np.hstack([self.cells[cells], len(self.points) + self.cell_edges[cells]])
+        starts = np.arange(0, nodes.size + 1, nodes.shape[1])
+        return (
+            sparse.csr_array((basis.ravel(), nodes.ravel(), starts), (len(nodes), len(values)))
+            @ values
+        )
+
+    def corner_gradients(self, nodes: Array, node_count: int) -> Sparse:
+        """(corners × dimension, node_count) for quadratics whose nodes in each cell are `nodes`.
+
+        At corner a, the gradient is 3∇λ_a u_a + Σ_{b≠a} ∇λ_b (4 u_ab − u_b).
+        """
+        corners, dimension = self.dimension + 1, self.dimension
+        gradients = self.barycentric_gradients
+        shape = (len(self.cells), corners, dimension, corners + dimension)
+        values, columns = np.empty(shape), np.empty(shape, np.int32)
+        for corner in range(corners):
+            edges, end = np.nonzero(LOCAL_EDGES[dimension] == corner)
+            others = LOCAL_EDGES[dimension][edges, 1 - end]
+            factors = np.concatenate([4 * np.eye(corners)[corner] - 1, np.full(dimension, 4.0)])
+            picked = gradients[:, np.concatenate([np.arange(corners), others])]
+            values[:, corner] = (picked * factors[:, None]).transpose(0, 2, 1)
+            columns[:, corner] = nodes[
+                :, None, np.concatenate([np.arange(corners), corners + edges])
+            ]
+        starts = np.arange(0, values.size + 1, shape[-1], dtype=np.int32)
+        size = (len(starts) - 1, node_count)
+        return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=size)
+
+    def slopes(self, values: Array) -> Iterator[Array]:
+        """(corners, dimension, columns) the gradients of quadratics over the cost, in batches."""
+        nodes, step = self.quadratic_cells, max(_VALUES_PER_BATCH // (values.shape[1] + 4), 1)
+        for batch in (slice(at, at + step) for at in range(0, len(nodes), step)):
+            part = replace(self, cells=self.cells[batch])
+            gradients = part.corner_gradients(nodes[batch], len(values)) @ values
+            costs = np.repeat(self.cost[batch], self.dimension + 1)[:, None, None]
+            yield gradients.reshape(-1, self.dimension, values.shape[1]) / costs
+
+    def free_drop(self, values: Array) -> float:
+        """The most that values can drop at no cost: nothing, as every cell has a cost."""
+        return 0.0
+
+    def in_units(self, units: Units) -> "Mesh":
+        return replace(self, points=units.outward(self.points), cost=self.cost * units.cost)
+
+    def subset(self, keep: Array | slice = slice(None)) -> "Mesh":
+        """The mesh of the chosen cells, by default all, without unused vertices."""
+        used, cells = np.unique(self.cells[keep], return_inverse=True)
+        cells = cells.reshape(-1, self.cells.shape[1])
+        return Mesh(self.points[used], cells, self.origin[keep], self.cost[keep])

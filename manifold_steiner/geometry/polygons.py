@@ -1,0 +1,92 @@
+"""A surface as its source gives it, and its polygons cut into triangles."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..errors import InputError
+from ..support.arrays import Array, expand, lengths
+
+
+@dataclass(frozen=True, eq=False)
+class Polygons:
+    """In the source's own numbering, which `vertex` indices and `face` ids refer to."""
+
+    points: Array  # (vertices, 3)
+    sizes: Array  # (polygons,)
+    corners: Array  # the vertices of each polygon in turn
+    faces: Array  # (polygons,) the face or cell of the source that each is, or is a side of
+    face_count: int
+    point_data: dict[str, Array] = field(default_factory=dict)
+    face_data: dict[str, Array] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, points: Array, sizes: Array, corners: Array, **data: dict[str, Array]
+    ) -> "Polygons":
+        """Where each polygon is one face."""
+        sizes, corners = np.asarray(sizes, np.int64), np.asarray(corners, np.int64).ravel()
+        return cls(
+            np.asarray(points, float), sizes, corners, np.arange(len(sizes)), len(sizes), **data
+        )
+
+    def check(self) -> None:
+        if not (self.sizes >= 3).any():
+            raise InputError(
+                "the mesh has no faces: a point cloud or a set of lines is not a surface."
+            )
+        face = np.repeat(self.faces, self.sizes)
+        outside = np.flatnonzero((self.corners < 0) | (self.corners >= len(self.points)))
+        if len(outside):
+            raise InputError(
+                f"face {face[outside[0]]} of the mesh uses vertex {self.corners[outside[0]]}, "
+                f"but there are only {len(self.points)} vertices, counted from 0."
+            )
+        broken = self.corners[~np.isfinite(self.points[self.corners]).all(axis=1)]
+        if len(broken):
+            raise InputError(f"vertex {broken[0]} of the mesh has a NaN or infinite coordinate.")
+
+
+def triangulate(polygons: Polygons) -> tuple[Array, Array]:
+    """The triangles, and the polygon of each.
+
+    A polygon is a fan on its first vertex if it can be.
+    """
+    starts = np.cumsum(polygons.sizes) - polygons.sizes
+    owner, k = expand((polygons.sizes - 2).clip(0))
+    triangles = polygons.corners[starts[owner, None] + np.column_stack([0 * k, k + 1, k + 2])]
+    if polygons.sizes.max() > 3:
+        corners = polygons.points[triangles]
+        areas = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+        normals = np.column_stack([np.bincount(owner, a, len(starts)) for a in areas.T])
+        folded = (areas * normals[owner]).sum(axis=1) < 0
+        for polygon in np.unique(owner[folded]):
+            ring = polygons.corners[starts[polygon] :][: polygons.sizes[polygon]]
+            first = np.searchsorted(owner, polygon)
+            ears = _clip_ears(polygons.points[ring], normals[polygon], int(polygons.faces[polygon]))
+            triangles[first : first + len(ears)] = ring[ears]
+    return triangles, owner
+
+
+def _clip_ears(points: Array, normal: Array, face: int) -> Array:
+    points, normal = points - points[0], normal / lengths(normal)
+    ring, ears = list(range(len(points))), []
+    tiny = 1e-12 * lengths(points).max() ** 2
+
+    def turn(a: int, b: int, others: list[int] | int) -> Array:
+        return np.cross(points[b] - points[a], points[others] - points[a]) @ normal
+
+    while len(ring) > 2:
+        for k in range(len(ring)):
+            a, b, c = ring[k - 2], ring[k - 1], ring[k]
+            rest = [v for v in ring if not (points[v] == points[[a, b, c]]).all(axis=1).any()]
+            inside = np.min([turn(a, b, rest), turn(b, c, rest), turn(c, a, rest)], axis=0) > -tiny
+            if abs(turn(a, b, c)) <= tiny or (turn(a, b, c) > 0 and not inside.any()):
+                ears.append((a, b, c))
+                ring.remove(b)
+                break
+        else:
+            raise InputError(
+                f"face {face} of the mesh crosses itself: triangulate it in the mesh's editor."
+            )
+    return np.array(ears)

@@ -1,0 +1,56 @@
+"""Meshes to and from Firedrake, which numbers cells, vertices and edges in its own way."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..support.arrays import Array
+from ..support.firedrake import firedrake
+from .mesh import Mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Twin:
+    """A Firedrake mesh on this process alone, and its place in the arrays that it was made from."""
+
+    mesh: Any
+    cells: Array  # (cells,) the given cell that each of its cells is
+    corners: Array  # (cells, corners) which corner of the given cell each of its corners is
+
+
+def make_twin(points: Array, cells: Array) -> Twin:
+    fd = firedrake()
+    if cells.shape[1] == 3 and Mesh.plain(points, cells).edge_valence.max() > 2:
+        # Firedrake allows only two cells on an edge, so it is given separate cells.
+        points, cells = points[cells.ravel()], np.arange(cells.size).reshape(-1, 3)
+    plex = fd.mesh.plex_from_cell_list(
+        cells.shape[1] - 1, cells.astype(np.int32), points, fd.COMM_SELF
+    )
+    whole = {"partition": False, "overlap_type": (fd.DistributedMeshOverlapType.NONE, 0)}
+    mesh = fd.Mesh(
+        plex, dim=points.shape[1], reorder=False, comm=fd.COMM_SELF, distribution_parameters=whole
+    )
+    # The plex numbers the given cells first and the given vertices next.
+    closure = mesh.cell_closure
+    own, vertices = closure[:, -1], closure[:, : cells.shape[1]] - len(cells)
+    matches = vertices[:, :, None] == cells[own][:, None, :]
+    assert matches.any(axis=2).all(), "Firedrake renumbered the plex"
+    return Twin(mesh, own.astype(np.int64), matches.argmax(axis=2))
+
+
+def functions_of(field: Any) -> dict[str, Any]:
+    """The cell arrays of a PyVista grid, as piecewise constant functions on one new mesh."""
+    fd, functions = firedrake(), {}
+    if field is None or field.get_cell(0).type.name not in ("TRIANGLE", "TETRA"):
+        raise InputError("only a field on triangles or tetrahedra can become Firedrake functions.")
+    points = np.array(field.points if field.points[:, 2].any() else field.points[:, :2])
+    twin = make_twin(points, np.array(field.cell_connectivity).reshape(field.n_cells, -1))
+    for name, values in field.cell_data.items():
+        scalar = values.ndim == 1
+        space = (fd.FunctionSpace if scalar else fd.VectorFunctionSpace)(twin.mesh, "DG", 0)
+        functions[name] = fd.Function(space, name=name)
+        values = values if scalar else values[:, : points.shape[1]]
+        functions[name].dat.data[space.cell_node_list[:, 0]] = values[twin.cells]
+    return functions

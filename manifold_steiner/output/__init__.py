@@ -1,0 +1,1 @@
+"""A result and its network, their files and their pictures."""

@@ -1,0 +1,125 @@
+"""What a result holds. Files and pictures are made from this, and `Result` offers them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..support.arrays import Array
+from ..version import __version__
+from .network import Network
+
+FORMAT = 1
+# The fields that the summary holds just as they are.
+PLAIN: tuple[str, ...] = (
+    "lower_bound",
+    "relaxed_energy",
+    "version",
+    "status",
+    "domain",
+    "scheme",
+    "solver",
+)
+PLAIN += ("assembler", "seconds", "names", "coupling", "details", "notes", "history")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Content:
+    status: str
+    """`gap_reached`, `bound_stalled`, `cycle_limit`, `time_limit` or `interrupted`."""
+    network: Network
+    lower_bound: float | None
+    """No network costs less. None where the scheme proves nothing."""
+    relaxed_energy: float | None
+    """The minimum of the discrete relaxation. None if the run stopped before its first solve."""
+    domain: str
+    """`surface`, `plane`, `space` or `graph`."""
+    scheme: str
+    solver: str
+    assembler: str
+    seconds: float
+    terminals: Array
+    """(terminals, 3) as placed on the domain, after merging."""
+    masses: Array
+    """(terminals,) what each sends; negative at a sink."""
+    names: list[str]
+    coupling: list[dict[str, Any]]
+    """The `source`, `sink` (indices of terminals) and `mass` of each flux and potential."""
+    history: list[dict[str, Any]]
+    """The figures of each cycle."""
+    details: dict[str, Any]
+    """Figures that only some runs have, such as `drift`, `leak` and `geometry_error`."""
+    notes: list[str]
+    """What was mended, moved, merged or cut short."""
+    field: Any
+    """A PyVista grid with `energy_density` and `flux_0`, `flux_1`, … on its cells, or None."""
+    surface: Any
+    """The mended input surface, or the graph, as PyVista `PolyData`.
+
+    None in the plane and in space.
+    """
+    certificates: tuple[Any, ...]
+    """A PyVista grid of potentials for each possible coupling, the reported one first."""
+    version: str = __version__
+
+    @property
+    def alpha(self) -> float:
+        return self.network.alpha
+
+    @property
+    def gap(self) -> float | None:
+        """(cost − lower bound) / cost."""
+        cost = self.network.cost
+        return (
+            None
+            if self.lower_bound is None
+            else ((cost - self.lower_bound) / cost if cost else 0.0)
+        )
+
+    @property
+    def certificate(self) -> Any:
+        """The potentials of the reported coupling, or None."""
+        return self.certificates[0] if self.certificates else None
+
+    def subset_densities(self) -> dict[tuple[int, ...], Array]:
+        """The energy density of the paper's ψ_J on the cells of `field`, for each J that matters.
+
+        J lists indices into `coupling`. The subsets come by falling energy, and each has at least a
+        hundredth of the energy. There are none above eight sources.
+        """
+        arrays = {} if self.field is None else self.field.cell_data
+        named = (name for name in arrays if name.startswith("psi_"))
+        return {tuple(map(int, name.split("_")[1:])): arrays[name] for name in named}
+
+    def summary(self) -> dict[str, Any]:
+        """The content of `summary.json`."""
+        summary: dict[str, Any] = {"format": FORMAT, "version": self.version, "status": self.status}
+        summary |= {"alpha": self.alpha, "network_cost": self.network.cost}
+        summary |= {"gap": self.gap, "cells": 0 if self.field is None else self.field.n_cells}
+        summary |= {"terminals": self.terminals.tolist(), "masses": self.masses.tolist()}
+        summary |= {name: getattr(self, name) for name in PLAIN}
+        if self.network.nodes is not None:
+            nodes = [_plain(label) for label in self.network.nodes]
+            summary |= {
+                "nodes": nodes,
+                "edges": [[nodes[a], nodes[b]] for a, b in self.network.segments],
+            }
+        return summary
+
+    def __repr__(self) -> str:
+        proof = (
+            "no bound"
+            if self.gap is None
+            else f"lower_bound={self.lower_bound:.7g}, gap={self.gap:.3%}"
+        )
+        return (
+            f"Result({self.status}: cost={self.network.cost:.7g}, {proof}; "
+            f"{len(self.terminals)} terminals, "
+            f"alpha={self.alpha:g}, {self.scheme} on a {self.domain}, {self.seconds:.1f} s)"
+        )
+
+
+def _plain(label: Any) -> Any:
+    """A graph's node as JSON can hold it."""
+    if isinstance(label, tuple):
+        return [_plain(part) for part in label]
+    label = label.item() if hasattr(label, "item") else label
+    return label if isinstance(label, int | float | str) else str(label)

@@ -1,0 +1,113 @@
+"""A scene in PyVista: in a window, or rendered off screen."""
+
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+
+from ...support.arrays import Array
+from ..content import Content
+from .display import require_display
+from .scene import DENSITY, MARKS, NETWORK, RIM, Scene, is_terrain, make_scene, outline
+from .views import choose_views
+
+_RADIUS = 0.0055
+_GLYPHS = {
+    "source": lambda: pv.Sphere(radius=1.0),
+    "sink": lambda: pv.Cube(x_length=1.8, y_length=1.8, z_length=1.8),
+    "branch point": lambda: pv.Octahedron(radius=1.0),
+}
+
+
+def _populate(plotter: Any, scene: Scene, bar: bool) -> None:
+    plotter.set_background("white")
+    if scene.ground is not None:
+        style: dict[str, Any] = {"ambient": 0.3, "diffuse": 0.72, "line_width": 2}
+        if scene.solid:
+            style |= {"smooth_shading": True, "split_sharp_edges": True}
+            if (rim := outline(scene)).n_cells:
+                plotter.add_mesh(rim, color=RIM, line_width=2)
+            if is_terrain(scene):
+                levels = scene.ground.contour(14, scalars=scene.ground.points[:, 2])
+                plotter.add_mesh(levels, color=RIM, opacity=0.5, line_width=1.5)
+        elif scene.ground.n_verts:
+            style |= {"opacity": 0.3, "point_size": 4, "lighting": False}
+        plotter.add_mesh(
+            scene.ground,
+            scalars="smooth" if "smooth" in scene.ground.point_data else "shade",
+            cmap=DENSITY,
+            clim=scene.limits,
+            show_scalar_bar=bar,
+            scalar_bar_args={"title": "log10 of the energy density", "color": "black"},
+            **style,
+        )
+    size = min(1.0, 0.5 + np.ptp(scene.points, axis=0).max()) * _RADIUS
+    width_from = dict(zip(map(tuple, scene.segments.tolist()), scene.widths, strict=True))
+    tubes = [
+        pv.MultipleLines(scene.points[line]).tube(
+            radius=size * max(width_from[line[0], line[1]], 0.4), n_sides=12
+        )
+        for line in scene.polylines
+    ]
+    plotter.add_mesh(
+        pv.merge(tubes, merge_points=False), color=NETWORK, ambient=0.45, smooth_shading=True
+    )
+    for name, places in scene.marks.items():
+        scale = size * (2.3 if name == "branch point" else 2.7)
+        glyphs = pv.PolyData(places).glyph(
+            geom=_GLYPHS[name](), orient=False, scale=False, factor=scale
+        )
+        plotter.add_mesh(
+            glyphs,
+            color=MARKS[name][0],
+            ambient=0.35,
+            label=name,
+            silhouette={"color": "black", "line_width": 2},
+        )
+
+
+def _aim(plotter: Any, scene: Scene, frame: Array) -> None:
+    seen = (
+        scene.points if scene.ground is None else np.vstack([scene.ground.points, scene.points])
+    ) @ frame.T
+    middle = (seen.min(axis=0) + seen.max(axis=0)) / 2 @ frame
+    plotter.enable_parallel_projection()
+    plotter.camera_position = [middle + 4 * frame[2], middle, frame[1]]
+    plotter.camera.parallel_scale = 0.54 * np.ptp(seen[:, :2], axis=0).max()
+    plotter.reset_camera_clipping_range()
+
+
+def view(result: Content, show: bool) -> Any:
+    scene, plotter = make_scene(result), pv.Plotter(title="manifold-steiner")
+    if show and not (plotter.off_screen or plotter.notebook):
+        require_display()
+    _populate(plotter, scene, bar=True)
+    plotter.add_legend(bcolor="#b0b0b0", size=(0.16, 0.1), loc="upper right")
+    plotter.add_text(repr(result), font_size=8, color="black")
+    _aim(plotter, scene, choose_views(scene)[0])
+    # Go back to the user's coordinates, so that whatever they add lands in the right place.
+    outward = pv.Transform().scale(scene.size).translate(scene.centre)
+    for actor in plotter.renderer.GetActors():
+        actor.SetUserTransform(outward)
+    camera = plotter.camera
+    camera.position, camera.focal_point = outward.apply(
+        np.array([camera.position, camera.focal_point])
+    )
+    camera.parallel_scale *= scene.size
+    plotter.reset_camera_clipping_range()
+    return plotter.show() if show else plotter
+
+
+def render(scene: Scene, frames: list[Array], pixels: int) -> list[Array]:
+    """An RGB image from each view, without its white margin."""
+    plotter = pv.Plotter(off_screen=True, window_size=(pixels, pixels))
+    _populate(plotter, scene, bar=False)
+    images = []
+    for frame in frames:
+        _aim(plotter, scene, frame)
+        plotter.render()
+        image = plotter.screenshot(return_img=True)
+        rows, columns = np.nonzero(image.min(axis=2) < 250)
+        images.append(image[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1])
+    plotter.close()
+    return images

@@ -1,0 +1,72 @@
+"""The picture of a result: its views, a key, and its figures."""
+
+import sys
+from pathlib import Path
+
+import pyvista as pv
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ...errors import InputError
+from ...support.atomic import replacing
+from ..content import Content
+from ..saving import read
+from .interactive import render
+from .painter import paint
+from .scene import DENSITY, MARKS, NETWORK, make_scene
+from .views import choose_views
+
+_FORMATS = (".png", ".pdf", ".svg")
+
+
+def _caption(result: Content) -> str:
+    parts = [f"cost {result.network.cost:.6g}"]
+    if result.lower_bound is not None:
+        parts += [f"lower bound {result.lower_bound:.6g}", f"gap {100 * (result.gap or 0):.2g}%"]
+    elif result.relaxed_energy is not None:
+        parts.append(f"relaxed energy {result.relaxed_energy:.6g} ({result.scheme})")
+    return "     ".join([*parts, f"α = {result.alpha:.3g}"])
+
+
+def write(result: Content, path: Path, opengl: bool = True) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(
+            f"a picture must end in one of {', '.join(_FORMATS)}, and {path} does not."
+        )
+    scene = make_scene(result)
+    frames = choose_views(scene)
+    with pv.vtk_verbosity("off"):  # it warns that there is no display, and then does without one
+        images = render(scene, frames, 1500) if opengl and not scene.flat else []
+    figure = Figure(figsize=(2.2 + 4.6 * len(frames), 6.2), dpi=160, layout="constrained")
+    panels = figure.subplots(1, len(frames), squeeze=False)[0]
+    for k, (axes, frame) in enumerate(zip(panels, frames, strict=True)):
+        if images:
+            axes.imshow(images[k], interpolation="lanczos")
+        else:
+            paint(axes, scene, frame)
+        axes.set_axis_off()
+        if len(frames) > 1:
+            axes.set_title(("front", "back")[k], y=0, pad=-16, fontsize=10, color="#555555")
+    if result.field is not None and scene.ground is not None:
+        scale = ScalarMappable(LogNorm(*(10.0**limit for limit in scene.limits)), DENSITY)
+        figure.colorbar(
+            scale, ax=panels, shrink=0.55, aspect=28, extend="both", label="energy density"
+        )
+    key = [Line2D([], [], color=NETWORK, linewidth=2.5, label="network (width: mass)")]
+    key += [
+        Line2D(
+            [], [], linestyle="", marker=marker, color=colour, markeredgecolor="black", label=name
+        )
+        for name, (colour, marker) in MARKS.items()
+        if name in scene.marks
+    ]
+    figure.legend(handles=key, loc="outside lower center", ncols=len(key), frameon=False)
+    figure.suptitle(_caption(result), fontsize=12)
+    with replacing(path) as draft:
+        figure.savefig(draft)
+
+
+if __name__ == "__main__":
+    write(read(Path(sys.argv[1])), Path(sys.argv[1], "picture.png"), opengl=sys.argv[2] == "opengl")

@@ -1,0 +1,150 @@
+"""What a picture of a result shows. Coordinates are scaled to unit size."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+from matplotlib import colormaps
+from matplotlib.colors import LinearSegmentedColormap
+
+from ...support.arrays import Array
+from ...support.datasets import cells_of
+from ..content import Content
+
+# One hue of falling lightness, and marks from Okabe and Ito's palette: legible to the colour-blind.
+DENSITY = LinearSegmentedColormap.from_list(
+    "density", ["#f1efe9", *colormaps["Blues"](np.linspace(0.22, 0.95, 7))]
+)
+NETWORK, RIM = "#d55e00", "#707070"
+MARKS = {  # colour, and matplotlib's marker
+    "source": ("#f0e442", "o"),
+    "sink": ("#000000", "s"),
+    "branch point": ("#ffffff", "D"),
+}
+_DECADES = 2.5
+_SPECKS = 60_000
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    ground: Any  # the surface, the graph or, in space, specks of energy
+    solid: bool  # whether it hides what is behind it
+    flat: bool
+    limits: tuple[float, float]  # of the decimal logarithm of the density
+    points: Array
+    segments: Array
+    polylines: list[Array]
+    widths: Array  # (segments,) in (0, 1], growing with the mass
+    marks: dict[str, Array]
+    centre: Array  # in the user's coordinates
+    size: float
+
+
+def make_scene(result: Content) -> Scene:
+    network, points = result.network, result.network.points
+    ground = result.field if result.field is not None else result.surface
+    if result.domain == "graph" and not points.any():
+        points, ground = _layout(result), None
+    corners = points if ground is None else np.reshape(ground.bounds, (3, 2)).T
+    centre, size = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0).max()
+    limits = (0.0, 1.0)
+    if ground is not None:
+        ground = ground.copy()
+        density = np.array(ground.cell_data.get("energy_density", np.zeros(ground.n_cells)))
+        ground.clear_data()
+        ground.points = (ground.points - centre) / size
+        ground, limits = _shade(ground, density)
+
+    lines = np.unique(np.sort(network.segments, axis=1), axis=0)  # a two-way piece is one line
+    degrees, count = np.bincount(lines.ravel(), minlength=len(points)), len(result.terminals)
+    points = (points - centre) / size
+    marks = {
+        "branch point": points[count:][degrees[count:] > 2],
+        "source": points[:count][result.masses >= 0],
+        "sink": points[:count][result.masses < 0],
+    }
+    flat = np.ptp(corners[:, 2]) <= 1e-9 * size
+    widths = (network.mass / network.mass.max()) ** 0.5
+    marks = {name: places for name, places in marks.items() if len(places)}
+    return Scene(
+        ground,
+        result.domain == "surface",
+        flat,
+        limits,
+        points,
+        network.segments,
+        network.polylines(),
+        widths,
+        marks,
+        centre,
+        size,
+    )
+
+
+def _layout(result: Content) -> Array:
+    import networkx
+
+    tree = networkx.Graph(result.network.segments.tolist())
+    places = (
+        networkx.kamada_kawai_layout(tree)
+        if len(tree) < 500
+        else networkx.spring_layout(tree, seed=0)
+    )
+    return np.array([[*places[k], 0.0] for k in range(len(tree))])
+
+
+def _shade(ground: Any, density: Array) -> tuple[Any, tuple[float, float]]:
+    """The scale ends at the density below which most of the energy lies: it is unbounded at
+    terminals.
+    """
+    sizes = ground.compute_cell_sizes().cell_data
+    energy, order = (
+        density * np.abs(sizes["Length"] + sizes["Area"] + sizes["Volume"]),
+        np.argsort(density),
+    )
+    cumulative = np.cumsum(energy[order])
+    top = density[order[np.searchsorted(cumulative, 0.9 * cumulative[-1])]]
+    top = float(np.log10(top)) if top > 0 else 0.0
+    limits, shades = (top - _DECADES, top), np.log10(density.clip(10 ** (top - _DECADES), 10**top))
+    ground.cell_data["shade"] = shades
+    if sizes["Volume"].any():
+        return _fog(ground, energy), limits
+    if sizes["Length"].any() and ground.n_cells > 3000:
+        ground = ground.extract_cells(density >= 1e-2 * density.max())
+    elif sizes["Area"].any():  # smoother, for a shaded picture
+        corners = cells_of(ground)
+        around = [
+            np.bincount(corners.ravel(), np.repeat(w, corners.shape[1]))
+            for w in (energy, sizes["Area"])
+        ]
+        ground.point_data["smooth"] = np.log10(
+            (around[0] / around[1].clip(1e-300)).clip(*10 ** np.array(limits))
+        )
+    return ground.extract_surface(algorithm="dataset_surface"), limits
+
+
+def _fog(cells: Any, energy: Array) -> Any:
+    """Specks that each stand for the same energy."""
+    random, corners = np.random.default_rng(0), cells_of(cells)
+    chosen = random.choice(len(energy), _SPECKS, p=energy / energy.sum())
+    places = cells.points[corners[chosen]]
+    if corners.shape[1] == 4:
+        specks = np.einsum("pk,pkx->px", random.dirichlet(np.ones(4), _SPECKS), places)
+    else:
+        specks = random.uniform(places.min(axis=1), places.max(axis=1))
+    fog = pv.PolyData(specks)
+    fog.cell_data["shade"] = cells.cell_data["shade"][chosen]
+    return fog
+
+
+def is_terrain(scene: Scene) -> bool:
+    upward = scene.ground.face_normals[:, 2] if scene.solid and not scene.flat else np.zeros(1)
+    return bool((upward > 0.02).all() or (upward < -0.02).all())
+
+
+def outline(scene: Scene) -> Any:
+    """The boundary of a surface."""
+    return scene.ground.extract_feature_edges(
+        feature_edges=False, manifold_edges=False, non_manifold_edges=False
+    )

@@ -1,0 +1,105 @@
+"""The network of a result."""
+
+import csv
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..problem.tariff import Tariff
+from ..support.arrays import Array
+from ..support.atomic import replacing
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """Straight segments, each pointing the way that its mass flows, in the user's coordinates.
+
+    The first points are the terminals, in order.
+    """
+
+    points: Array
+    """(points, 3). Zero on a graph without coordinates."""
+    segments: Array
+    """(segments, 2) indices into `points`."""
+    mass: Array
+    """(segments,) the mass that each carries."""
+    length: Array
+    """(segments,). On a graph, the weight of the edge."""
+    unit_cost: Array
+    """(segments,) the cost field under each."""
+    alpha: float
+    face: Array | None = None
+    """(segments,) on a mesh, the input face under each."""
+    nodes: list[Any] | None = None
+    """On a graph, the label of the node at each point."""
+
+    @property
+    def cost(self) -> float:
+        """Σ length × unit cost × mass^α."""
+        return float((self.length * self.unit_cost) @ Tariff(self.alpha).price(self.mass))
+
+    @property
+    def edges(self) -> list[tuple[Any, Any]]:
+        """The segments as pairs of graph nodes or, off a graph, of indices into `points`."""
+        labels = self.nodes or range(len(self.points))
+        return [(labels[a], labels[b]) for a, b in self.segments.tolist()]
+
+    def polylines(self) -> list[Array]:
+        """The indices of the points along each stretch of constant mass between two junctions."""
+        leaving = dict(zip(self.segments[:, 0].tolist(), range(len(self.segments)), strict=True))
+        arriving = dict(zip(self.segments[:, 1].tolist(), range(len(self.segments)), strict=True))
+        degrees = np.bincount(self.segments.ravel())
+        passing = {
+            point
+            for point in leaving.keys() & arriving.keys()
+            if degrees[point] == 2
+            and np.isclose(self.mass[leaving[point]], self.mass[arriving[point]])
+        }
+        lines = [line for line in self.segments.tolist() if line[0] not in passing]
+        for line in lines:
+            while line[-1] in passing:
+                line.append(int(self.segments[leaving[line[-1]], 1]))
+        return [np.array(line) for line in lines]
+
+    def to_networkx(self) -> Any:
+        """A `networkx.DiGraph` with `pos` on its nodes, and `mass` and `length` on its edges."""
+        import networkx
+
+        graph = networkx.DiGraph()
+        labels = self.nodes or range(len(self.points))
+        graph.add_nodes_from(
+            (label, {"pos": tuple(p)})
+            for label, p in zip(labels, self.points.tolist(), strict=True)
+        )
+        for edge, mass, length in zip(
+            self.edges, self.mass.tolist(), self.length.tolist(), strict=True
+        ):
+            graph.add_edge(*edge, mass=mass, length=length)
+        return graph
+
+    def write_obj(self, path: str | PathLike[str]) -> None:
+        """Write the polylines as a Wavefront OBJ file."""
+        with replacing(Path(path)) as draft, draft.open("w") as file:
+            file.writelines(f"v {x!r} {y!r} {z!r}\n" for x, y, z in self.points.tolist())
+            file.writelines(f"l {' '.join(map(str, line + 1))}\n" for line in self.polylines())
+
+    def write_csv(self, path: str | PathLike[str]) -> None:
+        """Write a row for each segment: its ends, their coordinates, length, mass and face."""
+        columns: dict[str, Any] = dict(
+            zip(("from", "to"), zip(*self.edges, strict=True), strict=True)
+        )
+        if self.nodes is None or self.points.any():
+            ends = self.points[self.segments].reshape(-1, 6).T.tolist()
+            columns |= dict(zip(("x0", "y0", "z0", "x1", "y1", "z1"), ends, strict=True))
+        columns |= {"length": self.length.tolist(), "mass": self.mass.tolist()}
+        if self.face is not None:
+            columns["face"] = self.face.tolist()
+        with replacing(Path(path)) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows([list(columns), *zip(*columns.values(), strict=True)])
+
+    def __repr__(self) -> str:
+        counts = f"segments={len(self.segments)}, polylines={len(self.polylines())}"
+        return f"Network(cost={self.cost:.7g}, {counts})"

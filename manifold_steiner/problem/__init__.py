@@ -1,0 +1,1 @@
+"""What is asked: the terminals, what they send, what carrying it costs, and the options."""

@@ -1,0 +1,60 @@
+"""What has to be moved from where to where."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..support.arrays import Array
+from .tariff import Tariff
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """Masses that each go from one terminal to another: the paper's "who goes where" (2.6).
+
+    The rest of the code calls each of them a source, as the paper does for one sink.
+    """
+
+    pairs: Array  # (sources, 2) the terminal that each mass leaves, and the one that it reaches
+    masses: Array  # (sources,)
+    tariff: Tariff
+
+    @property
+    def hub(self) -> int | None:
+        """The terminal at which every mass arrives, or from which every mass leaves."""
+        for ends in self.pairs.T[::-1]:
+            if (ends == ends[0]).all():
+                return int(ends[0])
+        return None
+
+    @property
+    def leaves(self) -> Array:
+        """(sources,) the end of each pair that is not the hub."""
+        return self.pairs.sum(axis=1) - self.hub
+
+    def supply(self, places: Array, size: int) -> Array:
+        """(size, sources): +1 at the place of each source's terminal, −1 at that of its sink."""
+        supply = np.zeros((size, len(self.masses)))
+        columns = np.arange(len(self.masses))
+        supply[places[self.pairs[:, 0]], columns] += 1.0
+        supply[places[self.pairs[:, 1]], columns] -= 1.0
+        return supply
+
+    def rerooted(self, root: int) -> tuple["Demand", Array, Array]:
+        """For α = 0, the same Steiner problem with another terminal as the sink.
+
+        Also returns the matrices that take its potentials and its fluxes to this demand's. Both are
+        exact: if the hub has minus the sum of the others' potentials, no terminal is special.
+        """
+        assert self.tariff.is_flat() and self.hub is not None
+        others = np.delete(np.arange(len(self.masses) + 1), root)
+        moved = Demand(
+            np.column_stack([others, np.full(len(others), root)]), np.ones(len(others)), self.tariff
+        )
+        own = (others[:, None] == self.leaves).astype(float)
+        sign = 1.0 if self.pairs[0, 1] == self.hub else -1.0
+        return (
+            moved,
+            sign * (own - (self.leaves == root)),
+            sign * (own - (others == self.hub)[:, None]),
+        )

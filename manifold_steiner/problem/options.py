@@ -1,0 +1,113 @@
+"""The options of a solve, checked against each other and against the kind of domain."""
+
+import math
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from pathlib import Path
+
+from ..errors import InputError
+from .limits import available_memory
+from .tariff import Tariff
+
+# In SCHEMES and REFINERS, the first entry is the default.
+SCHEMES = {
+    "surface": ("potential", "rt0", "p2"),
+    "plane": ("potential", "staggered", "graph", "rt0", "p2"),
+    "space": ("potential", "staggered", "graph"),
+    "graph": ("graph",),
+}
+SOLVERS = ("admm", "clarabel", "mosek", "primal-dual", "highs")
+REFINERS = {"potential": ("bisect", "mmg"), "rt0": ("mmg", "bisect"), "p2": ("mmg", "bisect")}
+ASSEMBLERS = ("auto", "firedrake", "numpy")
+MODEL_FORMATS = (".ptf", ".cbf", ".task")
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `solve`. None stands for a default that depends on the problem."""
+
+    alpha: float = 0.0
+    gap: float = 0.005
+    time_limit: float = 600.0
+    cycles: int | None = None
+    scheme: str | None = None
+    solver: str | None = None
+    refine: str | None = None
+    assembler: str = "auto"
+    resolution: int | None = None
+    selection: bool | None = None
+    iterations: int | None = None
+    gamma: float = 0.6
+    graph_points: int = 1681
+    neighbours: int = 30
+    export_model: Path | None = None
+    threads: int | None = None
+    memory_limit: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, most in (("alpha", 1), ("gap", 1), ("gamma", 2)):
+            value = getattr(self, name)
+            if not isinstance(value, Real) or not 0 <= float(value) <= most:
+                raise InputError(f"{name} must be a number in [0, {most}], not {value!r}.")
+            object.__setattr__(self, name, float(value))  # an int would compile the kernels again
+        for name in ("time_limit", "memory_limit"):
+            value = getattr(self, name)
+            if value is None and name == "memory_limit":
+                continue
+            if not isinstance(value, Real) or math.isnan(value) or float(value) <= 0:
+                raise InputError(f"{name} must be a positive number, not {value!r}.")
+        for name in ("cycles", "resolution", "iterations", "graph_points", "neighbours", "threads"):
+            value, least = getattr(self, name), 0 if name == "cycles" else 1
+            if value is not None and (not isinstance(value, Integral) or int(value) < least):
+                raise InputError(
+                    f"{name} must be a whole number of at least {least}, not {value!r}."
+                )
+        _choose("assembler", self.assembler, ASSEMBLERS, "")
+        if self.export_model is not None and self.export_model.suffix not in MODEL_FORMATS:
+            raise InputError(f"export_model must end in one of {', '.join(MODEL_FORMATS)}.")
+
+    @property
+    def tariff(self) -> Tariff:
+        return Tariff(self.alpha)
+
+    @property
+    def memory(self) -> float:
+        """The limit, in bytes."""
+        return 0.9 * available_memory() if self.memory_limit is None else 1e9 * self.memory_limit
+
+    def for_domain(self, kind: str) -> "Options":
+        """With the scheme and the refinement chosen. The best solver may wait for the size."""
+        scheme = _choose("scheme", self.scheme, SCHEMES[kind], f" for a {kind} domain")
+        where = f" for the {scheme} scheme"
+        solver = self.solver
+        if solver is not None:
+            _choose("solver", solver, SOLVERS if scheme == "graph" else SOLVERS[:-1], where)
+        elif self.selection is not None or self.export_model is not None:
+            solver = "clarabel"
+        elif self.iterations is not None or scheme == "potential":
+            solver = "admm"
+        if solver == "highs" and not self.tariff.is_flat():
+            raise InputError(
+                "HiGHS solves a linear programme, which needs alpha = 0: use --solver admm."
+            )
+        refine = None
+        if scheme in REFINERS:
+            refiners = REFINERS[scheme] if kind != "space" else ("bisect",)
+            refine = _choose("refine", self.refine, refiners, f"{where} on a {kind} domain")
+        elif self.refine is not None or self.assembler == "firedrake":
+            flag = "refine" if self.refine is not None else "assembler firedrake"
+            raise InputError(
+                f"--{flag} is for the schemes {', '.join(REFINERS)}, not for {scheme}."
+            )
+        if self.iterations is not None and solver not in ("admm", "primal-dual"):
+            raise InputError("--iterations is for --solver admm and --solver primal-dual.")
+        for name in ("selection", "export_model"):
+            if getattr(self, name) is not None and solver not in ("clarabel", "mosek"):
+                raise InputError(f"{name} is for --solver clarabel and --solver mosek.")
+        return replace(self, scheme=scheme, solver=solver, refine=refine)
+
+
+def _choose(name: str, value: str | None, allowed: tuple[str, ...], where: str) -> str:
+    if value is not None and value not in allowed:
+        raise InputError(f"{name} {value!r} is not available{where}: choose {', '.join(allowed)}.")
+    return value or allowed[0]

@@ -1,0 +1,59 @@
+"""The terminals as the user gave them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..errors import InputError
+from ..support.arrays import Array
+from .limits import MOST_TERMINALS
+
+
+@dataclass(frozen=True, eq=False)
+class Terminals:
+    """One row a terminal. There are `points`, or `vertices`, or both."""
+
+    points: Array | None  # (rows, 2 or 3)
+    vertices: Array | None  # (rows,) indices into the domain's own vertices
+    masses: Array | None  # (rows,) positive at a source
+    pairs: list[str] | None
+    names: list[str]  # empty where a row has none
+    places: list[str]  # how a message refers to each row
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        count = len(self.places)
+        if count < 2:
+            raise InputError(
+                f"a network needs at least two distinct terminals, and there are {count}."
+            )
+        if count > MOST_TERMINALS:
+            raise InputError(
+                f"there are {count:,} terminals, and the limit is {MOST_TERMINALS:,}: "
+                "merge nearby terminals, or solve the problem in parts."
+            )
+        for name in ("masses", "pairs", "names"):
+            values = getattr(self, name)
+            if values is not None and np.shape(values) != (count,):
+                raise InputError(f"{name} needs one entry for each of the {count} terminals.")
+        for what, values in (
+            ("coordinate", self.points),
+            ("vertex", self.vertices),
+            ("mass", self.masses),
+        ):
+            if values is not None and not np.isfinite(values).all():
+                row = np.argwhere(~np.isfinite(values))[0, 0]
+                raise InputError(f"{self.places[row]}: a {what} is NaN or infinite.")
+
+    def indices(self, count: int) -> Array:
+        """`vertices`, checked against a domain of `count` vertices."""
+        assert self.vertices is not None
+        wrong = np.flatnonzero(
+            (self.vertices < 0) | (self.vertices >= count) | (self.vertices % 1 != 0)
+        )
+        if len(wrong):
+            raise InputError(
+                f"{self.places[wrong[0]]}: there is no vertex {self.vertices[wrong[0]]:g}; "
+                f"the domain's are numbered from 0 to {count - 1}."
+            )
+        return self.vertices.astype(np.int64)

@@ -1,0 +1,1 @@
+"""The certificate of a lower bound, and the independent check of a saved result."""

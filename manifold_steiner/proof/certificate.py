@@ -1,0 +1,41 @@
+"""Potentials that prove a lower bound.
+
+If ‖Σ_{j∈J} ∇u_j‖ ≤ c m(J)^α everywhere, a piece that carries the sources J costs at least what
+their potentials drop along it. So every network costs at least Σ_j u_j(source) − u_j(sink).
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..geometry.placed import PlacedMesh
+from ..problem.demand import Demand
+from ..relaxation.subsets.worst import greatest_ratio
+from ..support.arrays import Array
+
+_MARGIN = 1e-9  # covers rounding in the gradients, and the search's own 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    placed: PlacedMesh
+    demand: Demand
+    potentials: Array  # (quadratic nodes of a mesh or nodes of a graph, sources), feasible
+    bound: float
+
+    @property
+    def mesh(self) -> Any:
+        return self.placed.mesh
+
+
+def certify(placed: PlacedMesh, demand: Demand, potentials: Array) -> Certificate:
+    """Divide any potentials by their worst ratio. Nothing here relies on solver or assembler."""
+    (sources, sinks), columns = placed.terminals[demand.pairs].T, np.arange(len(demand.masses))
+    potentials, ratio = np.nan_to_num(potentials - potentials[sinks, columns]), 0.0
+    for slopes in placed.mesh.slopes(potentials):
+        finite = np.isfinite(slopes).all()
+        ratio = greatest_ratio(slopes, demand.masses, demand.tariff, ratio) if finite else np.inf
+    potentials *= 1 / (ratio * (1 + _MARGIN)) if 0 < ratio < np.inf else 0.0
+    bound = float(potentials[sources, columns].sum()) - placed.mesh.free_drop(potentials)
+    return Certificate(placed, demand, potentials, max(bound, 0.0))

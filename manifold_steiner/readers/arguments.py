@@ -1,0 +1,71 @@
+"""The terminals, from a file or from the arguments of `solve`."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..problem.terminals import Terminals
+from .graph import GivenGraph
+from .table import read_terminals
+
+
+def make_terminals(terminals: Any, graph: GivenGraph | None, columns: dict[str, Any]) -> Terminals:
+    """`columns` holds the arguments `masses`, `pairs` and `names`. A graph has its own names."""
+    columns = {name: values for name, values in columns.items() if values is not None}
+    try:
+        for name, values in columns.items():
+            columns[name] = (
+                np.array(values, float) if name == "masses" else [str(v) for v in values]
+            )
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a sequence with one entry for each terminal.") from error
+    if isinstance(terminals, str | os.PathLike):
+        return replace(read_terminals(Path(terminals)), **columns)
+
+    nodes = None
+    if graph is not None:
+        nodes = graph.terminals if terminals is None else _nodes_of(graph, terminals)
+        if nodes is not None:
+            columns.setdefault("names", [str(graph.labels[k]) for k in nodes])
+    if nodes is not None:
+        array = np.array(nodes, float)
+    elif terminals is None:
+        raise InputError("no terminals were given: only a graph file carries its own.")
+    else:
+        array = _numeric(terminals)
+    points, vertices = (None, array) if array.ndim == 1 else (array, None)
+    names = columns.get("names", [""] * len(array))
+    labelled = names if len(names) == len(array) else [""] * len(array)
+    places = [f"terminal {k}" + (f" ({name})" if name else "") for k, name in enumerate(labelled)]
+    return Terminals(points, vertices, columns.get("masses"), columns.get("pairs"), names, places)
+
+
+def _nodes_of(graph: GivenGraph, terminals: Any) -> list[int] | None:
+    """The indices of terminals that are given by label, or None if they are coordinates."""
+    index = {label: k for k, label in enumerate(graph.labels)}
+    try:
+        return [index[terminal] for terminal in terminals]
+    except (KeyError, TypeError) as error:
+        if graph.points is not None and np.ndim(terminals) == 2:
+            return None
+        raise InputError(
+            f"the terminals must be nodes of the graph, and {error} is not one."
+        ) from error
+
+
+def _numeric(terminals: Any) -> np.ndarray:
+    expected = (
+        "terminals must be a file, an array of shape (n, 2) or (n, 3), or whole vertex indices"
+    )
+    try:
+        array = np.array(terminals, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{expected}.") from error
+    indices = array.ndim == 1 and (not len(array) or np.asarray(terminals).dtype.kind in "iu")
+    if not indices and (array.ndim != 2 or array.shape[1] not in (2, 3)):
+        raise InputError(f"{expected}, and these have shape {array.shape}.")
+    return array

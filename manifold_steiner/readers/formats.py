@@ -1,0 +1,115 @@
+"""Whatever the user gave as the domain."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..geometry.box import lift
+from ..geometry.polygons import Polygons
+from ..geometry.shapes import SHAPES
+from . import elements, firedrake, graph, plain_meshes, ply, raster, vtk
+from .graph import GivenGraph
+
+BUILT_IN = (*SHAPES, "plane", "space")
+_READERS: dict[str, Callable[[Path], Polygons | GivenGraph]] = {
+    ".obj": plain_meshes.read_obj,
+    ".off": plain_meshes.read_off,
+    ".stl": plain_meshes.read_stl,
+    ".mesh": plain_meshes.read_medit,
+    ".ply": ply.read_ply,
+    ".msh": elements.read_gmsh,
+    **dict.fromkeys((".vtk", ".vtp", ".vtu", ".glb"), vtk.read_with_vtk),
+    ".asc": raster.read_esri,
+    ".dem": raster.read_usgs,
+    ".stp": graph.read_graph,
+    ".gr": graph.read_graph,
+}
+
+
+def read_domain(domain: Any, weight: str = "weight") -> str | Polygons | GivenGraph:
+    """A built-in domain's name, a surface or a graph. `weight` is a networkx edge attribute."""
+    if isinstance(domain, str) and domain in BUILT_IN:
+        return domain
+    if isinstance(domain, str | os.PathLike):
+        return _read_file(Path(domain))
+    if firedrake.is_mesh(domain):
+        return firedrake.read_mesh(domain)
+    if vtk.is_dataset(domain):
+        return vtk.from_dataset(domain)
+    try:
+        if graph.is_networkx(domain):
+            return graph.from_networkx(domain, weight)
+        if isinstance(domain, np.ndarray) and domain.ndim == 2:
+            heights: np.ndarray = np.ma.filled(np.ma.asarray(domain, float), np.nan)
+            return raster.from_heights(heights, (0.0, 0.0), (1.0, 1.0))
+        if isinstance(domain, tuple | list) and len(domain) in (2, 3):
+            return _from_arrays(*domain)
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(f"cannot use the domain: {error}.") from error
+    raise InputError(
+        f"a domain of type {type(domain).__name__} is not understood. Give a file, one of "
+        f"{', '.join(BUILT_IN)}, (points, triangles), a PyVista or Firedrake mesh, or a graph."
+    )
+
+
+def _read_file(path: Path) -> Polygons | GivenGraph:
+    if not path.exists():
+        hint = "" if path.suffix else f" The built-in domains are {', '.join(BUILT_IN)}."
+        raise InputError(f"no such file: {path}.{hint}")
+    reader = _READERS.get(path.suffix.lower())
+    if reader is None:
+        raise InputError(f"{path} has no extension of a known format: {' '.join(_READERS)}.")
+    try:
+        found = reader(path)
+        if isinstance(found, Polygons):
+            found.check()
+    except InputError as error:
+        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from error
+    except (ValueError, IndexError, TypeError, OverflowError) as error:
+        reason = (
+            "it ends too early" if isinstance(error, IndexError) else str(error)[:200].rstrip(".")
+        )
+        raise InputError(
+            f"{path} is truncated, damaged or not a {path.suffix.lower()} file: {reason}."
+        ) from error
+    return found
+
+
+def _indices(values: Any) -> np.ndarray:
+    array = np.asarray(values, float)
+    if not (array % 1 == 0).all():
+        raise ValueError("vertex indices must be whole numbers")
+    return array.astype(np.int64)
+
+
+def _from_arrays(first: Any, second: Any, weights: Any = None) -> Polygons | GivenGraph:
+    """(points, faces), (points, edges), (points, edges, weights) or (edges, weights)."""
+    if len(second) and np.ndim(second[0]) == 0:
+        edges = _indices(first)
+        if edges.ndim != 2 or edges.shape[1] != 2:
+            raise ValueError("faces must have shape (faces, 3), and edges shape (edges, 2)")
+        return graph.from_edges(list(range(edges.max() + 1)), edges, np.array(second, float), None)
+    points = np.array(first, float)
+    if points.ndim != 2 or points.shape[1] not in (2, 3):
+        raise ValueError(f"points must have shape (n, 2) or (n, 3), not {points.shape}")
+    if isinstance(second, np.ndarray) and second.ndim == 2:
+        sizes, corners = np.full(len(second), second.shape[1]), _indices(second)
+    else:
+        sizes, corners = (
+            np.array([len(face) for face in second]),
+            _indices([k for f in second for k in f]),
+        )
+    if len(sizes) and (sizes == 2).all():
+        given = None if weights is None else np.array(weights, float)
+        return graph.from_edges(
+            list(range(len(points))), corners.reshape(-1, 2), given, lift(points)
+        )
+    if weights is not None:
+        raise ValueError("a third array is for the weights of a graph's edges; a mesh takes cost=")
+    return Polygons.of(lift(points), sizes, corners)

@@ -1,0 +1,110 @@
+"""PLY, as text or binary, with its faces in order and its own precision."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ..geometry.polygons import Polygons
+from ..support.arrays import Array, expand
+from .text import read_bytes
+
+_TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"}
+_TYPES |= {"float": "f4", "double": "f8"}
+_ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
+
+Property = tuple[str, np.dtype | None, np.dtype]  # name, the type of a list's length, item type
+
+
+def read_ply(path: Path) -> Polygons:
+    data = read_bytes(path)
+    end = re.search(rb"end_header[ \t]*(\r\n|\n|\r)", data)
+    if not data.removeprefix(b"\xef\xbb\xbf").startswith(b"ply") or end is None:
+        raise ValueError("it has no PLY header")
+    lines = [
+        words
+        for line in data[: end.start()].decode("latin-1").splitlines()
+        if (words := line.split())
+    ]
+    order = next((_ORDERS.get(words[1]) for words in lines if words[0] == "format"), None)
+    if order is None:
+        raise ValueError("its header names no known format")
+    body = data[end.end() :]
+    if order == "=":  # text is read as if it were binary with every value a double
+        body = np.array(body.split(), float).tobytes()
+
+    def dtype(name: str) -> np.dtype:
+        return np.dtype("f8" if order == "=" else order + np.dtype(_TYPES.get(name, name)).str[1:])
+
+    elements: list[tuple[str, int, list[Property]]] = []
+    for words in lines:
+        if words[0] == "element":
+            elements.append((words[1], int(words[2]), []))
+        elif words[0] == "property":
+            elements[-1][2].append(
+                (words[-1], dtype(words[2]) if words[1] == "list" else None, dtype(words[-2]))
+            )
+    tables, at = {}, 0
+    for name, count, properties in elements:
+        tables[name], at = _read_element(body, at, count, properties)
+
+    vertices, faces = tables.get("vertex", {}), tables.get("face", {})
+    ring = next(
+        (faces.pop(name) for name in ("vertex_indices", "vertex_index") if name in faces), None
+    )
+    if ring is None or not {"x", "y"} <= vertices.keys():
+        raise ValueError("it has no faces: a point cloud is not a surface")
+    points = np.column_stack(
+        [vertices[axis][1] if axis in vertices else 0 * vertices["x"][1] for axis in "xyz"]
+    )
+    point_data, face_data = (
+        {k: v for k, (sizes, v) in t.items() if (sizes == 1).all()} for t in (vertices, faces)
+    )
+    return Polygons.of(points, *ring, point_data=point_data, face_data=face_data)
+
+
+def _read_element(
+    body: bytes, at: int, count: int, properties: list[Property]
+) -> tuple[dict[str, tuple[Array, Array]], int]:
+    """The sizes and the values of each property, and where the element ends."""
+    if count == 0:
+        return {}, at
+    if count > len(body) - at:
+        raise ValueError("it ends before its elements do")
+    octets = np.frombuffer(body, np.uint8)
+
+    def gather(offsets: Array, dtype: np.dtype) -> Array:
+        if len(offsets) and offsets.max() + dtype.itemsize > len(octets):
+            raise ValueError("it ends before its elements do")
+        return octets[offsets[:, None] + np.arange(dtype.itemsize)].view(dtype).ravel()
+
+    def walk(records: int) -> tuple[Array, Array, int]:
+        starts, sizes, here = [], [], at
+        for _ in range(records):
+            for _, length, item in properties:
+                size = 1 if length is None else int(np.frombuffer(body, length, 1, here)[0])
+                here += 0 if length is None else length.itemsize
+                starts.append(here)
+                sizes.append(size)
+                here += size * item.itemsize
+        return np.reshape(starts, (records, -1)), np.reshape(sizes, (records, -1)), here
+
+    # Most files repeat the layout of their first record.
+    starts, sizes, end = walk(1)
+    starts, sizes = starts + (end - at) * np.arange(count)[:, None], np.tile(sizes, (count, 1))
+    end = at + (end - at) * count
+    if end > len(body) or any(
+        length is not None and (gather(starts[:, k] - length.itemsize, length) != sizes[0, k]).any()
+        for k, (_, length, _) in enumerate(properties)
+    ):
+        starts, sizes, end = walk(count)
+    if end > len(body) or (sizes < 0).any():
+        raise ValueError("it ends before its elements do")
+    table = {}
+    for k, (name, _, item) in enumerate(properties):
+        record, place = expand(sizes[:, k])
+        table[name] = (
+            sizes[:, k],
+            gather(starts[record, k] + place * item.itemsize, item).astype(float),
+        )
+    return table, end

@@ -1,0 +1,1 @@
+"""The convex relaxation: schemes discretise it, and solvers minimise it."""

@@ -1,0 +1,32 @@
+"""The two sources of a scheme's operators: Firedrake's assembly of the forms, or closed forms."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ...geometry import quadratic
+from ...geometry.mesh import Mesh
+from ...support.arrays import Sparse
+from . import flux_operators
+
+
+class Assembler(NamedTuple):
+    corner_gradients: Callable[[Mesh], Sparse]
+    linear_gradients: Callable[[Mesh], Sparse]
+    rt0_operators: Callable[[Mesh], flux_operators.Rt0Operators]
+    p2_operators: Callable[[Mesh], flux_operators.P2Operators]
+
+
+CLOSED_FORMS = Assembler(
+    quadratic.corner_gradients,
+    quadratic.linear_gradients,
+    flux_operators.rt0_operators,
+    flux_operators.p2_operators,
+)
+
+
+def assembler_named(name: str) -> Assembler:
+    if name == "numpy":
+        return CLOSED_FORMS
+    from . import assembly  # which imports Firedrake
+
+    return Assembler(*(getattr(assembly, operators) for operators in Assembler._fields))

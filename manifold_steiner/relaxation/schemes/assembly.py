@@ -1,0 +1,125 @@
+"""The schemes' operators, assembled from their UFL forms and put in this package's numbering."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ... import forms
+from ...geometry.mesh import LOCAL_EDGES, Mesh
+from ...geometry.orientation import edge_directions
+from ...geometry.twin import make_twin
+from ...support.arrays import Array, Sparse, block_diagonal, scatter
+from ...support.firedrake import firedrake
+from .flux_operators import P2Operators, Rt0Operators
+
+
+class _Assembler:
+    def __init__(self, mesh: Mesh) -> None:
+        self._mesh, self.twin = mesh, make_twin(mesh.points, mesh.cells)
+
+    def numbers(self, space: Any, vertices: Array | None, edges: Array | None = None) -> Array:
+        """Our number for each node of a space, from ours for each cell's corners and edges."""
+        twin, local = self.twin, LOCAL_EDGES[self._mesh.dimension]
+        edge_between = np.zeros((4, 4), int)
+        edge_between[tuple(local.T)] = edge_between[tuple(local.T[::-1])] = np.arange(len(local))
+        element, nodes = space.finat_element, space.cell_node_list
+        element = getattr(element, "base_element", element)
+        numbers = np.empty(space.node_count, np.int64)
+        if vertices is not None:  # its first nodes are at the corners, in order
+            numbers[nodes[:, : twin.corners.shape[1]]] = vertices[twin.cells[:, None], twin.corners]
+        if edges is not None:
+            for edge, (a, b) in element.cell.get_topology()[1].items():
+                ours = edge_between[twin.corners[:, a], twin.corners[:, b]]
+                numbers[nodes[:, element.entity_dofs()[1][edge][0]]] = edges[twin.cells, ours]
+        return numbers
+
+    def cell_numbers(self, space: Any) -> Array:
+        numbers = np.empty(space.node_count, np.int64)
+        numbers[space.cell_node_list[:, 0]] = self.twin.cells
+        return numbers
+
+    def corner_numbers(self, space: Any) -> Array:
+        return self.numbers(space, np.arange(self._mesh.cells.size).reshape(self._mesh.cells.shape))
+
+    def node_numbers(self, space: Any) -> Array:
+        mesh = self._mesh
+        return self.numbers(space, mesh.cells, len(mesh.points) + mesh.cell_edges)
+
+    def matrix(self, form: Any, rows: Array, columns: Array) -> Sparse:
+        """Assemble, and renumber the nodes. The components of a vector stay interleaved."""
+        assembled = firedrake().assemble(form, mat_type="aij").petscmat
+        starts, indices, values = assembled.getValuesCSR()
+        entries = sparse.csr_array((values, indices, starts), shape=assembled.getSize()).tocoo()
+        places, shape = [], []
+        for index, numbers, size in zip(
+            entries.coords, (rows, columns), entries.shape, strict=True
+        ):
+            width = size // len(numbers)
+            places.append(numbers[index // width] * width + index % width)
+            shape.append((numbers.max() + 1) * width)
+        return _without_rounding(scatter(entries.data, places[0], places[1], (shape[0], shape[1])))
+
+
+def _tests(form: Any) -> Any:
+    return form.arguments()[0].function_space()
+
+
+def _without_rounding(matrix: Sparse) -> Sparse:
+    """Quadrature leaves specks where an entry is zero, and they would widen the stencils."""
+    largest = np.repeat(abs(matrix).max(axis=1).toarray(), np.diff(matrix.indptr))
+    matrix.data[np.abs(matrix.data) < 1e-13 * largest] = 0.0
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def corner_gradients(mesh: Mesh) -> Sparse:
+    assembler = _Assembler(mesh)
+    scheme = forms.potential(assembler.twin.mesh)
+    numbers = assembler.corner_numbers(scheme.corners), assembler.node_numbers(scheme.space)
+    frames = block_diagonal(np.repeat(mesh.frames, mesh.dimension + 1, axis=0))
+    return frames @ assembler.matrix(scheme.gradient, *numbers)
+
+
+def linear_gradients(mesh: Mesh) -> Sparse:
+    assembler = _Assembler(mesh)
+    scheme = forms.potential(assembler.twin.mesh, degree=1)
+    numbers = assembler.cell_numbers(scheme.corners), assembler.numbers(scheme.space, mesh.cells)
+    return block_diagonal(mesh.frames) @ assembler.matrix(scheme.gradient, *numbers)
+
+
+def rt0_operators(mesh: Mesh) -> Rt0Operators:
+    assembler, fd = _Assembler(mesh), firedrake()
+    twin = assembler.twin
+    # An expression such as the position would orient only a star-shaped surface.
+    normals = fd.Function(fd.VectorFunctionSpace(twin.mesh, "DG", 0))
+    normals.dat.data[normals.function_space().cell_node_list[:, 0]] = mesh.area_vectors[twin.cells]
+    twin.mesh.init_cell_orientations(normals)
+    scheme = forms.rt0(twin.mesh)
+    edges = assembler.numbers(scheme.space, None, mesh.cell_edges)
+    divergence = assembler.matrix(
+        scheme.divergence, assembler.cell_numbers(_tests(scheme.divergence)), edges
+    )
+    integral = assembler.matrix(
+        scheme.pairing, assembler.cell_numbers(_tests(scheme.pairing)), edges
+    )
+
+    # Firedrake's basis has its own sign and scale on each edge; the paper's has the flux ±ℓ_e.
+    side = np.empty(len(mesh.edges), np.int64)
+    side[mesh.cell_edges.ravel()] = np.arange(mesh.cells.size)
+    wanted = edge_directions(mesh).ravel()[side] * mesh.edge_lengths
+    scale = sparse.diags_array(wanted / divergence[side // 3, np.arange(len(side))])
+    return Rt0Operators(divergence @ scale, integral @ scale)
+
+
+def p2_operators(mesh: Mesh) -> P2Operators:
+    assembler = _Assembler(mesh)
+    scheme = forms.p2(assembler.twin.mesh)
+    nodes = assembler.node_numbers(scheme.space)
+    edges = assembler.numbers(_tests(scheme.outflow), None, mesh.cell_edges)
+    return P2Operators(
+        assembler.matrix(scheme.divergence, assembler.corner_numbers(scheme.corners), nodes),
+        assembler.matrix(scheme.pairing, assembler.cell_numbers(_tests(scheme.pairing)), nodes),
+        assembler.matrix(scheme.outflow, edges, nodes),
+        assembler.matrix(scheme.moment, edges, nodes),
+    )

@@ -1,0 +1,89 @@
+"""The scheme on a graph (section 3.1): a flow on each edge, under Kirchhoff's law (3.1)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...domains.box import BoxDomain
+from ...geometry.graph import Graph, augmented_graph
+from ...geometry.placed import PlacedMesh
+from ...problem.limits import require_room
+from ...routing.router import Hints
+from ...support.arrays import Array, dissection_rank, lengths, scatter
+from ..discrete import DiscreteProblem, Start
+from .protocol import Cycle, Field, Scheme
+
+Placed = PlacedMesh[Graph]
+_SHORTEST = 1e-9  # a cost must be positive; the terminals are about one apart
+_MOST_FLOWS_FOR_HIGHS = 40_000  # edges times sources; the simplex method takes seconds on those
+
+
+class GraphScheme(Scheme[Placed]):
+    """Point q is edge q, with the edge's length as its cost. There is one cycle."""
+
+    proves, cycle_limit = True, 0
+
+    @property
+    def _edges(self) -> int:
+        return self.domain.given_cells
+
+    @property
+    def best_solver(self) -> str:
+        small = self._edges * len(self.demand.masses) <= _MOST_FLOWS_FOR_HIGHS
+        return "highs" if small and self.demand.tariff.is_flat() else "admm"
+
+    def first(self) -> Placed:
+        require_room(self._edges, 1, len(self.demand.masses), self.options.memory)
+        return self._graph()
+
+    def _graph(self) -> Placed:
+        return self.domain.first_mesh(self.options)
+
+    def discretise(self, geometry: Placed) -> DiscreteProblem:
+        graph, demand = geometry.mesh, self.demand
+        shape = nodes, edges = len(graph.points), len(graph.edges)
+        return DiscreteProblem(
+            divergence=scatter(np.array([1.0, -1]), graph.edges, np.arange(edges)[:, None], shape),
+            supply=demand.supply(geometry.terminals, nodes),
+            averaging=None,
+            weights=np.ones(edges),
+            costs=graph.lengths.clip(_SHORTEST),
+            masses=demand.masses,
+            tariff=demand.tariff,
+            redundant=geometry.terminals[-1:],
+            order=np.argsort(dissection_rank(graph.edges, nodes)),
+        )
+
+    def refine(self, cycle: Cycle[Placed], chords: bool) -> tuple[Placed, Start | None]:
+        return cycle.geometry, None
+
+    def density(self, cycle: Cycle[Placed], at_points: Array | None = None) -> Array:
+        return super().density(cycle, at_points) / cycle.problem.costs
+
+    def hints(self, cycle: Cycle[Placed]) -> Hints:
+        return replace(super().hints(cycle), use=self.density(cycle))
+
+    def field(self, cycle: Cycle[Placed]) -> Field:
+        edges, points = cycle.geometry.mesh.edges, cycle.geometry.mesh.points
+        spans = points[edges[:, 1]] - points[edges[:, 0]]
+        sizes = lengths(spans)[:, None]
+        headings = np.where(sizes > 0, spans / sizes.clip(1e-300), [1.0, 0, 0])
+        flux = headings[..., None] * cycle.solution.flux(cycle.problem)
+        return Field("line", points, edges, self.density(cycle), flux)
+
+
+@dataclass(frozen=True, eq=False)
+class AugmentedGraphScheme(GraphScheme):
+    """Section 3.2. A network may leave this graph, so its bound is none for the box."""
+
+    domain: BoxDomain
+    proves = False
+
+    @property
+    def _edges(self) -> int:
+        return self.options.graph_points * self.options.neighbours // 2
+
+    def _graph(self) -> Placed:
+        places, options = self.domain.places, self.options
+        graph = augmented_graph(self.domain.box, places, options.graph_points, options.neighbours)
+        return PlacedMesh(graph, np.arange(len(places)))

@@ -1,0 +1,135 @@
+"""A scheme, which holds no state, and the record of one of its cycles."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from ...domains.protocol import Domain
+from ...problem.demand import Demand
+from ...problem.options import Options
+from ...routing.router import Hints
+from ...support.arrays import Array
+from ..discrete import DiscreteProblem, Solution, Start
+from ..subsets.gauge import unpack
+
+Geometry = TypeVar("Geometry")
+_MOST_SOURCES_FOR_SUBSETS = 8  # beyond them, few subsets hold a share of the energy worth a picture
+_MOST_SOURCES_FOR_CONIC = 2  # a conic solver's factor grows as the cube of the sources
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle(Generic[Geometry]):
+    """One mesh, grid or graph, its discrete problem, and how far that has been solved."""
+
+    number: int
+    geometry: Geometry
+    problem: DiscreteProblem
+    solution: Solution
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A relaxed solution, cell by cell."""
+
+    kind: str  # line, triangle, pixel, tetra or voxel
+    points: Array  # (vertices, 3)
+    cells: Array
+    density: Array  # (cells,)
+    flux: Array  # (cells, 3, sources) of a unit of each source
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme(ABC, Generic[Geometry]):
+    """How one demand on one domain is discretised. `stopped` is polled while a mesh is made."""
+
+    domain: Domain
+    demand: Demand
+    options: Options
+    stopped: Callable[[], bool]
+
+    @abstractmethod
+    def first(self) -> Geometry: ...
+
+    @abstractmethod
+    def discretise(self, geometry: Geometry) -> DiscreteProblem: ...
+
+    @abstractmethod
+    def refine(self, cycle: Cycle[Geometry], chords: bool) -> tuple[Geometry, Start | None]:
+        """The next geometry, and what the last solution says of it.
+
+        `chords` asks for smaller cells all along the network, which cut corners on a curved shape.
+        """
+
+    @abstractmethod
+    def field(self, cycle: Cycle[Geometry]) -> Field: ...
+
+    def potentials(self, cycle: Cycle[Geometry]) -> Array:
+        """To certify, where the scheme `proves`: on the quadratic nodes, or a graph's nodes."""
+        return cycle.solution.potentials
+
+    @property
+    def proves(self) -> bool:
+        """Whether it bounds the cost of every network. Its geometry is then a `PlacedMesh`."""
+        return False
+
+    @property
+    def default_cycles(self) -> float:
+        return np.inf
+
+    @property
+    def cycle_limit(self) -> float:
+        return self.default_cycles if self.options.cycles is None else self.options.cycles
+
+    @property
+    def best_solver(self) -> str:
+        """An exact solver while it is quick. A user's creases can make the remeshings large."""
+        coarse = not self.domain.given_cells or self.options.cycles == 0
+        return (
+            "clarabel" if len(self.demand.masses) <= _MOST_SOURCES_FOR_CONIC and coarse else "admm"
+        )
+
+    @property
+    def solved_for(self) -> Demand:
+        """The demand of the discrete problem. An equivalent one may be quicker to solve."""
+        return self.demand
+
+    def cells(self, cycle: Cycle[Geometry]) -> int:
+        return len(cycle.problem.weights)
+
+    def density(self, cycle: Cycle[Geometry], at_points: Array | None = None) -> Array:
+        """(cells,) the energy per unit measure, or the part of it that `at_points` holds."""
+        at_points = cycle.solution.density(cycle.problem) if at_points is None else at_points
+        return at_points.reshape(self.cells(cycle), -1).mean(axis=1)
+
+    def details(self, cycle: Cycle[Geometry]) -> dict[str, Any]:
+        """Figures of a cycle, in the user's units."""
+        cones = cycle.solution.cones
+        return {"iterations": cycle.solution.iterations} | ({"cones": cones} if cones else {})
+
+    def hints(self, cycle: Cycle[Geometry]) -> Hints:
+        """The sets of terminals that share the most energy."""
+        problem, parts, demand = cycle.problem, cycle.solution.parts, self.solved_for
+        if demand.hub is None:
+            return Hints()
+        first, _, energies = parts.energies(problem)
+        leading = parts.subsets[first[np.argsort(-energies)[: 10 * problem.sources]]]
+        members = unpack(leading, problem.sources)
+        return Hints([sum(1 << int(leaf) for leaf in demand.leaves[inside]) for inside in members])
+
+    def subset_densities(self, cycle: Cycle[Geometry]) -> dict[tuple[int, ...], Array]:
+        """The density (cells,) of each subset of the demand's sources that matters."""
+        problem, parts, found = cycle.problem, cycle.solution.parts, {}
+        if problem.sources > _MOST_SOURCES_FOR_SUBSETS:
+            return {}
+        (first, which, energies), densities = parts.energies(problem), parts.densities(problem)
+        for k in np.argsort(-energies)[: (energies >= 0.01 * energies.sum()).sum()]:
+            inside = unpack(parts.subsets[first[k], None], problem.sources)[0]
+            if self.solved_for is not self.demand:  # the side of the cut that the hub is not on
+                side = self.solved_for.leaves[inside]
+                inside = np.isin(self.demand.leaves, side) != (self.demand.hub in side)
+            own = np.bincount(parts.points[which == k], densities[which == k], len(problem.weights))
+            found[tuple(np.flatnonzero(inside).tolist())] = self.density(cycle, own)
+        return found

@@ -1,0 +1,68 @@
+"""What the schemes on triangles and tetrahedra share: the first mesh, and the way to the next."""
+
+from dataclasses import replace
+from typing import Any
+
+from ...domains import mmg
+from ...domains.sizing import size_map
+from ...errors import InputError
+from ...geometry.locate import Locator
+from ...geometry.marking import refine_by_energy
+from ...geometry.mesh import Mesh
+from ...geometry.orientation import UnfitMeshError, oriented
+from ...geometry.placed import PlacedMesh
+from ...problem.limits import require_room
+from ...support.arrays import Array
+from .assemblers import Assembler, assembler_named
+from .protocol import Cycle, Scheme
+
+Placed = PlacedMesh[Mesh]
+
+
+class SimplicialScheme(Scheme[Placed]):
+    @property
+    def degree(self) -> int:
+        """Of the potentials, or of those that would take as much memory."""
+        return 2
+
+    @property
+    def _assembler(self) -> Assembler:
+        return assembler_named(self.options.assembler)
+
+    def cells(self, cycle: Cycle[Placed]) -> int:
+        return len(cycle.geometry.mesh.cells)
+
+    def details(self, cycle: Cycle[Placed]) -> dict[str, Any]:
+        drift = cycle.geometry.drift
+        moved = {} if drift is None else {"drift": drift * self.domain.units.length}
+        return super().details(cycle) | moved
+
+    def _checked(self, placed: Placed) -> Placed:
+        mesh, sources = placed.mesh, len(self.demand.masses)
+        require_room(
+            len(mesh.cells), mesh.dimension, sources, self.options.memory, self.degree == 1
+        )
+        return placed
+
+    def _oriented(self, placed: Placed, who: str) -> Placed:
+        try:
+            return replace(placed, mesh=oriented(placed.mesh))
+        except UnfitMeshError as error:
+            raise InputError(
+                f"{who} needs an orientable manifold, and the mesh has {error}; look at "
+                f"{self.domain.units.describe(error.place)}. The default scheme and refinement "
+                "take such a mesh."
+            ) from error
+
+    def _next(self, cycle: Cycle[Placed], chords: bool) -> tuple[Placed, Array]:
+        """The next mesh, and each cell's parent. A bisected one is not yet on a curved domain."""
+        old, terminals, density = cycle.geometry.mesh, cycle.geometry.terminals, self.density(cycle)
+        if self.options.refine == "mmg":
+            new = self._remeshed(cycle.geometry, size_map(old, density, terminals))
+            return self._checked(new), Locator(old).nearest(new.mesh.centres)[0]
+        mesh, parents = refine_by_energy(old, density, old.points[terminals], chords)
+        return self._checked(replace(cycle.geometry, mesh=mesh)), parents
+
+    def _remeshed(self, placed: Placed, sizes: Array) -> Placed:
+        mesh, terminals = mmg.remesh(placed.mesh, sizes, placed.terminals, self.stopped)
+        return self.domain.fit_remeshed(PlacedMesh(mesh, terminals, stand_in=True))

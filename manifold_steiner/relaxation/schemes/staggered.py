@@ -1,0 +1,92 @@
+"""The staggered scheme (4.1)–(4.2), with the refine-and-merge cycle of section 5.1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...domains.box import BoxDomain
+from ...geometry.box import lift
+from ...geometry.grid import Grid
+from ...geometry.marking import refine_grid
+from ...problem.demand import Demand
+from ...problem.limits import require_room
+from ...support.arrays import Array, scatter
+from ..discrete import DiscreteProblem, Start
+from .protocol import Cycle, Field, Scheme
+
+_RESOLUTION, _CYCLES = {2: 32, 3: 8}, {2: 5, 3: 3}  # by dimension
+
+
+def discretise(grid: Grid, cells: Array, demand: Demand) -> DiscreteProblem:
+    """One unknown per inner face: the normal velocity, which the parts of a large face share."""
+    count, dimension = grid.indices.shape
+    cell, axis, upper = np.nonzero(grid.neighbours >= 0)
+    other = grid.neighbours[cell, axis, upper]
+    # The larger of the two cells owns the face; of two equal ones, the lower.
+    owns = grid.levels[cell] < grid.levels[other] + upper
+    sides = np.where(
+        owns, (cell * dimension + axis) * 2 + upper, (other * dimension + axis) * 2 + 1 - upper
+    )
+    faces, unknown = np.unique(sides, return_inverse=True)
+    volumes = grid.sizes.prod(axis=1)
+    outflows = (2 * upper - 1) * volumes[cell] / grid.sizes[cell, axis]
+    return DiscreteProblem(
+        divergence=scatter(outflows, cell, unknown, (count, len(faces))),
+        supply=demand.supply(cells, count),
+        averaging=scatter(
+            np.full(1, 0.5), cell * dimension + axis, unknown, (count * dimension, len(faces))
+        ),
+        weights=volumes,
+        costs=np.ones(count),
+        masses=demand.masses,
+        tariff=demand.tariff,
+        redundant=cells[-1:],
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class StaggeredScheme(Scheme[Grid]):
+    """Point q is cell q."""
+
+    domain: BoxDomain
+
+    @property
+    def default_cycles(self) -> int:
+        return _CYCLES[self.domain.dimension]
+
+    def _check_size(self, cells: int) -> None:
+        require_room(cells, self.domain.dimension, len(self.demand.masses), self.options.memory)
+
+    def first(self) -> Grid:
+        box, places = self.domain.box, self.domain.places
+        resolution = self.options.resolution or _RESOLUTION[box.dimension]
+        self._check_size(int(box.cells_per_side(resolution).prod(dtype=float)))
+        grid = Grid.uniform(box, resolution)
+        # Two terminals in one cell would cancel.
+        while (crowded := np.bincount(grid.locate(places), minlength=len(grid.levels)) > 1).any():
+            grid = grid.split(crowded).balanced()
+        return grid
+
+    def discretise(self, geometry: Grid) -> DiscreteProblem:
+        return discretise(geometry, geometry.locate(self.domain.places), self.demand)
+
+    def refine(self, cycle: Cycle[Grid], chords: bool) -> tuple[Grid, Start]:
+        old = cycle.geometry
+        grid = refine_grid(old, self.density(cycle), old.locate(self.domain.places))
+        self._check_size(len(grid.levels))
+        return grid, cycle.solution.carried(old.locate(grid.centres), len(old.levels))
+
+    def field(self, cycle: Cycle[Grid]) -> Field:
+        grid, problem, solution = cycle.geometry, cycle.problem, cycle.solution
+        corners = (grid.indices[:, None] + grid.offsets) << (grid.levels.max() - grid.levels)[
+            :, None, None
+        ]
+        lattice, cells = np.unique(
+            corners.reshape(-1, problem.dimension), axis=0, return_inverse=True
+        )
+        points = lift(grid.box.low + lattice * grid.sizes.min(axis=0))
+        flux = np.pad(solution.flux(problem), ((0, 0), (0, 3 - problem.dimension), (0, 0)))
+        kind = "pixel" if problem.dimension == 2 else "voxel"
+        return Field(
+            kind, points, cells.reshape(len(grid.levels), -1), solution.density(problem), flux
+        )

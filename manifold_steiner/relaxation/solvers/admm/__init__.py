@@ -1,0 +1,1 @@
+"""The default solver: ADMM on the dual problem."""

@@ -1,0 +1,290 @@
+"""The exact worst subset: the J that maximises ‖Σ_{j∈J} q_j‖ / m(J)^α.
+
+The points p_J = Σ_J q_j / m(J)^α span a polytope, and the answer is its vertex farthest from the
+origin. The vertex farthest along one direction t is cheap: it is a prefix of the sources sorted by
+q_j·t / m_j. The searches ask for it in a few directions, and discard each cone of directions that
+provably holds nothing better. They are exact to a relative 1e-12.
+"""
+
+import math
+
+import numpy as np
+
+from ...problem.tariff import Tariff
+from ...problem.tariff_kernels import is_flat, price
+from ...support.arrays import Array
+from ...support.jit import inlined, kernel
+from ...support.lanes import WIDTH, load, positive_bits, splat, store, total, where_positive
+from .gauge import STACK_ROWS, Gauge, axes, make_gauge, pad
+
+Vector = tuple[float, float, float]
+_EXACT = 1e-12
+_NARROW = 1e-7  # within a cone of this angle, a norm and its projections differ by under _EXACT
+
+
+@inlined
+def _dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
+def _cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inlined
+def _unit(x: float, y: float, z: float) -> Vector:
+    scale = 1.0 / math.sqrt(x * x + y * y + z * z)
+    return x * scale, y * scale, z * scale
+
+
+@inlined
+def _half_space(q: Array, dims: tuple, t: Vector, gauge: Gauge, record: bool) -> Vector:
+    """The support point for α = 0: the sum of the vectors that lean along t."""
+    width = q.shape[1]
+    x = y = z = splat(0.0)
+    for j in range(0, width, WIDTH):
+        qx = load(q, j)
+        qy = load(q, width + j) if len(dims) > 1 else splat(0.0)
+        qz = load(q, 2 * width + j) if len(dims) > 2 else splat(0.0)
+        along = qx * splat(t[0]) + qy * splat(t[1])
+        if len(dims) > 2:
+            along = along + qz * splat(t[2])
+            z = z + where_positive(along, qz)
+        x = x + where_positive(along, qx)
+        y = y + where_positive(along, qy)
+        if record:
+            gauge.subset[j >> 6] |= positive_bits(along) << (j & 63)
+    return total(x), total(y), total(z)
+
+
+@kernel
+def _best_prefix(q: Array, dims: tuple, t: Vector, gauge: Gauge, record: bool) -> Vector:
+    """The support point for α > 0."""
+    keys, order, masses = gauge.keys, gauge.order, gauge.masses
+    count = 0
+    for j in range(len(masses)):
+        along = 0.0
+        for k in range(len(dims)):
+            along += q[k, j] * t[k]
+        if along > 0.0:
+            key, place = along / masses[j], count
+            while place > 0 and keys[place - 1] < key:
+                keys[place], order[place] = keys[place - 1], order[place - 1]
+                place -= 1
+            keys[place], order[place] = key, j
+            count += 1
+    x = y = z = mass = best = 0.0
+    point, length, shrink = (0.0, 0.0, 0.0), 0, math.inf
+    for place in range(count):
+        j = order[place]
+        x += q[0, j]
+        y += q[1, j] if len(dims) > 1 else 0.0
+        z += q[2, j] if len(dims) > 2 else 0.0
+        mass += masses[j]
+        along = _dot((x, y, z), t)
+        if along * shrink > best:  # the last price bounds this one, and prices are slow
+            shrink = 1.0 / price(gauge.tariff, mass)
+            if along * shrink > best:
+                best, length = along * shrink, place + 1
+                point = (x * shrink, y * shrink, z * shrink)
+    if record:
+        for place in range(length):
+            gauge.subset[order[place] >> 6] |= 1 << (order[place] & 63)
+    return point
+
+
+@inlined
+def _support(q: Array, dims: tuple, t: Vector, gauge: Gauge, record: bool) -> Vector:
+    if is_flat(gauge.tariff):
+        return _half_space(q, dims, t, gauge, record)
+    return _best_prefix(q, dims, t, gauge, record)
+
+
+@inlined
+def _put(stack: Array, row: int, corner: int, t: Vector, p: Vector) -> None:
+    for k in range(3):
+        stack[row, 6 * corner + k], stack[row, 6 * corner + 3 + k] = t[k], p[k]
+
+
+@inlined
+def _get(stack: Array, row: int, corner: int) -> tuple[Vector, Vector]:
+    at = 6 * corner
+    t = stack[row, at], stack[row, at + 1], stack[row, at + 2]
+    return t, (stack[row, at + 3], stack[row, at + 4], stack[row, at + 5])
+
+
+@kernel
+def _search_circle(q: Array, dims: tuple, gauge: Gauge, best: float) -> tuple[float, Vector]:
+    """Squared norm and direction of the farthest vertex beyond `best`, on a line or in a plane.
+
+    Between two support points the polytope lies inside the corner of their support lines. If that
+    corner is far enough out, ask along the normal of the chord, which finds a vertex or an edge.
+    """
+    stack, winner = gauge.stack, (0.0, 0.0, 0.0)
+    t = (1.0, 0.0, 0.0)
+    for row in range(4):
+        p = _support(q, dims, t, gauge, False)
+        if _dot(p, p) > best:
+            best, winner = _dot(p, p), t
+        _put(stack, row, 0, t, p)
+        _put(stack, (row + 3) & 3, 1, t, p)
+        t = (-t[1], t[0], 0.0)
+    top = 4 if len(dims) > 1 else 0
+    while top > 0:
+        top -= 1
+        (t0, p0), (t1, p1) = _get(stack, top, 0), _get(stack, top, 1)
+        sine = t0[0] * t1[1] - t0[1] * t1[0]
+        h0, h1 = _dot(t0, p0), _dot(t1, p1)
+        x, y = h0 * t1[1] - h1 * t0[1], h1 * t0[0] - h0 * t1[0]
+        nx, ny = p1[1] - p0[1], p0[0] - p1[0]
+        if sine < _NARROW or x * x + y * y <= best * sine * sine:
+            continue
+        if nx * nx + ny * ny <= best * _EXACT**2:
+            continue
+        t = _unit(nx, ny, 0.0)
+        inside = t0[0] * t[1] - t0[1] * t[0] >= 0.0 and t[0] * t1[1] - t[1] * t1[0] >= 0.0
+        chord = inside and top < STACK_ROWS // 2  # halving ends within the other half of the stack
+        if not chord:
+            t = _unit(t0[0] + t1[0], t0[1] + t1[1], 0.0)
+        p = _support(q, dims, t, gauge, False)
+        if _dot(p, p) > best:
+            best, winner = _dot(p, p), t
+        rise = _dot(t, p) - _dot(t, p0)
+        if chord and rise * rise <= best * _EXACT**2 / 16:
+            continue
+        _put(stack, top, 1, t, p)
+        _put(stack, top + 1, 0, t, p)
+        _put(stack, top + 1, 1, t1, p1)
+        top += 2
+    return best, winner
+
+
+@kernel
+def _search_sphere(q: Array, dims: tuple, gauge: Gauge, best: float) -> tuple[float, Vector]:
+    """As `_search_circle`, in space, by halving spherical triangles.
+
+    If the farthest vertex p lies in a triangle with a corner t, the support value at t is at least
+    ‖p‖ times the cosine of the triangle's width. If the corners share their support point, it is
+    the only vertex of the triangle. And no vertex of it is beyond the corner of the three planes.
+    """
+    stack, winner = gauge.stack, (0.0, 0.0, 0.0)
+    for axis in range(3):
+        for side in range(2):
+            sign = 1.0 - 2.0 * side
+            t = (sign * (axis == 0), sign * (axis == 1), sign * (axis == 2))
+            p = _support(q, dims, t, gauge, False)
+            if _dot(p, p) > best:
+                best, winner = _dot(p, p), t
+            for octant in range(8):
+                if (octant >> axis) & 1 == side:
+                    _put(stack, octant, axis, t, p)
+    top = 8
+    while top > 0:
+        top -= 1
+        widest, cosine = 0, 2.0
+        for corner in range(3):
+            side_cosine = _dot(_get(stack, top, corner)[0], _get(stack, top, (corner + 1) % 3)[0])
+            if side_cosine < cosine:
+                widest, cosine = corner, side_cosine
+        t0, p0 = _get(stack, top, widest)
+        t1, p1 = _get(stack, top, (widest + 1) % 3)
+        t2, p2 = _get(stack, top, (widest + 2) % 3)
+        lowest = min(_dot(t0, p0), _dot(t1, p1), _dot(t2, p2))
+        if cosine > 0.0 and lowest * lowest <= best * cosine * cosine * (
+            1.0 + _EXACT + 2 * gauge.slack
+        ):
+            continue
+        if (p0 == p1 and p1 == p2) or cosine > 1.0 - _EXACT / 4:
+            continue
+        n0, n1, n2 = _cross(t1, t2), _cross(t2, t0), _cross(t0, t1)
+        h, volume, square = (_dot(t0, p0), _dot(t1, p1), _dot(t2, p2)), _dot(t0, n0), 0.0
+        for k in range(3):
+            square += _dot(h, (n0[k], n1[k], n2[k])) ** 2
+        if abs(volume) > 1e-3 and square <= best * volume * volume:
+            continue
+        t = _unit(t0[0] + t1[0], t0[1] + t1[1], t0[2] + t1[2])
+        p = _support(q, dims, t, gauge, False)
+        if _dot(p, p) > best:
+            best, winner = _dot(p, p), t
+        _put(stack, top, widest, t, p)
+        _put(stack, top + 1, 0, t0, p0)
+        _put(stack, top + 1, 1, t, p)
+        _put(stack, top + 1, 2, t2, p2)
+        top += 2
+    return best, winner
+
+
+@kernel
+def _list_all(q: Array, dims: tuple, gauge: Gauge, best: float) -> float:
+    sums, listed = gauge.sums, gauge.listed
+    for j in range(len(gauge.masses)):
+        half = 1 << j
+        for k in range(len(dims)):
+            row, step = k * len(listed), splat(q[k, j])
+            if half < WIDTH:
+                for subset in range(half):
+                    sums[k, half + subset] = sums[k, subset] + q[k, j]
+            else:
+                for subset in range(row, row + half, WIDTH):
+                    store(sums, subset + half, load(sums, subset) + step)
+    for subset in range(1, len(listed)):
+        square = 0.0
+        for k in range(len(dims)):
+            square += sums[k, subset] ** 2
+        if square * listed[subset] > best:
+            best, gauge.subset[0] = square * listed[subset], subset
+    return best
+
+
+@kernel
+def worst_subset(q: Array, dims: tuple, gauge: Gauge, floor: float) -> float:
+    """The greater of `floor` and the worst ratio of q, shape (dimension, padded sources).
+
+    A subset that beats `floor` is left in `gauge.subset`. A high floor makes the search quicker.
+    """
+    for word in range(len(gauge.subset)):
+        gauge.subset[word] = 0
+    square = floor * floor
+    if len(gauge.listed):
+        best = _list_all(q, dims, gauge, square)
+    else:
+        if len(dims) == 3:
+            best, t = _search_sphere(q, dims, gauge, square)
+        else:
+            best, t = _search_circle(q, dims, gauge, square)
+        if best > square:
+            _support(q, dims, t, gauge, True)
+    return math.sqrt(best) if best > square else floor
+
+
+@kernel
+def _search_each(
+    q: Array, dims: tuple, gauge: Gauge, floor: float, ratios: Array, subsets: Array
+) -> float:
+    """Fill `ratios` and `subsets` or, if they are empty, only raise the floor."""
+    for point in range(len(q)):
+        ratio = worst_subset(q[point], dims, gauge, floor)
+        if len(ratios) == 0:
+            floor = ratio
+            continue
+        ratios[point] = ratio
+        for word in range(len(gauge.subset)):
+            subsets[point, word] = gauge.subset[word]
+    return floor
+
+
+def greatest_ratio(q: Array, masses: Array, tariff: Tariff, floor: float) -> float:
+    """The worst ratio over all points of q, or `floor` if that is greater."""
+    gauge, nothing = make_gauge(masses, tariff, q.shape[1]), np.zeros((0, 0), np.int64)
+    return _search_each(pad(q), axes(q.shape[1]), gauge, floor, np.zeros(0), nothing)
+
+
+def worst_subsets(
+    q: Array, masses: Array, tariff: Tariff, listing: bool | None = None
+) -> tuple[Array, Array]:
+    """The worst ratio (points,) and subset (points, words) of q, (points, dimension, sources)."""
+    gauge = make_gauge(masses, tariff, q.shape[1], listing)
+    ratios, subsets = np.zeros(len(q)), np.zeros((len(q), len(gauge.subset)), np.int64)
+    _search_each(pad(q), axes(q.shape[1]), gauge, 0.0, ratios, subsets)
+    return ratios, subsets

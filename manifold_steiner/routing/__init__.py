@@ -1,0 +1,1 @@
+"""The search for the network itself, guided by the relaxed solution."""

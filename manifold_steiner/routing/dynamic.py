@@ -1,0 +1,186 @@
+"""The best network on a graph, among given topologies: the Dreyfus–Wagner recursion, pruned.
+
+The inner label of a set S at a node v is the cost of gathering S's loads at v. The outer label is
+the cost of the rest of the network. Their sum tells which sets and nodes any good network uses.
+
+Feasible potentials u bound the rest from below, so most labels are never made: the rest costs at
+least the whole bound, less what u gains between S's terminals and v.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..problem.traffic import Traffic
+from ..support.arrays import Array, group
+from . import labels
+from .families import Splits, members
+from .labels import CliqueGraph
+from .skeleton import Skeleton, route
+
+_NO_FLOW = np.zeros(0)
+
+
+def clique_graph(
+    points: Array, cost: Array, metric: bool, cells: Array, nodes: Array
+) -> CliqueGraph:
+    """`nodes[k]` belongs to `cells[k]`."""
+    cell_starts, by_cell = group(cells, len(cost))
+    node_starts, by_node = group(nodes, len(points))
+    members_, homes = nodes[by_cell].astype(np.int32), cells[by_node].astype(np.int32)
+    points = np.ascontiguousarray(points)
+    return CliqueGraph(points, cost, metric, cell_starts, members_, node_starts, homes)
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """Feasible potentials on the nodes of a graph. Zeros guide nothing, and are always feasible."""
+
+    potentials: Array  # (nodes, sources)
+    supply: Array  # (terminals, sources)
+
+
+class _Labels(NamedTuple):
+    nodes: Array  # sorted
+    values: Array
+    back: Array
+    via: Array
+
+    def place(self, node: int) -> int:
+        return int(self.nodes.searchsorted(node))
+
+    def at(self, node: int) -> float:
+        k = self.place(node)
+        return self.values[k] if k < len(self.nodes) and self.nodes[k] == node else np.inf
+
+
+class Programme:
+    """`terminals` are nodes of the graph. The last set of `splits` is all of them but the hub."""
+
+    def __init__(
+        self, graph: CliqueGraph, terminals: Array, traffic: Traffic, hub: int, splits: Splits
+    ) -> None:
+        self._graph, self._terminals, self._traffic = graph, terminals, traffic
+        self._hub, self._splits = hub, splits
+        self._everyone = (1 << len(terminals)) - 1 - (1 << hub)
+        self._front = labels.make_front(len(graph.points))
+        self._inner: dict[int, _Labels] = {}
+        self._outer: dict[int, _Labels] = {}
+        self._parents: dict[int, list[tuple[int, int]]] = {}
+
+    def _seed(self, terminal: int) -> int:
+        self._front.touched[0] = self._terminals[terminal]
+        self._front.value[self._terminals[terminal]] = 0.0
+        return 1
+
+    def _spread(
+        self, subset: int, count: int, potentials: Array, flow: Array, limit: float
+    ) -> _Labels:
+        front = self._front
+        weight = float(self._traffic.weights(self._traffic.loads[members(subset)].sum(axis=0)))
+        count = labels.spread(
+            self._graph, front, count, labels.Search(weight, potentials, flow, limit)
+        )
+        touched = front.touched[:count]
+        nodes = np.sort(touched[front.value[touched] + front.rest[touched] <= limit])
+        found = _Labels(nodes, front.value[nodes], front.back[nodes], front.via[nodes])
+        front.value[touched] = np.inf
+        return found
+
+    def gather(self, guide: Guide, limit: float, stopped: Callable[[], bool]) -> float:
+        """Make the inner labels. Returns the least cost, or infinity if it is above `limit`."""
+        inner = self._inner = {}
+        shares = (guide.supply * guide.potentials[self._terminals]).sum(axis=1)
+        for subset, ways in self._splits.items():
+            count = 0 if ways else self._seed(subset.bit_length() - 1)
+            for a, b in ways:
+                if a in inner and b in inner:
+                    count = labels.join(self._front, count, inner[a][:2], inner[b][:2])
+            if count:
+                inside = members(subset)
+                flow, others = guide.supply[inside].sum(axis=0), shares.sum() - shares[inside].sum()
+                found = self._spread(subset, count, guide.potentials, flow, float(limit - others))
+                if len(found.nodes):
+                    inner[subset] = found
+                if stopped():
+                    return np.inf
+        whole = inner.get(self._everyone)
+        return np.inf if whole is None else whole.at(self._terminals[self._hub])
+
+    def survivors(self, limit: float) -> tuple[dict[int, float], Array]:
+        """The sets and the nodes on a network within `limit`; each set with its best cost."""
+        front, inner, outer = self._front, self._inner, self._outer
+        through, useful = {}, np.zeros(len(front.value), bool)
+        for subset in reversed(inner):
+            count = self._seed(self._hub) if subset == self._everyone else 0
+            for parent, sibling in self._parents.get(subset, ()):
+                count = labels.join(front, count, outer[parent][:2], inner[sibling][:2])
+            if not count:
+                continue
+            front.other[inner[subset].nodes] = inner[subset].values
+            found = self._spread(subset, count, np.zeros((0, 0)), _NO_FLOW, float(limit))
+            if len(found.nodes):
+                outer[subset], useful[found.nodes] = found, True
+                through[subset] = (found.values + front.other[found.nodes]).min()
+                for a, b in self._splits[subset]:
+                    if a in inner and b in inner:
+                        self._parents.setdefault(a, []).append((subset, b))
+                        self._parents.setdefault(b, []).append((subset, a))
+            front.other[inner[subset].nodes] = np.inf
+        return through, useful
+
+    def network(self, subset: int | None = None) -> tuple[Skeleton, Array, set[int]]:
+        """The best network, or the best that uses a surviving set; its graph nodes; its sets."""
+        nodes, pieces = self._terminals.tolist(), []
+        inner, outer, used = self._inner, self._outer, set()
+
+        def walk(found: _Labels, tip: int) -> int:
+            while found.back[k := found.place(nodes[tip])] >= 0:
+                nodes.append(found.back[k])
+                pieces.append((tip, len(nodes) - 1, found.via[k]))
+                tip = len(nodes) - 1
+            return tip
+
+        def tie(tip: int, terminal: int) -> None:
+            pieces.append(
+                (tip, terminal, self._graph.node_cells[self._graph.node_starts[nodes[tip]]])
+            )
+
+        pending = [(self._everyone, self._hub)]
+        if subset is not None:
+            costs = (
+                outer[subset].values
+                + inner[subset].values[inner[subset].nodes.searchsorted(outer[subset].nodes)]
+            )
+            nodes.append(outer[subset].nodes[costs.argmin()])
+            tip = len(nodes) - 1
+            pending = [(subset, tip)]
+            while subset != self._everyone:
+                tip = walk(outer[subset], tip)
+                at = nodes[tip]
+                subset, sibling = min(
+                    self._parents[subset], key=lambda p: outer[p[0]].at(at) + inner[p[1]].at(at)
+                )
+                used.add(subset)
+                pending.append((sibling, tip))
+            tie(walk(outer[subset], tip), self._hub)
+        while pending:
+            part, tip = pending.pop()
+            used.add(part)
+            tip = walk(inner[part], tip)
+            ways = [way for way in self._splits[part] if way[0] in inner and way[1] in inner]
+            if ways:
+                at = nodes[tip]
+                best = min(ways, key=lambda way: inner[way[0]].at(at) + inner[way[1]].at(at))
+                pending += [(half, tip) for half in best]
+            else:
+                tie(tip, part.bit_length() - 1)
+        table, places = np.array(pieces, np.int64), np.array(nodes, np.int64)
+        # The nodes' numbers ride through `route` in place of their coordinates.
+        numbered = route(places, table[:, :2], table[:, 2], self._traffic)
+        skeleton = Skeleton(
+            self._graph.points[numbered.points], numbered.edges, numbered.flows, numbered.cells
+        )
+        return skeleton, numbered.points, used

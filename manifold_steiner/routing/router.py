@@ -1,0 +1,66 @@
+"""What the searches for a network have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..geometry.mesh import Mesh
+from ..problem.traffic import Traffic
+from ..support.arrays import Array
+from . import families
+from .skeleton import Skeleton
+
+EXHAUSTIVE = 11  # terminals up to which every topology is tried; that work triples with each
+
+
+@dataclass(frozen=True, eq=False)
+class Hints:
+    """What a relaxed solution says about the network."""
+
+    ranked: list[int] = field(default_factory=list)  # sets of terminals, by falling energy
+    supply: Array | None = None  # (terminals, sources)
+    potentials: Array | None = None  # feasible; on the quadratic nodes of `mesh`, or on a graph
+    mesh: Mesh | None = None
+    use: Array | None = None  # on a graph, the energy per unit length of each edge
+
+
+class Router(ABC):
+    """Holds the best network so far. There is one from the start."""
+
+    skeleton: Skeleton
+    settled = False  # further hints cannot help
+    follows_mesh = False  # the network must be found again on each new mesh
+    geometry_error = 0.0  # by how much that mesh misjudges the network
+
+    def __init__(self, traffic: Traffic, hub: int, stopped: Callable[[], bool]) -> None:
+        self.traffic, self.hub, self.stopped = traffic, hub, stopped
+        self.cost = np.inf
+
+    def _guide(self, hints: Hints, nodes: int) -> tuple[Array, Array]:
+        """The potentials and their supply. Without any, zeros are feasible and prune least."""
+        if hints.potentials is None or hints.supply is None:
+            return np.zeros((nodes, 1)), np.zeros((self.traffic.terminals, 1))
+        return np.ascontiguousarray(hints.potentials), hints.supply
+
+    @abstractmethod
+    def improve(self, hints: Hints) -> None:
+        """Search again, with the hints of a new solution."""
+
+    def _offer(self, skeleton: Skeleton, cost: float) -> bool:
+        better = cost < self.cost
+        if better:
+            self.skeleton, self.cost = skeleton, cost
+        return better
+
+    def _splits(self, hints: Hints) -> families.Splits:
+        """The topologies to try: all of them, or those near the best network and the hints."""
+        count = self.traffic.terminals
+        if count <= EXHAUSTIVE:
+            return families.all_splits(count, self.hub)
+        known = families.with_neighbours(families.sets_of(self.skeleton, count, self.hub))
+        halves = families.hierarchy(hints.ranked, self.skeleton.points[:count], self.hub)
+        # A tree has two sets a terminal, so these hold about three rival trees.
+        hinted = families.with_differences({*hints.ranked[: 6 * count], *halves})
+        return families.splits_within(known | hinted)

@@ -1,0 +1,96 @@
+"""A network under construction."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+from ..problem.traffic import Traffic
+from ..support.arrays import Array, components, first_of_each, group, lengths
+
+
+@dataclass(frozen=True, eq=False)
+class Skeleton:
+    """A forest of straight pieces. Its first nodes are the terminals, in order."""
+
+    points: Array  # (nodes, 3)
+    edges: Array  # (pieces, 2)
+    flows: Array  # (pieces, columns) from a piece's first node to its second
+    cells: Array  # (pieces,) the mesh cell or graph edge of each; zero in a box
+
+    @property
+    def lengths(self) -> Array:
+        return lengths(self.points[self.edges[:, 0]] - self.points[self.edges[:, 1]])
+
+    @property
+    def degrees(self) -> Array:
+        return np.bincount(self.edges.ravel(), minlength=len(self.points))
+
+    def keep(self, pieces: Array, terminals: int) -> "Skeleton":
+        """Only the chosen pieces, without the nodes that they leave unused."""
+        edges = self.edges[pieces]
+        used = np.union1d(np.arange(terminals), edges)
+        return Skeleton(
+            self.points[used], np.searchsorted(used, edges), self.flows[pieces], self.cells[pieces]
+        )
+
+    def contract(self, pieces: Array, terminals: int) -> "Skeleton":
+        """Shrink the flagged pieces to their lowest node, unless that would join two terminals."""
+        labels = components(self.edges[pieces], len(self.points))
+        crowded = np.bincount(labels[:terminals], minlength=len(labels)) > 1
+        leader = np.where(crowded[labels], np.arange(len(labels)), first_of_each(labels))
+        edges = leader[self.edges]
+        return replace(self, edges=edges).keep(edges[:, 0] != edges[:, 1], terminals)
+
+
+def hang(edges: Array, nodes: int, root: int = 0) -> tuple[Array, Array, Array]:
+    """Root a forest: its nodes with parents first, each node's parent, and the piece to it.
+
+    A root has parent -1. Each tree hangs from `root` if it holds it, else from its lowest node.
+    """
+    labels = components(edges, nodes)
+    roots = np.unique(labels, return_index=True)[1]
+    roots[labels[root]] = root
+    links = np.vstack([edges, np.column_stack([np.full(len(roots), nodes), roots])])
+    graph = sparse.csr_array((np.ones(len(links)), tuple(links.T)), shape=(nodes + 1, nodes + 1))
+    order, parent = breadth_first_order(graph, nodes, directed=False)
+    parent = np.where(parent[:nodes] == nodes, -1, parent[:nodes]).astype(np.int64)
+    piece = np.full(nodes, -1)
+    upward = parent[edges[:, 0]] == edges[:, 1]
+    piece[np.where(upward, edges[:, 0], edges[:, 1])] = np.arange(len(edges))
+    return order[1:].astype(np.int64), parent, piece
+
+
+def route(points: Array, edges: Array, cells: Array, traffic: Traffic) -> Skeleton:
+    """Send the loads over a forest, in the only way possible, and drop the pieces left empty."""
+    # Hung from the largest load, no small flow is a difference of large ones.
+    order, parent, piece = hang(edges, len(points), int(np.abs(traffic.loads).sum(axis=1).argmax()))
+    below = np.zeros((len(points) + 1, traffic.loads.shape[1]))
+    below[: traffic.terminals] = traffic.loads
+    for node in order[::-1].tolist():
+        below[parent[node]] += below[node]
+    nodes = np.flatnonzero(parent >= 0)
+    hung = np.column_stack([nodes, parent[nodes]])
+    skeleton = Skeleton(points, hung, below[nodes], cells[piece[nodes]])
+    return skeleton.keep(traffic.weights(skeleton.flows) > 0, traffic.terminals)
+
+
+def merge_within_faces(skeleton: Skeleton, faces: Array, terminals: int) -> Skeleton:
+    """Name each piece's input face, and join consecutive pieces in one face, which is convex."""
+    skeleton = replace(skeleton, cells=faces[skeleton.cells])
+    starts, members = group(skeleton.edges.ravel(), len(skeleton.points))
+    passing = np.flatnonzero(np.diff(starts) == 2)
+    first, second = (skeleton.cells[members[starts[passing] + k] // 2] for k in range(2))
+    needless = np.zeros(len(skeleton.points), bool)
+    needless[passing[(first == second) & (passing >= terminals)]] = True
+
+    order, parent, piece = hang(skeleton.edges, len(needless))
+    for node in order.tolist():
+        if parent[node] >= 0 and needless[parent[node]]:
+            parent[node] = parent[parent[node]]
+    nodes = np.flatnonzero((parent >= 0) & ~needless)
+    edges = skeleton.edges.copy()
+    ends = edges[piece[nodes]]
+    edges[piece[nodes]] = np.where(ends == nodes[:, None], ends, parent[nodes, None])
+    return replace(skeleton, edges=edges).keep(piece[nodes], terminals)

@@ -1,0 +1,117 @@
+"""Pulling a network on a surface taut.
+
+Two steps alternate, and neither raises the cost. With each piece held in its triangle the best
+positions are a convex problem. Where that leaves a node caught on a vertex or an edge, `junctions`
+gives it new triangles to move into.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..geometry.mesh import Mesh
+from ..problem.traffic import Traffic
+from ..support.arrays import Array, lengths
+from . import newton
+from .junctions import Stars, release
+from .skeleton import Skeleton, hang
+
+_CAUGHT = 1e-7  # a node this near a vertex or an edge is on it; the domain has unit size
+_MOST_ROUNDS = 200  # a path moves across about one row of triangles in each
+
+
+def cost_on(mesh: Mesh, skeleton: Skeleton, traffic: Traffic) -> float:
+    return float(traffic.weights(skeleton.flows) * mesh.cost[skeleton.cells] @ skeleton.lengths)
+
+
+def straighten(
+    stars: Stars, skeleton: Skeleton, traffic: Traffic, rival: float, stopped: Callable[[], bool]
+) -> Skeleton:
+    """A locally optimal network. The work stops early if it cannot beat the cost `rival`."""
+    mesh = stars.mesh
+    best, least = skeleton, cost_on(mesh, skeleton, traffic)
+    # Where the cost changes, no formula says which way to release a node, so several are tried.
+    patience, idle = (1 if np.ptp(mesh.cost) == 0 else 4), 0
+    for attempt in range(_MOST_ROUNDS):
+        if attempt > 0 and stopped():
+            break
+        skeleton, carriers = _tidy(mesh, _tighten(mesh, skeleton, traffic), traffic)
+        cost = cost_on(mesh, skeleton, traffic)
+        idle = 0 if cost < least * (1 - 1e-8) else idle + 1
+        # The gains fall from round to round, so thirty more like the last is generous.
+        hopeless = attempt > 1 and cost - 30 * max(least - cost, 0.0) > rival
+        if cost < least * (1 + 1e-9):
+            best, least = skeleton, min(cost, least)
+        if hopeless or (idle >= patience and attempt > 0):
+            break
+        released = release(stars, skeleton, carriers, traffic, attempt)
+        if released is None:
+            break
+        skeleton = released
+    return best
+
+
+def _shared_corners(mesh: Mesh, skeleton: Skeleton) -> tuple[Array, Array]:
+    """For each node: one of its cells, and which of that cell's corners all its cells share."""
+    nodes, cells = skeleton.edges.ravel(), np.repeat(skeleton.cells, 2)
+    home = np.zeros(len(skeleton.points), np.int64)
+    home[nodes] = cells
+    found = (mesh.cells[home[nodes]][:, :, None] == mesh.cells[cells][:, None, :]).any(axis=2)
+    shared = np.ones((len(home), 3), bool)
+    np.logical_and.at(shared, nodes, found)
+    return home, shared
+
+
+def _coordinates(mesh: Mesh, skeleton: Skeleton) -> tuple[Array, Array, Array]:
+    """For each node: a cell's vertices, its barycentric coordinates, and which may be non-zero."""
+    home, shared = _shared_corners(mesh, skeleton)
+    weights = np.where(shared, mesh.barycentric(home, skeleton.points).clip(1e-300), 0.0)
+    return mesh.cells[home], weights / weights.sum(axis=1, keepdims=True), shared
+
+
+def _tighten(mesh: Mesh, skeleton: Skeleton, traffic: Traffic) -> Skeleton:
+    vertices, weights, shared = _coordinates(mesh, skeleton)
+    first = np.argsort(~shared, axis=1, kind="stable")
+    corners = mesh.points[np.take_along_axis(vertices, first, axis=1)]
+    freedom = shared.sum(axis=1) - 1
+    base, basis = corners[:, 0].copy(), np.zeros((len(corners), 3, 3))
+    basis[:, :2] = corners[:, 1:] - corners[:, :1]
+    freedom[: traffic.terminals], base[: traffic.terminals] = (
+        0,
+        skeleton.points[: traffic.terminals],
+    )
+    inside = 0.98 * weights + 0.02 * shared / shared.sum(axis=1, keepdims=True)
+    t = np.roll(np.take_along_axis(inside, first, axis=1), -1, axis=1)
+
+    order, parent, piece = hang(skeleton.edges, len(base))
+    prices = traffic.weights(skeleton.flows) * mesh.cost[skeleton.cells]
+    forest = newton.Forest(order, parent, prices[piece], base, basis, freedom, True)
+    typical = float(prices @ skeleton.lengths) / len(prices)
+    return replace(skeleton, points=newton.optimise(forest, t, 2e-3 * typical, 1e-11 * typical))
+
+
+def _tidy(mesh: Mesh, skeleton: Skeleton, traffic: Traffic) -> tuple[Skeleton, Array]:
+    """Snap nodes to the vertex or edge that they touch, and remove pieces of no length.
+
+    Also returns the carrier of each node: the vertices of the simplex that it is inside, or -1.
+    """
+    skeleton = skeleton.keep(traffic.weights(skeleton.flows) > 0, traffic.terminals)
+    for _ in range(2):  # contraction changes the cells that a node's pieces share
+        vertices, weights, _ = _coordinates(mesh, skeleton)
+        corners = mesh.points[vertices]
+        reach = lengths(corners - skeleton.points[:, None])
+        on_vertex = reach.min(axis=1) < _CAUGHT
+        weights[weights * reach < _CAUGHT / 10] = 0.0
+        weights[on_vertex] = np.eye(3)[reach[on_vertex].argmin(axis=1)]
+        points = np.einsum("nk,nkx->nx", weights / weights.sum(axis=1, keepdims=True), corners)
+        points[: traffic.terminals] = skeleton.points[: traffic.terminals]
+        carriers = np.where(weights > 0, vertices, -1)
+        skeleton = replace(skeleton, points=points)
+        ends = np.sort(carriers, axis=1)[skeleton.edges]
+        void = (skeleton.lengths < _CAUGHT) & (ends[:, 0] == ends[:, 1]).all(axis=1)
+        if not void.any():
+            return skeleton, carriers
+        skeleton = skeleton.contract(void, traffic.terminals)
+    vertices, weights, _ = _coordinates(mesh, skeleton)
+    return skeleton, np.where(weights > 1e-9, vertices, -1)

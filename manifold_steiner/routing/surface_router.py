@@ -1,0 +1,141 @@
+"""The network on a surface.
+
+The dynamic programme runs on ever finer samples of an ever narrower corridor: each level keeps the
+sets and triangles that a network within its sampling error of the best could use. That settles the
+topology, and on which side of each bump and hole a path goes. The best few are then pulled taut.
+"""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from ..geometry.bisection import bisect
+from ..geometry.mesh import Mesh
+from ..problem.traffic import Traffic
+from ..support.arrays import Array
+from ..support.kdtree import kd_tree
+from . import families
+from .dynamic import Guide, Programme
+from .junctions import Stars
+from .router import EXHAUSTIVE, Hints, Router
+from .sampling import sample
+from .spanning import quick_tree, tree_on_graph
+from .straighten import cost_on, straighten
+
+# Samples per edge, and by how much such a graph can misjudge one path against another.
+_LEVELS = ((1, 0.025), (4, 0.004), (12, 0.0008), (36, 0.0003))
+_MOST_LINKS = 4e8  # a level with more is not worth its time
+_MOST_ERROR = 0.08  # a wider corridor would prune nothing
+_CANDIDATES = 5  # the finest level leaves only near ties, which differ in a few sets each
+_GRACE = 0.3  # seconds past the time limit: a few rounds of straightening
+
+
+class SurfaceRouter(Router):
+    """`terminals` are vertices, with the same numbers in every mesh that the hints bring."""
+
+    def __init__(
+        self, mesh: Mesh, terminals: Array, traffic: Traffic, hub: int, stopped: Callable[[], bool]
+    ) -> None:
+        super().__init__(traffic, hub, stopped)
+        self._terminals = terminals
+        self.move_to(mesh)
+
+    def move_to(self, mesh: Mesh) -> None:
+        """Start again, on another surface."""
+        self.mesh, self.cost = mesh, np.inf  # the skeleton's cells are of this mesh
+        terminals, traffic = self._terminals, self.traffic
+        cheapest = np.empty(len(mesh.edges), np.int64)
+        dear_first = np.argsort(-mesh.cost, kind="stable")
+        cheapest[mesh.cell_edges[dear_first]] = dear_first[:, None]
+        prices = mesh.edge_lengths * mesh.cost[cheapest]
+        used = quick_tree(mesh.edges, prices, len(mesh.points), terminals)
+        skeleton = tree_on_graph(
+            mesh.points, mesh.edges[used], prices[used], cheapest[used], terminals, traffic
+        )
+        self._offer(skeleton, cost_on(mesh, skeleton, traffic))
+
+    def improve(self, hints: Hints) -> None:
+        count = self.traffic.terminals
+        mesh = hints.mesh or self._fine_mesh()
+        values, supply = self._guide(hints, len(mesh.points) + len(mesh.edges))
+        splits, cells = self._splits(hints), np.arange(len(mesh.cells))
+        least = float((supply * values[self._terminals]).sum()) or self.cost
+        found, thinness = None, 1.0
+        for per_edge, nominal in _LEVELS:
+            links = len(cells) * (3 * per_edge) ** 2 * thinness
+            if self.stopped() or (found is not None and links > _MOST_LINKS):
+                break
+            samples = sample(mesh, cells, per_edge)
+            # Slivers spoil a graph's lengths. A long network shares part of its error with its
+            # rivals.
+            thinness = samples.thinness
+            error = min(nominal * thinness**1.5, _MOST_ERROR) * min(1.0, 2 / np.sqrt(count))
+            potentials = mesh.evaluate_quadratic(values, samples.cells, samples.barycentric)
+            terminals = np.searchsorted(samples.vertices, self._terminals)
+            programme = Programme(samples.graph, terminals, self.traffic, self.hub, splits)
+            best = self._gather(programme, Guide(potentials, supply), least, error)
+            if best == np.inf:
+                break
+            through, useful = programme.survivors(best * (1 + error))
+            splits, cells = families.splits_within(set(through)), samples.cells_at(useful)
+            least, found = best / (1 + error), (programme, through)
+        if found is None:  # time is up, but a moment's straightening still saves several per cent
+            deadline = time.monotonic() + _GRACE
+            taut = straighten(
+                Stars(self.mesh),
+                self.skeleton,
+                self.traffic,
+                np.inf,
+                lambda: time.monotonic() > deadline,
+            )
+            self._offer(taut, cost_on(self.mesh, taut, self.traffic))
+        else:
+            self._straighten_best(Stars(mesh), *found)
+            fine = self.mesh.diameters[self.skeleton.cells].max() <= self._fine_size
+            self.settled = count <= EXHAUSTIVE and fine and thinness < 2 and not self.stopped()
+
+    @property
+    def _fine_size(self) -> float:
+        """On cells of this size, the samples place branch points well enough to rank topologies."""
+        return float(self.skeleton.lengths.sum()) / (3 * self.traffic.terminals)
+
+    def _fine_mesh(self) -> Mesh:
+        """Without a solver's mesh to search on, bisect the cells in reach of the terminals."""
+        mesh, size = self.mesh, self._fine_size
+        tree, reach = kd_tree(mesh.points[self._terminals]), float(self.skeleton.lengths.sum()) / 2
+        while (
+            marked := (mesh.diameters > size)
+            & (tree.query(mesh.centres)[0] < reach + mesh.diameters)
+        ).any():
+            mesh = bisect(mesh, marked)[0]
+        return mesh
+
+    def _gather(self, programme: Programme, guide: Guide, least: float, error: float) -> float:
+        """The least cost on the graph, under a limit that grows from `least` until it holds it."""
+        allowance = 3 * error
+        while not self.stopped():
+            limit = least * (1 + allowance)
+            best = programme.gather(guide, limit, self.stopped)
+            if best * (1 + error / 2) <= limit:
+                return best
+            allowance = 2 * allowance if best == np.inf else best * (1 + error) / least - 1
+            if least * allowance > 4 * self.cost:
+                break
+        return np.inf
+
+    def _straighten_best(
+        self, stars: Stars, programme: Programme, through: dict[int, float]
+    ) -> None:
+        mesh, covered, saving = stars.mesh, set[int](), np.inf
+        for _ in range(_CANDIDATES):
+            subset = min(through.keys() - covered, key=through.__getitem__, default=None)
+            if subset is None or through[subset] - 2 * saving > self.cost:
+                break
+            skeleton, _, used = programme.network(subset)
+            covered |= used
+            skeleton = straighten(stars, skeleton, self.traffic, self.cost, self.stopped)
+            cost = cost_on(mesh, skeleton, self.traffic)
+            saving = min(saving, through[subset] - cost)
+            if self._offer(skeleton, cost):
+                self.mesh = mesh

@@ -1,0 +1,134 @@
+"""From a finished search to a result in the user's units."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from ..domains.protocol import Export
+from ..output.network import Network
+from ..output.result import Result
+from ..proof.certificate import Certificate, certify
+from ..support import datasets
+from .coupling import Coupling
+from .loop import Search
+from .problem import Problem
+
+_LARGE_LEAK = 0.1
+
+
+def deliver(search: Search, status: str, seconds: float) -> Result:
+    problem, transport = search.problem, search.problem.transport
+    export = problem.domain.export(search.router)
+    network = _network(export, problem)
+    index = _coupling_of(network, search)
+    coupling, demand = search.couplings.get(index), transport.demands[index]
+    ordered = sorted(search.couplings.values(), key=lambda other: other is not coupling)
+    proofs = [_in_user_units(c.certificate, problem) for c in ordered if c.certificate is not None]
+    if len(proofs) < len(search.schemes):
+        proofs = []
+
+    notes = [*problem.notes, *search.notes]
+    details: dict[str, Any] = {"paired": transport.paired}
+    details |= {} if coupling is None else coupling.scheme.details(coupling.cycle)
+    if search.router.follows_mesh:
+        details["geometry_error"] = search.router.geometry_error
+    if details.get("leak", 0.0) > _LARGE_LEAK:
+        notes.append(
+            f"p2 leaks {details['leak']:.2g} of a unit flux across edges, so its energy may be far "
+            "too low; on a rough or creased mesh use rt0 or the default scheme"
+        )
+    drifts = [proof.placed.drift for proof in proofs if proof.placed.drift is not None]
+    if drifts and problem.domain.kind == "surface":
+        details["bound_holds_on"] = "remeshed surface"
+        notes.append(
+            "the lower bound holds for the remeshed surface only, which Mmg moved up to "
+            f"{max(drifts) * problem.domain.units.length:.3g} from yours; --refine bisect proves "
+            "a bound on yours"
+        )
+    bound = min((proof.bound for proof in proofs), default=None)
+    energy = None if coupling is None else coupling.energies[-1] * problem.cost_unit
+    if energy is not None and bound is not None:  # an estimate of a value that lies between these
+        energy = max(min(energy, network.cost), bound)
+    moved = zip(demand.pairs.tolist(), (demand.masses * transport.mass).tolist(), strict=True)
+    return Result(
+        status=status,
+        network=network,
+        lower_bound=bound,
+        relaxed_energy=energy,
+        domain=problem.domain.kind,
+        scheme=str(problem.options.scheme),
+        solver=str(problem.options.solver),
+        assembler=problem.options.assembler,
+        seconds=seconds,
+        terminals=network.points[: len(transport.names)].copy(),
+        masses=transport.net * transport.mass,
+        names=transport.names,
+        coupling=[{"source": source, "sink": sink, "mass": mass} for (source, sink), mass in moved],
+        history=search.history,
+        details=details,
+        notes=notes,
+        field=None if coupling is None else _field(coupling, problem),
+        surface=export.ground,
+        certificates=tuple(_certificate_grid(proof, problem) for proof in proofs),
+    )
+
+
+def _network(export: Export, problem: Problem) -> Network:
+    skeleton, transport = export.skeleton, problem.transport
+    masses = transport.traffic.masses(skeleton.flows) * transport.mass
+    piece, back = np.nonzero(masses)
+    return Network(
+        points=skeleton.points,
+        segments=np.where(back[:, None], skeleton.edges[piece, ::-1], skeleton.edges[piece]),
+        mass=masses[piece, back],
+        length=export.lengths[piece],
+        unit_cost=export.unit_costs[piece],
+        alpha=problem.options.alpha,
+        face=None if export.faces is None else export.faces[piece],
+        nodes=export.labels,
+    )
+
+
+def _coupling_of(network: Network, search: Search) -> int:
+    """The best-solved coupling whose every mass has a way to its sink in the network."""
+    transport, size = search.problem.transport, len(network.points)
+    if len(transport.demands) == 1:
+        return 0
+    links = np.ones(len(network.segments)), tuple(network.segments.T)
+    flows, terminals = sparse.csr_array(links, shape=(size, size)), np.arange(len(transport.names))
+    reach = np.isfinite(dijkstra(flows, indices=terminals))
+    served = [k for k, demand in enumerate(transport.demands) if reach[tuple(demand.pairs.T)].all()]
+    cycles = {k: len(coupling.energies) for k, coupling in search.couplings.items()}
+    return max(served, key=lambda k: cycles.get(k, 0))
+
+
+def _in_user_units(proof: Certificate, problem: Problem) -> Certificate:
+    """Certify again on the coordinates that are delivered, since moving them rounds them."""
+    placed = replace(proof.placed, mesh=proof.mesh.in_units(problem.domain.units))
+    demand = replace(proof.demand, masses=proof.demand.masses * problem.transport.mass)
+    return certify(placed, demand, proof.potentials)
+
+
+def _certificate_grid(proof: Certificate, problem: Problem) -> Any:
+    grid = problem.domain.export_mesh(proof.mesh)
+    grid.point_data["potential"] = proof.potentials
+    grid.field_data["terminals"] = proof.placed.terminals
+    grid.field_data["coupling"] = np.column_stack([proof.demand.pairs, proof.demand.masses])
+    return grid
+
+
+def _field(coupling: Coupling, problem: Problem) -> Any:
+    scheme, units = coupling.scheme, problem.domain.units
+    field = scheme.field(coupling.cycle)
+    dimension = {"line": 1, "triangle": 2, "pixel": 2}.get(field.kind, 3)
+    # Along an edge the density is per unit of its weight.
+    per_cell = problem.cost_unit / units.length**dimension / (units.cost if dimension == 1 else 1)
+    arrays = {"energy_density": field.density * per_cell}
+    for k, mass in enumerate(scheme.demand.masses * problem.transport.mass):
+        arrays[f"flux_{k}"] = field.flux[..., k] * (mass * units.length ** (1 - dimension))
+    for sources, density in scheme.subset_densities(coupling.cycle).items():
+        arrays["_".join(["psi", *map(str, sources)])] = density * per_cell
+    return datasets.grid(field.kind, units.outward(field.points), field.cells, **arrays)

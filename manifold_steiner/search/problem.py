@@ -1,0 +1,85 @@
+"""The arguments of `solve`, read, checked and placed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..domains import mmg
+from ..domains.choice import domain_class
+from ..domains.protocol import Domain, Request
+from ..errors import InputError
+from ..problem.options import REFINERS, Options
+from ..problem.transport import Transport, make_transport
+from ..readers.arguments import make_terminals
+from ..readers.formats import read_domain
+from ..readers.graph import is_networkx
+from ..relaxation.schemes.choice import scheme_class
+from ..relaxation.schemes.protocol import Scheme
+from ..relaxation.solvers import mosek
+from ..support import firedrake
+
+_MISPLACED = {
+    "cost": "a cost field needs a mesh to be defined on; a built-in domain or a graph has none.",
+    "bounds": "bounds are for the domains `plane` and `space`.",
+    "resolution": "resolution is for the starting mesh of a built-in domain.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    domain: Domain  # with one terminal for each of the transport's
+    transport: Transport
+    options: Options  # with every choice made
+    notes: list[str]
+
+    @property
+    def cost_unit(self) -> float:
+        """The user's measure of a cost of one."""
+        units = self.domain.units
+        return units.length * units.cost * self.options.tariff.price(self.transport.mass)
+
+    def schemes(self, stopped: Callable[[], bool]) -> list[Scheme]:
+        """One for each coupling."""
+        scheme = scheme_class(self.options.scheme, self.domain.kind)
+        return [scheme(self.domain, d, self.options, stopped) for d in self.transport.demands]
+
+
+def make_problem(
+    source: Any, terminals: Any, columns: dict[str, Any], cost: Any, bounds: Any, options: Options
+) -> Problem:
+    """`columns` holds the arguments `masses`, `pairs` and `names`."""
+    if is_networkx(source) and isinstance(cost, str):  # it names the edges' weight
+        request = Request(source, read_domain(source, cost), None, bounds)
+    else:
+        request = Request(source, read_domain(source), cost, bounds)
+    kind = domain_class(request.read)
+    options = options.for_domain(kind.kind)
+    table = make_terminals(terminals, request.read if kind.kind == "graph" else None, columns)
+    given = {"cost": request.cost, "bounds": bounds, "resolution": options.resolution}
+    for name, value in given.items():
+        if value is not None and name not in kind.takes:
+            raise InputError(_MISPLACED[name])
+    if options.resolution is not None and options.scheme == "graph":
+        raise InputError(_MISPLACED["resolution"])
+    domain = kind.place(request, table, options)
+    transport = make_transport(table, domain.nodes, options.tariff)
+    notes = [*domain.notes, *table.notes, *transport.notes]
+    problem = Problem(domain.serving(transport, options), transport, options, notes)
+    solver = options.solver or problem.schemes(lambda: False)[0].best_solver
+    return replace(problem, options=_with_components(replace(options, solver=solver)))
+
+
+def _with_components(options: Options) -> Options:
+    """Settle the assembler, and fail now if a component is missing."""
+    if options.assembler == "auto":
+        assembles = options.scheme in REFINERS and firedrake.is_installed()
+        options = replace(options, assembler="firedrake" if assembles else "numpy")
+    if options.assembler == "firedrake":
+        firedrake.firedrake()
+    if options.refine == "mmg" and options.cycles != 0:
+        mmg.find_program()
+    if options.export_model is not None:
+        mosek.package()  # the model is written before MOSEK asks for its licence
+    elif options.solver == "mosek":
+        mosek.require_licence()
+    return options

@@ -1,0 +1,1 @@
+"""What has nothing to do with networks: arrays, kernels, threads, the clock, files and MPI."""

@@ -1,0 +1,48 @@
+"""When to stop: the time limit, Ctrl-C and SIGTERM."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+
+class Stopped(Exception):
+    """The clock stopped a step before it had anything to return."""
+
+
+class Clock:
+    def __init__(self, limit: float) -> None:
+        self._start, self._limit = time.monotonic(), limit
+        self.interrupted = False
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._start
+
+    def stopped(self) -> bool:
+        return self.interrupted or self.seconds >= self._limit
+
+    @property
+    def reason(self) -> str:
+        return "interrupted" if self.interrupted else "time_limit"
+
+    @contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        """Turn the first signal into a request to stop. A second Ctrl-C raises as usual."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def request_stop(number: int, _: FrameType | None) -> None:
+            if self.interrupted and number == signal.SIGINT:
+                raise KeyboardInterrupt
+            self.interrupted = True
+
+        previous = {n: signal.signal(n, request_stop) for n in (signal.SIGINT, signal.SIGTERM)}
+        try:
+            yield
+        finally:
+            for number, handler in previous.items():
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)

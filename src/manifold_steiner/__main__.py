@@ -1,3 +1,0 @@
-from ._cli.main import main
-
-raise SystemExit(main())

@@ -1,1 +1,0 @@
-"""Where a network lives: surfaces, boxes, grids and graphs."""

@@ -1,1 +1,0 @@
-"""Firedrake as the assembler, and as a source and destination of meshes and fields."""

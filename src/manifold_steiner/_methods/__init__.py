@@ -1,1 +1,0 @@
-"""One cycle of each family of schemes: discretise, minimise, certify, route, refine."""

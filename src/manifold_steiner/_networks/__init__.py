@@ -1,1 +1,0 @@
-"""From a relaxed solution to polylines."""

@@ -1,1 +1,0 @@
-"""The next mesh, from the last solution."""

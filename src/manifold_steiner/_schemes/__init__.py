@@ -1,1 +1,0 @@
-"""Discretisations. Each turns a mesh and a demand into a discrete problem."""

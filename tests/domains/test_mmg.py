@@ -1,0 +1,107 @@
+"""The paper's pipeline on surfaces: `rt0`, `p2` and Mmg."""
+
+import os
+
+import numpy as np
+import pytest
+from support import AXES, TRIPOD, assert_verifies, book, cube, data, hills, moebius
+
+import manifold_steiner as ms
+from manifold_steiner.domains import mmg
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("scheme", "count", "exact", "tolerance"),
+    [
+        ("rt0", 3, TRIPOD, 0.01),
+        ("p2", 3, TRIPOD, 0.01),
+        ("p2", 4, TRIPOD + np.pi / 2, 0.015),
+        ("p2", 5, 2 * TRIPOD, 0.015),
+    ],
+)
+def test_the_sphere_at_default_settings(scheme, count, exact, tolerance, tmp_path):
+    result = ms.solve("sphere", AXES[:count], scheme=scheme)
+    assert result.relaxed_energy == pytest.approx(exact, rel=tolerance)
+    assert result.network.cost == pytest.approx(exact, rel=0.001)
+    assert result.lower_bound is None and result.field.n_cells <= 20_000
+    assert 0 < result.details["drift"] < 0.01 and (scheme == "rt0" or result.details["leak"] < 0.05)
+    assert_verifies(result, tmp_path)
+
+
+@pytest.mark.parametrize("scheme", ["rt0", "p2"])
+def test_a_plate_keeps_its_holes(scheme):
+    files = ms.sample_path("plate_three_holes.obj"), ms.sample_path("plate.csv")
+    result, proved = ms.solve(*files, scheme=scheme), ms.solve(*files)
+    assert result.relaxed_energy == pytest.approx(proved.network.cost, rel=0.02)
+    assert result.network.cost == pytest.approx(proved.network.cost, rel=1e-5)
+    assert result.field.area == pytest.approx(result.surface.area, rel=1e-9)
+    assert result.details["drift"] < 1e-9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scheme", ["rt0", "p2"])
+def test_a_scan_of_genus_one(scheme):
+    result = ms.solve(data("meshes/bob_tri.obj"), data("terminals/bob-3.csv"), scheme=scheme)
+    assert result.relaxed_energy == pytest.approx(result.network.cost, rel=0.02)
+    assert result.network.cost <= 1.8100551
+
+
+def test_creases_and_terminals_stay_put():
+    terminals = [(0.3, 0.2, 0), (0.6, 1, 0.7), (1, 0.4, 0.8)]
+    result = ms.solve(cube(), terminals, scheme="rt0", cycles=2)
+    assert result.details["drift"] < 1e-9 and result.field.area == pytest.approx(6)
+    assert all(np.linalg.norm(result.field.points - t, axis=1).min() < 1e-12 for t in terminals)
+
+
+def test_a_bound_after_mmg_says_which_surface_it_is_for(tmp_path):
+    files = ms.sample_path("torus.obj"), ms.sample_path("torus.csv")
+    result = ms.solve(*files, refine="mmg", gap=0, cycles=1, iterations=200)
+    assert (
+        result.details["bound_holds_on"] == "remeshed surface"
+        and "remeshed surface only" in result.notes[-1]
+    )
+    assert result.network.cost == pytest.approx(ms.solve(*files).network.cost, rel=1e-5)
+    assert result.lower_bound == pytest.approx(result.network.cost, rel=0.01)
+    assert_verifies(result, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("mesh", "fault"), [(book(), "non-manifold edges"), (moebius(), "not orientable")]
+)
+@pytest.mark.parametrize("options", [{"scheme": "rt0"}, {"scheme": "p2"}, {"refine": "mmg"}])
+def test_an_unfit_mesh_is_refused_with_the_place(mesh, fault, options):
+    with pytest.raises(ms.InputError, match=rf"{fault}.*look at \("):
+        ms.solve(mesh, [2, 5], **options)
+
+
+@pytest.fixture
+def fake_mmg(tmp_path, monkeypatch):
+    def install(script):
+        (tmp_path / "mmgs").write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / "mmgs").chmod(0o755)
+        monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+
+    return install
+
+
+@pytest.mark.parametrize(
+    ("script", "cause"),
+    [
+        ("echo 'Error: no luck'; exit 4", r"status 4 \(Error: no luck"),
+        ("exit 0", "no usable mesh"),
+        ("sleep 600", "did not finish"),
+    ],
+)
+def test_a_failing_mmg_keeps_the_last_cycle(script, cause, fake_mmg, tmp_path, monkeypatch):
+    fake_mmg(script)
+    monkeypatch.setattr(mmg, "_PATIENCE", 1)
+    with pytest.raises(ms.SolverError, match=cause) as caught:
+        ms.solve(hills(5, 0), [0, 5, 33], scheme="rt0", out=tmp_path / "out", picture=False)
+    assert len(caught.value.result.history) == 1
+    assert ms.load(tmp_path / "out").relaxed_energy == caught.value.result.relaxed_energy > 0
+
+
+def test_a_large_leak_is_pointed_out():
+    result = ms.solve(hills(7, 0), [0, 7, 60], scheme="p2", cycles=0)
+    assert result.details["leak"] > 0.1 and "may be far too low" in result.notes[-1]

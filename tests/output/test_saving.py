@@ -1,0 +1,96 @@
+"""Saving, loading, exporting and verifying."""
+
+import csv
+import json
+import shutil
+from dataclasses import replace
+
+import networkx
+import numpy as np
+import pytest
+import pyvista as pv
+from support import ROOT, edit_summary, polygon
+
+import manifold_steiner as ms
+
+
+def test_a_result_loads_as_it_was_saved(result, folder):
+    loaded = ms.load(folder)
+    assert loaded.summary() == result.summary() and loaded.names == ["007", "1e3", "é", ""]
+    assert loaded.field == result.field and loaded.certificate == result.certificate
+    np.testing.assert_array_equal(loaded.network.face, result.network.face)
+    assert f"{result.network.cost:.7g}" in repr(loaded) and "gap_reached" in repr(loaded)
+
+
+@pytest.mark.parametrize("name", ["surface", "couplings", "graph"])
+def test_results_of_format_1_still_open(name):
+    folder = ROOT / "tests" / "format-1" / name
+    summary = json.loads((folder / "summary.json").read_text())
+    assert ms.load(folder).summary() == {
+        k: v for k, v in summary.items() if k not in ("files", "stamp")
+    }
+    assert ms.verify(folder)
+
+
+def test_exports_have_the_networks_cost(result, folder):
+    graph = result.network.to_networkx()
+    assert networkx.is_arborescence(graph.reverse())
+    assert sum(e["length"] * e["mass"] ** 0.4 for *_, e in graph.edges(data=True)) == pytest.approx(
+        result.network.cost
+    )
+    rows = list(csv.DictReader((folder / "network.csv").read_text().splitlines()))
+    ends = np.array([[float(row[axis + end]) for end in "01" for axis in "xyz"] for row in rows])
+    length = np.linalg.norm(ends[:, :3] - ends[:, 3:], axis=1)
+    assert length @ [float(row["mass"]) ** 0.4 for row in rows] == pytest.approx(
+        result.network.cost
+    )
+    assert pv.read(folder / "network.obj").compute_cell_sizes()["Length"].sum() == pytest.approx(
+        length.sum()
+    )
+
+
+def test_no_file_of_an_earlier_run_survives(folder):
+    (folder / "picture.png").write_text("old")
+    (folder / "notes.txt").write_text("mine")
+    ms.solve(
+        "plane", polygon(3), scheme="staggered", resolution=8, cycles=0, out=folder, picture=False
+    )
+    expected = {
+        "summary.json",
+        "field.vtu",
+        "network.vtp",
+        "network.csv",
+        "network.obj",
+        "notes.txt",
+    }
+    assert {path.name for path in folder.iterdir()} == expected
+
+
+def test_a_failed_save_leaves_the_earlier_result(result, folder, monkeypatch):
+    def full_disk(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(ms.Network, "write_obj", full_disk)
+    with pytest.raises(ms.InputError, match="No space left"):
+        replace(result, seconds=1e9).save(folder, picture=False)
+    assert ms.load(folder).summary() == result.summary() and ms.verify(folder)
+
+
+def test_files_of_two_runs_are_not_mixed(result, folder, tmp_path):
+    replace(result, seconds=1e9).save(tmp_path / "other", picture=False)
+    shutil.copy(tmp_path / "other" / "field.vtu", folder)
+    with pytest.raises(ms.InputError, match=r"field\.vtu is from another run"):
+        ms.load(folder)
+
+
+def test_a_picture_that_cannot_be_drawn_costs_only_the_picture(result, tmp_path, monkeypatch):
+    monkeypatch.setattr("manifold_steiner.output.result.run_child", lambda *_: "it crashed")
+    with pytest.warns(UserWarning, match="picture could not be drawn"):
+        result.save(tmp_path)
+    assert ms.verify(tmp_path)
+
+
+def test_a_newer_format_is_named(folder):
+    edit_summary(folder, format=2)
+    with pytest.raises(ms.InputError, match="upgrade"):
+        ms.load(folder)

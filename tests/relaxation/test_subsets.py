@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from support import all_subsets, brute_ratios
+
+from manifold_steiner.problem.tariff import Tariff
+from manifold_steiner.proof.verify.bound import _is_feasible
+from manifold_steiner.relaxation.subsets.gauge import pack, unpack
+from manifold_steiner.relaxation.subsets.projection import Effort, Projector
+from manifold_steiner.relaxation.subsets.worst import greatest_ratio, worst_subsets
+
+
+def awkward_vectors(random, dimension, sources):
+    """Generic ones; then parallel, opposite, equal, zero, tiny and nearly tied ones."""
+    shape = (60, dimension, sources)
+    generic = random.normal(size=shape)
+    parallel = random.normal(size=(60, dimension, 1)) * random.integers(-2, 3, (60, 1, sources))
+    lattice = random.integers(-1, 2, shape).astype(float)
+    angles = 2 * np.pi * np.arange(sources) / sources
+    star = np.array([np.cos(angles), np.sin(angles), 0 * angles])[None, :dimension]
+    uneven = generic * 10.0 ** random.integers(-14, 1, (60, 1, sources))
+    near = [
+        exact + scale * generic for exact in (parallel, lattice, star) for scale in (1e-7, 1e-13)
+    ]
+    return np.concatenate([generic, parallel, lattice, star, uneven, 0 * star, *near])
+
+
+@pytest.mark.parametrize("alpha", [0.0, 0.3, 0.8, 1.0])
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+@pytest.mark.parametrize("listing", [False, True])
+def test_worst_subset_equals_brute_force(alpha, dimension, listing):
+    random = np.random.default_rng(dimension)
+    for sources in (1, 2, 3, 5, 10):
+        for masses in (np.ones(sources), random.lognormal(0, 1.5, sources)):
+            q = awkward_vectors(random, dimension, sources)
+            ratios, subsets = worst_subsets(q, masses, Tariff(alpha), listing)
+            np.testing.assert_allclose(ratios, brute_ratios(q, masses, alpha), rtol=1e-11)
+            members, found = unpack(subsets, sources), ratios > 0
+            sums = np.linalg.norm(np.einsum("pdj,pj->pd", q, members), axis=1)
+            np.testing.assert_allclose(
+                sums[found] / (members[found] @ masses) ** alpha, ratios[found], rtol=1e-11
+            )
+            assert greatest_ratio(q, masses, Tariff(alpha), 0.0) == pytest.approx(
+                ratios.max(), rel=1e-11
+            )
+
+
+@pytest.mark.parametrize("alpha", [0.0, 0.5])
+def test_search_reaches_past_64_sources(alpha):
+    random = np.random.default_rng(0)
+    few, places = random.normal(size=(20, 2, 8)), [0, 63, 64, 65, 100, 127, 128, 149]
+    many = np.zeros((20, 2, 150))
+    many[..., places] = few
+    ratios, subsets = worst_subsets(many, np.ones(150), Tariff(alpha))
+    np.testing.assert_allclose(ratios, brute_ratios(few, np.ones(8), alpha), rtol=1e-11)
+    assert (pack(unpack(subsets, 150)) == subsets).all()
+    assert not np.delete(unpack(subsets, 150), places, axis=1).any()
+
+
+@pytest.mark.parametrize("alpha", [0.0, 0.6])
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_the_verifier_search_agrees_with_brute_force(alpha, dimension):
+    random = np.random.default_rng(5)
+    q, masses = random.normal(size=(12, dimension, 11)), random.lognormal(0, 1, 11)
+    q /= brute_ratios(q, masses, alpha)[:, None, None]
+    assert _is_feasible(q, masses, alpha)
+    assert not any(_is_feasible(1.00001 * one[None], masses, alpha) for one in q)
+
+
+@pytest.mark.parametrize("alpha", [0.0, 0.6])
+def test_projection_is_the_nearest_feasible_point(alpha):
+    random = np.random.default_rng(1)
+    z, masses, subsets = random.normal(size=(6, 2, 4)), random.uniform(0.5, 2, 4), all_subsets(4)
+    projected = z.copy()
+    Projector(np.full(6, 0.8), 2, masses, Tariff(alpha))(projected, Effort(40, 5000, 1e-12))
+    limits = 0.8 * (subsets @ masses) ** alpha
+    inside = {
+        "type": "ineq",
+        "fun": lambda q: limits**2 - ((q.reshape(2, 4) @ subsets.T) ** 2).sum(axis=0),
+    }
+    for point, found in zip(z.reshape(6, -1), projected.reshape(6, -1), strict=True):
+        nearest = minimize(
+            lambda q, p=point: ((q - p) ** 2).sum(), 0 * point, constraints=inside, tol=1e-13
+        )
+        np.testing.assert_allclose(found, nearest.x, atol=1e-5)
