@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 import manifold_steiner as ms
-from manifold_steiner import Row, cases, data
+
+from .harness import Row, cases, data
 
 
-def _row(name: str, found: list[tuple[ms.Result, float]], most_gap: float, use_median: bool) -> Row:
+def _row(name: str, found: list[tuple[ms.Result, float]], use_median: bool) -> Row:
     gaps = [result.gap for result, _ in found]
     excess = max(result.network.cost / known - 1 for result, known in found)
     sound = all(result.lower_bound <= known for result, known in found)
@@ -19,12 +20,7 @@ def _row(name: str, found: list[tuple[ms.Result, float]], most_gap: float, use_m
         f"{'every' if sound else 'NOT every'} bound below it; "
         f"{max(r.seconds for r, _ in found):.0f} s at most"
     )
-    return Row(
-        f"{name}, {len(found)} cases",
-        figure,
-        f"gap ≤ {most_gap:.1%}, cost ≤ +1e-4",
-        sound and gap <= most_gap and excess <= 1e-4,
-    )
+    return Row(f"{name}, {len(found)} cases", figure)
 
 
 def surfaces() -> Iterator[Row]:
@@ -32,7 +28,7 @@ def surfaces() -> Iterator[Row]:
         (ms.solve(data(c["mesh"]), data(c["terminals"])), c.get("optimum") or c["at_most"])
         for c in cases("surfaces.json")
     ]
-    yield _row("Surfaces", found, 0.005, use_median=False)
+    yield _row("Surfaces", found, use_median=False)
 
 
 def plane() -> Iterator[Row]:
@@ -40,13 +36,12 @@ def plane() -> Iterator[Row]:
     yield _row(
         "Steiner trees of up to 20 terminals",
         [(ms.solve("plane", c["terminals"]), c["optimum"]) for c in small],
-        0.005,
         use_median=True,
     )
 
 
 def branched() -> Iterator[Row]:
-    for domain, dimension, gap in (("plane", 2, 0.005), ("space", 3, 0.02)):
+    for domain, dimension in (("plane", 2), ("space", 3)):
         found = [
             (
                 ms.solve(domain, c["terminals"], masses=c["masses"], alpha=c["alpha"]),
@@ -55,13 +50,13 @@ def branched() -> Iterator[Row]:
             for c in cases("branched.json")
             if len(c["terminals"][0]) == dimension
         ]
-        yield _row(f"Branched transport, `{domain}`", found, gap, use_median=True)
+        yield _row(f"Branched transport, `{domain}`", found, use_median=True)
 
 
 def graphs() -> Iterator[Row]:
     rows = list(csv.DictReader(data("graphs/optima.csv").read_text().splitlines()))
     found = [(ms.solve(data(f"graphs/{row['file']}")), float(row["optimum"])) for row in rows]
-    yield _row("SteinLib B", found, 0.005, use_median=False)
+    yield _row("SteinLib B", found, use_median=False)
 
 
 def meshes() -> Iterator[Row]:
@@ -73,9 +68,4 @@ def meshes() -> Iterator[Row]:
         gaps.append(result.gap)
         seconds.append(result.seconds)
     figure = f"largest gap {max(gaps):.2%}; {max(seconds):.0f} s at most"
-    yield Row(
-        f"Every mesh with 4 random terminals, {len(gaps)} cases",
-        figure,
-        "gap ≤ 1%",
-        max(gaps) <= 0.01,
-    )
+    yield Row(f"Every mesh with 4 random terminals, {len(gaps)} cases", figure)

@@ -1,24 +1,25 @@
 """Rows of the report, the public data, and runs in a process of their own."""
 
 import json
-import multiprocessing
 import os
-import resource
+import pickle
+import subprocess
+import sys
 import time
+from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import manifold_steiner as ms
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
 
 
 class Row(NamedTuple):
     measure: str
     figure: str
-    target: str = ""
-    met: bool | None = None
 
 
 class UnavailableError(Exception):
@@ -26,7 +27,7 @@ class UnavailableError(Exception):
 
 
 def data(name: str) -> Path:
-    default = Path(__file__).parents[2] / "shared" / "data"
+    default = ROOT.parent / "shared" / "data"
     path = Path(os.environ.get("MANIFOLD_STEINER_DATA", default), name)
     if not path.exists():
         raise UnavailableError(f"the public data file {name} is absent: set MANIFOLD_STEINER_DATA")
@@ -42,15 +43,17 @@ def surface_case(name: str) -> tuple[Path, Path]:
     return data(case["mesh"]), data(case["terminals"])
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     seconds: float
     gigabytes: float
-    gap: float
+    gap: float | None
     cost: float
+    status: str
 
     def __str__(self) -> str:
-        return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB, gap {self.gap:.2%}"
+        gap = "no bound" if self.gap is None else f"gap {self.gap:.2%}"
+        ending = "" if self.status == "gap_reached" else f" ({self.status})"
+        return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB, {gap}{ending}"
 
 
 def timed(job: Callable[[], Any]) -> tuple[float, Any]:
@@ -59,13 +62,63 @@ def timed(job: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, value
 
 
-def _solve(arguments: tuple, options: dict[str, Any]) -> Outcome:
-    seconds, result = timed(lambda: ms.solve(*arguments, **options))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    return Outcome(seconds, peak, result.gap, result.network.cost)
+def on_path(package: object) -> dict[str, str]:
+    return os.environ | {"PYTHONPATH": str(package)}
 
 
-def solve_apart(*arguments: Any, **options: Any) -> Outcome:
+def solve_apart(*arguments: Any, package: Path = ROOT, **options: Any) -> Outcome:
     """In a new process, so that the time includes the imports and the peak memory is its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(_solve, arguments, options).result()
+    call, order = [sys.executable, "-P", ROOT / "benchmarks/worker.py"], (arguments, options)
+    answer = subprocess.check_output(call, input=pickle.dumps(order), env=on_path(package))
+    return Outcome(*pickle.loads(answer))
+
+
+def _summary(outcomes: list[Outcome]) -> str:
+    if len(outcomes) == 1:
+        return str(outcomes[0])
+    seconds, gigabytes, gaps, _, statuses = zip(*outcomes, strict=True)
+    ended = ", ".join(f"{count} {status}" for status, count in Counter(statuses).items())
+    return (
+        f"median {np.median(seconds):.1f} s, at most {max(seconds):.1f} s and "
+        f"{max(gigabytes):.2f} GB; largest gap {max(gaps):.2%}; {ended}"
+    )
+
+
+@dataclass(frozen=True)
+class Releases:
+    """The folders that hold this checkout's package and, if one was asked for, another commit's."""
+
+    paths: list[Path]
+    commit: str | None
+
+    @classmethod
+    def compiled(cls, commit: str | None) -> "Releases":
+        paths = [ROOT]
+        if commit is not None:
+            other = ROOT / "build" / commit
+            if not other.exists():
+                subprocess.run(["git", "clone", "--quiet", ROOT, other], check=True)
+                subprocess.run(["git", "-C", other, "checkout", "--quiet", commit], check=True)
+            paths.append(other / "src" if (other / "src").exists() else other)
+        random = np.random.default_rng(0)
+        for path in paths:
+            solve_apart("sphere", np.vstack([np.eye(3), [0, -1, 0]]), package=path, gap=0.02)
+            solve_apart("plane", random.random((40, 2)), package=path, gap=0.05)
+            solve_apart("space", random.random((4, 3)), package=path, gap=0.05)
+        return cls(paths, commit)
+
+    def beside(self, figures: list[str], seconds: Any) -> str:
+        if self.commit is None:
+            return figures[0]
+        return (
+            f"{figures[0]}; {seconds[1] / seconds[0]:.2f}× as quick as {self.commit}: {figures[1]}"
+        )
+
+    def describe(self, problems: list[tuple], **options: Any) -> str:
+        """Each release solves each problem in turn. The ratio is of their total times."""
+        turns = [
+            [solve_apart(*p, package=path, **options) for path in self.paths] for p in problems
+        ]
+        runs = [list(outcomes) for outcomes in zip(*turns, strict=True)]
+        seconds = [sum(outcome.seconds for outcome in outcomes) for outcomes in runs]
+        return self.beside([_summary(outcomes) for outcomes in runs], seconds)

@@ -7,7 +7,8 @@ import numpy as np
 from networkx.algorithms.approximation import steiner_tree
 
 import manifold_steiner as ms
-from manifold_steiner import Row, UnavailableError, surface_case, timed
+
+from .harness import Row, UnavailableError, surface_case, timed
 
 
 def _arrays(name: str) -> tuple[np.ndarray, np.ndarray, list[int]]:

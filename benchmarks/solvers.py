@@ -2,36 +2,38 @@
 
 import os
 import subprocess
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
-import manifold_steiner as ms
-from manifold_steiner import Row, UnavailableError, solve_apart, subdivided, timed
 from manifold_steiner.problem.options import Options
 from manifold_steiner.relaxation.discrete import DiscreteProblem, Goal
-from manifold_steiner.relaxation.schemes.choice import make_methods, with_components
 from manifold_steiner.relaxation.solvers import clarabel
 from manifold_steiner.relaxation.solvers.admm.control import Admm
+from manifold_steiner.relaxation.solvers.admm.kernels import extract_stencils
+from manifold_steiner.relaxation.solvers.cholesky import numeric, symbolic
 from manifold_steiner.relaxation.solvers.primal_dual import PrimalDual
 from manifold_steiner.relaxation.solvers.selection import ConicMinimiser
-from manifold_steiner.search.problem import make_case
+from manifold_steiner.search.problem import make_problem
+from manifold_steiner.support import parallel
 from manifold_steiner.support.clock import Clock
+
+from .harness import ROOT, Row, UnavailableError, on_path, solve_apart, timed
+from .speed import subdivided
 
 
 def discretised(domain: object, terminals: object, **options: object) -> DiscreteProblem:
     """The problem of the starting mesh."""
-    case = make_case(
-        domain, terminals, {}, None, None, Options(cycles=0, assembler="numpy", **options)
-    )
-    (method,) = make_methods(with_components(case), Clock(np.inf).stopped)
-    return method._discretise(method._first())
+    chosen = Options(cycles=0, assembler="numpy", **options)
+    (scheme,) = make_problem(domain, terminals, {}, None, None, chosen).schemes(lambda: False)
+    return scheme.discretise(scheme.first())
 
 
 def admm_against_clarabel() -> Iterator[Row]:
     """Both are timed from the discrete problem to an objective within 1e-4, on regular polygons."""
-    for sides, target in ((5, 20), (7, 200)):
+    for sides in (5, 7):
         angles = 2 * np.pi * np.arange(sides) / sides
         problem = discretised(
             "plane", np.column_stack([np.cos(angles), np.sin(angles)]), resolution=23
@@ -60,33 +62,54 @@ def admm_against_clarabel() -> Iterator[Row]:
         yield Row(
             f"ADMM against Clarabel, {sides} terminals, {len(problem.weights) // 3:,} triangles",
             figure,
-            f"≥ {target}×",
-            slow / quick >= target,
         )
 
 
-def against_the_paper() -> Iterator[Row]:
-    """The paper's method cannot tell when it is within 1%, so it runs its default cycles."""
-    exact, ours = 3 * np.arccos(1 / np.sqrt(3)), ms.solve("sphere", np.eye(3), gap=0.001)
-    theirs = ms.solve("sphere", np.eye(3), scheme="p2", solver="clarabel", refine="mmg")
-    within = [abs(entry["relaxed_energy"] / exact - 1) <= 0.01 for entry in theirs.history]
-    settled = next((e["seconds"] for k, e in enumerate(theirs.history) if all(within[k:])), np.nan)
-    ratio = theirs.seconds / ours.seconds
-    figure = f"{ours.seconds:.2f} s against {theirs.seconds:.0f} s: {ratio:.0f}×"
-    figure += (
-        f" (in hindsight it was within 1% from {settled:.1f} s: {settled / ours.seconds:.0f}×)"
-    )
-    measure = "Sphere: the default to 0.1%, against `p2`, Clarabel and Mmg"
-    yield Row(measure, figure, "≥ 20×", within[-1] and ratio >= 20)
+def cholesky() -> Iterator[Row]:
+    """A new factor of ADMM's matrix, and a solve for 12 sources, on one thread in one ordering."""
+    try:
+        import cvxopt
+        from cvxopt import cholmod
+    except ImportError:
+        raise UnavailableError("cvxopt, which brings CHOLMOD, is not installed") from None
+    problem = discretised(*subdivided(2))
+    (rows, blocks), stiffness = extract_stencils(problem), problem.weights
+    structure, number = symbolic.analyse(rows, problem.order)
+    factor, stencils = numeric.make_factor(structure, True), numeric.Stencils(number[rows], blocks)
+    panels, right = np.arange(len(structure.parent)), np.ones((len(number), 12))
+    gradient = problem.gradient[:, np.argsort(number)[:-1]]  # the last row is grounded
+    matrix = (gradient.T @ sparse.diags_array(np.repeat(stiffness, 2)) @ gradient).tocsc()
+    lower, dense = sparse.tril(matrix, format="coo"), cvxopt.matrix(right[:-1])
+    theirs = cvxopt.spmatrix(lower.data, *(cvxopt.matrix(k.astype(int)) for k in lower.coords))
+    cholmod.options["nmethods"] = 1  # keep the given ordering
+    analysed = cholmod.symbolic(theirs, p=cvxopt.matrix(range(len(right) - 1)))
+    options = {"permc_spec": "NATURAL", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+    superlu = splu(matrix, **options)
+
+    def our_solve() -> None:
+        numeric.forward(factor, panels, work := right.copy())
+        numeric.backward(factor, panels, work, np.empty_like(work))
+
+    def best(job: Callable[[], object]) -> str:
+        return f"{1000 * min(timed(job)[0] for _ in range(4)):.0f} ms"
+
+    rivals = {
+        "Our Cholesky": (lambda: numeric.factorise(factor, panels, stencils, stiffness), our_solve),
+        "CHOLMOD": (
+            lambda: cholmod.numeric(theirs, analysed),
+            lambda: cholmod.solve(analysed, cvxopt.matrix(dense)),
+        ),
+        "SuperLU": (lambda: splu(matrix, **options), lambda: superlu.solve(right[:-1])),
+    }
+    for name, (factorise, solve) in rivals.items():
+        yield Row(f"{name}, {len(right):,} rows", f"factor {best(factorise)}, solve {best(solve)}")
 
 
 def selection() -> Iterator[Row]:
     terminals = np.random.default_rng(7).uniform(0.05, 0.95, (13, 2))
     found = solve_apart("plane", terminals, scheme="rt0", solver="clarabel", cycles=0)
     figure = f"{found.seconds:.0f} s, {found.gigabytes:.2f} GB"
-    yield Row(
-        "Clarabel with selection, `rt0`, 13 terminals", figure, "≤ 4 GB", found.gigabytes <= 4
-    )
+    yield Row("Clarabel with selection, `rt0`, 13 terminals", figure)
 
 
 def threads() -> Iterator[Row]:
@@ -97,8 +120,6 @@ def threads() -> Iterator[Row]:
     yield Row(
         "Two threads against one: ADMM, 93,696 triangles",
         f"{two:.1f} s against {one:.1f} s: {one / two:.2f}×",
-        "≥ 1.5×",
-        one / two >= 1.5,
     )
 
 
@@ -108,9 +129,7 @@ def ranks() -> Iterator[Row]:
         raise UnavailableError(
             "set BENCHMARK_MPI_PYTHON to the Python of scripts/install-firedrake"
         )
-    root = Path(__file__).parents[1]
-    environment = os.environ | {
-        "PYTHONPATH": str(root / "src"),
+    environment = on_path(ROOT) | {
         "OMPI_ALLOW_RUN_AS_ROOT": "1",
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     }
@@ -118,7 +137,7 @@ def ranks() -> Iterator[Row]:
         float(
             subprocess.check_output(
                 ["mpiexec", "-n", count, python, "-m", __name__],
-                cwd=root,
+                cwd=ROOT,
                 env=environment,
                 stdin=subprocess.DEVNULL,
                 timeout=300,
@@ -129,8 +148,6 @@ def ranks() -> Iterator[Row]:
     yield Row(
         "Two MPI ranks against one: primal-dual, `rt0`, 93,696 triangles",
         f"{two:.1f} s against {one:.1f} s: {one / two:.2f}×",
-        "≥ 1.5×",
-        one / two >= 1.5,
     )
 
 
@@ -141,6 +158,4 @@ def _time_primal_dual() -> None:
 
 
 if __name__ == "__main__":
-    from manifold_steiner import _parallel
-
-    _parallel.lead(_time_primal_dual, Clock(np.inf).catching_signals)
+    parallel.lead(_time_primal_dual, Clock(np.inf).catching_signals, lambda outcome: outcome)

@@ -17,22 +17,9 @@ if TYPE_CHECKING:
     from .proof.verify.report import Verification, verify
     from .readers.samples import read_mesh, sample_path
 
-__all__ = [
-    "InputError",
-    "ManifoldSteinerError",
-    "MissingComponentError",
-    "Network",
-    "Result",
-    "SolverError",
-    "Verification",
-    "__version__",
-    "load",
-    "pick_terminals",
-    "read_mesh",
-    "sample_path",
-    "solve",
-    "verify",
-]
+__all__ = ["InputError", "ManifoldSteinerError", "MissingComponentError", "SolverError"]
+__all__ += ["Network", "Result", "Verification", "__version__"]
+__all__ += ["load", "pick_terminals", "read_mesh", "sample_path", "solve", "verify"]
 
 # Imported on first use, so that `--help` does not wait for NumPy, numba and VTK.
 _HOMES = {

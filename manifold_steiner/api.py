@@ -1,6 +1,7 @@
 """The function `solve`."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -93,25 +94,9 @@ def solve(
         MissingComponentError: Firedrake, PETSc, Mmg or a MOSEK licence is needed and missing.
         SolverError: A solver or Mmg failed. Its `result` is the best so far, and is saved in `out`.
     """
-    options = Options(
-        alpha=alpha,
-        gap=gap,
-        time_limit=time_limit,
-        cycles=cycles,
-        scheme=scheme,
-        solver=solver,
-        refine=refine,
-        assembler=assembler,
-        resolution=resolution,
-        selection=selection,
-        iterations=iterations,
-        gamma=gamma,
-        graph_points=graph_points,
-        neighbours=neighbours,
-        export_model=None if export_model is None else Path(export_model),
-        threads=threads,
-        memory_limit=memory_limit,
-    )
+    export_model = None if export_model is None else Path(export_model)
+    given = locals()
+    options = Options(**{field.name: given[field.name] for field in fields(Options)})
     clock, columns = Clock(time_limit), {"masses": masses, "pairs": pairs, "names": names}
 
     def job() -> Result:

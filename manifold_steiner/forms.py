@@ -44,9 +44,8 @@ def potential(mesh: Any, degree: int = 2) -> PotentialForms:
     space = _fd.FunctionSpace(mesh, "CG", degree, variant="equispaced")
     # Firedrake's default nodes are inside the cell; a bound checked there would be false.
     corners = _fd.VectorFunctionSpace(mesh, "DG", degree - 1, variant="equispaced")
-    return PotentialForms(
-        space, corners, _fd.interpolate(_fd.grad(_fd.TrialFunction(space)), corners)
-    )
+    gradient = _fd.interpolate(_fd.grad(_fd.TrialFunction(space)), corners)
+    return PotentialForms(space, corners, gradient)
 
 
 def rt0(mesh: Any) -> Rt0Forms:
@@ -65,6 +64,5 @@ def p2(mesh: Any) -> P2Forms:
     outflow = leaving * _fd.TestFunction(_fd.FunctionSpace(mesh, "HDiv Trace", 0)) * _fd.ds
     vectors = _fd.TestFunction(_fd.VectorFunctionSpace(mesh, "HDiv Trace", 0))
     moment = leaving * _fd.dot(_fd.SpatialCoordinate(mesh), vectors) * _fd.ds
-    return P2Forms(
-        space, corners, _fd.interpolate(_fd.div(flux), corners), _pairing(space), outflow, moment
-    )
+    divergence = _fd.interpolate(_fd.div(flux), corners)
+    return P2Forms(space, corners, divergence, _pairing(space), outflow, moment)

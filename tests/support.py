@@ -111,3 +111,45 @@ def assert_verifies(result, folder):
 def edit_summary(folder, **changes):
     summary = json.loads((folder / "summary.json").read_text())
     (folder / "summary.json").write_text(json.dumps(summary | changes))
+
+
+def topologies(count):
+    """Every full topology, as edges. The branch points are numbered after the terminals."""
+    trees = [[(0, count), (1, count), (2, count)]]
+    for k in range(3, count):
+        new = count + k - 2
+        trees = [
+            [*tree[:i], *tree[i + 1 :], (a, new), (b, new), (k, new)]
+            for tree in trees
+            for i, (a, b) in enumerate(tree)
+        ]
+    return trees
+
+
+def enumerated(places, masses, alpha):
+    """The least cost over all topologies, each optimised by reweighted least squares."""
+    places, count = np.array(places, float), len(places)
+    edges = np.array(topologies(count))
+    incidence = np.eye(2 * count - 2)[edges[..., 0]] - np.eye(2 * count - 2)[edges[..., 1]]
+    flows = np.abs(np.linalg.pinv(incidence.mT) @ np.pad(masses, (0, count - 2)))
+    weights = np.where(flows > 1e-9, flows**alpha, 1e-12)
+    free, fixed, lengths = incidence[..., count:], incidence[..., :count] @ places, 1.0
+    for _ in range(3000):
+        pulls = free.mT * (weights / (lengths + 1e-11))[:, None]
+        spans = fixed - free @ np.linalg.solve(pulls @ free, pulls @ fixed)
+        lengths = np.linalg.norm(spans, axis=2)
+    return (weights * lengths).sum(axis=1).min()
+
+
+def crumpled(seed, strips=40):
+    """An irregular mesh far from the origin, like a scan, and the flat sheet that it unrolls to."""
+    random = np.random.default_rng(seed)
+    points, triangles = sheet(strips)
+    x = np.cumsum(random.lognormal(0, 0.8, strips + 1))
+    x, strip = (x - x[0]) / np.ptp(x), np.round(points[:, 0] * strips).astype(int)
+    inner = (points[:, 1] > 0) & (points[:, 1] < 1)
+    y = points[:, 1] + inner * random.uniform(-0.45, 0.45, len(points)) / strips
+    turns = np.exp(1j * np.cumsum(random.normal(0.08, 0.4, strips)))
+    section = np.append(0, np.cumsum(np.diff(x) * turns))[strip]
+    bent = np.column_stack([section.real, y, section.imag]) + [4000, -700, 20]
+    return (bent, random.permuted(triangles, axis=1)), np.column_stack([x[strip], y])

@@ -19,7 +19,7 @@ def imports_of(path):
         if isinstance(node, ast.ImportFrom):
             start = path.parents[node.level - 1] if node.level else ROOT
             base = start.joinpath(*(node.module or "").split("."))
-            targets = [base, *(base / name for name in names)]
+            targets = [base / n if (base / n).with_suffix(".py").exists() else base for n in names]
         else:
             targets = [ROOT.joinpath(*name.split(".")) for name in names]
         for target in targets:

@@ -16,9 +16,8 @@ def _firedrake() -> str:
 def _petsc() -> str:
     from ..support.parallel import petsc
 
-    return (
-        f"{'.'.join(map(str, petsc().Sys.getVersion()))}: --solver primal-dual, also under mpiexec"
-    )
+    number = ".".join(map(str, petsc().Sys.getVersion()))
+    return f"{number}: --solver primal-dual, also under mpiexec"
 
 
 def _mosek() -> str:

@@ -18,9 +18,8 @@ from .report import Reporter
 
 
 def _scripts() -> dict[str, Path]:
-    paths = sorted(
-        bundled("demos").glob("*.py"), key=lambda p: (p.stem[3:].isdigit(), len(p.stem), p.stem)
-    )
+    paths = list(bundled("demos").glob("*.py"))
+    paths.sort(key=lambda p: (p.stem[3:].isdigit(), len(p.stem), p.stem))
     return {path.stem.replace("_", "-"): path for path in paths}
 
 

@@ -14,9 +14,7 @@ _MEANINGS = {
     "time_limit": "this is the best so far; raise --time-limit for more",
     "interrupted": "this is the best so far",
 }
-_HEADER = (
-    f"{'cycle':>5}{'cells':>10}{'energy':>13}{'bound':>13}{'network':>13}{'gap':>10}{'seconds':>9}"
-)
+_HEADER = "cycle     cells       energy        bound      network       gap  seconds"
 
 
 def _number(value: float | None, form: str = ".7g") -> str:

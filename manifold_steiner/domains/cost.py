@@ -55,7 +55,6 @@ def face_costs(cost: Any, polygons: Polygons, domain: Any) -> Array:
     if on_faces:
         return values
     face = np.repeat(polygons.faces, polygons.sizes)
-    sums, counts = (
-        np.bincount(face, w, polygons.face_count) for w in (values[polygons.corners], None)
-    )
+    counts = np.bincount(face, minlength=polygons.face_count)
+    sums = np.bincount(face, values[polygons.corners], len(counts))
     return sums / counts.clip(1)

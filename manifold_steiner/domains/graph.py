@@ -50,9 +50,7 @@ class GraphDomain(Domain[Graph, GraphRouter]):
                 )
 
         graph = Graph.simple(points, given.edges, given.weights)
-        links = sparse.csr_array(
-            (graph.lengths.clip(1e-300), tuple(graph.edges.T)), shape=(count, count)
-        )
+        links = sparse.csr_array((graph.lengths.clip(1e-300), tuple(graph.edges.T)), (count, count))
         reach = dijkstra(links, directed=False, indices=nodes[-1])
         if np.isinf(reach[nodes]).any():
             raise InputError(
@@ -63,9 +61,8 @@ class GraphDomain(Domain[Graph, GraphRouter]):
         inside = np.isfinite(reach[graph.edges[:, 0]])
         # A power of two keeps whole weights exact.
         scale = 2.0 ** np.round(np.log2(reach[nodes].max())) if reach[nodes].max() > 1e-200 else 1.0
-        graph = Graph(
-            points[kept], np.searchsorted(kept, graph.edges[inside]), graph.lengths[inside] / scale
-        )
+        edges = np.searchsorted(kept, graph.edges[inside])
+        graph = Graph(points[kept], edges, graph.lengths[inside] / scale)
         labels = [given.labels[k] for k in kept]
         units = Units(np.zeros(3), 1.0, float(scale))
         return cls(units, points[nodes], np.searchsorted(kept, nodes), [], graph, labels)
@@ -85,9 +82,8 @@ class GraphDomain(Domain[Graph, GraphRouter]):
         ground = datasets.polydata(graph.points, graph.edges, weight=graph.lengths)
         ground.field_data["network_nodes"] = router.nodes
         labels = [self.labels[node] for node in router.nodes]
-        return Export(
-            router.skeleton, graph.lengths[pieces], np.ones(len(pieces)), ground, labels=labels
-        )
+        weights = graph.lengths[pieces]
+        return Export(router.skeleton, weights, np.ones(len(pieces)), ground, labels=labels)
 
     def export_mesh(self, mesh: Graph) -> Any:
         return datasets.grid("line", mesh.points, mesh.edges)

@@ -1,6 +1,7 @@
 """Remeshing a surface with the `mmgs` program of the Mmg platform."""
 
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -14,15 +15,16 @@ import numpy as np
 
 from ..errors import InputError, MissingComponentError, SolverError
 from ..geometry.mesh import Mesh
-from ..geometry.orientation import shared_sides
 from ..readers.plain_meshes import read_medit
 from ..support.arrays import Array, lengths
 from ..support.clock import Stopped
+from ..support.kdtree import kd_tree
+from .folds import CREASE, bends, unfolded
 
 HAUSDORFF = 0.004  # an absolute length, and the domain has unit size
 _PATIENCE = 60  # seconds, and one more for each thousand triangles
-_CREASE = np.cos(np.radians(40))
 _GRADATION = 1.7
+_ATTEMPTS = (1.0, 0.87, 1.15, 0.75)  # factors on the sizes; rounding decides which runs go wrong
 
 
 def find_program() -> str:
@@ -46,6 +48,23 @@ def remesh(
 
     Boundaries, creases, borders between costs and the terminals stay where they are.
     """
+    for factor in _ATTEMPTS:
+        new = _attempt(mesh, factor * sizes, terminals, stopped)
+        distances, placed = kd_tree(new.points).query(mesh.points[terminals])
+        whole = distances.max() <= 1e-9 and new.volumes.min() > 0 and _shape(new) == _shape(mesh)
+        if whole and (mended := unfolded(new, mesh, placed)) is not None:
+            return mended, placed
+    raise SolverError(
+        "Mmg keeps folding or tearing the surface, or losing a terminal. Try --refine bisect."
+    )
+
+
+def _shape(mesh: Mesh) -> tuple[int, bool]:
+    """Euler's characteristic, and whether every edge has at most two cells."""
+    return len(mesh.points) - len(mesh.edges) + len(mesh.cells), mesh.edge_valence.max() <= 2
+
+
+def _attempt(mesh: Mesh, sizes: Array, terminals: Array, stopped: Callable[[], bool]) -> Mesh:
     costs, references = np.unique(mesh.cost, return_inverse=True)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -53,15 +72,8 @@ def remesh(
         header = f"MeshVersionFormatted 2\nDimension 3\nSolAtVertices\n{len(sizes)}\n1 1"
         np.savetxt(folder / "in.sol", sizes, header=header, footer="End", comments="")
         arguments = ["-in", "in.mesh", "-sol", "in.sol", "-out", "out.mesh", "-nr"]
-        arguments += [
-            "-hausd",
-            str(HAUSDORFF),
-            "-hgrad",
-            str(_GRADATION),
-            "-hmin",
-            str(sizes.min() / 2),
-        ]
-        arguments += ["-hmax", str(sizes.max())]
+        arguments += ["-hausd", str(HAUSDORFF), "-hgrad", str(_GRADATION)]
+        arguments += ["-hmin", str(sizes.min() / 2), "-hmax", str(sizes.max())]
         _run([find_program(), *arguments], folder, _PATIENCE + len(mesh.cells) / 1000, stopped)
         try:
             found = read_medit(folder / "out.mesh")
@@ -69,31 +81,24 @@ def remesh(
             cells, cost = found.corners.reshape(-1, 3), costs[found.face_data["ref"].astype(int)]
         except (InputError, ValueError, IndexError) as error:
             raise SolverError("Mmg wrote no usable mesh. Try --refine bisect.") from error
-    new = Mesh(found.points, cells, np.arange(len(cells)), cost).subset()
-    distances = np.array([lengths(new.points - mesh.points[terminal]) for terminal in terminals])
-    if distances.min(axis=1).max() > 1e-9 or not new.volumes.min() > 0:
-        raise SolverError("Mmg lost a terminal or made a flat triangle. Try --refine bisect.")
-    return new, distances.argmin(axis=1)
+    return Mesh(found.points, cells, np.arange(len(cells)), cost).subset()
 
 
-def _features(mesh: Mesh, references: Array) -> tuple[Array, Array, Array]:
+def _features(mesh: Mesh) -> tuple[Array, Array, Array]:
     """The edges to keep, which of them are creases, and the vertices at which they end or turn."""
-    sides, normals = shared_sides(mesh), mesh.normals
-    left, right = (sides // 3).T
-    crease, kept = np.zeros(len(mesh.edges), bool), mesh.edge_valence == 1
-    inner = mesh.cell_edges.ravel()[sides[:, 0]]
-    crease[inner] = (normals[left] * normals[right]).sum(axis=1) < _CREASE
-    kept[inner] = crease[inner] | (references[left] != references[right])
+    cosines, border = bends(mesh)
+    crease = cosines < CREASE
+    kept = crease | border
     edges = mesh.edges[kept]
     headings = (mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]]) / mesh.edge_lengths[kept, None]
-    bends = np.zeros(mesh.points.shape)
-    np.add.at(bends, edges, np.stack([headings, -headings], axis=1))
-    turning = (lengths(bends) > 1e-7) | (np.bincount(edges.ravel(), minlength=len(bends)) > 2)
+    turns = np.zeros(mesh.points.shape)
+    np.add.at(turns, edges, np.stack([headings, -headings], axis=1))
+    turning = (lengths(turns) > 1e-7) | (np.bincount(edges.ravel(), minlength=len(turns)) > 2)
     return edges, np.flatnonzero(crease[kept]), np.flatnonzero(turning)
 
 
 def _write_mesh(path: Path, mesh: Mesh, references: Array, terminals: Array) -> None:
-    edges, ridges, corners = _features(mesh, references)
+    edges, ridges, corners = _features(mesh)
     sections = {
         "Vertices": np.column_stack([mesh.points, np.zeros(len(mesh.points))]),
         "Triangles": np.column_stack([mesh.cells + 1, references]),
@@ -142,15 +147,8 @@ def _run(command: list[str], folder: Path, patience: float, stopped: Callable[[]
             process.kill()
             process.wait()
     if process.returncode != 0:
-        lines = [
-            line.strip(" #")
-            for line in log.read_text(errors="replace").splitlines()
-            if line.strip()
-        ]
-        reason = next(
-            (line for line in lines if "error" in line.lower()),
-            lines[-1] if lines else "no message",
-        )
+        lines = re.findall(r"(?m)^[ #]*([^ #\n].*?)[ #]*$", log.read_text(errors="replace"))
+        reason = next((s for s in lines if "error" in s.lower()), (lines or ["no message"])[-1])
         raise SolverError(
             f"Mmg failed with status {process.returncode} ({reason}). Try --refine bisect."
         )

@@ -32,9 +32,7 @@ class Box:
         cubes = np.indices(tuple(counts)).reshape(self.dimension, -1).T
         simplices = []
         for order in permutations(range(self.dimension)):
-            steps = np.vstack(
-                [np.zeros(self.dimension, int), np.eye(self.dimension, dtype=int)[list(order)]]
-            )
+            steps = np.eye(self.dimension + 1, self.dimension, dtype=int)[[-1, *order]]
             corners = cubes[:, None] + (steps.cumsum(axis=0) ^ (cubes[:, None] & 1))
             simplices.append(np.ravel_multi_index(tuple(np.moveaxis(corners, -1, 0)), counts + 1))
         points = lift(self.low + nodes / counts * (self.high - self.low))

@@ -49,9 +49,8 @@ class Grid:
         for level in np.unique(self.levels):
             counts, cells = self.roots << level, np.flatnonzero(self.levels == level)
             keys = np.ravel_multi_index(tuple(self.indices[cells].T), counts)
-            wanted = np.ravel_multi_index(
-                tuple((scaled * counts + 1e-9).astype(np.int64).T), counts, "clip"
-            )
+            indices = (scaled * counts + 1e-9).astype(np.int64)
+            wanted = np.ravel_multi_index(tuple(indices.T), counts, "clip")
             order = np.argsort(keys)
             match = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
             hit = inside & (keys[match] == wanted)
@@ -73,9 +72,8 @@ class Grid:
 
     def split(self, marked: Array) -> "Grid":
         children = (2 * self.indices[marked, None] + self.offsets).reshape(-1, self.box.dimension)
-        levels = np.concatenate(
-            [self.levels[~marked], np.repeat(self.levels[marked] + 1, len(self.offsets))]
-        )
+        deeper = np.repeat(self.levels[marked] + 1, len(self.offsets))
+        levels = np.concatenate([self.levels[~marked], deeper])
         return replace(self, levels=levels, indices=np.vstack([self.indices[~marked], children]))
 
     def merge(self, unused: Array) -> "Grid":
@@ -86,9 +84,8 @@ class Grid:
         full = counts == len(self.offsets)
         kept = np.setdiff1d(np.arange(len(self.levels)), cells[full[family.ravel()]])
         levels = np.concatenate([self.levels[kept], parents[full, 0]])
-        return replace(
-            self, levels=levels, indices=np.vstack([self.indices[kept], parents[full, 1:]])
-        )
+        indices = np.vstack([self.indices[kept], parents[full, 1:]])
+        return replace(self, levels=levels, indices=indices)
 
     def balanced(self) -> "Grid":
         """Split cells until neighbours differ by at most one level."""

@@ -27,9 +27,8 @@ def insert_terminals(mesh: Mesh, points: Array, movable: Array | None = None) ->
             nearby = np.flatnonzero(root == home)
         else:  # moved vertices have shifted the cells, so look in the neighbours too
             nearby = np.flatnonzero(np.isin(cells, original.cells[home]).any(axis=1))
-        (cell,), (weights,), _ = Locator(Mesh.plain(vertices, cells[nearby]).subset()).nearest(
-            point[None]
-        )
+        patch = Mesh.plain(vertices, cells[nearby]).subset()
+        (cell,), (weights,), _ = Locator(patch).nearest(point[None])
         corners = cells[nearby[cell]]
         weights = _snap(vertices[corners], weights)
         closest = corners[weights.argmax()]

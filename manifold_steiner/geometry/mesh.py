@@ -144,10 +144,8 @@ class Mesh:
         )
         nodes = np.hstack([self.cells[cells], len(self.points) + self.cell_edges[cells]])
         starts = np.arange(0, nodes.size + 1, nodes.shape[1])
-        return (
-            sparse.csr_array((basis.ravel(), nodes.ravel(), starts), (len(nodes), len(values)))
-            @ values
-        )
+        shape = len(nodes), len(values)
+        return sparse.csr_array((basis.ravel(), nodes.ravel(), starts), shape) @ values
 
     def corner_gradients(self, nodes: Array, node_count: int) -> Sparse:
         """(corners × dimension, node_count) for quadratics whose nodes in each cell are `nodes`.
@@ -164,9 +162,7 @@ class Mesh:
             factors = np.concatenate([4 * np.eye(corners)[corner] - 1, np.full(dimension, 4.0)])
             picked = gradients[:, np.concatenate([np.arange(corners), others])]
             values[:, corner] = (picked * factors[:, None]).transpose(0, 2, 1)
-            columns[:, corner] = nodes[
-                :, None, np.concatenate([np.arange(corners), corners + edges])
-            ]
+            columns[:, corner] = nodes[:, None, [*range(corners), *(corners + edges)]]
         starts = np.arange(0, values.size + 1, shape[-1], dtype=np.int32)
         size = (len(starts) - 1, node_count)
         return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=size)

@@ -66,12 +66,9 @@ def oriented(mesh: Mesh) -> Mesh:
     # Around a manifold vertex, the corners are joined through the edges into one fan.
     a, b = shared_sides(mesh).T
     a_next, b_next = a - a % 3 + (a + 1) % 3, b - b % 3 + (b + 1) % 3
-    fans = components(
-        np.vstack([np.column_stack([a, b_next]), np.column_stack([a_next, b])]), mesh.cells.size
-    )
-    pinched = np.flatnonzero(
-        np.bincount(mesh.cells.ravel()[np.unique(fans, return_index=True)[1]]) > 1
-    )
+    fans = components(np.block([[a, a_next], [b_next, b]]).T, mesh.cells.size)
+    centres = mesh.cells.ravel()[np.unique(fans, return_index=True)[1]]
+    pinched = np.flatnonzero(np.bincount(centres) > 1)
     if len(pinched):
         raise UnfitMeshError(
             f"{len(pinched)} non-manifold vertices, where sheets touch", mesh.points[pinched[0]]

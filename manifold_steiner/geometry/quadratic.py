@@ -14,9 +14,8 @@ def corner_gradients(mesh: Mesh) -> Sparse:
 def linear_gradients(mesh: Mesh) -> Sparse:
     """G, (cells × dimension, vertices), for linear potentials."""
     rows = np.arange(len(mesh.cells) * mesh.dimension).reshape(-1, 1, mesh.dimension)
-    return scatter(
-        mesh.barycentric_gradients, rows, mesh.cells[..., None], (rows.size, len(mesh.points))
-    )
+    shape = rows.size, len(mesh.points)
+    return scatter(mesh.barycentric_gradients, rows, mesh.cells[..., None], shape)
 
 
 def as_quadratic(mesh: Mesh, values: Array, degree: int) -> Array:

@@ -51,11 +51,9 @@ def _without_repeats(mesh: Mesh) -> Mesh:
     order = np.lexsort(ordered.T)
     keep = np.diff(ordered, axis=1).min(axis=1, initial=1) > 0
     keep[order[1:][(ordered[order[1:]] == ordered[order[:-1]]).all(axis=1)]] = False
-    return (
-        mesh
-        if keep.all()
-        else Mesh(mesh.points, mesh.cells[keep], mesh.origin[keep], mesh.cost[keep])
-    )
+    if keep.all():
+        return mesh
+    return Mesh(mesh.points, mesh.cells[keep], mesh.origin[keep], mesh.cost[keep])
 
 
 def _join(mesh: Mesh, pairs: Array) -> Mesh:
@@ -106,9 +104,8 @@ def _without_flat_cells(mesh: Mesh, size: float) -> tuple[Mesh, int]:
             break
         sides = mesh.edge_lengths[mesh.cell_edges]
         longest = sides.max(axis=1)
-        flat = np.flatnonzero(
-            2 * mesh.volumes <= longest * np.minimum(_FLAT * size, 1e-6 * longest)
-        )
+        lowest = np.minimum(_FLAT * size, 1e-6 * longest)
+        flat = np.flatnonzero(2 * mesh.volumes <= longest * lowest)
         if not len(flat):
             break
         if not remaining:
@@ -127,9 +124,7 @@ def _without_flat_cells(mesh: Mesh, size: float) -> tuple[Mesh, int]:
             busy[star], keep[cell], removed = True, False, removed + 1
             for other in star[star != cell]:
                 whole = mesh.cells[other]
-                cells[other], half = (
-                    np.where(whole == end, middle, whole) for end in mesh.edges[edge]
-                )
+                cells[other], half = np.where(whole == mesh.edges[edge, :, None], middle, whole)
                 extra.append(half)
                 parents.append(other)
         rows = np.concatenate([np.flatnonzero(keep), parents]).astype(np.int64)

@@ -33,9 +33,8 @@ def _onto_sphere(points: Array) -> Array:
 def _sphere(resolution: int) -> Mesh:
     """An icosahedron with each edge cut into `resolution` parts."""
     golden = (1 + np.sqrt(5)) / 2
-    corners = np.array(
-        [np.roll([0, a, b * golden], k) for a, b, k in product((1, -1), (1, -1), range(3))]
-    )
+    choices = product((1, -1), (1, -1), range(3))
+    corners = np.array([np.roll([0, a, b * golden], k) for a, b, k in choices])
     steps = [
         (i, j, resolution - i - j) for i in range(resolution + 1) for j in range(resolution + 1 - i)
     ]
@@ -59,12 +58,10 @@ def _torus(resolution: int) -> Mesh:
     i, j = np.indices((large, small)).reshape(2, -1)
     around, tube = 2 * np.pi * i / large, 2 * np.pi * j / small
     radius = TORUS_RADII[0] + TORUS_RADII[1] * np.cos(tube)
-    points = np.column_stack(
-        [radius * np.cos(around), radius * np.sin(around), TORUS_RADII[1] * np.sin(tube)]
-    )
-    a, b, c, d = (
-        (i + di) % large * small + (j + dj) % small for di, dj in ((0, 0), (1, 0), (1, 1), (0, 1))
-    )
+    height = TORUS_RADII[1] * np.sin(tube)
+    points = np.column_stack([radius * np.cos(around), radius * np.sin(around), height])
+    square = (0, 0), (1, 0), (1, 1), (0, 1)
+    a, b, c, d = ((i + di) % large * small + (j + dj) % small for di, dj in square)
     return Mesh.plain(points, np.vstack([np.column_stack([a, b, c]), np.column_stack([a, c, d])]))
 
 

@@ -52,10 +52,7 @@ class Content:
     field: Any
     """A PyVista grid with `energy_density` and `flux_0`, `flux_1`, … on its cells, or None."""
     surface: Any
-    """The mended input surface, or the graph, as PyVista `PolyData`.
-
-    None in the plane and in space.
-    """
+    """The mended input surface, or the graph, as PyVista `PolyData`; None in a box."""
     certificates: tuple[Any, ...]
     """A PyVista grid of potentials for each possible coupling, the reported one first."""
     version: str = __version__
@@ -68,11 +65,9 @@ class Content:
     def gap(self) -> float | None:
         """(cost − lower bound) / cost."""
         cost = self.network.cost
-        return (
-            None
-            if self.lower_bound is None
-            else ((cost - self.lower_bound) / cost if cost else 0.0)
-        )
+        if self.lower_bound is None:
+            return None
+        return (cost - self.lower_bound) / cost if cost else 0.0
 
     @property
     def certificate(self) -> Any:
@@ -105,11 +100,9 @@ class Content:
         return summary
 
     def __repr__(self) -> str:
-        proof = (
-            "no bound"
-            if self.gap is None
-            else f"lower_bound={self.lower_bound:.7g}, gap={self.gap:.3%}"
-        )
+        proof = "no bound"
+        if self.gap is not None:
+            proof = f"lower_bound={self.lower_bound:.7g}, gap={self.gap:.3%}"
         return (
             f"Result({self.status}: cost={self.network.cost:.7g}, {proof}; "
             f"{len(self.terminals)} terminals, "

@@ -48,13 +48,9 @@ class Demand:
         """
         assert self.tariff.is_flat() and self.hub is not None
         others = np.delete(np.arange(len(self.masses) + 1), root)
-        moved = Demand(
-            np.column_stack([others, np.full(len(others), root)]), np.ones(len(others)), self.tariff
-        )
+        pairs = np.column_stack([others, np.full(len(others), root)])
+        moved = Demand(pairs, np.ones(len(others)), self.tariff)
         own = (others[:, None] == self.leaves).astype(float)
         sign = 1.0 if self.pairs[0, 1] == self.hub else -1.0
-        return (
-            moved,
-            sign * (own - (self.leaves == root)),
-            sign * (own - (others == self.hub)[:, None]),
-        )
+        to_potentials = sign * (own - (self.leaves == root))
+        return moved, to_potentials, sign * (own - (others == self.hub)[:, None])

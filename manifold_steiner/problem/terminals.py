@@ -48,9 +48,7 @@ class Terminals:
     def indices(self, count: int) -> Array:
         """`vertices`, checked against a domain of `count` vertices."""
         assert self.vertices is not None
-        wrong = np.flatnonzero(
-            (self.vertices < 0) | (self.vertices >= count) | (self.vertices % 1 != 0)
-        )
+        wrong = np.flatnonzero(self.vertices != self.vertices.clip(0, count - 1).round())
         if len(wrong):
             raise InputError(
                 f"{self.places[wrong[0]]}: there is no vertex {self.vertices[wrong[0]]:g}; "

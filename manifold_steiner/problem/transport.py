@@ -69,9 +69,7 @@ def make_transport(terminals: Terminals, nodes: Array, tariff: Tariff) -> Transp
 
     rows = np.unique(couplings[0][0])
     unit = float(couplings[0][1].mean())
-    demands = [
-        Demand(np.searchsorted(rows, pairs), masses / unit, tariff) for pairs, masses in couplings
-    ]
+    demands = [Demand(rows.searchsorted(ends), sent / unit, tariff) for ends, sent in couplings]
     loads = demands[0].supply(np.arange(len(rows)), len(rows)) * demands[0].masses
     net, paired = loads.sum(axis=1), terminals.pairs is not None
     traffic = Traffic(loads if paired and demands[0].hub is None else net[:, None].copy(), tariff)
@@ -128,11 +126,7 @@ def _all_couplings(net: Array) -> list[tuple[Array, Array]]:
     sources, sinks = np.flatnonzero(net > 0), np.flatnonzero(net < 0)
     if min(len(sources), len(sinks)) <= 1:
         pairs = np.array([(a, b) for a in sources for b in sinks], np.int64).reshape(-1, 2)
-        return (
-            [(pairs, net[sources] if len(sinks) <= 1 else -net[sinks])]
-            if len(pairs)
-            else [(pairs, net[:0])]
-        )
+        return [(pairs, (net[sources] if len(sinks) <= 1 else -net[sinks])[: len(pairs)])]
     whole = np.round(net).astype(np.int64)
     if np.abs(net - whole).max() > 1e-9 or whole.sum() or not whole[net != 0].all():
         raise InputError(
@@ -142,9 +136,8 @@ def _all_couplings(net: Array) -> list[tuple[Array, Array]]:
         )
     tables: list[Array] = []
     if (len(sources) - 1) * (len(sinks) - 1) < MOST_COUPLINGS:
-        tables = list(
-            islice(_tables(whole[sources].tolist(), (-whole[sinks]).tolist()), MOST_COUPLINGS + 1)
-        )
+        every = _tables(whole[sources].tolist(), (-whole[sinks]).tolist())
+        tables = list(islice(every, MOST_COUPLINGS + 1))
     if not 0 < len(tables) <= MOST_COUPLINGS:
         raise InputError(
             f"{len(sources)} sources and {len(sinks)} sinks with these masses have more than "

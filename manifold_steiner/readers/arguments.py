@@ -18,9 +18,7 @@ def make_terminals(terminals: Any, graph: GivenGraph | None, columns: dict[str, 
     columns = {name: values for name, values in columns.items() if values is not None}
     try:
         for name, values in columns.items():
-            columns[name] = (
-                np.array(values, float) if name == "masses" else [str(v) for v in values]
-            )
+            columns[name] = np.array(values, float) if name == "masses" else [*map(str, values)]
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a sequence with one entry for each terminal.") from error
     if isinstance(terminals, str | os.PathLike):

@@ -1,7 +1,6 @@
 """Finite-element meshes: their surface elements, or the boundary of their volume elements."""
 
 import io
-import re
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
@@ -36,7 +35,7 @@ def from_elements(points: Array, blocks: list[Block], point_data: dict[str, Arra
     Curved ones go by corners.
     """
     blocks = [
-        (re.sub(r"\d+$", "", kind), cells, data) for kind, cells, data in blocks if len(cells)
+        (kind.rstrip("0123456789"), cells, data) for kind, cells, data in blocks if len(cells)
     ]
     shapes = _SOLID if any(kind in _SOLID for kind, _, _ in blocks) else _FLAT
     blocks = [block for block in blocks if block[0] in shapes]

@@ -42,6 +42,5 @@ def cell_values(mesh: Any, expression: Any) -> Array:
         )
     fd = firedrake()
     space = fd.FunctionSpace(mesh, "DG", 0)
-    return np.array(
-        fd.Function(space).interpolate(expression).dat.data_ro[space.cell_node_list[:, 0]]
-    )
+    values = fd.Function(space).interpolate(expression).dat.data_ro
+    return np.array(values[space.cell_node_list[:, 0]])

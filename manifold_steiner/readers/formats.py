@@ -101,10 +101,8 @@ def _from_arrays(first: Any, second: Any, weights: Any = None) -> Polygons | Giv
     if isinstance(second, np.ndarray) and second.ndim == 2:
         sizes, corners = np.full(len(second), second.shape[1]), _indices(second)
     else:
-        sizes, corners = (
-            np.array([len(face) for face in second]),
-            _indices([k for f in second for k in f]),
-        )
+        sizes = np.array([len(face) for face in second])
+        corners = _indices([k for f in second for k in f])
     if len(sizes) and (sizes == 2).all():
         given = None if weights is None else np.array(weights, float)
         return graph.from_edges(

@@ -60,10 +60,8 @@ def read_graph(path: Path) -> GivenGraph:
         raise ValueError(f"it ends within its {section} section")
     nodes, table = int(entries["nodes"][0][0]), np.array(entries.get("e", []), float).reshape(-1, 3)
     require_cells(nodes, "the graph")
-    edges, terminals = (
-        table[:, :2].astype(np.int64) - 1,
-        [int(t[0]) - 1 for t in entries.get("t", [])],
-    )
+    edges = table[:, :2].astype(np.int64) - 1
+    terminals = [int(t[0]) - 1 for t in entries.get("t", [])]
     for key in ("root", "rootp"):
         if key in entries:
             root = int(entries[key][0][0]) - 1
@@ -94,9 +92,8 @@ def from_networkx(graph: Any, weight: str = "weight") -> GivenGraph:
     missing = [(a, b) for a, b, value in listed if value is None]
     if missing and (len(missing) < len(listed) or weight != "weight"):
         raise InputError(f"the edge {missing[0]} has no attribute {weight!r}.")
-    return from_edges(
-        labels, edges, None if missing else np.array([w for *_, w in listed], float), points
-    )
+    weights = None if missing else np.array([value for *_, value in listed], float)
+    return from_edges(labels, edges, weights, points)
 
 
 def from_edges(
@@ -105,11 +102,7 @@ def from_edges(
     if len(edges) and not 0 <= edges.min() <= edges.max() < len(labels):
         raise InputError(f"an edge uses a node outside 0 to {len(labels) - 1}.")
     if weights is None:
-        spans = (
-            np.ones((len(edges), 1))
-            if points is None
-            else points[edges[:, 0]] - points[edges[:, 1]]
-        )
+        spans = np.ones((len(edges), 1)) if points is None else np.subtract(*points[edges.T])
         weights = np.linalg.norm(spans, axis=1)
     if weights.shape != (len(edges),):
         raise InputError(f"the graph has {len(edges)} edges and {weights.size} weights.")

@@ -50,14 +50,12 @@ def read_numbers(cells: list[tuple[str, str]], delimiter: str) -> list[float]:
         )
     values = commas if None in dots else dots
     if None not in dots and None not in commas and dots != commas:
-        # Every mark could part thousands. A dot seldom does; beside semicolons, neither does a
-        # comma.
+        # Every mark could part thousands. A dot seldom does, nor a comma beside semicolons.
         doubtful = [(cell, place) for cell, place in cells if "," in cell]
         if doubtful and (delimiter != ";" or any("." in cell for cell, _ in cells)):
             raise InputError(
                 f"{doubtful[0][1]}: in {doubtful[0][0]!r} the comma may mark decimals or "
-                "thousands. "
-                "Write the numbers with a decimal point and no thousands separator."
+                "thousands. Write the numbers with a decimal point and no thousands separator."
             )
         values = commas if doubtful else dots
     return [value for value in values if value is not None]

@@ -21,11 +21,8 @@ def read_ply(path: Path) -> Polygons:
     end = re.search(rb"end_header[ \t]*(\r\n|\n|\r)", data)
     if not data.removeprefix(b"\xef\xbb\xbf").startswith(b"ply") or end is None:
         raise ValueError("it has no PLY header")
-    lines = [
-        words
-        for line in data[: end.start()].decode("latin-1").splitlines()
-        if (words := line.split())
-    ]
+    header = data[: end.start()].decode("latin-1")
+    lines = [words for line in header.splitlines() if (words := line.split())]
     order = next((_ORDERS.get(words[1]) for words in lines if words[0] == "format"), None)
     if order is None:
         raise ValueError("its header names no known format")
@@ -103,8 +100,6 @@ def _read_element(
     table = {}
     for k, (name, _, item) in enumerate(properties):
         record, place = expand(sizes[:, k])
-        table[name] = (
-            sizes[:, k],
-            gather(starts[record, k] + place * item.itemsize, item).astype(float),
-        )
+        values = gather(starts[record, k] + place * item.itemsize, item)
+        table[name] = sizes[:, k], values.astype(float)
     return table, end

@@ -43,10 +43,8 @@ def read_esri(path: Path) -> Polygons:
         "cellsize" in header or {"dx", "dy"} <= header.keys()
     ):
         raise ValueError("its header lacks ncols, nrows or cellsize")
-    shape, heights = (
-        (int(header["nrows"]), int(header["ncols"])),
-        np.array(words[2 * len(header) :], float),
-    )
+    shape = (int(header["nrows"]), int(header["ncols"]))
+    heights = np.array(words[2 * len(header) :], float)
     if len(heights) != shape[0] * shape[1]:
         raise ValueError(
             f"it has {len(heights)} heights for {shape[0]} rows and {shape[1]} columns"

@@ -128,8 +128,7 @@ def read_terminals(path: Path) -> Terminals:
     if not bare:
         raise InputError(
             f"{path} is not a table of terminals. It needs a header with the columns x, y and "
-            "z, or "
-            "vertex; or no header, and two or three coordinates on each line."
+            "z, or vertex; or no header, and two or three coordinates on each line."
         )
     delimiter, rows = max(
         bare, key=lambda item: sum(all(map(looks_numeric, c)) for _, c in item[1])
@@ -168,13 +167,10 @@ def _read_columns(
         if any(cells[len(titles) :]) or (delimiter == " " and len(cells) < len(titles)):
             raise InputError(
                 f"{path}, line {number}: {len(cells)} values for {len(titles)} columns. A "
-                "name or a "
-                "number that holds the separator must be in double quotes."
+                "name or a number that holds the separator must be in double quotes."
             )
-    text = {
-        name: [cells[k] if k < len(cells) else "" for _, cells in rows]
-        for name, (k,) in columns.items()
-    }
+    padded = [cells + [""] * len(titles) for _, cells in rows]
+    text = {name: [cells[k] for cells in padded] for name, (k,) in columns.items()}
     # A spreadsheet's template may leave a whole column empty.
     text = {name: cells for name, cells in text.items() if any(cells) or name in ("x", "y")}
     names = text.get("name", [""] * len(rows))

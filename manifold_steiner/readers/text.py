@@ -30,9 +30,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def _guess(data: bytes) -> str:
-    """The machine's own legacy code page if it has one; else UTF-8, with other bytes as
-    Windows-1252.
-    """
+    """The machine's legacy code page if it has one; else UTF-8, with strays as Windows-1252."""
     with suppress(UnicodeDecodeError):
         return data.decode(locale.getencoding())
     escaped = data.decode("utf-8", "surrogateescape")
@@ -52,9 +50,8 @@ def decode(data: bytes) -> tuple[str, bool]:
         text, guessed = data.decode(encoding or "utf-8"), False
     except UnicodeDecodeError:
         text, guessed = _guess(data), True
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip(
-        "\x1a"
-    ), guessed
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").rstrip("\x1a"), guessed
 
 
 def read_text(path: Path) -> str:

@@ -44,10 +44,8 @@ def from_dataset(dataset: Any) -> Polygons:
             points, np.array([max(len(used), 3)]), np.resize(used, max(len(used), 3))
         )
     marked.clear_data()
-    marked.cell_data[_FACE], marked.point_data[_VERTEX] = (
-        np.arange(marked.n_cells),
-        np.arange(len(points)),
-    )
+    marked.cell_data[_FACE] = np.arange(marked.n_cells)
+    marked.point_data[_VERTEX] = np.arange(len(points))
     if marked.max_cell_dimensionality == 3 > marked.min_cell_dimensionality:
         solid = [kind for kind in marked.distinct_cell_types if kind.dimension == 3]
         marked = marked.extract_cells(np.flatnonzero(np.isin(marked.celltypes, solid)))

@@ -38,9 +38,8 @@ class DiscreteProblem:
     @property
     def dimension(self) -> int:
         matrix = self.averaging
-        return (self.divergence.shape[1] if matrix is None else matrix.shape[0]) // len(
-            self.weights
-        )
+        rows = self.divergence.shape[1] if matrix is None else matrix.shape[0]
+        return rows // len(self.weights)
 
     @cached_property
     def pairing(self) -> Sparse:
@@ -122,10 +121,8 @@ class Solution:
 
     def flux(self, problem: DiscreteProblem) -> Array:
         """(points, dimension, sources) Bv, which is Σ_{J∋i} ψ_J for source i."""
-        parts, flux = (
-            self.parts,
-            np.empty((len(problem.weights), problem.dimension, problem.sources)),
-        )
+        parts = self.parts
+        flux = np.empty((len(problem.weights), problem.dimension, problem.sources))
         for source, inside in enumerate(unpack(parts.subsets, problem.sources).T):
             for axis in range(problem.dimension):
                 flux[:, axis, source] = np.bincount(

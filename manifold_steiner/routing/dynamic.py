@@ -8,7 +8,7 @@ least the whole bound, less what u gains between S's terminals and v.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -80,9 +80,8 @@ class Programme:
     ) -> _Labels:
         front = self._front
         weight = float(self._traffic.weights(self._traffic.loads[members(subset)].sum(axis=0)))
-        count = labels.spread(
-            self._graph, front, count, labels.Search(weight, potentials, flow, limit)
-        )
+        search = labels.Search(weight, potentials, flow, limit)
+        count = labels.spread(self._graph, front, count, search)
         touched = front.touched[:count]
         nodes = np.sort(touched[front.value[touched] + front.rest[touched] <= limit])
         found = _Labels(nodes, front.value[nodes], front.back[nodes], front.via[nodes])
@@ -180,7 +179,5 @@ class Programme:
         table, places = np.array(pieces, np.int64), np.array(nodes, np.int64)
         # The nodes' numbers ride through `route` in place of their coordinates.
         numbered = route(places, table[:, :2], table[:, 2], self._traffic)
-        skeleton = Skeleton(
-            self._graph.points[numbered.points], numbered.edges, numbered.flows, numbered.cells
-        )
+        skeleton = replace(numbered, points=self._graph.points[numbered.points])
         return skeleton, numbered.points, used

@@ -49,9 +49,8 @@ class GraphRouter(Router):
         before = np.inf
         while self.cost < before:
             before = self.cost
-            programme = Programme(
-                cliques, self._terminals, self.traffic, self.hub, self._splits(hints)
-            )
+            splits = self._splits(hints)
+            programme = Programme(cliques, self._terminals, self.traffic, self.hub, splits)
             if programme.gather(guide, self.cost * (1 - 1e-12), self.stopped) < np.inf:
                 skeleton, nodes, _ = programme.network()
                 ends = nodes[skeleton.edges]

@@ -31,9 +31,8 @@ class Stars:
     def around(self, carrier: Array) -> Array:
         """The cells that have all the given vertices."""
         cells = self._cells[self._starts[carrier[0]] : self._starts[carrier[0] + 1]]
-        return cells[
-            (self.mesh.cells[cells][:, :, None] == carrier).sum(axis=(1, 2)) == len(carrier)
-        ]
+        shared = (self.mesh.cells[cells][:, :, None] == carrier).sum(axis=(1, 2))
+        return cells[shared == len(carrier)]
 
 
 def _angle(a: Array, b: Array) -> Array:

@@ -77,10 +77,8 @@ def _tighten(mesh: Mesh, skeleton: Skeleton, traffic: Traffic) -> Skeleton:
     freedom = shared.sum(axis=1) - 1
     base, basis = corners[:, 0].copy(), np.zeros((len(corners), 3, 3))
     basis[:, :2] = corners[:, 1:] - corners[:, :1]
-    freedom[: traffic.terminals], base[: traffic.terminals] = (
-        0,
-        skeleton.points[: traffic.terminals],
-    )
+    freedom[: traffic.terminals] = 0
+    base[: traffic.terminals] = skeleton.points[: traffic.terminals]
     inside = 0.98 * weights + 0.02 * shared / shared.sum(axis=1, keepdims=True)
     t = np.roll(np.take_along_axis(inside, first, axis=1), -1, axis=1)
 

@@ -67,8 +67,7 @@ class SurfaceRouter(Router):
             if self.stopped() or (found is not None and links > _MOST_LINKS):
                 break
             samples = sample(mesh, cells, per_edge)
-            # Slivers spoil a graph's lengths. A long network shares part of its error with its
-            # rivals.
+            # Slivers spoil a graph's lengths. A long network shares some error with its rivals.
             thinness = samples.thinness
             error = min(nominal * thinness**1.5, _MOST_ERROR) * min(1.0, 2 / np.sqrt(count))
             potentials = mesh.evaluate_quadratic(values, samples.cells, samples.barycentric)

@@ -25,7 +25,6 @@ def run_child(module: str, *arguments: str) -> str | None:
     if done.returncode < 0:
         return f"VTK stopped on signal {-done.returncode}"
     if done.returncode > 0:
-        return (done.stderr.decode(errors="replace").strip().splitlines() or ["no reason given"])[
-            -1
-        ]
+        lines = done.stderr.decode(errors="replace").strip().splitlines()
+        return lines[-1] if lines else "no reason given"
     return None

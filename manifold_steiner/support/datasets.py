@@ -19,9 +19,8 @@ def grid(kind: str, points: Array, cells: Array, **cell_data: Array) -> Any:
 def polydata(points: Array, cells: Array, **cell_data: Array) -> Any:
     """Lines or triangles."""
     listed = np.column_stack([np.full(len(cells), cells.shape[1]), cells]).ravel()
-    dataset = pv.PolyData(
-        np.array(points, float), **{"lines" if cells.shape[1] == 2 else "faces": listed}
-    )
+    kind = "lines" if cells.shape[1] == 2 else "faces"
+    dataset = pv.PolyData(np.array(points, float), **{kind: listed})
     return _with_data(dataset, cell_data)
 
 

@@ -6,6 +6,7 @@ from support import (
     AXES,
     assert_verifies,
     branch_points,
+    enumerated,
     fold,
     headings_at,
     instance,
@@ -54,6 +55,26 @@ def test_the_pentagon_stalls_below_its_star():
     assert result.status == "bound_stalled"
     assert result.network.cost == pytest.approx(3.8911, abs=1e-4)
     assert 3.87 <= result.lower_bound <= 3.8856
+
+
+@pytest.mark.parametrize("alpha", [0, 0.35, 0.8])
+@pytest.mark.parametrize(("domain", "dimension"), [("plane", 2), ("space", 3)])
+def test_random_instances_against_every_topology(domain, dimension, alpha):
+    random = np.random.default_rng(dimension + int(10 * alpha))
+    places, masses = random.random((6, dimension)), random.uniform(0.2, 2, 5)
+    masses = np.append(masses, -masses.sum())
+    result = ms.solve(domain, places, masses=masses, alpha=alpha, gap=0.01)
+    optimum = enumerated(places, masses, alpha)
+    assert result.network.cost == pytest.approx(optimum, rel=1e-6)
+    assert 0.99 * optimum <= result.lower_bound <= optimum
+
+
+@pytest.mark.parametrize("columns", [3, 5, 9])
+def test_a_ladder_has_the_length_of_chung_and_grahams_formula(columns):
+    places = [(x, y) for x in range(columns) for y in (0, 1)]
+    optimum = np.hypot(columns * (1 + np.sqrt(3) / 2) - 1, 0.5)
+    result = ms.solve("plane", places, gap=0.01)
+    assert result.network.cost == pytest.approx(optimum, rel=1e-9) and result.lower_bound <= optimum
 
 
 @pytest.mark.parametrize("name", ["estein1-03", "estein1-15", "estein10-07", "estein20-02"])

@@ -100,3 +100,14 @@ def test_a_bad_graph_is_named(old, new, cause, tmp_path):
     (tmp_path / "bad.gr").write_text(PACE.replace(old, new))
     with pytest.raises(ms.InputError, match=cause):
         ms.solve(tmp_path / "bad.gr")
+
+
+def test_a_steinlib_file_of_a_grid_has_the_rectilinear_optimum(tmp_path):
+    grid = networkx.convert_node_labels_to_integers(networkx.grid_2d_graph(9, 7), 1)
+    edges = "".join(f"E {a} {b} 3\n" for a, b in grid.edges)
+    (tmp_path / "grid.stp").write_text(
+        f"33D32945 STP File, STP Format Version 1.0\nSECTION Graph\nNodes 63\nEdges 110\n{edges}"
+        "END\nSECTION Terminals\nTerminals 4\nT 1\nT 7\nT 57\nT 63\nEND\nEOF\n"
+    )
+    result = ms.solve(tmp_path / "grid.stp")  # the corners of a rectangle: an H
+    assert result.network.cost == 3 * (8 + 2 * 6) and result.gap < 1e-7

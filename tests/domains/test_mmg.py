@@ -1,13 +1,16 @@
 """The paper's pipeline on surfaces: `rt0`, `p2` and Mmg."""
 
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import AXES, TRIPOD, assert_verifies, book, cube, data, hills, moebius
+from support import AXES, TRIPOD, assert_verifies, book, cube, data, hills, moebius, sheet
 
 import manifold_steiner as ms
 from manifold_steiner.domains import mmg
+from manifold_steiner.domains.folds import folds, unfolded
+from manifold_steiner.geometry.mesh import Mesh
 
 
 @pytest.mark.slow
@@ -105,3 +108,52 @@ def test_a_failing_mmg_keeps_the_last_cycle(script, cause, fake_mmg, tmp_path, m
 def test_a_large_leak_is_pointed_out():
     result = ms.solve(hills(7, 0), [0, 7, 60], scheme="p2", cycles=0)
     assert result.details["leak"] > 0.1 and "may be far too low" in result.notes[-1]
+
+
+def turned_over(mesh):
+    upward = mesh.area_vectors[:, 2] > 0
+    return min(upward.sum(), (~upward).sum())
+
+
+def test_a_fold_is_smoothed_out_and_a_knife_edge_is_none():
+    flat = Mesh.plain(*sheet(6))
+    folded = replace(flat, points=flat.points + (np.arange(49) == 24)[:, None] * [0.3, 0.05, 0])
+    assert turned_over(folded) and not turned_over(unfolded(folded, flat, np.array([0])))
+    assert unfolded(folded, flat, np.arange(49)) is None  # nothing may move
+    x, y, _ = flat.points.T
+    knife = replace(flat, points=np.column_stack([abs(x - 0.5), y, (x - 0.5).clip(0) / 10]))
+    assert not len(folds(knife, knife))
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(k, marks=pytest.mark.slow) for k in range(2, 16))]
+)
+def test_no_size_map_leaves_a_triangle_turned_over(seed, monkeypatch):
+    random, remesh, meshes = np.random.default_rng(seed), mmg.remesh, []
+
+    def shaken(mesh, sizes, *rest):
+        meshes.append(remesh(mesh, sizes * random.lognormal(0, 0.02 * seed, len(sizes)), *rest))
+        return meshes[-1]
+
+    monkeypatch.setattr(mmg, "remesh", shaken)
+    files = ms.sample_path("plate_three_holes.obj"), ms.sample_path("plate.csv")
+    ms.solve(*files, scheme="rt0", solver="admm", iterations=50)
+    assert [turned_over(mesh) for mesh, _ in meshes] == [0] * 5
+
+
+def test_a_folded_result_of_mmg_is_retried_and_then_refused(monkeypatch):
+    flat, attempts = Mesh.plain(*sheet(2)), []
+    folded = replace(flat, points=flat.points + (np.arange(9) == 4)[:, None] * [0.9, 0.1, 0])
+    monkeypatch.setattr(mmg, "_attempt", lambda *_: attempts.pop())
+    arguments = flat, np.full(9, 0.5), np.array([0, 4]), lambda: False
+    attempts[:] = [flat, folded]
+    assert not turned_over(mmg.remesh(*arguments)[0])
+    attempts[:] = [folded] * 4
+    with pytest.raises(ms.SolverError, match="keeps folding"):
+        mmg.remesh(*arguments)
+
+
+def test_a_mesh_of_genus_one_has_the_energy_of_its_equator():
+    terminals = [(0.6, 0, 0), (-0.6, 0, 0)]
+    result = ms.solve(ms.sample_path("torus.obj"), terminals, scheme="rt0", cycles=3)
+    assert result.relaxed_energy == pytest.approx(0.6 * np.pi, rel=0.02)

@@ -12,8 +12,10 @@ from support import (
     book,
     branch_points,
     brute_ratios,
+    crumpled,
     cube,
     data,
+    enumerated,
     fold,
     headings_at,
     hills,
@@ -56,6 +58,22 @@ def test_opposite_corners_of_the_cube():
     result = ms.solve(cube(), [0, 7], gap=0.001)
     assert result.network.cost == pytest.approx(np.sqrt(5), rel=1e-9)
     assert np.sqrt(5) * 0.999 <= result.lower_bound <= np.sqrt(5)
+
+
+@pytest.mark.parametrize(("count", "alpha"), [(2, 0), (3, 0), (7, 0), (6, 0.5)])
+def test_a_crumpled_sheet_has_the_optimum_of_the_plane(count, alpha, tmp_path):
+    mesh, flat = crumpled(count)
+    chosen = np.random.default_rng(count).choice(len(flat), count, replace=False)
+    masses = np.append(np.ones(count - 1), 1 - count)
+    optimum = (
+        enumerated(flat[chosen], masses, alpha)
+        if count > 2
+        else np.linalg.norm(np.diff(flat[chosen].T))
+    )
+    result = ms.solve(mesh, chosen, alpha=alpha)
+    assert result.network.cost == pytest.approx(optimum, rel=1e-6)
+    assert 0.995 * optimum <= result.lower_bound <= optimum
+    assert_verifies(result, tmp_path)
 
 
 @pytest.mark.parametrize("number", range(1, 6))

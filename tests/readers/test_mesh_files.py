@@ -219,3 +219,17 @@ def test_awkward_public_meshes(name, tmp_path):
     )
     assert result.gap <= 0.01
     assert_verifies(result, tmp_path)
+
+
+def test_a_usgs_raster_has_the_heights_of_its_profiles(tmp_path):
+    header = f"{'':528}{2:6}{2:6}".ljust(816) + f"{30:12.6E}{30:12.6E}{0.5:12.6E}{1:6}{3:6}"
+    profiles = [
+        f"{1:6}{k + 1:6}{2:6}{1:6}{500 + 30.0 * k:24.15E}{900.0:24.15E}"
+        + f"{10.0:24.15E}" * 3
+        + f"{80 * k:6}" * 2
+        for k in range(3)
+    ]
+    (tmp_path / "ramp.dem").write_text("".join(r.ljust(1024) for r in [header, *profiles]))
+    result = ms.solve(tmp_path / "ramp.dem", [(500, 900), (560, 900)])
+    assert result.network.cost == pytest.approx(100)
+    np.testing.assert_allclose(result.terminals[:, 2], [10, 90])

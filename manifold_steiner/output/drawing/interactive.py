@@ -67,9 +67,8 @@ def _populate(plotter: Any, scene: Scene, bar: bool) -> None:
 
 
 def _aim(plotter: Any, scene: Scene, frame: Array) -> None:
-    seen = (
-        scene.points if scene.ground is None else np.vstack([scene.ground.points, scene.points])
-    ) @ frame.T
+    around = [] if scene.ground is None else [scene.ground.points]
+    seen = np.vstack([*around, scene.points]) @ frame.T
     middle = (seen.min(axis=0) + seen.max(axis=0)) / 2 @ frame
     plotter.enable_parallel_projection()
     plotter.camera_position = [middle + 4 * frame[2], middle, frame[1]]

@@ -65,10 +65,8 @@ def paint(axes: Any, scene: Scene, frame: Array) -> None:
             )
 
     ends = scene.points[scene.segments]
-    seen, crowd = (
-        shown(ends.mean(axis=1)),
-        min(1.0, 6 / np.sqrt(sum(map(len, scene.marks.values())))),
-    )
+    seen = shown(ends.mean(axis=1))
+    crowd = min(1.0, 6 / np.sqrt(sum(map(len, scene.marks.values()))))
     widths = (_WIDEST * crowd * scene.widths[seen]).clip(0.7)
     axes.add_collection(
         LineCollection(

@@ -22,10 +22,8 @@ def pick_terminals(domain: Any) -> Array:
     """
     mesh = read_mesh(domain)
     require_display()
-    plotter, picker = (
-        pv.Plotter(title="manifold-steiner"),
-        vtkCellPicker(tolerance=1e-6, pick_from_list=True),
-    )
+    plotter = pv.Plotter(title="manifold-steiner")
+    picker = vtkCellPicker(tolerance=1e-6, pick_from_list=True)
     picker.AddPickList(plotter.add_mesh(mesh, color="#d8d5cc"))
     plotter.add_text(_HELP, font_size=10)
     picked: list[Array] = []

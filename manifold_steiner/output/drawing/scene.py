@@ -86,23 +86,16 @@ def _layout(result: Content) -> Array:
     import networkx
 
     tree = networkx.Graph(result.network.segments.tolist())
-    places = (
-        networkx.kamada_kawai_layout(tree)
-        if len(tree) < 500
-        else networkx.spring_layout(tree, seed=0)
-    )
+    small = len(tree) < 500
+    places = networkx.kamada_kawai_layout(tree) if small else networkx.spring_layout(tree, seed=0)
     return np.array([[*places[k], 0.0] for k in range(len(tree))])
 
 
 def _shade(ground: Any, density: Array) -> tuple[Any, tuple[float, float]]:
-    """The scale ends at the density below which most of the energy lies: it is unbounded at
-    terminals.
-    """
+    """The density is unbounded at terminals, so the scale ends above most of the energy."""
     sizes = ground.compute_cell_sizes().cell_data
-    energy, order = (
-        density * np.abs(sizes["Length"] + sizes["Area"] + sizes["Volume"]),
-        np.argsort(density),
-    )
+    energy = density * np.abs(sizes["Length"] + sizes["Area"] + sizes["Volume"])
+    order = np.argsort(density)
     cumulative = np.cumsum(energy[order])
     top = density[order[np.searchsorted(cumulative, 0.9 * cumulative[-1])]]
     top = float(np.log10(top)) if top > 0 else 0.0
@@ -114,10 +107,8 @@ def _shade(ground: Any, density: Array) -> tuple[Any, tuple[float, float]]:
         ground = ground.extract_cells(density >= 1e-2 * density.max())
     elif sizes["Area"].any():  # smoother, for a shaded picture
         corners = cells_of(ground)
-        around = [
-            np.bincount(corners.ravel(), np.repeat(w, corners.shape[1]))
-            for w in (energy, sizes["Area"])
-        ]
+        spread = np.repeat([energy, sizes["Area"]], corners.shape[1], axis=1)
+        around = [np.bincount(corners.ravel(), weights) for weights in spread]
         ground.point_data["smooth"] = np.log10(
             (around[0] / around[1].clip(1e-300)).clip(*10 ** np.array(limits))
         )

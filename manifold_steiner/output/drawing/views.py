@@ -12,18 +12,14 @@ _MOST_TARGETS = 160
 
 def _directions(count: int) -> Array:
     """Spread evenly over the sphere, and off the axes."""
-    heights, turns = (
-        1 - (2 * np.arange(count) + 1) / count,
-        np.arange(count) * np.pi * (3 - np.sqrt(5)),
-    )
+    heights = 1 - (2 * np.arange(count) + 1) / count
+    turns = np.arange(count) * np.pi * (3 - np.sqrt(5))
     radii = np.sqrt(1 - heights**2)
     return np.column_stack([radii * np.cos(turns), radii * np.sin(turns), heights])
 
 
 def choose_views(scene: Scene) -> list[Array]:
-    """Orthonormal rows right, up and toward the camera: one view, or two if the network wraps
-    round.
-    """
+    """Rows right, up and toward the camera: one view, or two if the network wraps round."""
     if scene.flat:
         return [np.eye(3)]
     ends, directions, up = scene.points[scene.segments], _directions(90), _upright(scene)
@@ -35,9 +31,8 @@ def choose_views(scene: Scene) -> list[Array]:
     at_marks = along[lengths(ends.mean(axis=1) - marks[:, None]).argmin(axis=1)] + 1e-12
     places = np.concatenate([places, np.repeat(at_marks, _MOST_TARGETS // 2 // len(marks))])
     piece = (np.searchsorted(along, places) - 1).clip(max=len(spans) - 1)
-    targets = (
-        ends[piece, 0] + spans[piece] * ((places - along[piece]) / np.diff(along)[piece])[:, None]
-    )
+    share = (places - along[piece]) / np.diff(along)[piece]
+    targets = ends[piece, 0] + spans[piece] * share[:, None]
     # How well each direction shows each target: its piece unforeshortened, and its surface face on.
     shown = lengths(np.cross(directions[:, None], spans[piece] / lengths(spans[piece])[:, None]))
     if scene.solid:
@@ -46,11 +41,8 @@ def choose_views(scene: Scene) -> list[Array]:
         shown *= np.sqrt(facing) * unhidden(scene.ground, targets, directions)
         if is_terrain(scene):  # from the south, and low enough to show the relief
             shown *= ((np.abs(directions[:, 2] - 0.62) < 0.15) & (directions[:, 1] < -0.5))[:, None]
-    scores = (
-        shown.mean(axis=1)
-        * (1 + 0.03 * directions @ up)
-        * (1.2 - np.abs(directions @ up) ** 6) ** 0.2
-    )
+    level = 1.2 - np.abs(directions @ up) ** 6
+    scores = shown.mean(axis=1) * (1 + 0.03 * directions @ up) * level**0.2
     if not scene.solid:  # keep the marks apart
         gaps = (marks[:, None] - marks)[np.triu_indices(len(marks), 1)]
         scores *= (lengths(np.cross(directions[:, None], gaps)) / lengths(gaps).clip(1e-12)).min(
@@ -58,7 +50,6 @@ def choose_views(scene: Scene) -> list[Array]:
         ) ** 0.5
     chosen = [int(scores.argmax())]
     if scene.solid and not is_terrain(scene) and (shown[chosen[0]] < 0.2).mean() > 0.06:
-        level = 1.2 - np.abs(directions @ up) ** 6
         together = np.maximum(shown[:, None], shown).mean(axis=2) * np.outer(level, level) ** 0.05
         chosen = sorted(
             np.unravel_index(together.argmax(), together.shape), key=lambda k: -scores[k]
@@ -79,9 +70,7 @@ def unhidden(ground: Any, targets: Array, directions: Array) -> Array:
             *ray, 1e-9, reference(0.0), [0.0] * 3, [0.0] * 3, reference(0)
         )
 
-    return np.array(
-        [[is_clear(target, direction) for target in targets] for direction in directions]
-    )
+    return np.array([[is_clear(target, way) for target in targets] for way in directions])
 
 
 def _upright(scene: Scene) -> Array:

@@ -60,10 +60,8 @@ def _is_feasible(q: Array, masses: Array, alpha: float) -> bool:
         )
     faces = np.vstack([np.eye(dimension), -np.eye(dimension)])  # of a cube
     point, centres = np.repeat(np.arange(len(q)), len(faces)), np.tile(faces, (len(q), 1))
-    half, steps = (
-        1.0,
-        np.array([s for s in product((-1, 0, 1), repeat=dimension) if s.count(0) == 1]),
-    )
+    half = 1.0
+    steps = np.array([s for s in product((-1, 0, 1), repeat=dimension) if s.count(0) == 1])
     while len(point):
         values = _support(
             q[point], centres / np.linalg.norm(centres, axis=1, keepdims=True), masses, alpha
@@ -97,10 +95,8 @@ def _value(saved: Saved, name: str) -> tuple[float, Array]:
     """The bound that a feasible certificate gives, and its coupling."""
     grid, points, cells = saved.read(name)
     coupling, alpha = np.array(grid.field_data["coupling"]).reshape(-1, 3), saved.summary["alpha"]
-    potentials, masses = (
-        np.array(grid.point_data["potential"]).reshape(len(points), -1),
-        coupling[:, 2],
-    )
+    potentials = np.array(grid.point_data["potential"]).reshape(len(points), -1)
+    masses = coupling[:, 2]
     for q in _batches(saved, name):
         require(_is_feasible(q, masses, alpha), f"the potentials of {name} are not feasible")
     ends = potentials[

@@ -40,10 +40,8 @@ class Saved:
         require(dataset.n_cells and not caught.events, f"{name} is damaged")
         stamp = dataset.field_data.get("stamp", [self.summary["stamp"]])[0]
         require(stamp == self.summary["stamp"], f"{name} is from another run than summary.json")
-        points, cells = (
-            np.array(dataset.points),
-            dataset.cast_to_unstructured_grid().cell_connectivity,
-        )
+        points = np.array(dataset.points)
+        cells = dataset.cast_to_unstructured_grid().cell_connectivity
         require(np.isfinite(points).all(), f"{name} has points that are not finite")
         return dataset, points, np.array(cells).reshape(dataset.n_cells, -1)
 
@@ -54,8 +52,9 @@ class Saved:
     @property
     def coupling(self) -> Array:
         """(sources, 3) source, sink and mass."""
+        entries = self.summary["coupling"]
         return np.array(
-            [[c["source"], c["sink"], c["mass"]] for c in self.summary["coupling"]], float
+            [[entry["source"], entry["sink"], entry["mass"]] for entry in entries], float
         )
 
 

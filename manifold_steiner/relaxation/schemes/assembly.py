@@ -97,9 +97,8 @@ def rt0_operators(mesh: Mesh) -> Rt0Operators:
     twin.mesh.init_cell_orientations(normals)
     scheme = forms.rt0(twin.mesh)
     edges = assembler.numbers(scheme.space, None, mesh.cell_edges)
-    divergence = assembler.matrix(
-        scheme.divergence, assembler.cell_numbers(_tests(scheme.divergence)), edges
-    )
+    cells = assembler.cell_numbers(_tests(scheme.divergence))
+    divergence = assembler.matrix(scheme.divergence, cells, edges)
     integral = assembler.matrix(
         scheme.pairing, assembler.cell_numbers(_tests(scheme.pairing)), edges
     )

@@ -87,9 +87,8 @@ class Scheme(ABC, Generic[Geometry]):
     def best_solver(self) -> str:
         """An exact solver while it is quick. A user's creases can make the remeshings large."""
         coarse = not self.domain.given_cells or self.options.cycles == 0
-        return (
-            "clarabel" if len(self.demand.masses) <= _MOST_SOURCES_FOR_CONIC and coarse else "admm"
-        )
+        few = len(self.demand.masses) <= _MOST_SOURCES_FOR_CONIC
+        return "clarabel" if few and coarse else "admm"
 
     @property
     def solved_for(self) -> Demand:

@@ -24,9 +24,7 @@ def discretise(grid: Grid, cells: Array, demand: Demand) -> DiscreteProblem:
     other = grid.neighbours[cell, axis, upper]
     # The larger of the two cells owns the face; of two equal ones, the lower.
     owns = grid.levels[cell] < grid.levels[other] + upper
-    sides = np.where(
-        owns, (cell * dimension + axis) * 2 + upper, (other * dimension + axis) * 2 + 1 - upper
-    )
+    sides = (np.where(owns, cell, other) * dimension + axis) * 2 + np.where(owns, upper, 1 - upper)
     faces, unknown = np.unique(sides, return_inverse=True)
     volumes = grid.sizes.prod(axis=1)
     outflows = (2 * upper - 1) * volumes[cell] / grid.sizes[cell, axis]
@@ -78,15 +76,10 @@ class StaggeredScheme(Scheme[Grid]):
 
     def field(self, cycle: Cycle[Grid]) -> Field:
         grid, problem, solution = cycle.geometry, cycle.problem, cycle.solution
-        corners = (grid.indices[:, None] + grid.offsets) << (grid.levels.max() - grid.levels)[
-            :, None, None
-        ]
-        lattice, cells = np.unique(
-            corners.reshape(-1, problem.dimension), axis=0, return_inverse=True
-        )
+        depths = (grid.levels.max() - grid.levels)[:, None, None]
+        corners = ((grid.indices[:, None] + grid.offsets) << depths).reshape(-1, problem.dimension)
+        lattice, cells = np.unique(corners, axis=0, return_inverse=True)
         points = lift(grid.box.low + lattice * grid.sizes.min(axis=0))
         flux = np.pad(solution.flux(problem), ((0, 0), (0, 3 - problem.dimension), (0, 0)))
         kind = "pixel" if problem.dimension == 2 else "voxel"
-        return Field(
-            kind, points, cells.reshape(len(grid.levels), -1), solution.density(problem), flux
-        )
+        return Field(kind, points, cells.reshape(len(flux), -1), solution.density(problem), flux)

@@ -28,10 +28,8 @@ class Highs:
     def _programme(self) -> highspy.HighsLp:
         problem = self._problem
         edges, flows = len(problem.weights), len(problem.weights) * problem.sources
-        each, spread = (
-            sparse.eye_array(flows),
-            sparse.vstack([sparse.eye_array(edges)] * problem.sources),
-        )
+        each = sparse.eye_array(flows)
+        spread = sparse.vstack([sparse.eye_array(edges)] * problem.sources)
         kirchhoff = sparse.block_diag([problem.divergence] * problem.sources)
         matrix = sparse.block_array(
             [[kirchhoff, None, None], [each, -spread, None], [-each, None, -spread]], format="csc"

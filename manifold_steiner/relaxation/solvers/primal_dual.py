@@ -41,18 +41,15 @@ class _Share:
 
 
 def _share_out(problem: DiscreteProblem, gamma: float, ranks: int) -> list[_Share]:
-    pairing, divergence, dimension = (
-        problem.pairing.copy(),
-        problem.divergence.tocsr(copy=True),
-        problem.dimension,
-    )
+    pairing = problem.pairing.copy()
+    divergence = problem.divergence.tocsr(copy=True)
+    dimension = problem.dimension
     for matrix in (pairing, divergence):
         matrix.eliminate_zeros()
 
     def sums(matrix: Sparse, power: float, axis: int) -> Array:
-        powers = sparse.csr_array(
-            (np.abs(matrix.data) ** power, matrix.indices, matrix.indptr), matrix.shape
-        )
+        powers = abs(matrix)
+        powers.data **= power
         return powers.sum(axis=axis)
 
     def inverse(values: Array) -> Array:
@@ -170,10 +167,8 @@ class PrimalDual:
         self._energy, self._error = 0.0, np.inf
 
     def run(self, goal: Goal) -> Solution:
-        most, tolerance = (
-            self._exactly or _MOST_ITERATIONS,
-            0.0 if self._exactly else goal.tolerance,
-        )
+        most = self._exactly or _MOST_ITERATIONS
+        tolerance = 0.0 if self._exactly else goal.tolerance
         while self._done < most and self._error > tolerance and not (self._done and goal.stopped()):
             steps = min(_CHECK_EVERY, most - self._done)
             self._energy, dual, *residuals = np.sum(self._loops.call("advance", steps), axis=0)

@@ -77,10 +77,8 @@ class ConicMinimiser:
     def _check_size(self, cones: float) -> None:
         problem = self._problem
         # The factor couples all sources at each point.
-        need = (
-            cones * _BYTES_PER_CONE
-            + len(problem.weights) * problem.sources**2 * _BYTES_PER_COUPLING
-        )
+        factor = len(problem.weights) * problem.sources**2 * _BYTES_PER_COUPLING
+        need = cones * _BYTES_PER_CONE + factor
         what = f"a conic model of {cones:.3g} cones for {problem.sources} sources"
         require_memory(
             need, self._memory, what, "use the default scheme and solver, or a coarser mesh"
@@ -105,10 +103,8 @@ class ConicMinimiser:
         # A first-order solve finds the subsets in use without listing them (section 6).
         seeder, seeding = Admm(problem, self._start, 1, None), replace(goal, iterations=_SEEDING)
         rough = seeder.run(replace(seeding, tolerance=tolerance))
-        chosen, best = (
-            self._first_choice(rough.parts),
-            self._feasible(rough.potentials, seeder.test_field()),
-        )
+        chosen = self._first_choice(rough.parts)
+        best = self._feasible(rough.potentials, seeder.test_field())
         while not goal.stopped():
             solution, found = self._solve_with(chosen, goal)
             iterations, enough = iterations + solution.iterations, solution.energy * (1 - tolerance)

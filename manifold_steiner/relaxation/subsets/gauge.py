@@ -12,9 +12,7 @@ from ...problem.tariff import Tariff
 from ...support.arrays import Array
 from ...support.lanes import padded
 
-STACK_ROWS = (
-    160  # a search halves a cone at most about 60 times before it is narrower than rounding
-)
+STACK_ROWS = 160  # some 60 halvings make a cone narrower than rounding
 
 
 class Gauge(NamedTuple):

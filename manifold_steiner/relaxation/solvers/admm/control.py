@@ -105,9 +105,7 @@ class Admm:
         balance = max(objective - objective / ratios.max(), 0.0) / slowness
         # Early violations pass by themselves, so the penalty may only grow with the iterations.
         ceiling = min(self._first * max(2.0, self._done / _FORMING) ** _GROWTH, _STIFFEST)
-        self._stiffness = float(
-            np.clip(self._stiffness * np.clip(balance**0.5, 0.5, 2), 1, ceiling)
-        )
+        self._stiffness = min(max(self._stiffness * np.clip(balance**0.5, 0.5, 2), 1.0), ceiling)
         weights, excess = iteration.weights, (ratios - 1).clip(0)
         mean = max(float(flux @ weights), 1e-3) / weights.sum()
         floor = mean * (weights.mean() / weights).clip(1, _SMALL_CELL_BOOST)

@@ -45,10 +45,8 @@ class GeneralIteration:
         self._factor = numeric.make_factor(structure, grounded=False)
         self._panels = np.arange(len(structure.parent))
         columns = np.argsort(self._number)
-        self._averaging, self._divergence = (
-            problem.averaging[:, columns],
-            problem.divergence.tocsr()[:, columns],
-        )
+        self._averaging = problem.averaging[:, columns]
+        self._divergence = problem.divergence.tocsr()[:, columns]
         self._pull = problem.pairing[:, columns].T.tocsr()
 
         self._project = Projector(problem.costs, problem.dimension, problem.masses, problem.tariff)
@@ -95,9 +93,8 @@ class GeneralIteration:
         """Woodbury's update, which takes rows out of the factor: v += update @ block @ v."""
         block = self._divergence[rows]
         response = self._solve(block.T.toarray())
-        return block, response @ np.linalg.pinv(
-            np.diag(1 / self._stiffness[rows]) - block @ response
-        )
+        slack = np.diag(1 / self._stiffness[rows])
+        return block, response @ np.linalg.pinv(slack - block @ response)
 
     def step(self) -> None:
         supply, target = self.problem.supply, self._q - self._y

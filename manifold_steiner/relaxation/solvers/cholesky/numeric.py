@@ -141,11 +141,8 @@ def factorise(factor: Factor, nodes: Array, stencils: Stencils, stiffness: Array
 def _combine(values: Array, at: int, height: int, a: Any, b: Any, c: Any, d: Any) -> Any:
     """One row of four columns, times four vectors. Those of columns past the panel are zero."""
     first = splat(values[np.uint64(at)]) * a + splat(values[np.uint64(at + height)]) * b
-    return (
-        first
-        + splat(values[np.uint64(at + 2 * height)]) * c
-        + splat(values[np.uint64(at + 3 * height)]) * d
-    )
+    third = splat(values[np.uint64(at + 2 * height)]) * c
+    return first + third + splat(values[np.uint64(at + 3 * height)]) * d
 
 
 @kernel

@@ -65,11 +65,9 @@ def _tree(leaders: Array, width: int, starts: Array, uses: Array) -> tuple[Array
 def _postorder(parent: Array) -> Array:
     """The new number of each column, so that every subtree is a run that ends at its root."""
     size = len(parent)
-    weight, place, free = (
-        np.empty(size, np.int32),
-        np.empty(size, np.int32),
-        np.empty(size, np.int32),
-    )
+    weight = np.empty(size, np.int32)
+    place = np.empty(size, np.int32)
+    free = np.empty(size, np.int32)
     weight[:] = 1
     for column in range(size):
         if parent[column] >= 0:
