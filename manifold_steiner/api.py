@@ -107,12 +107,12 @@ def solve(
         problem = make_problem(domain, terminals, columns, cost, bounds, options)
         with clock.catching_signals():
             search = Search(problem, clock, progress or (lambda _: None))
-            result = deliver(search, search.run(), clock.seconds)
+            result, failure = deliver(search, search.run(), clock.seconds)
             if out is not None:
                 result.save(out, picture=picture and not clock.interrupted)
-        if search.failure is not None:
-            search.failure.result = result
-            raise search.failure
+        if failure is not None:
+            failure.result = result
+            raise failure
         return result
 
     if solver != "primal-dual":

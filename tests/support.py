@@ -11,6 +11,10 @@ import pytest
 ROOT = Path(__file__).parents[1]
 AXES = [(1, 0, 0), (0, 1, 0), (0, 0, 1), (0, -1, 0), (-1, 0, 0)]
 TRIPOD = 3 * np.arccos(1 / np.sqrt(3))
+PACE = (
+    "SECTION Graph\nNodes 4\nEdges 4\nE 1 2 1\nE 2 3 1\nE 2 4 1\nE 1 3 5\n"
+    "END\n\nSECTION Terminals\nTerminals 3\nT 1\nT 3\nT 4\nEND\n\nEOF\n"
+)
 
 
 def data(name):
@@ -153,3 +157,15 @@ def crumpled(seed, strips=40):
     section = np.append(0, np.cumsum(np.diff(x) * turns))[strip]
     bent = np.column_stack([section.real, y, section.imag]) + [4000, -700, 20]
     return (bent, random.permuted(triangles, axis=1)), np.column_stack([x[strip], y])
+
+
+def usgs_ramp():
+    """Three profiles, 30 apart, each 40 higher than the last."""
+    header = f"{'':528}{2:6}{2:6}".ljust(816) + f"{30:12.6E}{30:12.6E}{0.5:12.6E}{1:6}{3:6}"
+    profiles = [
+        f"{1:6}{k + 1:6}{2:6}{1:6}{500 + 30.0 * k:24.15E}{900.0:24.15E}"
+        + f"{10.0:24.15E}" * 3
+        + f"{80 * k:6}" * 2
+        for k in range(3)
+    ]
+    return "".join(record.ljust(1024) for record in [header, *profiles])

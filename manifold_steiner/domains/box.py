@@ -18,13 +18,13 @@ from ..problem.terminals import Terminals
 from ..problem.traffic import Traffic
 from ..problem.units import Units
 from ..routing.flat_router import FlatRouter
-from ..support.arrays import Array, components
-from ..support.kdtree import kd_tree
+from ..support.arrays import Array
 from .protocol import Domain, Export, Request
+from .surface import coincidences
 
 # A margin that is no simple fraction keeps symmetric terminals off the borders of a grid's cells.
 _MARGIN = {False: 0.0617, True: 0.1331}
-_COINCIDENT = 1e-6
+_WIDEST = 64  # spans of the terminals; wider bounds would only add cells and rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class BoxDomain(Domain[Mesh, FlatRouter]):
         if points is None or points.shape[1] < dimension:
             axes = ", ".join("xyz"[:dimension])
             raise InputError(f"terminals in the {cls.kind} need the coordinates {axes}.")
-        points = lift(points)
+        points, notes = lift(points), []
         units, within = Units.around(points), points[:, :dimension]
         if dimension == 2 and np.ptp(points[:, 2]) > 1e-9 * units.length:
             raise InputError(
@@ -56,15 +56,18 @@ class BoxDomain(Domain[Mesh, FlatRouter]):
             if (outside := ((within < corners[0]) | (within > corners[1])).any(axis=1)).any():
                 place = terminals.places[outside.argmax()]
                 raise InputError(f"{place}: the terminal is outside the bounds.")
+            if np.ptp(corners, axis=0).max() > _WIDEST * units.length:
+                centre = units.centre[:dimension]
+                corners = corners.clip(centre - 2 * units.length, centre + 2 * units.length)
+                notes.append("bounds: meshed only near the terminals, where the best network lies")
+        nodes = coincidences(units.inward(points))
         corners = np.hstack([corners, np.tile(units.centre[dimension:], (2, 1))])
-        units = Units.around(corners)
+        units = Units.around(corners).focused(points)
         places = units.inward(points) * (np.arange(3) < dimension)
-        coincident = kd_tree(places).query_pairs(_COINCIDENT, output_type="ndarray")
-        box = Box(*units.inward(corners)[:, :dimension])
-        return cls(units, places, components(coincident, len(places)), [], box)
+        return cls(units, places, nodes, notes, Box(*units.inward(corners)[:, :dimension]))
 
     def first_mesh(self, options: Options) -> PlacedMesh[Mesh]:
-        box, resolution = self.box, options.resolution or self.resolution
+        box, resolution = self.box.clear_of(self.places), options.resolution or self.resolution
         cubes = box.cells_per_side(resolution).prod(dtype=float)
         require_cells(cubes * (4 * self.dimension - 6), "the mesh")
         mesh = separate(box.triangulate(resolution), self.places)

@@ -1,4 +1,4 @@
-"""A built-in shape."""
+"""A smooth surface. Its meshes are inscribed, and prove a bound on the surface itself."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,121 +7,95 @@ from typing import Any, Self
 import numpy as np
 
 from ..errors import InputError
+from ..geometry.bisection import bisect
 from ..geometry.insertion import insert_terminals
+from ..geometry.locate import Locator
+from ..geometry.marking import crowded
 from ..geometry.mesh import Mesh
 from ..geometry.placed import PlacedMesh
-from ..geometry.shapes import SHAPES, Shape
+from ..geometry.shapes import SHAPES, Scaled, Shape
 from ..problem.limits import require_cells
 from ..problem.options import Options
 from ..problem.terminals import Terminals
 from ..problem.traffic import Traffic
-from ..problem.transport import Transport
 from ..problem.units import Units
-from ..routing.router import Hints
-from ..routing.surface_router import SurfaceRouter
-from ..support.arrays import Array, lengths
+from ..routing.curved_router import CurvedRouter
+from ..support.arrays import lengths
 from .protocol import Domain, Export, Request
-from .surface import SurfaceDomain, check_distances
+from .surface import check_distances, coincidences, ground_of
+
+_LEAST_STRETCH = 0.5  # a cell that proves less is cut before it is used
+_OFF_EDGE = 0.15  # barycentric; a terminal nearer an edge would make a sliver, and slivers tilt
+
+
+def _onto(shape: Shape, mesh: Mesh) -> Mesh:
+    return replace(mesh, points=shape.project(mesh.points))
 
 
 @dataclass(frozen=True, eq=False)
-class CurvedDomain(SurfaceDomain):
-    """The network is carried along as the bisected meshes near the shape."""
-
-    takes = ("resolution",)
-    shape: Shape
-    table: Terminals
+class CurvedDomain(Domain[Mesh, CurvedRouter]):
+    kind, takes = "surface", ("resolution",)
+    shape: Shape  # in the domain's units
+    mesh: Mesh  # the first, with the terminals as vertices
 
     @classmethod
     def place(cls, request: Request, terminals: Terminals, options: Options) -> Self:
         shape = SHAPES[request.read]
         # A conic solve of `p2` takes seconds on even a thousand triangles.
-        default = shape.resolution * (5 if options.scheme == "p2" else 8) // 8
-        return cls._at(shape, options.resolution or default, terminals)
-
-    @classmethod
-    def _at(cls, shape: Shape, resolution: int, terminals: Terminals) -> Self:
+        resolution = (
+            options.resolution or shape.resolution * (5 if options.scheme == "p2" else 8) // 8
+        )
         require_cells(shape.cells * resolution**2, f"the mesh of resolution {resolution}")
         if terminals.points is None or terminals.points.shape[1] != 3:
-            raise InputError(
-                "terminals on a built-in surface need the three coordinates x, y and z."
-            )
-        mesh = shape.triangulate(resolution)
-        units = Units(np.zeros(3), float(np.ptp(mesh.points, axis=0).max()))
+            raise InputError("terminals on a built-in surface need the coordinates x, y and z.")
         with np.errstate(invalid="ignore", divide="ignore"):  # a centre has no nearest point
             exact = shape.project(terminals.points)
-        distances = np.nan_to_num(lengths(exact - terminals.points) / units.length, nan=np.inf)
-        notes = check_distances(distances, terminals, units)
+        mesh = shape.triangulate(resolution)
+        whole = Units(np.zeros(3), mesh.size)
+        units = whole.focused(np.nan_to_num(exact))
+        distances = np.nan_to_num(lengths(exact - terminals.points), nan=np.inf)
+        notes = check_distances(distances, terminals, whole, units)
+
+        shape, places = Scaled(shape, units.centre, units.length), units.inward(exact)
         mesh = replace(mesh, points=units.inward(mesh.points))
-        mesh, nodes = insert_terminals(mesh, units.inward(exact), np.ones(len(mesh.points), bool))
-        mesh = replace(mesh, origin=np.arange(len(mesh.cells)))
-        return cls(units, mesh.points[nodes], nodes, notes, mesh, mesh, shape, terminals)
-
-    @property
-    def given_cells(self) -> int:
-        return 0
-
-    def serving(self, transport: Transport, options: Options) -> Domain:
-        coarse = super().serving(transport, options)
-        if (options.scheme, options.refine, len(transport.demands)) == ("potential", "bisect", 1):
-            return coarse
-        needed = self.shape.resolution_for(max(options.gap, 2e-4) / 5)
-        fine = self._at(self.shape, max(needed, options.resolution or 0), self.table)
-        fixed = _Polyhedron(**vars(replace(fine, notes=self.notes)), coarse=coarse)
-        return Domain.serving(fixed, transport, options)
+        while (marked := shape.stretch(mesh) < _LEAST_STRETCH).any():
+            mesh = _onto(shape, bisect(mesh, marked)[0])
+        distinct, rows = np.unique(coincidences(places), return_inverse=True)
+        while (marked := crowded(mesh, places[distinct])).any():
+            mesh = _onto(shape, bisect(mesh, marked)[0])
+        free = np.ones(len(mesh.points), bool)
+        mesh, nodes = insert_terminals(mesh, places[distinct], free, _OFF_EDGE)
+        mesh = Mesh.plain(mesh.points, mesh.cells)
+        return cls(units, mesh.points[nodes[rows]], nodes[rows], notes, shape, mesh)
 
     def first_mesh(self, options: Options) -> PlacedMesh[Mesh]:
-        return PlacedMesh(self.mesh, self.nodes, stand_in=True)
-
-    def project(self, points: Array) -> Array:
-        return self.units.inward(self.shape.project(self.units.outward(points)))
+        return self.fit(PlacedMesh(self.mesh, self.nodes))
 
     def fit(self, placed: PlacedMesh[Mesh]) -> PlacedMesh[Mesh]:
-        points, origin = self.project(placed.mesh.points), np.arange(len(placed.mesh.cells))
-        return replace(placed, mesh=replace(placed.mesh, points=points, origin=origin))
+        mesh = _onto(self.shape, placed.mesh)
+        return replace(placed, mesh=mesh, stretch=self.shape.stretch(mesh))
 
     def fit_remeshed(self, placed: PlacedMesh[Mesh]) -> PlacedMesh[Mesh]:
-        placed = CurvedDomain.fit(self, placed)
-        centres = placed.mesh.centres
-        return replace(placed, drift=float(lengths(self.project(centres) - centres).max()))
+        mesh = _onto(self.shape, placed.mesh)
+        mesh = replace(mesh, origin=Locator(self.mesh).nearest(mesh.centres)[0])
+        drift = float(np.abs(self.shape.locate(mesh.centres)[0]).max())
+        return replace(placed, mesh=mesh, drift=drift, stretch=self.shape.stretch(mesh))
 
-    def router(self, traffic: Traffic, hub: int, stopped: Callable[[], bool]) -> SurfaceRouter:
-        router = _FollowingRouter(self.mesh, self.nodes, traffic, hub, stopped)
-        router.project = self.project
-        return router
+    def router(self, traffic: Traffic, hub: int, stopped: Callable[[], bool]) -> CurvedRouter:
+        return CurvedRouter(self.shape, self.mesh, self.nodes, traffic, hub, stopped)
 
-    def export(self, router: SurfaceRouter) -> Export:
-        return SurfaceDomain.export(replace(self, surface=router.mesh), router)
+    def export(self, router: CurvedRouter) -> Export:
+        skeleton, (first, second) = router.skeleton, router.skeleton.points[router.skeleton.edges.T]
+        return Export(
+            replace(skeleton, points=self.units.outward(skeleton.points)),
+            self.shape.arcs(first, second) * self.units.length,
+            np.ones(len(first)),
+            ground_of(self.mesh.in_units(self.units)),
+            Locator(self.mesh).nearest((first + second) / 2)[0],
+            details={"shape": self.shape.name},
+        )
 
-
-@dataclass(frozen=True, eq=False)
-class _Polyhedron(CurvedDomain):
-    """With Mmg or several couplings, the network lies on a mesh that is fine enough at once."""
-
-    coarse: Any
-
-    def first_mesh(self, options: Options) -> PlacedMesh[Mesh]:
-        proved_here = (options.scheme, options.refine) == ("potential", "bisect")
-        first = self if proved_here else self.coarse
-        return PlacedMesh(first.mesh, first.nodes, stand_in=not proved_here)
-
-    def fit(self, placed: PlacedMesh[Mesh]) -> PlacedMesh[Mesh]:
-        return super().fit(placed) if placed.stand_in else placed
-
-    router, export = SurfaceDomain.router, SurfaceDomain.export
-
-
-class _FollowingRouter(SurfaceRouter):
-    follows_mesh = True
-    project: Callable[[Array], Array]
-
-    def improve(self, hints: Hints) -> None:
-        if hints.mesh is None:
-            return
-        self.move_to(hints.mesh)
-        super().improve(hints)
-        ends = self.skeleton.points[self.skeleton.edges.T]
-        along = np.linspace(ends[0], ends[1], 9)
-        arcs = lengths(np.diff(self.project(along.reshape(-1, 3)).reshape(along.shape), axis=0))
-        exact = self.traffic.weights(self.skeleton.flows) @ arcs.sum(axis=0)
-        self.geometry_error = abs(float(exact) / self.cost - 1)
+    def export_mesh(self, mesh: Mesh) -> Any:
+        grid = super().export_mesh(mesh)
+        grid.cell_data["triangle"] = mesh.origin
+        return grid

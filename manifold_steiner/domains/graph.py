@@ -63,9 +63,9 @@ class GraphDomain(Domain[Graph, GraphRouter]):
         scale = 2.0 ** np.round(np.log2(reach[nodes].max())) if reach[nodes].max() > 1e-200 else 1.0
         edges = np.searchsorted(kept, graph.edges[inside])
         graph = Graph(points[kept], edges, graph.lengths[inside] / scale)
-        labels = [given.labels[k] for k in kept]
+        labels = [given.labels[k] for k in kept.tolist()]
         units = Units(np.zeros(3), 1.0, float(scale))
-        return cls(units, points[nodes], np.searchsorted(kept, nodes), [], graph, labels)
+        return cls(units, points[nodes], np.searchsorted(kept, nodes), given.notes, graph, labels)
 
     @property
     def given_cells(self) -> int:

@@ -15,13 +15,13 @@ import numpy as np
 
 from ..errors import InputError, MissingComponentError, SolverError
 from ..geometry.mesh import Mesh
-from ..readers.plain_meshes import read_medit
+from ..readers.medit import read_medit
 from ..support.arrays import Array, lengths
 from ..support.clock import Stopped
 from ..support.kdtree import kd_tree
 from .folds import CREASE, bends, unfolded
 
-HAUSDORFF = 0.004  # an absolute length, and the domain has unit size
+_HAUSDORFF = 0.004  # of the mesh's size
 _PATIENCE = 60  # seconds, and one more for each thousand triangles
 _GRADATION = 1.7
 _ATTEMPTS = (1.0, 0.87, 1.15, 0.75)  # factors on the sizes; rounding decides which runs go wrong
@@ -72,7 +72,7 @@ def _attempt(mesh: Mesh, sizes: Array, terminals: Array, stopped: Callable[[], b
         header = f"MeshVersionFormatted 2\nDimension 3\nSolAtVertices\n{len(sizes)}\n1 1"
         np.savetxt(folder / "in.sol", sizes, header=header, footer="End", comments="")
         arguments = ["-in", "in.mesh", "-sol", "in.sol", "-out", "out.mesh", "-nr"]
-        arguments += ["-hausd", str(HAUSDORFF), "-hgrad", str(_GRADATION)]
+        arguments += ["-hausd", str(_HAUSDORFF * max(mesh.size, 1)), "-hgrad", str(_GRADATION)]
         arguments += ["-hmin", str(sizes.min() / 2), "-hmax", str(sizes.max())]
         _run([find_program(), *arguments], folder, _PATIENCE + len(mesh.cells) / 1000, stopped)
         try:

@@ -2,14 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from ..geometry.placed import Cells, PlacedMesh
 from ..problem.options import Options
 from ..problem.terminals import Terminals
 from ..problem.traffic import Traffic
-from ..problem.transport import Transport
 from ..problem.units import Units
 from ..routing.router import Router
 from ..routing.skeleton import Skeleton
@@ -39,6 +38,8 @@ class Export:
     ground: Any = None  # the surface or the graph, as a PyVista dataset
     faces: Array | None = None  # (pieces,) the input face under each
     labels: list[Any] | None = None  # on a graph, the user's name for each node
+    details: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,6 @@ class Domain(ABC, Generic[Cells, AnyRouter]):
         """Of the user's own mesh or graph; zero in a built-in domain."""
         return 0
 
-    def serving(self, transport: Transport, options: Options) -> "Domain":
-        """With one terminal for each of the transport's."""
-        return replace(self, places=self.places[transport.rows], nodes=self.nodes[transport.rows])
+    def keeping(self, rows: Array) -> Self:
+        """With only these of its terminals."""
+        return replace(self, places=self.places[rows], nodes=self.nodes[rows])

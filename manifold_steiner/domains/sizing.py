@@ -5,7 +5,7 @@ import numpy as np
 from ..geometry.mesh import Mesh
 from ..support.arrays import Array
 
-COARSEST = 0.14
+COARSEST = 0.14  # of the mesh's size
 _FINEST = 2e-4
 _GROWTH = 1.3  # of the number of cells, aimed at in each cycle
 
@@ -22,10 +22,12 @@ def size_map(mesh: Mesh, density: Array, terminals: Array) -> Array:
     present = np.exp(np.bincount(corners, np.repeat(np.log(sides), 3)) / np.bincount(corners))
     wanted = (smooth / smooth.max()).clip(1e-9) ** (-1 / 3)
 
-    def sizes(scale: float) -> Array:
-        return (scale * wanted).clip(present / 2, 2 * present).clip(_FINEST, COARSEST)
+    coarsest = COARSEST * max(mesh.size, 1)
 
-    scales = np.geomspace(_FINEST / 10, COARSEST, 60)
+    def sizes(scale: float) -> Array:
+        return (scale * wanted).clip(present / 2, 2 * present).clip(_FINEST, coarsest)
+
+    scales = np.geomspace(_FINEST / 10, coarsest, 60)
     growth = [np.mean((present / sizes(scale)) ** 2) for scale in scales]
     chosen = sizes(scales[np.abs(np.array(growth) - _GROWTH).argmin()])
     # A terminal acts from the centre of its cell, which is most of the error of `rt0` and `p2`.

@@ -10,24 +10,28 @@ from ..errors import InputError
 from ..geometry.box import lift
 from ..geometry.insertion import SNAP, insert_terminals
 from ..geometry.locate import Locator
+from ..geometry.marking import close_in
 from ..geometry.mesh import Mesh
 from ..geometry.placed import PlacedMesh
 from ..geometry.polygons import Polygons
 from ..geometry.repair import mend
+from ..geometry.seams import fans
 from ..problem.limits import require_cells
 from ..problem.options import Options
 from ..problem.terminals import Terminals
 from ..problem.traffic import Traffic
 from ..problem.units import Units
-from ..routing.skeleton import merge_within_faces
+from ..routing.skeleton import Skeleton, merge_within_faces
 from ..routing.surface_router import SurfaceRouter
 from ..support import datasets
-from ..support.arrays import Array, components, lengths
+from ..support.arrays import Array, components, first_of_each, lengths
+from ..support.kdtree import kd_tree
 from .cost import face_costs
 from .protocol import Domain, Export, Request
 
 _FAR = 0.05  # of the surface's size: a terminal farther off is a mistake, such as other units
 _ROUNDING = 2e-6
+_COINCIDENT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,31 +40,30 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
     takes: ClassVar[tuple[str, ...]] = ("cost",)
     surface: Mesh  # the mended input; its `origin` is the file's face ids
     mesh: Mesh  # the same with the terminals as vertices; its `origin` is the cells of `surface`
+    pinches: Array  # (points, 3) where no-go faces leave a way of no width
 
     @classmethod
     def place(cls, request: Request, terminals: Terminals, options: Options) -> Self:
         polygons: Polygons = request.read
         costs = None if request.cost is None else face_costs(request.cost, polygons, request.source)
         require_cells((polygons.sizes - 2).clip(0).sum(), "the mesh")
-        whole, notes = mend(polygons)
-        cost = np.ones(len(whole.cells)) if costs is None else costs[whole.origin]
-        allowed = np.isfinite(cost)
+        whole, notes = mend(polygons, costs)
+        allowed = np.isfinite(whole.cost)
         if not allowed.any():
             raise InputError("the cost is infinite on every face.")
-        units = Units.around(whole.points, float(np.median(cost[allowed])))
-        whole = replace(whole, points=units.inward(whole.points), cost=cost / units.cost)
-
-        points = _positions(whole, polygons, terminals, units)
-        cells, weights, distances = Locator(whole).nearest(points)
-        notes += check_distances(distances, terminals, units)
-        points = whole.position(cells, weights)
+        outer = Units.around(whole.points, float(np.median(whole.cost[allowed])))
+        points = _positions(whole, polygons, terminals, outer)
+        units = outer.focused(points)
+        whole = replace(whole, points=units.inward(whole.points), cost=whole.cost / units.cost)
+        cells, weights, distances = Locator(whole).nearest(units.inward(points))
+        notes += check_distances(distances * units.length, terminals, outer, units)
+        points, pinches = whole.position(cells, weights), np.zeros((0, 3))
         if not allowed.all():
-            whole = whole.subset(allowed)
+            pinches, whole = _pinches(whole, allowed), whole.subset(allowed)
             cells, _, distances = Locator(whole).nearest(points)
             if (distances > _ROUNDING).any():
-                raise InputError(
-                    f"{terminals.places[distances.argmax()]}: the terminal is in a no-go area."
-                )
+                place = terminals.places[distances.argmax()]
+                raise InputError(f"{place}: the terminal is in a no-go area.")
 
         part = components(whole.edges, len(whole.points))[whole.cells[:, 0]]
         if (apart := part[cells] != part[cells[0]]).any():
@@ -72,8 +75,9 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
         if part.any():
             notes.append(f"mesh: left out {part.max()} components that hold no terminal")
             whole = whole.subset(part == part[cells[0]])
-        mesh, nodes = insert_terminals(replace(whole, origin=np.arange(len(whole.cells))), points)
-        return cls(units, mesh.points[nodes], nodes, notes, whole, mesh)
+        mesh = close_in(replace(whole, origin=np.arange(len(whole.cells))), points)
+        mesh, nodes = insert_terminals(mesh, points)
+        return cls(units, mesh.points[nodes], nodes, notes, whole, mesh, pinches)
 
     @property
     def given_cells(self) -> int:
@@ -95,7 +99,8 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
             moved[mesh.cells[folded]] = False
         outward = surface.nearest(np.vstack([trial.quadratic_points, trial.centres]))[2]
         inward = Locator(trial).nearest(self.surface.points)[2]
-        return replace(placed, mesh=trial, drift=float(max(outward.max(), inward.max())))
+        drift = float(max(outward.max(), inward.max()))
+        return replace(placed, mesh=trial, drift=drift, stand_in=True)
 
     def router(self, traffic: Traffic, hub: int, stopped: Callable[[], bool]) -> SurfaceRouter:
         return SurfaceRouter(self.mesh, self.nodes, traffic, hub, stopped)
@@ -107,12 +112,28 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
             replace(skeleton, points=self.units.outward(skeleton.points)),
             skeleton.cells,
         )
-        ground = datasets.polydata(
-            surface.points, surface.cells, face=surface.origin, cost=surface.cost
-        )
+        faces, notes = surface.origin[cells], self._slips(router.skeleton, router.mesh)
         return Export(
-            skeleton, skeleton.lengths, surface.cost[cells], ground, surface.origin[cells]
+            skeleton, skeleton.lengths, surface.cost[cells], ground_of(surface), faces, notes=notes
         )
+
+    def _slips(self, skeleton: Skeleton, mesh: Mesh) -> list[str]:
+        """A note, if the network passes from one side of a pinch to another."""
+        if not len(self.pinches):
+            return []
+        ends, cells = skeleton.edges.ravel(), np.repeat(mesh.origin[skeleton.cells], 2)
+        distances, pinch = kd_tree(self.pinches).query(skeleton.points[ends])
+        pinch, cells = pinch[distances < _ROUNDING], cells[distances < _ROUNDING]
+        corners = self.surface.points[self.surface.cells[cells]]
+        corner = lengths(corners - self.pinches[pinch, None]).argmin(axis=1)
+        sides = np.unique(np.column_stack([pinch, fans(self.surface)[cells, corner]]), axis=0)
+        passed = self.pinches[np.flatnonzero(np.bincount(sides[:, 0]) > 1)]
+        if not len(passed):
+            return []
+        return [
+            f"network: it slips between no-go faces that meet only at a corner, in {len(passed)} "
+            f"places, first at {self.units.describe(passed[0])}; widen them there to block it"
+        ]
 
     def export_mesh(self, mesh: Mesh) -> Any:
         grid = super().export_mesh(mesh)
@@ -120,28 +141,53 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
         return grid
 
 
+def ground_of(surface: Mesh) -> Any:
+    return datasets.polydata(surface.points, surface.cells, face=surface.origin, cost=surface.cost)
+
+
+def coincidences(places: Array) -> Array:
+    """For each terminal, the first one that is at the same place."""
+    pairs = kd_tree(places).query_pairs(_COINCIDENT, output_type="ndarray")
+    return first_of_each(components(pairs, len(places)))
+
+
+def _pinches(mesh: Mesh, allowed: Array) -> Array:
+    """The vertices round which the no-go faces cut the others into several fans."""
+
+    def count(part: Mesh) -> Array:
+        centres = part.cells.ravel()[np.unique(fans(part), return_index=True)[1]]
+        return np.bincount(centres, minlength=len(mesh.points))
+
+    touched = np.isin(mesh.cells, mesh.cells[~allowed]).any(axis=1)
+    whole, cut = (
+        Mesh.plain(mesh.points, mesh.cells[keep]) for keep in (touched, touched & allowed)
+    )
+    return mesh.points[
+        np.intersect1d(np.flatnonzero(count(cut) > count(whole)), mesh.cells[~allowed])
+    ]
+
+
 def _positions(mesh: Mesh, polygons: Polygons, terminals: Terminals, units: Units) -> Array:
-    given = None if terminals.points is None else units.inward(lift(terminals.points))
+    """In the user's coordinates, as the mesh is."""
+    given = terminals.points
     if terminals.vertices is not None:
-        points = units.inward(polygons.points[terminals.indices(len(polygons.points))])
+        points = polygons.points[terminals.indices(len(polygons.points))]
         if not np.isfinite(points).all():
             row = np.isfinite(points).all(axis=1).argmin()
             raise InputError(f"{terminals.places[row]}: the mesh has no position for that vertex.")
-        if given is not None and terminals.points is not None:
-            apart = lengths((points - given)[:, : terminals.points.shape[1]])
-            if apart.max() > 1e-3:
-                raise InputError(
-                    f"{terminals.places[apart.argmax()]}: the vertex and the coordinates are "
-                    "different places. Keep only one of the two."
-                )
+        apart = np.zeros(1) if given is None else lengths(points[:, : given.shape[1]] - given)
+        if apart.max() > 1e-3 * units.length:
+            raise InputError(
+                f"{terminals.places[apart.argmax()]}: the vertex and the coordinates are "
+                "different places. Keep only one of the two."
+            )
         return points
-    assert given is not None and terminals.points is not None
-    if terminals.points.shape[1] == 2:
-        given[:, 2] = [
-            _height(mesh, point, place)
-            for point, place in zip(given, terminals.places, strict=True)
-        ]
-    return given
+    assert given is not None
+    if given.shape[1] == 3:
+        return given
+    mesh, rows = replace(mesh, points=units.inward(mesh.points)), units.inward(lift(given))
+    heights = np.array([_height(mesh, *row) for row in zip(rows, terminals.places, strict=True)])
+    return np.column_stack([given, heights * units.length + units.centre[2]])
 
 
 def _height(mesh: Mesh, point: Array, place: str) -> float:
@@ -163,16 +209,17 @@ def _height(mesh: Mesh, point: Array, place: str) -> float:
     return float(heights[0])
 
 
-def check_distances(distances: Array, terminals: Terminals, units: Units) -> list[str]:
+def check_distances(distances: Array, terminals: Terminals, whole: Units, near: Units) -> list[str]:
+    """Of the terminals from the surface. The units are those of all of it, and of the terminals."""
     worst = distances.argmax()
-    distance, place = f"{distances[worst] * units.length:.3g}", terminals.places[worst]
-    if distances[worst] > _FAR:
+    distance, place = f"{distances[worst]:.3g}", terminals.places[worst]
+    if distances[worst] > _FAR * whole.length:
         raise InputError(
             f"{place}: the terminal is too far from the surface, at a distance of {distance} where "
-            f"the surface's size is {units.length:.3g}. Check the units and the order of the "
+            f"the surface's size is {whole.length:.3g}. Check the units and the order of the "
             "columns."
         )
-    if moved := int((distances > _ROUNDING).sum()):
+    if moved := int((distances > _ROUNDING * near.length).sum()):
         return [
             f"terminals: projected {moved} onto the surface; the largest distance is "
             f"{distance}, at {place}"

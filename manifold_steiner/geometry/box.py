@@ -8,6 +8,8 @@ import numpy as np
 from ..support.arrays import Array
 from .mesh import Mesh
 
+_CLEAR = 1e-5
+
 
 @dataclass(frozen=True, eq=False)
 class Box:
@@ -37,6 +39,12 @@ class Box:
             simplices.append(np.ravel_multi_index(tuple(np.moveaxis(corners, -1, 0)), counts + 1))
         points = lift(self.low + nodes / counts * (self.high - self.low))
         return Mesh.plain(points, np.concatenate(simplices))
+
+    def clear_of(self, points: Array) -> "Box":
+        """With any wall moved out that a point is very near, but not on. No cell fits between."""
+        gaps = np.abs(points[:, None, : self.dimension] - [self.low, self.high])
+        low, high = _CLEAR * ((gaps > 1e-14) & (gaps < _CLEAR)).any(axis=0)
+        return Box(self.low - low, self.high + high)
 
     def interior(self, points: Array) -> Array:
         """Which points are off the border."""

@@ -11,11 +11,14 @@ from .mesh import Mesh
 SNAP = 2e-7
 
 
-def insert_terminals(mesh: Mesh, points: Array, movable: Array | None = None) -> tuple[Mesh, Array]:
+def insert_terminals(
+    mesh: Mesh, points: Array, movable: Array | None = None, margin: float = 0.0
+) -> tuple[Mesh, Array]:
     """Return a mesh that has each point's nearest place as a vertex, and those vertices.
 
     The old vertices keep their numbers. Without `movable`, the mesh keeps its shape exactly. With
     it, the new vertices are the points themselves, and a vertex that it flags may be moved there.
+    A point that is within the barycentric `margin` of a side cuts that side.
     """
     homes = Locator(mesh).nearest(points)[0]
     root = np.arange(len(mesh.cells))  # the cell of the given mesh that each cell came from
@@ -36,8 +39,10 @@ def insert_terminals(mesh: Mesh, points: Array, movable: Array | None = None) ->
             free.remove(closest)
             placed[index] = closest
             continue
-        carrier = corners[weights > 0]
+        carrier = corners[weights > margin]
         if len(carrier) == 1:
+            if movable is not None and closest not in placed[:index]:
+                vertices[closest] = point
             placed[index] = closest
             continue
         placed[index] = len(vertices)

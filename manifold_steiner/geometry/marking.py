@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ..support.arrays import Array
+from ..support.arrays import Array, lengths
 from ..support.kdtree import kd_tree
 from .bisection import bisect
 from .grid import Grid
 from .mesh import Mesh
 
 SMALLEST = 1e-6  # no cell is cut below this; rounding would spoil its gradients
+_MOST_LEVELS = 6  # in one cycle; the flux moves as the mesh changes
 
 
 def bulk(scores: Array, share: float) -> Array:
@@ -31,21 +32,24 @@ def error_scores(mesh: Mesh, density: Array, terminals: Array) -> Array:
 
 
 def refine_by_energy(
-    mesh: Mesh, density: Array, terminals: Array, chords: bool
+    mesh: Mesh, density: Array, terminals: Array, losses: Array, allowed: float
 ) -> tuple[Mesh, Array]:
     """Bisect until the mesh has grown enough to be worth a solve. Also returns each cell's parent.
 
-    `chords` adds the largest cells along the network, which cut corners on a curved shape.
+    On a curved domain a cell loses the share `losses` of its energy, which halves with its area.
+    The worst cells are cut too, until only the share `allowed` of all the energy is lost.
     """
     before, parents = len(mesh.cells), np.arange(len(mesh.cells))
-    for _ in range(3):
-        marked = bulk(error_scores(mesh, density[parents], terminals), 0.7)
-        if chords:
-            marked |= bulk(density[parents] * mesh.volumes * mesh.diameters**2, 0.8)
+    allowed, lost = allowed * (density @ mesh.volumes), density * losses / mesh.volumes
+    for level in range(_MOST_LEVELS):
+        scores = lost[parents] * mesh.volumes**2
+        marked = bulk(scores, 0.8) & (scores.sum() > allowed)
+        if level < 3 and len(mesh.cells) <= 1.4 * before:
+            marked |= bulk(error_scores(mesh, density[parents], terminals), 0.7)
+        if not marked.any() or len(mesh.cells) > 3 * before:
+            break
         mesh, step = bisect(mesh, marked)
         parents = parents[step]
-        if len(mesh.cells) > 1.4 * before:
-            break
     return mesh, parents
 
 
@@ -61,13 +65,25 @@ def grade(mesh: Mesh, vertices: Array, size: float) -> Mesh:
         mesh = bisect(mesh, marked)[0]
 
 
+def close_in(mesh: Mesh, terminals: Array) -> Mesh:
+    """Bisect any cells that dwarf the terminals' span, where inserting them would leave needles."""
+    while (
+        mesh.size > 2
+        and (marked := mesh.diameters > np.maximum(lengths(mesh.centres - terminals[0]), 2)).any()
+    ):
+        mesh = bisect(mesh, marked)[0]
+    return mesh
+
+
+def crowded(mesh: Mesh, terminals: Array) -> Array:
+    """The cells that are near two terminals."""
+    second = kd_tree(terminals).query(mesh.centres, [2])[0][:, 0]
+    return mesh.diameters > np.maximum(0.9 * second, SMALLEST)
+
+
 def separate(mesh: Mesh, terminals: Array) -> Mesh:
     """Bisect until no cell is near two terminals."""
-    tree = kd_tree(terminals)
-    while (
-        marked := mesh.diameters
-        > np.maximum(0.9 * tree.query(mesh.centres, [2])[0][:, 0], SMALLEST)
-    ).any():
+    while (marked := crowded(mesh, terminals)).any():
         mesh = bisect(mesh, marked)[0]
     return mesh
 

@@ -36,6 +36,11 @@ class Mesh:
     def dimension(self) -> int:
         return self.cells.shape[1] - 1
 
+    @property
+    def size(self) -> float:
+        """The longest side of its box."""
+        return float(np.ptp(self.points, axis=0).max())
+
     @cached_property
     def _edge_table(self) -> tuple[Array, Array]:
         ends = self.cells[:, LOCAL_EDGES[self.dimension]]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..support.arrays import Array, components, group
 from .mesh import LOCAL_EDGES, Mesh
+from .seams import fans
 
 
 class UnfitMeshError(Exception):
@@ -63,11 +64,7 @@ def oriented(mesh: Mesh) -> Mesh:
         raise UnfitMeshError("a one-sided part that is not orientable, like a Möbius band", place)
     mesh = flip(mesh, wrong)
 
-    # Around a manifold vertex, the corners are joined through the edges into one fan.
-    a, b = shared_sides(mesh).T
-    a_next, b_next = a - a % 3 + (a + 1) % 3, b - b % 3 + (b + 1) % 3
-    fans = components(np.block([[a, a_next], [b_next, b]]).T, mesh.cells.size)
-    centres = mesh.cells.ravel()[np.unique(fans, return_index=True)[1]]
+    centres = mesh.cells.ravel()[np.unique(fans(mesh), return_index=True)[1]]
     pinched = np.flatnonzero(np.bincount(centres) > 1)
     if len(pinched):
         raise UnfitMeshError(

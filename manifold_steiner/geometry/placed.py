@@ -1,7 +1,8 @@
 """Cells with the terminals on them."""
 
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 from ..support.arrays import Array
 from .graph import Graph
@@ -17,4 +18,11 @@ class PlacedMesh(Generic[Cells]):
     mesh: Cells
     terminals: Array
     drift: float | None = None  # how far Mmg has moved the surface, if it has remeshed it
-    stand_in: bool = False  # whether it is only near the domain, and the next one elsewhere
+    stand_in: bool = False  # whether it is only near the domain, so that it proves nothing of it
+    stretch: Array | None = None  # (cells,) on a curved domain, the least of the map onto that
+
+    @cached_property
+    def proving(self) -> Cells:
+        """With the costs for which a bound on the mesh is a bound on the domain."""
+        mesh: Any = self.mesh
+        return mesh if self.stretch is None else replace(mesh, cost=mesh.cost * self.stretch)

@@ -1,11 +1,14 @@
 """A surface as its source gives it, and its polygons cut into triangles."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..support.arrays import Array, expand, lengths
+
+_FARTHEST = 1e70  # the square of an area must not overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +22,10 @@ class Polygons:
     face_count: int
     point_data: dict[str, Array] = field(default_factory=dict)
     face_data: dict[str, Array] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # on what the reader left out
 
     @classmethod
-    def of(
-        cls, points: Array, sizes: Array, corners: Array, **data: dict[str, Array]
-    ) -> "Polygons":
+    def of(cls, points: Array, sizes: Array, corners: Array, **data: Any) -> "Polygons":
         """Where each polygon is one face."""
         sizes, corners = np.asarray(sizes, np.int64), np.asarray(corners, np.int64).ravel()
         return cls(
@@ -42,9 +44,11 @@ class Polygons:
                 f"face {face[outside[0]]} of the mesh uses vertex {self.corners[outside[0]]}, "
                 f"but there are only {len(self.points)} vertices, counted from 0."
             )
-        broken = self.corners[~np.isfinite(self.points[self.corners]).all(axis=1)]
+        broken = self.corners[~(np.abs(self.points).max(axis=1)[self.corners] < _FARTHEST)]
         if len(broken):
-            raise InputError(f"vertex {broken[0]} of the mesh has a NaN or infinite coordinate.")
+            raise InputError(
+                f"vertex {broken[0]} of the mesh has a NaN, infinite or vast coordinate."
+            )
 
 
 def triangulate(polygons: Polygons) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ from ..support.kdtree import kd_tree
 from .mesh import Mesh
 from .orientation import cells_to_flip, flip
 from .polygons import Polygons, triangulate
+from .seams import stitch
 
 # As shares of the mesh's size:
 _CRACK = 4e-7  # a few roundings of single precision; any wider opening is a real slit
@@ -15,8 +16,11 @@ _VOID = 1e-9  # an edge this short is a point
 _FLAT = 1e-7  # a triangle this low is a line
 
 
-def mend(polygons: Polygons) -> tuple[Mesh, list[str]]:
-    """A conforming mesh whose `origin` is the source's face ids, and a note on each repair."""
+def mend(polygons: Polygons, costs: Array | None = None) -> tuple[Mesh, list[str]]:
+    """A conforming mesh whose `origin` is the source's face ids, and a note on each repair.
+
+    `costs` has one for each face.
+    """
     polygons.check()
     triangles, owner = triangulate(polygons)
     points, used = polygons.points, np.unique(triangles)
@@ -25,20 +29,30 @@ def mend(polygons: Polygons) -> tuple[Mesh, list[str]]:
         "cut {} polygons into triangles": int((polygons.sizes > 3).sum()),
         "ignored {} unused vertices": len(points) - len(used),
     }
-    mesh = Mesh(points, triangles, polygons.faces[owner], np.ones(len(owner)))
+    faces = polygons.faces[owner]
+    mesh = Mesh(points, triangles, faces, np.ones(len(faces)) if costs is None else costs[faces])
     whole = _without_repeats(mesh)
     exact = _without_repeats(_join(whole, _seams(whole, size)))
-    welded = _without_repeats(_join(exact, _cracks(exact, size)))
+    width = _crack_width(points[_rim(exact)], size)
+    welded = _without_repeats(_join(exact, _cracks(exact, width)))
     counts["welded {} repeated vertices (triangle soup or seams)"] = _used(whole) - _used(exact)
     counts["closed cracks at rounding level by welding {} vertices"] = _used(exact) - _used(welded)
     solid, flat = _without_flat_cells(welded, size)
     counts["removed {} repeated or zero-area faces"] = len(mesh.cells) - len(welded.cells) + flat
     if not len(solid.cells):
         raise InputError("every face of the mesh has zero area.")
+    # A vertex and the edge that it lies on are rounded apart, which doubles the width.
+    solid, counts["mended {} T-junctions"], near = stitch(solid, 2 * width)
+    solid = _without_flat_cells(_without_repeats(solid), size)[0]
     wrong, _ = cells_to_flip(solid)
     counts["reversed the winding of {} faces"] = int(wrong.sum())
     notes = [f"mesh: {text.format(f'{count:,}')}" for text, count in counts.items() if count]
-    return flip(solid, wrong).subset(), notes
+    if len(near):
+        notes.append(
+            f"mesh: {len(near):,} vertices lie beside an open edge, {near.min():.2g} or more away, "
+            "which is too far for rounding; the network cannot cross those slits"
+        )
+    return flip(solid, wrong).subset(), polygons.notes + notes
 
 
 def _used(mesh: Mesh) -> int:
@@ -46,9 +60,9 @@ def _used(mesh: Mesh) -> int:
 
 
 def _without_repeats(mesh: Mesh) -> Mesh:
-    """Drop triangles with a repeated vertex, and all but the first of equal triangles."""
+    """Drop triangles with a repeated vertex, and all but the cheapest of equal triangles."""
     ordered = np.sort(mesh.cells, axis=1)
-    order = np.lexsort(ordered.T)
+    order = np.lexsort((mesh.cost, *ordered.T))
     keep = np.diff(ordered, axis=1).min(axis=1, initial=1) > 0
     keep[order[1:][(ordered[order[1:]] == ordered[order[:-1]]).all(axis=1)]] = False
     if keep.all():
@@ -77,15 +91,30 @@ def _seams(mesh: Mesh, size: float) -> Array:
     return np.vstack([np.column_stack([rim[:-1][same], rim[1:][same]]), void])
 
 
-def _cracks(mesh: Mesh, size: float) -> Array:
+def _crack_width(rim: Array, size: float) -> float:
+    """Two roundings of the rim's coordinates. Far from the origin, a file rounds them coarsely."""
+    values, steps = np.unique(np.abs(rim[rim != 0])), [0.0]
+    if len(values):
+        if (np.abs(values - values.astype(np.float32)) <= 6e-9 * values).all():  # or nine digits
+            steps.append(float(np.spacing(np.float32(values[-1]))))
+        decades = 10.0 ** np.floor(np.log10(values))
+        for step in (1e-5 * decades, 1e-6 * decades, np.full(1, 1e-6)):  # C's %g, %e and %f
+            digits = values / step
+            # Round numbers fit any precision, so most must need the last digit.
+            if (
+                np.abs(digits - digits.round()).max() < 1e-4
+                and (digits.round() % 10 > 0).mean() > 0.6
+            ):
+                steps.append(float(step[-1]))
+    return min(max(_CRACK * size, 2 * max(steps)), 1e-4 * size)
+
+
+def _cracks(mesh: Mesh, width: float) -> Array:
     """Pairs of rim vertices that differ by rounding, and by far less than their own edges."""
     rim = _rim(mesh)
     if not len(rim):
         return np.zeros((0, 2), np.int64)
-    places, width = mesh.points[rim], _CRACK * size
-    if (places == places.astype(np.float32)).all():  # far from the origin, that rounds coarsely
-        width = max(width, 2 * float(np.spacing(np.float32(np.abs(places).max()))))
-    pairs = rim[kd_tree(places).query_pairs(min(width, 1e-4 * size), output_type="ndarray")]
+    pairs = rim[kd_tree(mesh.points[rim]).query_pairs(width, output_type="ndarray")]
     shortest = np.full(len(mesh.points), np.inf)
     np.minimum.at(shortest, mesh.edges.ravel(), np.repeat(mesh.edge_lengths, 2))
     apart = lengths(mesh.points[pairs[:, 0]] - mesh.points[pairs[:, 1]])

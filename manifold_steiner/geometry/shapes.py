@@ -1,7 +1,6 @@
-"""The built-in curved surfaces: a starting mesh, and the way back onto the exact shape."""
+"""Smooth closed surfaces, and by how much a mesh near one can misjudge lengths on it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
 from itertools import product
 
 import numpy as np
@@ -10,62 +9,132 @@ from scipy.spatial import ConvexHull
 from ..support.arrays import Array, lengths
 from .mesh import Mesh
 
-TORUS_RADII = 1.0, 0.4
+_ALLOWANCE = 1.3  # on the error of interpolation, so that `verify`, with other samples, agrees
 
 
-@dataclass(frozen=True)
-class Shape:
-    triangulate: Callable[[int], Mesh]
-    project: Callable[[Array], Array]
+def _unit(vectors: Array) -> Array:
+    return vectors / lengths(vectors)[..., None]
+
+
+class Shape(ABC):
+    """A surface is known by its signed distance φ, positive outside, and bounds on φ's derivatives.
+
+    A mesh stands for the shape through the map to the nearest point.
+    """
+
+    name: str
     resolution: int  # the default
     cells: float  # of a mesh, divided by its resolution squared
-    shortening: float  # of a path on a mesh, at most, times its resolution squared
+    convex: float  # the greatest principal curvature
+    concave: float  # minus the least, or zero
+    twist: float  # bounds φ's third derivative within `band` of the surface
 
-    def resolution_for(self, error: float) -> int:
-        """At which lengths on the mesh are within a relative `error` of those on the shape."""
-        return max(self.resolution, int(np.ceil(np.sqrt(self.shortening / error))))
+    @abstractmethod
+    def triangulate(self, resolution: int) -> Mesh:
+        """With its vertices on the surface and its normals outward."""
+
+    @abstractmethod
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        """φ and its gradient, which is the normal at the nearest point."""
+
+    @property
+    def curvature(self) -> float:
+        return max(self.convex, self.concave)
+
+    @property
+    def band(self) -> float:
+        return 0.25 / self.curvature
+
+    def project(self, points: Array) -> Array:
+        distances, normals = self.locate(points)
+        return points - distances[..., None] * normals
+
+    def arcs(self, first: Array, second: Array) -> Array:
+        """The lengths of short chords once projected: Richardson's rule on one and two pieces."""
+        middle = self.project((first + second) / 2)
+        return (
+            4 * (lengths(middle - first) + lengths(second - middle)) - lengths(second - first)
+        ) / 3
+
+    def stretch(self, mesh: Mesh) -> Array:
+        """(cells,) σ: the map to the nearest point shortens no vector of a cell by more than this.
+
+        It is cos θ / (1 + dκ), for the cell's greatest tilt θ and distance d. Both are sampled at
+        the quadratic nodes, and bounded between them. Zero marks a cell too large or turned over.
+        """
+        distances, normals = (a[mesh.quadratic_cells] for a in self.locate(mesh.quadratic_points))
+        upward = np.einsum("cnx,cx->cn", normals, mesh.normals)
+        sideways = lengths(normals - upward[..., None] * mesh.normals[:, None])
+        # Linear interpolation errs by at most half a second derivative times the squared radius.
+        error = _ALLOWANCE * mesh.diameters**2 / 24
+        convex, concave = (k / (1 - k * self.band) for k in (self.convex, self.concave))
+        outside = distances.max(axis=1) + concave * error
+        inside = convex * error - distances.min(axis=1)
+        tilt = (sideways.max(axis=1) + self.twist * error).clip(max=1)
+        shrink = 1 + np.maximum(outside * self.convex, inside * self.concave)
+        valid = (np.maximum(outside, inside) < self.band) & (upward.min(axis=1) > 0)
+        return np.where(valid, np.sqrt(1 - tilt**2) / shrink.clip(1), 0.0)
 
 
-def _onto_sphere(points: Array) -> Array:
-    return points / lengths(points)[:, None]
+class Sphere(Shape):
+    name, resolution, cells, convex, concave = "sphere", 8, 20, 1.0, 0.0
+    twist = 2.06  # (2/√3) / |x|², at |x| = 3/4
+
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        return lengths(points) - 1, _unit(points)
+
+    def triangulate(self, resolution: int) -> Mesh:
+        """An icosahedron with each edge cut into `resolution` parts."""
+        golden, choices = (1 + np.sqrt(5)) / 2, product((1, -1), (1, -1), range(3))
+        corners = np.array([np.roll([0, a, b * golden], k) for a, b, k in choices])
+        parts = range(resolution + 1)
+        steps = [(i, j, resolution - i - j) for i in parts for j in parts if i + j <= resolution]
+        lattice = (np.array(steps) @ corners[ConvexHull(corners).simplices]).reshape(-1, 3)
+        points = _unit(lattice[np.unique(lattice.round(6) + 0.0, axis=0, return_index=True)[1]])
+        cells = ConvexHull(points).simplices
+        inward = np.linalg.det(points[cells]) < 0
+        cells[inward] = cells[inward, ::-1]
+        return Mesh.plain(points, cells)
 
 
-def _sphere(resolution: int) -> Mesh:
-    """An icosahedron with each edge cut into `resolution` parts."""
-    golden = (1 + np.sqrt(5)) / 2
-    choices = product((1, -1), (1, -1), range(3))
-    corners = np.array([np.roll([0, a, b * golden], k) for a, b, k in choices])
-    steps = [
-        (i, j, resolution - i - j) for i in range(resolution + 1) for j in range(resolution + 1 - i)
-    ]
-    lattice = (np.array(steps) @ corners[ConvexHull(corners).simplices]).reshape(-1, 3)
-    points = _onto_sphere(lattice[np.unique(lattice.round(6) + 0.0, axis=0, return_index=True)[1]])
-    cells = ConvexHull(points).simplices
-    inward = np.linalg.det(points[cells]) < 0
-    cells[inward] = cells[inward, ::-1]
-    return Mesh.plain(points, cells)
+class Torus(Shape):
+    ring, tube = 1.0, 0.4
+    name, resolution, cells, convex, concave = "torus", 20, 5, 1 / tube, 1 / (ring - tube)
+    twist = 28.3  # (2/√3) (1/s² + 1/ρ²s), at s = 0.3 from the ring and ρ = 0.5 from the axis
+
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        offsets = points - self.ring * _unit(points * [1, 1, 0])
+        return lengths(offsets) - self.tube, _unit(offsets)
+
+    def triangulate(self, resolution: int) -> Mesh:
+        """`resolution` cells round the tube, and two and a half times as many round the axis."""
+        small = max(resolution, 3)
+        large = round(2.5 * small)
+        i, j = np.indices((large, small)).reshape(2, -1)
+        around, tube = 2 * np.pi * i / large, 2 * np.pi * j / small
+        radius, height = self.ring + self.tube * np.cos(tube), self.tube * np.sin(tube)
+        points = np.column_stack([radius * np.cos(around), radius * np.sin(around), height])
+        square = (0, 0), (1, 0), (1, 1), (0, 1)
+        a, b, c, d = ((i + di) % large * small + (j + dj) % small for di, dj in square)
+        return Mesh.plain(points, np.block([[a, a], [b, c], [c, d]]).T)
 
 
-def _onto_torus(points: Array) -> Array:
-    axis = TORUS_RADII[0] * _onto_sphere(points * [1, 1, 0])
-    return axis + TORUS_RADII[1] * _onto_sphere(points - axis)
+class Scaled(Shape):
+    """A shape in the coordinates (x − centre) / length."""
+
+    def __init__(self, shape: Shape, centre: Array, length: float) -> None:
+        self._shape, self._centre, self._length = shape, centre, length
+        self.name, self.resolution, self.cells = shape.name, shape.resolution, shape.cells
+        self.convex, self.concave = shape.convex * length, shape.concave * length
+        self.twist = shape.twist * length**2
+
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        distances, normals = self._shape.locate(points * self._length + self._centre)
+        return distances / self._length, normals
+
+    def triangulate(self, resolution: int) -> Mesh:
+        mesh = self._shape.triangulate(resolution)
+        return Mesh.plain((mesh.points - self._centre) / self._length, mesh.cells)
 
 
-def _torus(resolution: int) -> Mesh:
-    """`resolution` cells round the tube, and two and a half times as many round the axis."""
-    small = max(resolution, 3)
-    large = round(2.5 * small)
-    i, j = np.indices((large, small)).reshape(2, -1)
-    around, tube = 2 * np.pi * i / large, 2 * np.pi * j / small
-    radius = TORUS_RADII[0] + TORUS_RADII[1] * np.cos(tube)
-    height = TORUS_RADII[1] * np.sin(tube)
-    points = np.column_stack([radius * np.cos(around), radius * np.sin(around), height])
-    square = (0, 0), (1, 0), (1, 1), (0, 1)
-    a, b, c, d = ((i + di) % large * small + (j + dj) % small for di, dj in square)
-    return Mesh.plain(points, np.vstack([np.column_stack([a, b, c]), np.column_stack([a, c, d])]))
-
-
-SHAPES = {
-    "sphere": Shape(_sphere, _onto_sphere, 8, 20, 0.17),
-    "torus": Shape(_torus, _onto_torus, 20, 5, 2.0),
-}
+SHAPES: dict[str, Shape] = {shape.name: shape for shape in (Sphere(), Torus())}

@@ -7,7 +7,7 @@ from ..support.arrays import Array
 from ..version import __version__
 from .network import Network
 
-FORMAT = 1
+FORMATS = (1, 2)
 # The fields that the summary holds just as they are.
 PLAIN: tuple[str, ...] = (
     "lower_bound",
@@ -84,9 +84,18 @@ class Content:
         named = (name for name in arrays if name.startswith("psi_"))
         return {tuple(map(int, name.split("_")[1:])): arrays[name] for name in named}
 
+    @property
+    def _format(self) -> int:
+        """The oldest that can hold it, so that older releases open what they can."""
+        return 2 if "shape" in self.details else 1
+
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""
-        summary: dict[str, Any] = {"format": FORMAT, "version": self.version, "status": self.status}
+        summary: dict[str, Any] = {
+            "format": self._format,
+            "version": self.version,
+            "status": self.status,
+        }
         summary |= {"alpha": self.alpha, "network_cost": self.network.cost}
         summary |= {"gap": self.gap, "cells": 0 if self.field is None else self.field.n_cells}
         summary |= {"terminals": self.terminals.tolist(), "masses": self.masses.tolist()}

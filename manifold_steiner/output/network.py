@@ -2,6 +2,7 @@
 
 import csv
 from dataclasses import dataclass
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -56,6 +57,7 @@ class Network:
             point
             for point in leaving.keys() & arriving.keys()
             if degrees[point] == 2
+            and self.segments[arriving[point], 0] != self.segments[leaving[point], 1]
             and np.isclose(self.mass[leaving[point]], self.mass[arriving[point]])
         }
         lines = [line for line in self.segments.tolist() if line[0] not in passing]
@@ -88,9 +90,8 @@ class Network:
 
     def write_csv(self, path: str | PathLike[str]) -> None:
         """Write a row for each segment: its ends, their coordinates, length, mass and face."""
-        columns: dict[str, Any] = dict(
-            zip(("from", "to"), zip(*self.edges, strict=True), strict=True)
-        )
+        labels = [[_inert(edge[end]) for edge in self.edges] for end in (0, 1)]
+        columns: dict[str, Any] = {"from": labels[0], "to": labels[1]}
         if self.nodes is None or self.points.any():
             ends = self.points[self.segments].reshape(-1, 6).T.tolist()
             columns |= dict(zip(("x0", "y0", "z0", "x1", "y1", "z1"), ends, strict=True))
@@ -103,3 +104,9 @@ class Network:
     def __repr__(self) -> str:
         counts = f"segments={len(self.segments)}, polylines={len(self.polylines())}"
         return f"Network(cost={self.cost:.7g}, {counts})"
+
+
+def _inert(label: Any) -> Any:
+    """With an apostrophe before any text that a spreadsheet would run as a formula."""
+    runs = not isinstance(label, Real) and str(label).lstrip().startswith(tuple("=+-@"))
+    return f"'{label}" if runs or str(label).startswith(("\t", "\r")) else label

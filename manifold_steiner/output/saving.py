@@ -16,7 +16,7 @@ import pyvista as pv
 from ..errors import InputError
 from ..support import datasets
 from ..support.atomic import commit, drafts_in
-from .content import FORMAT, PLAIN, Content
+from .content import FORMATS, PLAIN, Content
 from .network import Network
 
 _OURS = re.compile(
@@ -79,7 +79,10 @@ def _read(path: Path, stamp: int) -> Any:
     if not _OURS.fullmatch(path.name) or not path.is_file():
         raise ValueError(f"{path.name} is missing")
     with pv.vtk_verbosity("off"), pv.VtkErrorCatcher(send_to_logging=False) as caught:
-        dataset = pv.get_reader(path).read()
+        try:
+            dataset = pv.get_reader(path).read()
+        except RuntimeError:
+            dataset = pv.PolyData()
     if caught.events or not dataset.n_cells:
         raise ValueError(f"{path.name} is damaged")
     if "stamp" in dataset.field_data and dataset.field_data.pop("stamp")[0] != stamp:
@@ -94,7 +97,7 @@ def _label(saved: Any) -> Any:
 def read(folder: Path) -> Content:
     try:
         summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
-        if summary["format"] != FORMAT:
+        if summary["format"] not in FORMATS:
             raise ValueError(
                 f"its format is {summary['format']}; upgrade manifold-steiner to read it"
             )

@@ -9,6 +9,14 @@ from ..support.arrays import Array
 from .limits import MOST_TERMINALS
 
 
+class TooManyTerminalsError(InputError):
+    def __str__(self) -> str:
+        return (
+            f"there are too many terminals ({self.args[0]}), and the limit is {MOST_TERMINALS:,}: "
+            "merge nearby terminals, or solve the problem in parts."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Terminals:
     """One row a terminal. There are `points`, or `vertices`, or both."""
@@ -28,10 +36,7 @@ class Terminals:
                 f"a network needs at least two distinct terminals, and there are {count}."
             )
         if count > MOST_TERMINALS:
-            raise InputError(
-                f"there are {count:,} terminals, and the limit is {MOST_TERMINALS:,}: "
-                "merge nearby terminals, or solve the problem in parts."
-            )
+            raise TooManyTerminalsError(f"{count:,}")
         for name in ("masses", "pairs", "names"):
             values = getattr(self, name)
             if values is not None and np.shape(values) != (count,):

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import SolverError
 from ..geometry.placed import PlacedMesh
 from ..problem.demand import Demand
 from ..relaxation.subsets.worst import greatest_ratio
 from ..support.arrays import Array
 
 _MARGIN = 1e-9  # covers rounding in the gradients, and the search's own 1e-12
+_ROUNDING = 1e-7  # of a cost, on coordinates that are far from the origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,16 +28,26 @@ class Certificate:
 
     @property
     def mesh(self) -> Any:
-        return self.placed.mesh
+        """With the costs for which the potentials are feasible."""
+        return self.placed.proving
 
 
 def certify(placed: PlacedMesh, demand: Demand, potentials: Array) -> Certificate:
     """Divide any potentials by their worst ratio. Nothing here relies on solver or assembler."""
     (sources, sinks), columns = placed.terminals[demand.pairs].T, np.arange(len(demand.masses))
     potentials, ratio = np.nan_to_num(potentials - potentials[sinks, columns]), 0.0
-    for slopes in placed.mesh.slopes(potentials):
+    for slopes in placed.proving.slopes(potentials):
         finite = np.isfinite(slopes).all()
         ratio = greatest_ratio(slopes, demand.masses, demand.tariff, ratio) if finite else np.inf
     potentials *= 1 / (ratio * (1 + _MARGIN)) if 0 < ratio < np.inf else 0.0
     bound = float(potentials[sources, columns].sum()) - placed.mesh.free_drop(potentials)
     return Certificate(placed, demand, potentials, max(bound, 0.0))
+
+
+def require_consistent(bound: float, cost: float) -> None:
+    """No bound is above the cost of a network. If one is, the proof is of another problem."""
+    if bound > cost * (1 + _ROUNDING):
+        raise SolverError(
+            f"internal error: a lower bound came out {bound / cost - 1:.2g} above the cost of the "
+            "network, and was withheld. Please report this, with the input."
+        )

@@ -1,17 +1,19 @@
 """Finite-element meshes: their surface elements, or the boundary of their volume elements."""
 
-import io
-from contextlib import redirect_stderr, redirect_stdout
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.box import lift
+from ..errors import InputError
 from ..geometry.polygons import Polygons
 from ..support.arrays import Array
-from .text import read_bytes
 
-Block = tuple[str, Array, dict[str, Array]]  # a kind of element, their vertices, and their arrays
+
+class Block(NamedTuple):
+    kind: str  # a key of `_FLAT` or `_SOLID`; any other is left out
+    cells: Array  # (elements, nodes) with the corners first
+    data: dict[str, Array]
+
 
 _FLAT: dict[str, list[tuple[int, ...]]] = {"triangle": [(0, 1, 2)], "quad": [(0, 1, 2, 3)]}
 _SOLID: dict[str, list[tuple[int, ...]]] = {
@@ -29,49 +31,57 @@ _SOLID: dict[str, list[tuple[int, ...]]] = {
 }
 
 
-def from_elements(points: Array, blocks: list[Block], point_data: dict[str, Array]) -> Polygons:
-    """Faces are numbered through the elements of the highest dimension.
+CURVED = "mesh: took {:,} elements of higher order by their corners, so their faces are flat"
+LOOSE = "mesh: left out {:,} surface elements that are no sides of its volume elements"
+_UNUSED = -2  # the fourth corner of a triangle
 
-    Curved ones go by corners.
-    """
-    blocks = [
-        (kind.rstrip("0123456789"), cells, data) for kind, cells, data in blocks if len(cells)
-    ]
-    shapes = _SOLID if any(kind in _SOLID for kind, _, _ in blocks) else _FLAT
-    blocks = [block for block in blocks if block[0] in shapes]
-    if not blocks:
-        raise ValueError("it has no surface or volume elements")
-    rings, faces, count = [], [], 0
+
+def _sides(blocks: list[Block], shapes: dict[str, list[tuple[int, ...]]]) -> tuple[Array, Array]:
+    """(sides, 4) the corners of each side, and its element."""
+    rings, faces, count = [np.zeros((0, 4), np.int64)], [np.zeros(0, np.int64)], 0
     for kind, cells, _ in blocks:
         for side in shapes[kind]:
-            rings.append(np.pad(cells[:, side], ((0, 0), (0, 4 - len(side))), constant_values=-2))
+            rings.append(
+                np.pad(cells[:, side], ((0, 0), (0, 4 - len(side))), constant_values=_UNUSED)
+            )
             faces.append(count + np.arange(len(cells)))
         count += len(cells)
-    ring, face = np.vstack(rings).astype(np.int64), np.concatenate(faces)
-    if shapes is _SOLID:
-        _, first, uses = np.unique(
-            np.sort(ring, axis=1), axis=0, return_index=True, return_counts=True
-        )
-        ring, face = ring[np.sort(first[uses == 1])], face[np.sort(first[uses == 1])]
-    names = [name for name in blocks[0][2] if all(name in data for _, _, data in blocks)]
-    face_data = {name: np.concatenate([data[name] for _, _, data in blocks]) for name in names}
-    return Polygons(
-        points, (ring != -2).sum(axis=1), ring[ring != -2], face, count, point_data, face_data
-    )
+    return np.vstack(rings), np.concatenate(faces)
 
 
-def read_gmsh(path: Path) -> Polygons:
-    import meshio
+def _outer(ring: Array, face: Array, shells: Array) -> tuple[Array, int]:
+    """Which sides have only one element, and how many of the `shells` are no side at all.
 
-    if b"$EndElements" not in read_bytes(path):
-        raise ValueError("it has no complete $Elements section")
-    try:
-        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
-            mesh = meshio.gmsh.read(path)
-    except Exception as error:  # meshio lets through whatever the file happens to provoke
-        raise ValueError(str(error) or "its sections are malformed") from error
-    blocks = [
-        (block.type, block.data, {name: data[k] for name, data in mesh.cell_data.items()})
-        for k, block in enumerate(mesh.cells)
+    Gmsh writes an element once for each group that it is in, and those count as one.
+    """
+    keys = np.sort(np.vstack([ring, shells]), axis=1)
+    side, shell = np.split(np.unique(keys, axis=0, return_inverse=True)[1].ravel(), [len(ring)])
+    # Two different elements share at most one side, so their two lowest sides tell them apart.
+    order = np.lexsort((side, face))
+    lowest = side[
+        order[np.searchsorted(face[order], np.arange(face.max() + 1))[:, None] + np.arange(2)]
     ]
-    return from_elements(lift(np.array(mesh.points, float)), blocks, dict(mesh.point_data))
+    first = np.unique(lowest @ [len(keys), 1], return_index=True)[1]
+    uses = np.bincount(side[np.isin(face, first)], minlength=len(keys))
+    return uses[side] == 1, int((uses[shell] == 0).sum())
+
+
+def from_elements(points: Array, blocks: list[Block], point_data: dict[str, Array]) -> Polygons:
+    """Faces are numbered through the elements of the highest dimension."""
+    flat, solid = (
+        [b for b in blocks if b.kind in kinds and len(b.cells)] for kinds in (_FLAT, _SOLID)
+    )
+    blocks, shapes = (solid, _SOLID) if solid else (flat, _FLAT)
+    if not blocks:
+        raise InputError("it has no surface or volume elements.")
+    (ring, face), loose = _sides(blocks, shapes), 0
+    if solid:
+        outer, loose = _outer(ring, face, _sides(flat, _FLAT)[0])
+        ring, face = ring[outer], face[outer]
+    curved = sum(
+        len(cells) for kind, cells, _ in blocks if cells.shape[1] > 1 + max(map(max, shapes[kind]))
+    )
+    notes = [text.format(count) for text, count in ((CURVED, curved), (LOOSE, loose)) if count]
+    face_data = {name: np.concatenate([b.data[name] for b in blocks]) for name in blocks[0].data}
+    sizes, count = (ring != _UNUSED).sum(axis=1), sum(len(block.cells) for block in blocks)
+    return Polygons(points, sizes, ring[ring != _UNUSED], face, count, point_data, face_data, notes)

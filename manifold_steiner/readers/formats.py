@@ -11,22 +11,35 @@ from ..errors import InputError
 from ..geometry.box import lift
 from ..geometry.polygons import Polygons
 from ..geometry.shapes import SHAPES
-from . import elements, firedrake, graph, plain_meshes, ply, raster, vtk
+from . import brains, firedrake, gltf, gmsh, graph, medit, plain_meshes, ply, raster, steinlib, vtk
 from .graph import GivenGraph
+from .text import read_bytes
 
 BUILT_IN = (*SHAPES, "plane", "space")
 _READERS: dict[str, Callable[[Path], Polygons | GivenGraph]] = {
     ".obj": plain_meshes.read_obj,
     ".off": plain_meshes.read_off,
     ".stl": plain_meshes.read_stl,
-    ".mesh": plain_meshes.read_medit,
+    ".mesh": medit.read_medit,
     ".ply": ply.read_ply,
-    ".msh": elements.read_gmsh,
-    **dict.fromkeys((".vtk", ".vtp", ".vtu", ".glb"), vtk.read_with_vtk),
+    ".msh": gmsh.read_gmsh,
+    **dict.fromkeys((".vtk", ".vtp", ".vtu"), vtk.read_with_vtk),
+    **dict.fromkeys((".glb", ".gltf"), gltf.read_gltf),
+    **dict.fromkeys((".gii", ".gii.gz"), brains.read_gifti),
     ".asc": raster.read_esri,
     ".dem": raster.read_usgs,
-    ".stp": graph.read_graph,
-    ".gr": graph.read_graph,
+    **dict.fromkeys((".stp", ".gr"), steinlib.read_graph),
+}
+_MESH_IT = "holds exact shapes, not a mesh: mesh it with Gmsh or FreeCAD, and save .msh or .stl"
+_EXPORT_IT = "is not read: open it in Blender or MeshLab, and export .obj, .ply or .glb"
+_CONVERT_IT = "is not read: convert it to .vtu with `meshio convert` or ParaView"
+_OTHER_FORMATS = {
+    _MESH_IT: "STEP .step .p21, IGES .iges .igs, BREP .brep, Parasolid .x_t .x_b, ACIS .sat, "
+    "SolidWorks .sldprt, Rhino .3dm, FreeCAD .fcstd, IFC .ifc, AutoCAD .dwg .dxf",
+    _EXPORT_IT: "3MF .3mf, AMF .amf, FBX .fbx, COLLADA .dae, 3DS .3ds, Blender .blend, "
+    "USD .usd .usda .usdc .usdz, X3D .x3d, VRML .wrl, Alembic .abc",
+    _CONVERT_IT: "Abaqus .inp, Nastran .bdf .nas, Exodus .exo .e, XDMF .xdmf .xmf, MED .med, "
+    "CGNS .cgns, SU2 .su2, Medit-binary .meshb",
 }
 
 
@@ -62,11 +75,9 @@ def _read_file(path: Path) -> Polygons | GivenGraph:
     if not path.exists():
         hint = "" if path.suffix else f" The built-in domains are {', '.join(BUILT_IN)}."
         raise InputError(f"no such file: {path}.{hint}")
-    reader = _READERS.get(path.suffix.lower())
-    if reader is None:
-        raise InputError(f"{path} has no extension of a known format: {' '.join(_READERS)}.")
     try:
-        found = reader(path)
+        with np.errstate(all="ignore"):  # whatever a damaged number spoils is checked below
+            found = _reader_for(path)(path)
         if isinstance(found, Polygons):
             found.check()
     except InputError as error:
@@ -79,6 +90,22 @@ def _read_file(path: Path) -> Polygons | GivenGraph:
             f"{path} is truncated, damaged or not a {path.suffix.lower()} file: {reason}."
         ) from error
     return found
+
+
+def _reader_for(path: Path) -> Callable[[Path], Polygons | GivenGraph]:
+    """By the extension, but for STEP, which shares `.stp`, and FreeSurfer, which has none."""
+    name, start = path.name.lower(), read_bytes(path, 64)
+    suffix = ".step" if b"ISO-10303-21" in start else path.suffix.lower()
+    for extension, reader in _READERS.items():
+        if name.endswith(extension) and suffix != ".step":
+            return reader
+    if start.startswith(brains.FREESURFER_MARKS):
+        return brains.read_freesurfer
+    for remedy, formats in _OTHER_FORMATS.items():
+        for title, *extensions in map(str.split, formats.split(",")):
+            if suffix in extensions:
+                raise InputError(f"{path} is in the {title} format, which {remedy}.")
+    raise InputError(f"{path} has no extension of a known format: {' '.join(_READERS)}.")
 
 
 def _indices(values: Any) -> np.ndarray:

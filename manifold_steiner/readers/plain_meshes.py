@@ -1,64 +1,71 @@
-"""OBJ, OFF, STL and Medit.
+"""OBJ, OFF and STL.
 
 The usual libraries renumber these files' vertices at texture seams, regroup their faces by size, or
 round to single precision. A malformed file raises `ValueError` or `IndexError`.
 """
 
 import re
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
+from ..errors import InputError
 from ..geometry.box import lift
 from ..geometry.polygons import Polygons
-from .elements import from_elements
-from .text import decode, read_bytes, read_text
+from .text import decode, read_bytes, uncommented
 
 _STL_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("extra", "<u2")])
-_MEDIT_ELEMENTS = {
-    "triangles": ("triangle", 3),
-    "quadrilaterals": ("quad", 4),
-    "tetrahedra": ("tetra", 4),
-    "prisms": ("wedge", 6),
-    "hexahedra": ("hexahedron", 8),
-}
-
-
-def _uncommented(path: Path) -> str:
-    return re.sub(r"#.*", "", read_text(path))
+_OFF = re.compile(r"\s*((?:ST|[CN4n])*)OFF([ \t]+BINARY)?")
 
 
 def read_obj(path: Path) -> Polygons:
     points: list[list[str]] = []
-    sizes, corners = [], []
-    for line in _uncommented(path).replace("\\\n", " ").split("\n"):
+    sizes, corners, patches = [], [], 0
+    for line in uncommented(path).replace("\\\n", " ").split("\n"):
         kind, *words = line.split() or [""]
         if kind in ("v", "f") and len(words) < 3:
             raise ValueError(f"the line {line.strip()!r} is incomplete")
+        patches += kind == "surf"
         if kind == "v":
             points.append(words[:3])
-        elif kind == "f":
+        elif kind in ("f", "fo"):
             numbers = [int(word.partition("/")[0]) for word in words]
             sizes.append(len(numbers))
             corners += [k + len(points) if k < 0 else k - 1 for k in numbers]
-    return Polygons.of(np.array(points, float).reshape(-1, 3), np.array(sizes), np.array(corners))
+    if patches and not sizes:
+        raise InputError("it has only free-form surfaces: export it as a polygon mesh.")
+    notes = [f"mesh: left out {patches:,} free-form surfaces"] * (patches > 0)
+    vertices = np.array(points, float).reshape(-1, 3)
+    return Polygons.of(vertices, np.array(sizes), np.array(corners), notes=notes)
 
 
 def read_off(path: Path) -> Polygons:
-    header = re.match(r"\s*(ST)?C?N?OFF", text := _uncommented(path))
-    if header is None:
-        raise ValueError("it does not begin with OFF")
-    lines = [words for line in text[header.end() :].split("\n") if (words := line.split())]
-    vertices, faces = int(lines[0][0]), int(lines[0][1])
-    rings = [words[1 : 1 + int(words[0])] for words in lines[1 + vertices :][:faces]]
-    if [len(ring) for ring in rings] != [
-        int(words[0]) for words in lines[1 + vertices :][:faces]
-    ] or len(rings) < faces:
+    """The keyword is optional. Its prefixes say what a vertex has besides x, y and z."""
+    header = _OFF.match(text := uncommented(path))
+    prefixes = header[1] if header else ""
+    if header and header[2]:
+        raise InputError("it is a binary OFF file: save it as text, or as PLY.")
+    lines = [w for line in text[header.end() if header else 0 :].split("\n") if (w := line.split())]
+    dimension = int(lines[0].pop(0)) if "n" in prefixes else 3
+    if dimension not in (2, 3):
+        raise InputError(f"its vertices have {dimension} coordinates, and not two or three.")
+    counts, *lines = lines if lines[0] else lines[1:]
+    vertices, faces, width = int(counts[0]), int(counts[1]), dimension + ("4" in prefixes)
+    if min(vertices, faces) < 0 or vertices + faces > len(text):
+        raise ValueError(f"it cannot hold {vertices} vertices and {faces} faces")
+    if len(lines) < vertices + faces or len(counts) > 3:  # several entries on a line
+        extras = 3 * ("N" in prefixes) + 4 * ("C" in prefixes) + 2 * ("ST" in prefixes)
+        words = chain(counts[3:], *lines)
+        lines = [list(islice(words, width + extras)) for _ in range(vertices)]
+        lines += [[size, *islice(words, int(size))] for size in islice(words, faces)]
+    rings = [words[1 : 1 + int(words[0])] for words in lines[vertices:][:faces]]
+    sizes = [int(words[0]) for words in lines[vertices:][:faces]]
+    if [len(ring) for ring in rings] != sizes or len(rings) < faces:
         raise ValueError(f"it ends before its {vertices} vertices and {faces} faces do")
-    points = np.array([words[:3] for words in lines[1 : 1 + vertices]], float).reshape(vertices, 3)
-    return Polygons.of(
-        points, np.array([len(r) for r in rings]), np.array([int(k) for r in rings for k in r])
-    )
+    points = np.array([words[:width] for words in lines[:vertices]], float).reshape(vertices, width)
+    points = points[:, :-1] / points[:, -1:] if "4" in prefixes else points
+    return Polygons.of(lift(points), np.array(sizes), np.array([int(k) for r in rings for k in r]))
 
 
 def read_stl(path: Path) -> Polygons:
@@ -67,43 +74,23 @@ def read_stl(path: Path) -> Polygons:
     Vertex 3k + c is corner c of facet k.
     """
     data = read_bytes(path)
-    count = int.from_bytes(data[80:84], "little")
-    if count and 0 <= len(data) - 84 - 50 * count < 50:
+    count, (room, spare) = int.from_bytes(data[80:84], "little"), divmod(len(data) - 84, 50)
+    text = "" if 0 < count == room else decode(data)[0].lower()
+    if "endfacet" not in text and "endsolid" not in text:
+        count = room if count == spare == 0 else count  # some writers never fill the count in
+        if not 0 < count <= room:
+            raise ValueError("it is shorter than its count of facets, and no text STL")
+        notes = [f"mesh: ignored {len(data) - 84 - 50 * count:,} bytes after its facets"]
         points = np.frombuffer(data, _STL_FACET, count, 84)["corners"].reshape(-1, 3)
-    else:
-        text = decode(data)[0].lower()
-        if "facet" not in text or "endsolid" not in text[text.rindex("facet") :]:
-            raise ValueError(
-                "its length does not match its count of facets, and it is no complete text STL"
-            )
-        points = np.array(
-            re.findall(r"^\s*vertex\s+(\S+)\s+(\S+)\s+(\S+)", text, re.MULTILINE), float
-        )
-        if len(points) != 3 * len(re.findall(r"^\s*endfacet", text, re.MULTILINE)):
-            raise ValueError("a facet does not have three vertices")
-    return Polygons.of(points.reshape(-1, 3), np.full(len(points) // 3, 3), np.arange(len(points)))
-
-
-def read_medit(path: Path) -> Polygons:
-    """The references of the elements become the face array `ref`."""
-    _, *parts = re.split(r"(?<!\S)([A-Za-z]{3,}\w*)(?!\S)", _uncommented(path))
-    sections = {name.lower(): body for name, body in zip(parts[::2], parts[1::2], strict=True)}
-    if "vertices" not in sections:
-        raise ValueError("it has no Vertices section")
-
-    def table(name: str, width: int) -> np.ndarray:
-        count, *values = sections[name].split()
-        if len(values) != int(count) * width:
-            raise ValueError(
-                f"its {name} section does not hold the {count} entries that it announces"
-            )
-        return np.array(values, float).reshape(-1, width)
-
-    points = lift(table("vertices", int(sections.get("dimension", "3")) + 1)[:, :-1])
-    blocks = []
-    for name in sections:
-        if name in _MEDIT_ELEMENTS:
-            kind, size = _MEDIT_ELEMENTS[name]
-            rows = table(name, size + 1)
-            blocks.append((kind, rows[:, :-1].astype(np.int64) - 1, {"ref": rows[:, -1]}))
-    return from_elements(points, blocks, {})
+        corners = np.arange(3 * count)
+        return Polygons.of(points, np.full(count, 3), corners, notes=notes * (room > count))
+    # A solid's name may hold any word, so it runs to the end of its line or to a whole facet.
+    text = re.sub(r"solid\b.*?(?=\sfacet\s+normal\s+[-+.\dn]|$)", "solid", text, flags=re.MULTILINE)
+    *facets, tail = text.split("endfacet")
+    if "endsolid" not in tail or "facet" in tail:
+        raise ValueError("it ends before its last solid does")
+    rings = [re.findall(r"vertex\s+(\S+)\s+(\S+)\s+(\S+)", facet) for facet in facets]
+    if any(len(r) < 3 or f.count("endloop") > 1 for r, f in zip(rings, facets, strict=True)):
+        raise ValueError("a facet does not have one loop of three or more vertices")
+    points = np.array(list(chain(*rings)), float).reshape(-1, 3)
+    return Polygons.of(points, np.array([len(ring) for ring in rings]), np.arange(len(points)))

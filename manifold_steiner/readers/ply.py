@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..errors import InputError
 from ..geometry.polygons import Polygons
 from ..support.arrays import Array, expand
 from .text import read_bytes
@@ -18,7 +19,7 @@ Property = tuple[str, np.dtype | None, np.dtype]  # name, the type of a list's l
 
 def read_ply(path: Path) -> Polygons:
     data = read_bytes(path)
-    end = re.search(rb"end_header[ \t]*(\r\n|\n|\r)", data)
+    end = re.search(rb"(?<=[\r\n])[ \t]*end_header[ \t]*(\r\n|\n|\r)", data)
     if not data.removeprefix(b"\xef\xbb\xbf").startswith(b"ply") or end is None:
         raise ValueError("it has no PLY header")
     header = data[: end.start()].decode("latin-1")
@@ -44,13 +45,17 @@ def read_ply(path: Path) -> Polygons:
     tables, at = {}, 0
     for name, count, properties in elements:
         tables[name], at = _read_element(body, at, count, properties)
+    if order == "=" and at < len(body):
+        raise ValueError("it has more values than its header announces")
 
     vertices, faces = tables.get("vertex", {}), tables.get("face", {})
-    ring = next(
-        (faces.pop(name) for name in ("vertex_indices", "vertex_index") if name in faces), None
-    )
-    if ring is None or not {"x", "y"} <= vertices.keys():
-        raise ValueError("it has no faces: a point cloud is not a surface")
+    ring, strips = _rings(faces), _rings(tables.get("tristrips", {}))
+    if not {"x", "y"} <= vertices.keys():
+        raise ValueError("its vertices have no x and y")
+    if strips is not None:
+        ring, faces = _with_strips(ring, *strips), {}
+    if ring is None:
+        raise InputError("it has no faces: a point cloud is not a surface.")
     points = np.column_stack(
         [vertices[axis][1] if axis in vertices else 0 * vertices["x"][1] for axis in "xyz"]
     )
@@ -60,13 +65,36 @@ def read_ply(path: Path) -> Polygons:
     return Polygons.of(points, *ring, point_data=point_data, face_data=face_data)
 
 
+def _rings(table: dict[str, tuple[Array, Array]]) -> tuple[Array, Array] | None:
+    names = [name for name in table if name.lower() in ("vertex_indices", "vertex_index")]
+    return table.pop(names[0]) if names else None
+
+
+def _with_strips(
+    ring: tuple[Array, Array] | None, sizes: Array, indices: Array
+) -> tuple[Array, Array]:
+    """The faces, then the triangles of the strips. An index of −1 starts a new strip."""
+    indices = np.insert(indices, np.cumsum(sizes), -1)
+    place = np.arange(len(indices))
+    step = place - np.maximum.accumulate(np.where(indices < 0, place, -1)) - 1
+    last = np.flatnonzero(step >= 2)
+    odd = step[last] % 2
+    corners = indices[np.column_stack([last - 2 + odd, last - 1 - odd, last])].ravel()
+    before = ring or (sizes[:0], indices[:0])
+    return np.append(before[0], np.full(len(last), 3)), np.append(before[1], corners)
+
+
 def _read_element(
     body: bytes, at: int, count: int, properties: list[Property]
 ) -> tuple[dict[str, tuple[Array, Array]], int]:
     """The sizes and the values of each property, and where the element ends."""
-    if count == 0:
+    if count == 0 or not properties:
         return {}, at
-    if count > len(body) - at:
+    if (
+        not 0
+        < count * sum(item.itemsize if length is None else 1 for _, length, item in properties)
+        <= len(body) - at
+    ):
         raise ValueError("it ends before its elements do")
     octets = np.frombuffer(body, np.uint8)
 
@@ -84,6 +112,8 @@ def _read_element(
                 starts.append(here)
                 sizes.append(size)
                 here += size * item.itemsize
+                if size < 0 or here > len(body):
+                    raise ValueError("it ends before its elements do")
         return np.reshape(starts, (records, -1)), np.reshape(sizes, (records, -1)), here
 
     # Most files repeat the layout of their first record.
@@ -95,8 +125,6 @@ def _read_element(
         for k, (_, length, _) in enumerate(properties)
     ):
         starts, sizes, end = walk(count)
-    if end > len(body) or (sizes < 0).any():
-        raise ValueError("it ends before its elements do")
     table = {}
     for k, (name, _, item) in enumerate(properties):
         record, place = expand(sizes[:, k])

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..errors import InputError
 from ..geometry.polygons import Polygons
 from ..problem.limits import require_cells
 from ..support.arrays import Array
@@ -67,16 +68,20 @@ def read_usgs(path: Path) -> Polygons:
     """
     data = read_bytes(path)
     ground_unit, height_unit = int(data[528:534]), int(data[534:540])
+    if ground_unit not in (0, 1, 2, 3):
+        raise ValueError("its header names no unit")
     if ground_unit not in (1, 2):
-        raise ValueError(
-            "its positions are angles and its heights lengths; project it first, say to UTM"
+        raise InputError(
+            "its positions are angles and its heights lengths; project it first, say to UTM."
         )
     dx, dy, dz = (_numbers(data[k : k + 12])[0] for k in (816, 828, 840))
+    if not min(dx, dy) > 0:
+        raise ValueError("its spacing is not positive")
     values, at, profiles = _numbers(data[1024:]), 0, []
     for _ in range(int(data[858:864])):
         count, (x, y, datum) = int(values[at + 2]), values[at + 4 : at + 7]
         raw = np.array(values[at + 9 : at + 9 + count])
-        if len(raw) < count:
+        if not 0 <= count <= len(raw):
             raise ValueError("it ends in the middle of a profile")
         profiles.append((x, y, np.where(raw <= _DEM_VOID, np.nan, datum + dz * raw)))
         at += 9 + count

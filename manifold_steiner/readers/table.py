@@ -4,13 +4,17 @@ import csv
 import io
 import re
 import shlex
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
-from ..problem.terminals import Terminals
+from ..problem.limits import MOST_TERMINALS
+from ..problem.terminals import Terminals, TooManyTerminalsError
 from .numbers import looks_numeric, read_numbers
+from .spreadsheet import WORKBOOK_MARKS, as_text, sheets
 from .text import decode, read_bytes
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
@@ -24,6 +28,11 @@ _SYNONYMS |= {"vertexid": "vertex", "vertexindex": "vertex", "easting": "x", "no
 _SYNONYMS |= {"elevation": "z", "points0": "x", "points1": "y", "points2": "z"}
 _SYNONYMS |= {axis + tail: axis for axis in "xyz" for tail in ("coord", "coordinate")}
 _COLUMNS = ("x", "y", "z", "vertex", "name", "mass", "pair")
+_HEAD = 3 * MOST_TERMINALS // 2  # lines
+
+
+class _NoTableError(InputError):
+    pass
 
 
 def _key(cell: str) -> str:
@@ -111,22 +120,65 @@ def _bare(rows: list[Row]) -> list[Row] | None:
 
 def read_terminals(path: Path) -> Terminals:
     data = read_bytes(path)
+    if data.startswith(WORKBOOK_MARKS):
+        return _read_workbook(path, data)
     text, guessed = decode(data)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) or "\0" in text:
+    if "\0" in text:
         raise InputError(f"{path} is not a text table. Save a spreadsheet as CSV.")
-    text = re.sub(r'\A"?sep=.?"?[^\n]*', "", text)  # a hint for Excel
-    try:
-        readings = {delimiter: _split(text, delimiter) for delimiter in _DELIMITERS}
-    except csv.Error as error:
-        raise InputError(f"{path} is not a table: {error}.") from error
+    lines = re.sub(r'\A"?sep=.?"?[^\n]*', "", text).split("\n")  # less a hint for Excel
 
+    def read(count: int) -> Terminals:
+        try:
+            readings = {mark: _split("\n".join(lines[:count]), mark) for mark in _DELIMITERS}
+        except csv.Error as error:
+            raise InputError(f"{path} is not a table: {error}.") from error
+        return _read_table(path, readings, guessed)
+
+    return _head_first(path, read, [bool(line.strip()) for line in lines])
+
+
+def _read_workbook(path: Path, data: bytes) -> Terminals:
+    """The first sheet that holds a table of terminals."""
+    book, failures = [(name, rows) for name, rows in sheets(path, data) if rows], []
+    for name, rows in book:
+
+        def read(count: int, rows: list[list[object]] = rows) -> Terminals:
+            texts = enumerate(([*map(as_text, row)] for row in rows[:count]), 1)
+            return _read_table(path, {"\t": [row for row in texts if any(row[1])]}, False)
+
+        try:
+            found = _head_first(path, read, [row.count("") < len(row) for row in rows])
+        except _NoTableError as error:
+            failures.append(error)
+            continue
+        note = f"terminals: read only the sheet {name!r}"
+        return replace(found, notes=found.notes + [note] * (len(book) > 1))
+    raise failures[0] if failures else InputError(f"{path} is empty.")
+
+
+def _head_first(path: Path, read: Callable[[int], Terminals], filled: list[bool]) -> Terminals:
+    """Reading is slow, so a long table is refused as soon as its head holds too many terminals."""
+    lines = np.flatnonzero(filled)
+    if len(lines) > _HEAD:
+        try:
+            read(int(lines[_HEAD]))
+        except TooManyTerminalsError:
+            raise TooManyTerminalsError(f"about {len(lines):,}, in {path}") from None
+        except InputError:  # the rest may settle what the head leaves open
+            if len(lines) > 5 * _HEAD:
+                raise
+    return read(len(filled))
+
+
+def _read_table(path: Path, readings: dict[str, list[Row]], guessed: bool) -> Terminals:
+    """`readings` has the rows by each delimiter that the table may have."""
     headed = [(d, found) for d, rows in readings.items() if (found := _with_header(rows))]
     if headed:
         delimiter, (titles, columns, rows) = max(headed, key=lambda item: _fit(*item[1][1:]))
         return _read_columns(path, titles, columns, rows, delimiter, guessed)
     bare = [(d, kept) for d, all_rows in readings.items() if (kept := _bare(all_rows))]
     if not bare:
-        raise InputError(
+        raise _NoTableError(
             f"{path} is not a table of terminals. It needs a header with the columns x, y and "
             "z, or vertex; or no header, and two or three coordinates on each line."
         )

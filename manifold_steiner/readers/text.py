@@ -17,14 +17,15 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = -1) -> bytes:
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(most)
     except FileNotFoundError:
         raise InputError(f"no such file: {path}") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from error
-    if not data.strip():
+    if not data.strip() and len(data) != most:
         raise InputError(f"{path} is empty.")
     return data
 
@@ -56,3 +57,7 @@ def decode(data: bytes) -> tuple[str, bool]:
 
 def read_text(path: Path) -> str:
     return decode(read_bytes(path))[0]
+
+
+def uncommented(path: Path) -> str:
+    return re.sub(r"#.*", "", read_text(path))

@@ -13,8 +13,10 @@ import numpy as np
 
 from ..geometry.polygons import Polygons
 from ..support.child import run_child
+from .elements import CURVED
 from .text import read_bytes
 
+_LAST_LINEAR, _POLYHEDRA = 16, (41, 42)  # of VTK's cell types
 _FACE = "manifold_steiner_face"
 _VERTEX = "manifold_steiner_vertex"
 
@@ -46,7 +48,12 @@ def from_dataset(dataset: Any) -> Polygons:
     marked.clear_data()
     marked.cell_data[_FACE] = np.arange(marked.n_cells)
     marked.point_data[_VERTEX] = np.arange(len(points))
+    kinds = dict(zip(*np.unique(marked.celltypes, return_counts=True), strict=True))
+    curved = sum(n for k, n in kinds.items() if k > _LAST_LINEAR and k not in _POLYHEDRA)
+    notes = [CURVED.format(curved)] * bool(curved)
     if marked.max_cell_dimensionality == 3 > marked.min_cell_dimensionality:
+        if shells := sum(n for k, n in kinds.items() if pv.CellType(k).dimension == 2):
+            notes.append(f"mesh: left out {shells:,} surface cells beside its volume cells")
         solid = [kind for kind in marked.distinct_cell_types if kind.dimension == 3]
         marked = marked.extract_cells(np.flatnonzero(np.isin(marked.celltypes, solid)))
     # This algorithm also cuts triangle strips into triangles.
@@ -67,6 +74,7 @@ def from_dataset(dataset: Any) -> Polygons:
         dataset.n_cells,
         point_data,
         face_data,
+        notes,
     )
 
 
@@ -87,7 +95,9 @@ def read_with_vtk(path: Path) -> Polygons:
                 saved["corners"],
                 saved["faces"],
                 int(saved["count"]),
-                *data,
+                data[0],
+                data[1],
+                saved["notes"].tolist(),
             )
 
 
@@ -110,6 +120,7 @@ def _convert(source: str, target: str) -> None:
         "sizes": found.sizes,
         "corners": found.corners,
         "faces": found.faces,
+        "notes": np.array(found.notes, str),
     }
     np.savez(target, allow_pickle=False, count=found.face_count, **arrays)
 

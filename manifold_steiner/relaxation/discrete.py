@@ -42,6 +42,11 @@ class DiscreteProblem:
         return rows // len(self.weights)
 
     @cached_property
+    def extent(self) -> float:
+        """The measure over which the flux may spread. It never fills a cell above unit size."""
+        return float(self.weights.clip(max=1).sum())
+
+    @cached_property
     def pairing(self) -> Sparse:
         """WB: the energy is the largest φ·WBv."""
         weights = sparse.diags_array(np.repeat(self.weights, self.dimension), format="csr")

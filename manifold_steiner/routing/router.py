@@ -31,8 +31,6 @@ class Router(ABC):
 
     skeleton: Skeleton
     settled = False  # further hints cannot help
-    follows_mesh = False  # the network must be found again on each new mesh
-    geometry_error = 0.0  # by how much that mesh misjudges the network
 
     def __init__(self, traffic: Traffic, hub: int, stopped: Callable[[], bool]) -> None:
         self.traffic, self.hub, self.stopped = traffic, hub, stopped

@@ -94,3 +94,19 @@ def merge_within_faces(skeleton: Skeleton, faces: Array, terminals: int) -> Skel
     ends = edges[piece[nodes]]
     edges[piece[nodes]] = np.where(ends == nodes[:, None], ends, parent[nodes, None])
     return replace(skeleton, edges=edges).keep(piece[nodes], terminals)
+
+
+def legs_of(skeleton: Skeleton, terminals: int) -> tuple[Skeleton, Array]:
+    """With its pieces in order along each stretch between terminals and branch points, all pointing
+    one way; and the stretch of each piece.
+    """
+    order, parent, piece = hang(skeleton.edges, len(skeleton.points))
+    order = order[parent[order] >= 0]
+    passing = (skeleton.degrees == 2) & (np.arange(len(parent)) >= terminals)
+    onward = order[passing[parent[order]]]
+    leg = components(np.column_stack([onward, parent[onward]]), len(parent))
+    nodes = order[np.argsort(leg[order], kind="stable")]
+    signs = np.where(skeleton.edges[piece[nodes], 1] == nodes, 1.0, -1.0)[:, None]
+    edges, flows = np.column_stack([parent[nodes], nodes]), signs * skeleton.flows[piece[nodes]]
+    ordered = Skeleton(skeleton.points, edges, flows, skeleton.cells[piece[nodes]])
+    return ordered, np.unique(leg[nodes], return_inverse=True)[1]

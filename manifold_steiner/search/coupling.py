@@ -25,17 +25,19 @@ def advance(before: Coupling | None, scheme: Scheme, cycle: Cycle) -> Coupling:
         return Coupling(scheme, cycle, (energy,), _certified(scheme, cycle))
     if cycle.solution is before.cycle.solution:
         return before
-    best, new = before.certificate, _certified(scheme, cycle)
-    if best is not None and new is not None:
-        # A bound on another surface says nothing of this one, however high it is.
-        elsewhere = cycle.geometry.stand_in and best.placed is not cycle.geometry
-        best = new if (cycle.solution.converged if elsewhere else new.bound > best.bound) else best
+    best = with_proof(before, cycle).certificate
     if not cycle.solution.converged and cycle.number > before.cycle.number:
         return replace(before, certificate=best)
     return Coupling(scheme, cycle, (*before.energies[: cycle.number], energy), best)
 
 
+def with_proof(coupling: Coupling, cycle: Cycle) -> Coupling:
+    """With the certificate of a cycle, if that is the better one."""
+    new = _certified(coupling.scheme, cycle)
+    return replace(coupling, certificate=new) if new and new.bound > coupling.bound else coupling
+
+
 def _certified(scheme: Scheme, cycle: Cycle) -> Certificate | None:
-    if not scheme.proves:
+    if not scheme.proves or cycle.geometry.stand_in:
         return None
     return certify(cycle.geometry, scheme.demand, scheme.potentials(cycle))

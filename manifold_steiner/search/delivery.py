@@ -8,9 +8,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ..domains.protocol import Export
+from ..errors import SolverError
 from ..output.network import Network
 from ..output.result import Result
-from ..proof.certificate import Certificate, certify
+from ..proof.certificate import Certificate, certify, require_consistent
 from ..support import datasets
 from .coupling import Coupling
 from .loop import Search
@@ -19,7 +20,8 @@ from .problem import Problem
 _LARGE_LEAK = 0.1
 
 
-def deliver(search: Search, status: str, seconds: float) -> Result:
+def deliver(search: Search, status: str, seconds: float) -> tuple[Result, SolverError | None]:
+    """The result, and the failure that the caller must raise once it is saved."""
     problem, transport = search.problem, search.problem.transport
     export = problem.domain.export(search.router)
     network = _network(export, problem)
@@ -27,33 +29,27 @@ def deliver(search: Search, status: str, seconds: float) -> Result:
     coupling, demand = search.couplings.get(index), transport.demands[index]
     ordered = sorted(search.couplings.values(), key=lambda other: other is not coupling)
     proofs = [_in_user_units(c.certificate, problem) for c in ordered if c.certificate is not None]
-    if len(proofs) < len(search.schemes):
-        proofs = []
-
-    notes = [*problem.notes, *search.notes]
-    details: dict[str, Any] = {"paired": transport.paired}
+    notes, failure = [*problem.notes, *search.notes, *export.notes], search.failure
+    try:
+        proofs = _below(proofs, network.cost) if len(proofs) == len(search.schemes) else []
+    except SolverError as error:
+        proofs, failure, status = [], error, "cycle_limit"
+        notes += [] if search.failure else [f"stopped early: {error}"]
+    details: dict[str, Any] = {"paired": transport.paired} | export.details
     details |= {} if coupling is None else coupling.scheme.details(coupling.cycle)
-    if search.router.follows_mesh:
-        details["geometry_error"] = search.router.geometry_error
     if details.get("leak", 0.0) > _LARGE_LEAK:
         notes.append(
             f"p2 leaks {details['leak']:.2g} of a unit flux across edges, so its energy may be far "
             "too low; on a rough or creased mesh use rt0 or the default scheme"
         )
-    drifts = [proof.placed.drift for proof in proofs if proof.placed.drift is not None]
-    if drifts and problem.domain.kind == "surface":
-        details["bound_holds_on"] = "remeshed surface"
-        notes.append(
-            "the lower bound holds for the remeshed surface only, which Mmg moved up to "
-            f"{max(drifts) * problem.domain.units.length:.3g} from yours; --refine bisect proves "
-            "a bound on yours"
-        )
     bound = min((proof.bound for proof in proofs), default=None)
+    wanted = network.cost * (1 - max(problem.options.gap, 2e-8))
+    if status == "gap_reached" and bound is not None and bound < wanted:
+        status = "bound_stalled"
+        notes.append("the bound lost some of its value to rounding in your coordinates")
     energy = None if coupling is None else coupling.energies[-1] * problem.cost_unit
-    if energy is not None and bound is not None:  # an estimate of a value that lies between these
-        energy = max(min(energy, network.cost), bound)
     moved = zip(demand.pairs.tolist(), (demand.masses * transport.mass).tolist(), strict=True)
-    return Result(
+    result = Result(
         status=status,
         network=network,
         lower_bound=bound,
@@ -74,6 +70,17 @@ def deliver(search: Search, status: str, seconds: float) -> Result:
         surface=export.ground,
         certificates=tuple(_certificate_grid(proof, problem) for proof in proofs),
     )
+    return result, failure
+
+
+def _below(proofs: list[Certificate], cost: float) -> list[Certificate]:
+    """Without any excess of the bound over the cost, which can only be rounding."""
+    bound = min(proof.bound for proof in proofs)
+    require_consistent(bound, cost)
+    if bound <= cost:
+        return proofs
+    scale = cost / bound * (1 - 1e-15)
+    return [replace(p, potentials=scale * p.potentials, bound=scale * p.bound) for p in proofs]
 
 
 def _network(export: Export, problem: Problem) -> Network:
@@ -107,7 +114,7 @@ def _coupling_of(network: Network, search: Search) -> int:
 
 def _in_user_units(proof: Certificate, problem: Problem) -> Certificate:
     """Certify again on the coordinates that are delivered, since moving them rounds them."""
-    placed = replace(proof.placed, mesh=proof.mesh.in_units(problem.domain.units))
+    placed = replace(proof.placed, mesh=proof.placed.mesh.in_units(problem.domain.units))
     demand = replace(proof.demand, masses=proof.demand.masses * problem.transport.mass)
     return certify(placed, demand, proof.potentials)
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from ..errors import SolverError
 from ..problem.limits import TooLargeError
+from ..proof.certificate import require_consistent
 from ..relaxation.discrete import Goal
 from ..relaxation.schemes.protocol import Cycle
 from ..relaxation.solvers.choice import make_minimiser
 from ..routing.router import Hints
 from ..support.clock import Clock, Stopped
-from .coupling import Coupling, advance
+from .coupling import Coupling, advance, with_proof
 from .problem import Problem
 from .schedule import Schedule
 
@@ -60,8 +61,7 @@ class Search:
     def _cycle(self, index: int) -> None:
         scheme, last, schedule = self.schemes[index], self.couplings.get(index), self._schedule
         number = 0 if last is None else last.cycle.number + 1
-        chords = self.router.geometry_error > self.problem.options.gap / 3
-        geometry, start = scheme.refine(last.cycle, chords) if last else (scheme.first(), None)
+        geometry, start = scheme.refine(last.cycle) if last else (scheme.first(), None)
         discrete = scheme.discretise(geometry)
         minimiser = make_minimiser(discrete, start, self.problem.options)
 
@@ -73,16 +73,29 @@ class Search:
         coupling = minimise(schedule.goal(number, rough=self._searched < 0))
         if searches := self._search_is_due(coupling):
             self._search(coupling)
-        if not self._clock.stopped():  # if it has, the network may be on the last cycle's surface
+        if not self._clock.stopped():
             if searches:  # the goal has moved
                 coupling = minimise(schedule.goal(number))
             if schedule.stalls(coupling):
                 coupling = minimise(schedule.goal(number, final=True))
+            if schedule.is_decisive(coupling):
+                self._prove_at_home(index)
             if schedule.next() is None and self._may_improve(coupling, _NEGLIGIBLE):
                 self._search(coupling)
         if coupling.cycle.number == number:  # it was not cut short
+            require_consistent(self._schedule.bound, self.router.cost)
             self.history.append(self._record(index))
             self._report(self.history[-1])
+
+    def _prove_at_home(self, index: int) -> None:
+        """After Mmg, carry the potentials back to the domain's own mesh, and finish there."""
+        coupling = self.couplings[index]
+        if carried := coupling.scheme.carry_home(coupling.cycle):
+            (geometry, start), number = carried, coupling.cycle.number
+            discrete = coupling.scheme.discretise(geometry)
+            minimiser = make_minimiser(discrete, start, self.problem.options)
+            home = Cycle(number, geometry, discrete, minimiser.run(self._schedule.goal(number)))
+            self.couplings[index] = with_proof(coupling, home)
 
     def _may_improve(self, coupling: Coupling, margin: float) -> bool:
         if self.router.settled or self._searched == len(self.history):
@@ -90,15 +103,16 @@ class Search:
         return not coupling.scheme.proves or coupling.energies[-1] < self.router.cost * (1 - margin)
 
     def _search_is_due(self, coupling: Coupling) -> bool:
-        """At once, on each new surface, and then ever more rarely while the network lags."""
-        if self.router.follows_mesh or (self._searched < 0 and not self.router.settled):
+        """At once, and then ever more rarely while the network lags."""
+        if self._searched < 0 and not self.router.settled:
             return True
         waited, margin = len(self.history) >= _PATIENCE * self._searched, self.problem.options.gap
         return coupling.scheme.proves and waited and self._may_improve(coupling, margin / 2)
 
     def _search(self, coupling: Coupling) -> None:
         hints, proof = coupling.scheme.hints(coupling.cycle), coupling.certificate
-        # Potentials prune the search, unless they are of Mmg's surface or of one coupling of many.
+        # Potentials prune the search, unless they are of one coupling among several, or their mesh
+        # may be Mmg's, which numbers the terminals anew.
         if proof is not None and self.problem.options.refine != "mmg" and len(self.schemes) == 1:
             count = len(self.problem.domain.places)
             supply = proof.demand.supply(np.arange(count), count)

@@ -64,7 +64,7 @@ def make_problem(
     domain = kind.place(request, table, options)
     transport = make_transport(table, domain.nodes, options.tariff)
     notes = [*domain.notes, *table.notes, *transport.notes]
-    problem = Problem(domain.serving(transport, options), transport, options, notes)
+    problem = Problem(domain.keeping(transport.rows), transport, options, notes)
     solver = options.solver or problem.schemes(lambda: False)[0].best_solver
     return replace(problem, options=_with_components(replace(options, solver=solver)))
 

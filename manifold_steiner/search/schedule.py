@@ -36,7 +36,7 @@ class Schedule:
     def enough(self) -> float:
         """The bound at which the gap is reached. It leaves room for the rounding of the export."""
         gap = max(0.999 * self._options.gap, _EXACT)
-        return self._router.cost * (1 - gap + self._router.geometry_error)
+        return self._router.cost * (1 - gap)
 
     def next(self) -> int | None:
         """The coupling that holds the bound down, unless it can do no better."""
@@ -59,8 +59,12 @@ class Schedule:
             return False
         recent, half = coupling.energies[-1 - _STALL_CYCLES :], self._options.gap / 2
         change, shortfall = float(np.ptp(recent)), self.enough - recent[-1]
-        true_to_shape = self._router.geometry_error < max(half, 2e-5)
-        return change < max(half, 1e-4) * recent[-1] and true_to_shape and change < shortfall / 3
+        return change < max(half, 1e-4) * recent[-1] and change < shortfall / 3
+
+    def is_decisive(self, coupling: Coupling) -> bool:
+        """Whether the search would end, if the coupling's energy were proved."""
+        last = coupling.cycle.number >= self._scheme.cycle_limit
+        return last or coupling.energies[-1] >= self.enough or self.stalls(coupling)
 
     def goal(self, cycle: int, rough: bool = False, final: bool = False) -> Goal:
         """`rough` is for hints before there is a good network, and `final` for a stalled bound."""

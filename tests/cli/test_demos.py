@@ -12,7 +12,7 @@ import manifold_steiner as ms
 COST, ENERGY, GAP = "network_cost", "relaxed_energy", "gap"
 # The first case's figure lies in a range.
 EXPECTED = {
-    "sphere": (COST, 0.995 * TRIPOD, TRIPOD),
+    "sphere": (COST, TRIPOD - 1e-9, TRIPOD + 1e-9),
     "torus": (GAP, 0, 0.01),
     "mesh-file": (GAP, 0, 0.005),
     "terrain": (GAP, 0, 0.01),

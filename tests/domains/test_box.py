@@ -143,12 +143,13 @@ def test_pairs_share_a_stretch_only_in_the_same_direction(surface, tmp_path):
 def test_pairs_that_run_against_each_other_pay_twice(tmp_path):
     result = ms.solve("plane", [(0, 0), (1, 0), (1, 0), (0, 0)], pairs="aabb")
     assert result.network.cost == pytest.approx(2) and result.gap <= 0.005
+    assert len(result.network.polylines()) == 2
     assert_verifies(result, tmp_path)
 
 
 def test_several_sinks_on_the_sphere(tmp_path):
     result = ms.solve("sphere", [AXES[k] for k in (0, 4, 1, 3)], masses=[1, 1, -1, -1], alpha=0.9)
-    assert result.network.cost == pytest.approx(np.pi, rel=0.002) and result.gap <= 0.005
+    assert result.network.cost == pytest.approx(np.pi, rel=1e-9) and result.gap <= 0.005
     assert_verifies(result, tmp_path)
 
 
@@ -170,4 +171,23 @@ def test_masses_of_very_different_sizes(alpha, tmp_path):
     masses = np.array([1e-6, 1, 1e4, 3])
     result = ms.solve("plane", FIGURE_8, masses=[*masses, -masses.sum()], alpha=alpha, cycles=6)
     assert result.status == "gap_reached" and result.network.mass.min() == pytest.approx(1e-6)
+    assert_verifies(result, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("terminals", "bounds"),
+    [
+        ([(0.13, 0.13), (10, 10)], (0, 1e6, 0, 1e6)),
+        ([(0, 0), (0.6, 0.8)], (-1e6, 1e6, -1e6, 1e6)),
+        ([(1e-7, 1e-7), (1, 1)], (0, 1, 0, 1)),
+        ([(0, 3e-6), (0.6, 0.8)], (0, 40, 0, 40)),
+        ([(0.1, 0.1, 0.1), (1, 2, 2)], (0, 1e5) * 3),
+    ],
+)
+def test_wide_bounds_do_not_move_a_terminal(terminals, bounds, tmp_path):
+    result = ms.solve("plane" if len(bounds) == 4 else "space", terminals, bounds=bounds)
+    distance, proof = np.linalg.norm(np.subtract(*terminals)), result.certificate
+    assert result.network.cost == pytest.approx(distance, rel=1e-12)
+    assert 0.995 * distance <= result.lower_bound <= distance
+    np.testing.assert_allclose(proof.points[proof["terminals"]], result.terminals, atol=1e-12)
     assert_verifies(result, tmp_path)

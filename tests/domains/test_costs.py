@@ -69,3 +69,25 @@ def test_a_no_go_wall_separates_the_terminals():
     wall = np.where(np.abs(points[triangles].mean(axis=1)[:, 0] - 0.5) < 0.1, np.inf, 1)
     with pytest.raises(ms.InputError, match="no-go faces cut them off"):
         ms.solve((points, triangles), [(0.1, 0.5), (0.9, 0.5)], cost=wall)
+
+
+@pytest.mark.parametrize("costs", [(5, 2), (2, 5), (np.inf, 2)])
+def test_of_repeated_faces_the_cheapest_counts(costs):
+    points, triangles = sheet(1)
+    faces = np.vstack([triangles, triangles[:, ::-1]])
+    result = ms.solve((np.vstack([points, [9, 9, 9]]), faces), [1, 2], cost=np.repeat(costs, 2))
+    assert result.network.cost == pytest.approx(2 * np.sqrt(2))
+    assert set(result.network.face // 2) == {np.argmin(costs)}
+
+
+def test_a_slip_between_two_no_go_corners_is_pointed_out():
+    points, triangles = sheet(4)
+    i, j = (4 * points[triangles].mean(axis=1)[:, :2]).astype(int).T
+    cost = np.where((i == j) & (i > 0) & (i < 3), np.inf, 1.0)
+    through, past = (
+        ms.solve((points, triangles), ends, cost=cost)
+        for ends in ([(0.3, 0.7), (0.7, 0.3)], [(0.3, 0.7), (0.4, 0.9)])
+    )
+    assert through.network.cost == pytest.approx(0.4 * np.sqrt(2))
+    assert "only at a corner" in through.notes[-1] and "(0.5, 0.5, 0)" in through.notes[-1]
+    assert past.notes == []

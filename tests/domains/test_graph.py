@@ -4,14 +4,9 @@ from itertools import combinations
 import networkx
 import numpy as np
 import pytest
-from support import assert_verifies, data
+from support import PACE, assert_verifies, data
 
 import manifold_steiner as ms
-
-PACE = (
-    "SECTION Graph\nNodes 4\nEdges 4\nE 1 2 1\nE 2 3 1\nE 2 4 1\nE 1 3 5\n"
-    "END\n\nSECTION Terminals\nTerminals 3\nT 1\nT 3\nT 4\nEND\n\nEOF\n"
-)
 
 
 def brute_force(graph, terminals):
@@ -111,3 +106,69 @@ def test_a_steinlib_file_of_a_grid_has_the_rectilinear_optimum(tmp_path):
     )
     result = ms.solve(tmp_path / "grid.stp")  # the corners of a rectangle: an H
     assert result.network.cost == 3 * (8 + 2 * 6) and result.gap < 1e-7
+
+
+@pytest.mark.parametrize("solver", ["highs", "admm"])
+@pytest.mark.parametrize(("low", "high"), [(1e-12, 1), (1, 1e9), (1e-300, 1e300)])
+def test_one_extreme_weight_does_not_spoil_the_bound(low, high, solver, tmp_path):
+    graph = networkx.path_graph(6)
+    graph.add_edge(0, 5)
+    weights = dict(zip(graph.edges, [1, 10 * high, low, 1, 1, min(high, 1e9)], strict=True))
+    networkx.set_edge_attributes(graph, weights, "weight")
+    result = ms.solve(graph, [0, 2, 5], solver=solver)
+    assert result.network.cost == pytest.approx(3 + low + min(high, 1e9), rel=1e-12)
+    assert result.status == "gap_reached" and 0 <= result.gap <= 0.005
+    assert_verifies(result, tmp_path)
+
+
+@pytest.mark.parametrize("solver", ["highs", "admm"])
+@pytest.mark.parametrize("seed", range(4))
+def test_weights_of_every_magnitude(seed, solver):
+    random, graph = np.random.default_rng(seed), networkx.grid_2d_graph(3, 4)
+    weights = {edge: 10 ** random.uniform(-14, 6) for edge in graph.edges}
+    networkx.set_edge_attributes(graph, weights, "weight")
+    terminals = [(0, 0), (2, 0), (0, 3), (2, 3)]
+    result, optimum = ms.solve(graph, terminals, solver=solver), brute_force(graph, terminals)
+    assert result.network.cost == pytest.approx(optimum, rel=1e-9)
+    assert 0.995 * optimum <= result.lower_bound <= optimum
+
+
+def test_a_street_map_is_not_priced_by_hops_in_silence():
+    streets = networkx.MultiGraph([(0, 1, {"lanes": 2, "length": 9}), (1, 2, {"length": 4})])
+    assert 'cost="length"' in ms.solve(streets, [0, 2]).notes[0]
+    priced = ms.solve(streets, [0, 2], cost="length")
+    assert priced.network.cost == 13 and priced.notes == []
+
+
+def test_a_nodes_name_stays_text_in_a_spreadsheet(tmp_path):
+    names = ["=1+1", "@a", " +b", -3, "plain"]
+    ms.solve(networkx.path_graph(names), ["=1+1", "plain"], out=tmp_path, picture=False)
+    rows = csv.DictReader((tmp_path / "network.csv").read_text().splitlines())
+    assert {row["from"] for row in rows} == {"'=1+1", "'@a", "' +b", "-3"}
+    assert set(ms.load(tmp_path).network.nodes) == set(names)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("EOF", "SECTION NodeWeights\nNW 0\nNW 9\nNW 0\nNW 0\nEND\nEOF", "node weights"),
+        ("EOF", "SECTION MaximumDegrees\nMD 2\nMD 2\nMD 2\nMD 2\nEND\nEOF", "degree limits"),
+        ("EOF", "SECTION Presolve\nFixed 40\nEND\nEOF", "fixed cost"),
+        ("EOF", "SECTION Budget\nB 3\nEND\nEOF", "not known in section budget"),
+        ("Edges 4", "Edges 4\nHopLimit 1", "hop limit"),
+        ("T 4", "TP 4 2.5", "prizes"),
+        ("E 1 3 5", "A 1 3 5", "directed arcs"),
+        ("E 1 3 5", "E 1 3 5 2", "more than one weight"),
+    ],
+)
+def test_a_file_for_another_problem_is_refused_by_name(old, new, cause, tmp_path):
+    (tmp_path / "other.stp").write_text(PACE.replace(old, new))
+    with pytest.raises(ms.InputError, match=cause) as caught:
+        ms.solve(tmp_path / "other.stp")
+    assert "damaged" not in str(caught.value)
+
+
+def test_sections_without_a_bearing_are_passed_over(tmp_path):
+    more = "SECTION Presolve\nFixed 0\nEND\nSECTION Tree Decomposition\ns td 1 4 4\nEND\nEOF"
+    (tmp_path / "plain.gr").write_text(PACE.replace("EOF", more))
+    assert ms.solve(tmp_path / "plain.gr").network.cost == 3

@@ -57,15 +57,15 @@ def test_creases_and_terminals_stay_put():
     assert all(np.linalg.norm(result.field.points - t, axis=1).min() < 1e-12 for t in terminals)
 
 
-def test_a_bound_after_mmg_says_which_surface_it_is_for(tmp_path):
-    files = ms.sample_path("torus.obj"), ms.sample_path("torus.csv")
-    result = ms.solve(*files, refine="mmg", gap=0, cycles=1, iterations=200)
-    assert (
-        result.details["bound_holds_on"] == "remeshed surface"
-        and "remeshed surface only" in result.notes[-1]
-    )
+@pytest.mark.parametrize("options", [{"gap": 0, "cycles": 1, "iterations": 200}, {"gap": 0.001}])
+def test_a_bound_after_mmg_is_on_the_users_surface(options, tmp_path):
+    files = hills(6, 2), [8, 12, 31, 44]
+    result = ms.solve(*files, refine="mmg", **options)
+    assert result.details["drift"] > 0 and "bound_holds_on" not in result.details
     assert result.network.cost == pytest.approx(ms.solve(*files).network.cost, rel=1e-5)
-    assert result.lower_bound == pytest.approx(result.network.cost, rel=0.01)
+    assert result.history[0]["lower_bound"] < result.lower_bound <= result.network.cost
+    assert result.gap <= (options["gap"] or 0.01)
+    assert result.certificate.area == pytest.approx(result.surface.area, rel=1e-9)
     assert_verifies(result, tmp_path)
 
 

@@ -2,12 +2,11 @@
 
 import json
 
+import meshio
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 from support import (
-    AXES,
-    TRIPOD,
     assert_verifies,
     book,
     branch_points,
@@ -21,37 +20,11 @@ from support import (
     hills,
     instance,
     moebius,
+    polygon,
     sheet,
 )
 
 import manifold_steiner as ms
-
-
-@pytest.mark.parametrize(
-    ("count", "exact"),
-    [
-        (3, TRIPOD),
-        pytest.param(4, TRIPOD + np.pi / 2, marks=pytest.mark.slow),
-        pytest.param(5, 2 * TRIPOD, marks=pytest.mark.slow),
-    ],
-)
-def test_sphere_is_within_the_gap_of_the_exact_value(count, exact, tmp_path):
-    result = ms.solve("sphere", AXES[:count], gap=0.001)
-    assert result.status == "gap_reached"
-    assert result.network.cost == pytest.approx(exact, rel=1e-3)
-    assert exact * (1 - 1e-3) <= result.lower_bound <= exact
-    np.testing.assert_allclose(np.linalg.norm(result.field.points, axis=1), 1)
-    assert_verifies(result, tmp_path)
-
-
-def test_a_coarse_sphere_is_refined_until_its_geometry_is_right():
-    result = ms.solve("sphere", AXES[:3], resolution=1, gap=0.002)
-    assert result.lower_bound == pytest.approx(TRIPOD, rel=0.002)
-
-
-def test_the_torus_geodesic_round_the_inner_equator():
-    result = ms.solve("torus", [(0.6, 0, 0), (0, 0.6, 0)], gap=0.002)
-    assert result.network.cost == pytest.approx(0.3 * np.pi, rel=0.002)
 
 
 def test_opposite_corners_of_the_cube():
@@ -267,3 +240,37 @@ def test_linear_potentials_prove_the_gap_too(monkeypatch, tmp_path):
     result = ms.solve(hills(5, 0), [0, 5, 33], gap=0.002)
     assert len(result.history) > 1 and 0 <= result.gap <= 0.002
     assert_verifies(result, tmp_path)
+
+
+@pytest.mark.parametrize("side", [1e3, 1e6, 1e8])
+def test_close_terminals_on_a_large_mesh_stay_where_they_are(side, tmp_path):
+    points, triangles = sheet(10)
+    terminals = 0.5 * side + polygon(3) + 0.13  # beside a vertex
+    result = ms.solve((side * points, triangles), terminals)
+    np.testing.assert_allclose(result.terminals[:, :2], terminals, rtol=0, atol=1e-7)
+    assert result.network.cost == pytest.approx(np.sqrt(3), rel=1e-6)
+    assert result.status == "gap_reached" and result.lower_bound <= np.sqrt(3)
+    assert_verifies(result, tmp_path)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_moving_scaling_renumbering_and_saving_keep_the_cost(seed, tmp_path):
+    random, (points, triangles) = np.random.default_rng(seed), hills(5, seed)
+    faces = random.choice(len(triangles), 4, replace=False)
+    terminals = np.einsum("tk,tkx->tx", random.dirichlet(np.ones(3), 4), points[triangles[faces]])
+    alpha, scale = random.choice([0, 0.5]), 10 ** np.linspace(-6, 6, 8)[seed]
+    turn, shift = Rotation.random(rng=random), random.normal(0, 10 ** random.uniform(0, 4), 3)
+    order, path = (
+        random.permutation(len(points)),
+        tmp_path / f"m.{['obj', 'off', 'ply', 'mesh'][seed % 4]}",
+    )
+    cells = random.permuted(np.argsort(order)[random.permutation(triangles)], axis=1)
+    meshio.write_points_cells(
+        path, scale * (turn.apply(points[order]) + shift), {"triangle": cells.astype(np.int32)}
+    )
+    np.savetxt(tmp_path / "t.txt", scale * (turn.apply(terminals[[2, 0, 1, 3]]) + shift))
+    first = ms.solve((points, triangles), terminals, alpha=alpha)
+    second = ms.solve(path, tmp_path / "t.txt", alpha=alpha)
+    assert second.network.cost == pytest.approx(scale * first.network.cost, rel=1e-6)
+    assert 0.995 * second.network.cost <= second.lower_bound <= scale * first.network.cost
+    assert_verifies(second, tmp_path / "out")

@@ -91,6 +91,6 @@ def test_a_picture_that_cannot_be_drawn_costs_only_the_picture(result, tmp_path,
 
 
 def test_a_newer_format_is_named(folder):
-    edit_summary(folder, format=2)
+    edit_summary(folder, format=99)
     with pytest.raises(ms.InputError, match="upgrade"):
         ms.load(folder)

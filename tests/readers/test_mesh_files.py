@@ -7,7 +7,7 @@ import meshio
 import numpy as np
 import pytest
 import pyvista as pv
-from support import assert_verifies, cube, data, hills, sheet
+from support import assert_verifies, cube, data, hills, sheet, usgs_ramp
 
 import manifold_steiner as ms
 from manifold_steiner.geometry.polygons import Polygons
@@ -222,14 +222,7 @@ def test_awkward_public_meshes(name, tmp_path):
 
 
 def test_a_usgs_raster_has_the_heights_of_its_profiles(tmp_path):
-    header = f"{'':528}{2:6}{2:6}".ljust(816) + f"{30:12.6E}{30:12.6E}{0.5:12.6E}{1:6}{3:6}"
-    profiles = [
-        f"{1:6}{k + 1:6}{2:6}{1:6}{500 + 30.0 * k:24.15E}{900.0:24.15E}"
-        + f"{10.0:24.15E}" * 3
-        + f"{80 * k:6}" * 2
-        for k in range(3)
-    ]
-    (tmp_path / "ramp.dem").write_text("".join(r.ljust(1024) for r in [header, *profiles]))
+    (tmp_path / "ramp.dem").write_text(usgs_ramp())
     result = ms.solve(tmp_path / "ramp.dem", [(500, 900), (560, 900)])
     assert result.network.cost == pytest.approx(100)
     np.testing.assert_allclose(result.terminals[:, 2], [10, 90])

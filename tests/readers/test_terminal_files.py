@@ -1,8 +1,12 @@
+import re
+
 import numpy as np
+import openpyxl
 import pytest
 from support import sheet
 
 import manifold_steiner as ms
+from manifold_steiner.readers import table
 from manifold_steiner.readers.table import read_terminals
 
 PLAIN = "name,x,y,mass\n007,0.5,1250.25,1.5\nMühle Süd,-2,0.125,2\nNA,3e-2,4,-3.5\n"
@@ -120,3 +124,41 @@ def test_coincident_terminals_are_merged(domain):
     )
     assert result.names == ["b + c", "a + d"] and result.masses.tolist() == [2, -2]
     assert result.network.cost == pytest.approx(1.6)
+
+
+@pytest.mark.parametrize("row", ["{0},{0}.5", "#{0};{0};1,5", "site {0}\t{0}\t2"])
+def test_a_huge_table_is_refused_from_its_head(row, tmp_path, monkeypatch):
+    header = {",": "x,y", ";": "name;x;y", "\t": "name\tx\ty"}[re.search(r"[,;\t]", row)[0]]
+    (tmp_path / "t.csv").write_text("\n".join([header, *map(row.format, range(200_000))]))
+    split, sizes = table._split, []
+    monkeypatch.setattr(
+        table, "_split", lambda text, by: sizes.append(len(text)) or split(text, by)
+    )
+    with pytest.raises(ms.InputError, match=r"about 200,001.*the limit is 1,000"):
+        read_terminals(tmp_path / "t.csv")
+    assert max(sizes) < 50_000
+
+
+def test_long_comments_do_not_count_as_terminals(tmp_path):
+    rows = "".join(f"# remark\n# and another\n{k},1\n" for k in range(1000))
+    (tmp_path / "t.csv").write_text(f"x,y\n{rows}")
+    assert len(read_terminals(tmp_path / "t.csv").points) == 1000
+
+
+def test_a_workbook_gives_the_same_terminals(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    sites = book.create_sheet("Sites")
+    for row in [["Survey"], [], ["Name", "X (m)", "Y (m)", "Mass"]]:
+        sites.append(row)
+    for name, point, mass in zip(["007", 12, "NA"], POINTS, [1.125, 2, -3.125], strict=True):
+        sites.append([name, *point, mass])
+    book.save(tmp_path / "t.xlsx")
+    found = read_terminals(tmp_path / "t.xlsx")
+    assert found.names == ["007", "12", "NA"] and "'Sites'" in found.notes[-1]
+    np.testing.assert_array_equal(found.points, POINTS)
+    np.testing.assert_array_equal(found.masses, [1.125, 2, -3.125])
+    sites["B5"] = "east"
+    book.save(tmp_path / "t.xlsx")
+    with pytest.raises(ms.InputError, match=r"line 5 \(12\), column x: 'east' is not a number"):
+        read_terminals(tmp_path / "t.xlsx")

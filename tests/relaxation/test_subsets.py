@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 from support import all_subsets, brute_ratios
 
 from manifold_steiner.problem.tariff import Tariff
-from manifold_steiner.proof.verify.bound import _is_feasible
+from manifold_steiner.proof.verify.subsets import is_feasible
 from manifold_steiner.relaxation.subsets.gauge import pack, unpack
 from manifold_steiner.relaxation.subsets.projection import Effort, Projector
 from manifold_steiner.relaxation.subsets.worst import greatest_ratio, worst_subsets
@@ -63,8 +63,8 @@ def test_the_verifier_search_agrees_with_brute_force(alpha, dimension):
     random = np.random.default_rng(5)
     q, masses = random.normal(size=(12, dimension, 11)), random.lognormal(0, 1, 11)
     q /= brute_ratios(q, masses, alpha)[:, None, None]
-    assert _is_feasible(q, masses, alpha)
-    assert not any(_is_feasible(1.00001 * one[None], masses, alpha) for one in q)
+    assert is_feasible(q, masses, lambda m: m**alpha)
+    assert not any(is_feasible(1.00001 * one[None], masses, lambda m: m**alpha) for one in q)
 
 
 @pytest.mark.parametrize("alpha", [0.0, 0.6])

@@ -1,12 +1,12 @@
 """Checks that a certificate's mesh is the domain, and that its potentials are continuous on it."""
 
-from itertools import combinations
-
 import numpy as np
 
-from .saved import Array, Saved, in_triangles, require, resolution
+from .saved import Array, File, Saved, in_triangles, indices, norms, require
+from .smooth import SMOOTH
 
 EDGES = [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]  # in VTK's order
+_BATCH = 50_000  # cells
 
 
 def split_nodes(cells: Array) -> tuple[Array, Array]:
@@ -15,102 +15,149 @@ def split_nodes(cells: Array) -> tuple[Array, Array]:
     return cells[:, :corners], cells[:, corners:]
 
 
-def _measures(points: Array, cells: Array) -> Array:
-    """Proportional to length, area or volume."""
-    spans = points[cells[:, 1:]] - points[cells[:, :1]]
-    if cells.shape[1] == 4:
-        return np.abs(np.linalg.det(spans))
-    return np.linalg.norm(
-        spans[:, 0] if cells.shape[1] == 2 else np.cross(spans[:, 0], spans[:, 1]), axis=1
-    )
+def _label(*columns: Array) -> Array:
+    """A number for each distinct row of these columns of indices."""
+    labels = columns[0]
+    for column in columns[1:]:
+        labels = np.unique(labels * (column.max(initial=0) + 1) + column, return_inverse=True)[1]
+    return labels
 
 
-def _facets(cells: Array) -> tuple[Array, Array]:
-    """The distinct sides of the cells, and the number of cells on each."""
-    sides = np.sort(cells[:, list(combinations(range(cells.shape[1]), cells.shape[1] - 1))], axis=2)
-    return np.unique(sides.reshape(-1, cells.shape[1] - 1), axis=0, return_counts=True)
+def _is_function(values: Array, labels: Array) -> bool:
+    """Whether equal labels have equal values."""
+    one = np.zeros(labels.max(initial=0) + 1, values.dtype)
+    one[labels] = values
+    return bool((one[labels] == values).all())
 
 
-def _check_continuity(points: Array, cells: Array) -> None:
+def _check_edge_nodes(points: Array, cells: Array, slack: float) -> None:
     corners, middles = split_nodes(cells)
     ends = np.sort(corners[:, EDGES[: middles.shape[1]]], axis=2).reshape(-1, 2)
-    _, first, edge = np.unique(ends @ [len(points), 1], return_index=True, return_inverse=True)
-    require(
-        (middles.ravel() == middles.ravel()[first][edge]).all(),
-        "two cells do not share the node of their common edge",
-    )
-    offsets = points[middles.ravel()] - points[ends].mean(axis=1)
-    require(np.abs(offsets).max() <= resolution(points), "an edge's node is not at its middle")
+    shared = _is_function(middles.ravel(), _label(*ends.T))
+    require(shared, "two cells do not share the node of their common edge")
+    offsets = points[middles.ravel()] - (points[ends[:, 0]] + points[ends[:, 1]]) / 2
+    require(np.abs(offsets).max() <= slack, "an edge's node is not at its middle")
 
 
-def _check_box(saved: Saved, points: Array, corners: Array) -> None:
-    """The best network lies in the terminals' convex hull, so a box around them is enough."""
-    dimension, slack = corners.shape[1] - 1, resolution(points)
-    require(
-        dimension == {"plane": 2, "space": 3}[saved.summary["domain"]],
-        "the mesh has the wrong dimension",
-    )
-    low, high = points.min(axis=0)[:dimension], points.max(axis=0)[:dimension]
-    volume = _measures(points, corners).sum() / (2 if dimension == 2 else 6)
-    require(abs(volume / (high - low).prod() - 1) < 1e-6, "the cells do not fill a box")
-    sides, uses = _facets(corners)
-    outer = points[sides[uses == 1]][..., :dimension]
+def _check_box(saved: Saved, file: File, slack: float) -> None:
+    """The best network lies in the terminals' convex hull, so a box around them is enough.
+
+    If the cells lie on either side of each inner facet, and the other facets on the walls, they
+    cover the box a whole number of times.
+    """
+    cells, dimension = split_nodes(file.cells)[0], {"plane": 2, "space": 3}[saved.kind]
+    level = np.ptp(file.points[:, dimension:], axis=0).max(initial=0) <= slack
+    require(cells.shape[1] == dimension + 1 and level, "the mesh has the wrong dimension")
+    require((file.positive("cost") <= 1).all(), "a cell has a higher cost than the domain")
+    points, cells = file.points[:, :dimension], np.sort(cells, axis=1)
+    low, high = points.min(axis=0), points.max(axis=0)
+    volumes = np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) / (4 * dimension - 6)
+    facets = np.vstack([np.delete(cells, k, axis=1) for k in range(dimension + 1)])
+    sides = np.concatenate([(-1) ** k * np.sign(volumes) for k in range(dimension + 1)])
+    label = _label(*facets.T)
+    outer = points[facets[np.bincount(label, sides)[label] != 0]]
     on_wall = ((outer < low + slack).all(axis=1) | (outer > high - slack).all(axis=1)).any(axis=1)
-    require(on_wall.all() and uses.max() <= 2, "the mesh of the box has a crack")
+    require(on_wall.all(), "the mesh of the box has a crack or a fold")
+    require(np.abs(volumes).sum() < 1.5 * (high - low).prod(), "the cells fill the box twice")
 
 
-def _check_surface(saved: Saved, points: Array, corners: Array, homes: Array, cost: Array) -> None:
-    surface, vertices, triangles = saved.read("surface.vtp")
-    slack = resolution(vertices)
-    for corner in corners.T:
+def _check_surface(saved: Saved, file: File, slack: float) -> None:
+    """The cells of each triangle tile it, and meet those of its neighbours node to node."""
+    surface, (_, points, nodes) = saved.read("surface.vtp"), file
+    require(nodes.shape[1] == 6, "the mesh has the wrong dimension")
+    cells, homes = nodes[:, :3], file.data.cell_data["triangle"]
+    homes = indices(homes, len(surface.cells), "a cell's triangle")
+    around = surface.points[surface.cells]
+    for corner in cells.T:
         require(
-            in_triangles(points[corner], vertices[triangles[homes]], slack).all(),
-            "a cell is off the surface",
+            in_triangles(points[corner], around[homes], slack).all(), "a cell is off the surface"
         )
-    perimeters = sum(_measures(vertices, triangles[:, edge]) for edge in EDGES[:3])
-    covered = np.bincount(homes, _measures(points, corners), len(triangles))
-    require(
-        (np.abs(covered - _measures(vertices, triangles)) <= slack * perimeters).all(),
-        "the cells do not cover the surface",
+    fair = file.positive("cost") <= surface.positive("cost")[homes] * (1 + 1e-12)
+    require(fair.all(), "a cell has a higher cost than the domain")
+
+    whole, parts = (np.cross(c[:, 1] - c[:, 0], c[:, 2] - c[:, 0]) for c in (around, points[cells]))
+    covered, rims = (
+        np.bincount(homes, norms(parts), len(whole)),
+        around - np.roll(around, 1, axis=1),
     )
+    excess = np.abs(covered - norms(whole)) - slack * norms(rims).sum(axis=1)
+    require((excess <= 0).all() and covered.all(), "the cells do not cover the surface once")
+    turned = (parts * whole[homes]).sum(axis=1) < 0
+    cells = np.where(turned[:, None], cells[:, ::-1], cells)
+    _check_edges_meet(surface, points, cells, homes, slack)
+    _check_vertices_meet(surface, points, cells, homes)
+
+
+def _check_edges_meet(
+    surface: File, points: Array, cells: Array, homes: Array, slack: float
+) -> None:
+    """Within a triangle the cells' sides cancel. The rest lie on its sides, and are shared by
+    every triangle there.
+    """
+    ends, home = cells[:, EDGES[:3]].reshape(-1, 2), np.repeat(homes, 3)
+    edge = _label(*np.sort(ends, axis=1).T)
+    own = _label(edge, home)
+    loose = np.bincount(own, np.sign(ends[:, 1] - ends[:, 0]))[own] != 0
+    ends, home, edge = ends[loose], home[loose], edge[loose]
+    distances = np.zeros((3, len(ends)))
+    for side, (a, b) in enumerate(EDGES[:3]):
+        start = surface.points[surface.cells[home, a]]
+        span = surface.points[surface.cells[home, b]] - start
+        for end in ends.T:
+            apart = norms(np.cross(points[end] - start, span)) / norms(span)
+            distances[side] = np.maximum(distances[side], apart)
+    require((distances.min(axis=0) <= slack).all(), "the mesh is torn or folded inside a triangle")
+    border = _label(*np.sort(surface.cells[:, EDGES[:3]], axis=2).reshape(-1, 2).T)
+    under = border[3 * home + distances.argmin(axis=0)]
+    meeting = _label(edge, under)
+    joined = np.bincount(meeting)[meeting] == np.bincount(border)[under]
+    require(joined.all(), "the mesh is torn between two triangles")
+
+
+def _check_vertices_meet(surface: File, points: Array, cells: Array, homes: Array) -> None:
+    """Sheets may touch at a vertex alone, and a network may pass there."""
+    nodes, home, nearest = cells.ravel(), np.repeat(homes, 3), []
+    for corner in surface.cells.T:
+        order = np.lexsort((norms(points[nodes] - surface.points[corner[home]]), home))
+        nearest.append(nodes[order[np.searchsorted(home[order], np.arange(len(corner)))]])
     require(
-        (cost <= surface.cell_data["cost"][homes] * (1 + 1e-12)).all(),
-        "a cell has a higher cost than the surface",
+        _is_function(np.ravel(nearest), surface.cells.T.ravel()), "the mesh is torn at a vertex"
     )
-    # A tear would let the potentials jump. It lengthens the rim, or changes the Euler
-    # characteristic.
-    shapes = []
-    for places, cells in ((points, corners), (vertices, triangles)):
-        edges, uses = _facets(cells)
-        shapes.append(
-            (_measures(places, edges) @ (uses - 2), len(np.unique(cells)) - len(edges) + len(cells))
-        )
-    require(
-        abs(shapes[0][0] - shapes[1][0]) <= 10 * slack and shapes[0][1] == shapes[1][1],
-        "the mesh is torn",
-    )
+
+
+def _check_smooth(saved: Saved, file: File, slack: float) -> None:
+    shape, costs = SMOOTH[saved.kind], file.positive("cost")
+    require(file.cells.shape[1] == 6, "the mesh has the wrong dimension")
+    for at in range(0, len(costs), _BATCH):
+        stretch = shape.least_stretch(file.points[file.cells[at : at + _BATCH, :3]])
+        fair = costs[at : at + _BATCH] <= stretch * (1 + 1e-8)
+        require(fair.all(), "a cell has a higher cost than the shape under it allows")
+    shape.check_single_cover(file.points, file.cells[:, :3])
+
+
+def _check_graph(saved: Saved, file: File, terminals: Array) -> None:
+    graph = saved.read("surface.vtp")
+    same = np.array_equal(file.cells, graph.cells) and np.array_equal(file.points, graph.points)
+    require(same, "the certificate is on another graph")
+    ends = graph.data.field_data["network_nodes"][: len(saved.terminals)]
+    require(np.array_equal(terminals, ends), "the certificate has other terminals")
+
+
+_CHECKS = {"surface": _check_surface, "plane": _check_box, "space": _check_box}
+_CHECKS |= dict.fromkeys(SMOOTH, _check_smooth)
 
 
 def covers_domain(saved: Saved, name: str) -> None:
-    grid, points, cells = saved.read(name)
-    if saved.summary["domain"] == "graph":
-        graph, _, edges = saved.read("surface.vtp")
-        require(np.array_equal(cells, edges), "the certificate is on another graph")
-        ends = graph.field_data["network_nodes"][: len(saved.terminals)]
-        require(
-            np.array_equal(grid.field_data["terminals"], ends),
-            "the certificate has other terminals",
-        )
-        return
-    _check_continuity(points, cells)
-    corners, terminals = split_nodes(cells)[0], grid.field_data["terminals"]
-    at_terminals = np.abs(points[terminals] - saved.terminals).max() <= resolution(points)
-    require(
-        at_terminals and np.isin(terminals, corners).all(),
-        "the terminals are not vertices of the mesh",
+    file = saved.read(name)
+    terminals = indices(file.data.field_data["terminals"], len(file.points), "a terminal's node")
+    if saved.kind == "graph":
+        return _check_graph(saved, file, terminals)
+    slack = saved.resolution(file.points)
+    _check_edge_nodes(file.points, file.cells, slack)
+    placed = (
+        len(terminals) == len(saved.terminals)
+        and np.isin(terminals, split_nodes(file.cells)[0]).all()
     )
-    if saved.summary["domain"] != "surface":
-        require((grid.cell_data["cost"] == 1).all(), "the cost is not one")
-        _check_box(saved, points, corners)
-    elif "bound_holds_on" not in saved.summary["details"]:
-        _check_surface(saved, points, corners, grid.cell_data["triangle"], grid.cell_data["cost"])
+    placed = placed and np.abs(file.points[terminals] - saved.terminals).max() <= slack
+    require(placed, "the terminals are not vertices of the mesh")
+    _CHECKS[saved.kind](saved, file, slack)

@@ -1,90 +1,155 @@
 """Checks of the network: where it lies, what it carries and what it costs."""
 
+import csv
+
 import networkx
 import numpy as np
 
-from .saved import Array, CheckError, Saved, agree, in_triangles, require, resolution
+from .saved import Array, CheckError, File, Saved, agree, in_triangles, indices, norms, require
+from .smooth import SMOOTH
+
+# Each of these gives the length of each piece and the cost under it, by the domain alone.
 
 
-def _prices(saved: Saved) -> Array:
-    """The cost of a unit of mass along each piece, by the domain and not by the network."""
-    lines, points, pieces = saved.read("network.vtp")
-    lengths = np.linalg.norm(points[pieces[:, 0]] - points[pieces[:, 1]], axis=1)
-    if saved.summary["domain"] in ("plane", "space"):
-        return lengths
-    domain, vertices, cells = saved.read("surface.vtp")
-    if saved.summary["domain"] == "graph":
-        weights = dict(zip(map(frozenset, cells.tolist()), domain.cell_data["weight"], strict=True))
-        edges = [frozenset(ends) for ends in domain.field_data["network_nodes"][pieces].tolist()]
-        require(all(edge in weights for edge in edges), "a piece is not an edge of the graph")
-        require(
-            (vertices[domain.field_data["network_nodes"]] == points).all(),
-            "a point is off the graph",
-        )
-        return np.array([weights[edge] for edge in edges])
+def _in_box(saved: Saved, lines: File) -> tuple[Array, Array]:
+    level = saved.kind == "space" or np.ptp(lines.points[:, 2]) <= saved.resolution(lines.points)
+    require(level, "the network leaves the plane")
+    return norms(np.subtract(*lines.points[lines.cells.T])), np.ones(len(lines.cells))
 
-    order, faces = np.argsort(domain.cell_data["face"]), lines.cell_data["face"]
-    first, last = (
-        np.searchsorted(domain.cell_data["face"][order], faces, side) for side in ("left", "right")
-    )
-    inside = np.zeros(len(pieces), bool)
+
+def _on_graph(saved: Saved, lines: File) -> tuple[Array, Array]:
+    graph = saved.read("surface.vtp")
+    nodes = indices(graph.data.field_data["network_nodes"], len(graph.points), "a network's node")
+    weights = graph.positive("weight", zero=True)
+    known = dict(zip(map(frozenset, graph.cells.tolist()), weights, strict=True))
+    edges = [frozenset(ends) for ends in nodes[lines.cells].tolist()]
+    require(all(edge in known for edge in edges), "a piece is not an edge of the graph")
+    require(np.array_equal(graph.points[nodes], lines.points), "a point is off the graph")
+    labels = saved.summary["nodes"]
+    listed = [[labels[a], labels[b]] for a, b in lines.cells.tolist()]
+    require(listed == saved.summary["edges"], "the summary lists other edges than the network has")
+    return np.array([known[edge] for edge in edges]), np.ones(len(edges))
+
+
+def _on_surface(saved: Saved, lines: File) -> tuple[Array, Array]:
+    surface, faces = saved.read("surface.vtp"), lines.data.cell_data["face"]
+    order = np.argsort(surface.data.cell_data["face"])
+    ordered = surface.data.cell_data["face"][order]
+    first, last = (np.searchsorted(ordered, faces, side) for side in ("left", "right"))
+    costs, slack = np.full(len(faces), np.inf), saved.resolution(surface.points)
     for k in range((last - first).max()):  # a polygon is several triangles
-        corners = vertices[cells[order[(first + k).clip(max=len(order) - 1)]]]
-        ends = [in_triangles(points[end], corners, resolution(vertices)) for end in pieces.T]
-        inside |= ends[0] & ends[1] & (first + k < last)
+        (piece,) = np.nonzero(first + k < last)
+        triangles = order[first[piece] + k]
+        corners = surface.points[surface.cells[triangles]]
+        ends = [in_triangles(lines.points[end], corners, slack) for end in lines.cells[piece].T]
+        costs[piece[ends[0] & ends[1]]] = surface.positive("cost")[triangles[ends[0] & ends[1]]]
+    stray = costs.argmax()
     require(
-        inside.all(),
-        f"piece {inside.argmin()} does not lie in face {faces[inside.argmin()]} of the surface",
+        costs[stray] < np.inf, f"piece {stray} does not lie in face {faces[stray]} of the surface"
     )
-    return lengths * domain.cell_data["cost"][order[first]]
+    return norms(np.subtract(*lines.points[lines.cells.T])), costs
+
+
+def _on_shape(saved: Saved, lines: File) -> tuple[Array, Array]:
+    shape = SMOOTH[saved.kind]
+    require(np.abs(shape.nearest(lines.points)[2]).max() < 1e-12, "a point is off the shape")
+    return shape.arcs(*lines.points[lines.cells.T]), np.ones(len(lines.cells))
+
+
+_MEASURES = {"plane": _in_box, "space": _in_box, "graph": _on_graph, "surface": _on_surface}
+_MEASURES |= dict.fromkeys(SMOOTH, _on_shape)
+
+
+def _measure(saved: Saved) -> tuple[Array, Array]:
+    require(saved.kind in _MEASURES, f"the domain {saved.kind!r} is not known")
+    lines = saved.read("network.vtp")
+    require(lines.cells.shape[1] == 2, "the network is not made of lines")
+    return _MEASURES[saved.kind](saved, lines)
 
 
 def lies_on_domain(saved: Saved) -> str:
-    return f"all {len(_prices(saved))} pieces lie on the domain"
+    where = f"the exact {saved.kind}" if saved.kind in SMOOTH else "the domain"
+    return f"all {len(_measure(saved)[0])} pieces lie on {where}"
+
+
+def check_coupling(saved: Saved, coupling: Array) -> None:
+    """It must move the terminals' masses and, unless they are paired, only from the sources."""
+    masses = np.array(saved.summary["masses"], float)
+    ends, sent = indices(coupling[:, :2], len(masses), "a coupling's terminal"), 0 * masses
+    np.add.at(sent, ends, coupling[:, 2:] * [1, -1])
+    balanced = np.abs(sent - masses).max() <= 1e-9 * coupling[:, 2].sum()
+    require(
+        balanced and (coupling[:, 2] > 0).all(), "a coupling does not move the terminals' masses"
+    )
+    direct = saved.summary["details"]["paired"] or (masses[ends] * [1, -1] > 0).all()
+    require(direct, "a coupling sends a mass by way of another terminal")
 
 
 def carries_masses(saved: Saved) -> str:
-    lines, points, pieces = saved.read("network.vtp")
-    terminals, coupling = saved.terminals, saved.coupling
-    require(len(points) >= len(terminals), "the network has fewer points than there are terminals")
-    require(
-        np.abs(points[: len(terminals)] - terminals).max() <= resolution(terminals),
-        "the network does not start with the terminals",
-    )
-    sent = np.zeros(len(terminals))
-    np.add.at(sent, coupling[:, :2].astype(int), coupling[:, 2:] * [1, -1])
-    balanced = np.abs(sent - saved.summary["masses"]).max() <= 1e-9 * coupling[:, 2].sum()
-    require(
-        balanced and (coupling[:, 2] > 0).all(), "the coupling does not move the terminals' masses"
-    )
+    lines, terminals = saved.read("network.vtp"), saved.terminals
+    starts = lines.points[: len(terminals)]
+    placed = starts.shape == terminals.shape == (len(saved.summary["masses"]), 3)
+    placed = placed and np.abs(starts - terminals).max() <= saved.resolution(terminals)
+    require(placed, "the network does not start with the terminals")
+    check_coupling(saved, saved.coupling)
 
-    graph = networkx.DiGraph([(a, b, {"piece": k}) for k, (a, b) in enumerate(pieces.tolist())])
-    carried = np.zeros(len(pieces))
-    for source, sink, mass in coupling:
+    graph = networkx.DiGraph(
+        [(a, b, {"piece": k}) for k, (a, b) in enumerate(lines.cells.tolist())]
+    )
+    carried = np.zeros(len(lines.cells))
+    for source, sink, mass in saved.coupling:
         try:
             path = networkx.shortest_path(graph, int(source), int(sink))
         except networkx.NetworkXException:
-            raise CheckError(
-                f"no path leads from terminal {source:.0f} to terminal {sink:.0f}"
-            ) from None
+            complaint = f"no path leads from terminal {source:.0f} to terminal {sink:.0f}"
+            raise CheckError(complaint) from None
         carried[[graph.edges[edge]["piece"] for edge in networkx.utils.pairwise(path)]] += mass
-    require(
-        agree(carried, lines.cell_data["mass"]),
-        "the pieces do not carry the masses that they state",
-    )
+    require(agree(carried, lines.positive("mass")), "the pieces do not carry their stated masses")
     return "every mass reaches its sink"
 
 
 def has_stated_cost(saved: Saved) -> str:
-    summary = saved.summary
-    cost = _prices(saved) @ saved.read("network.vtp")[0].cell_data["mass"] ** summary["alpha"]
-    require(
-        agree(cost, summary["network_cost"]),
-        f"the network costs {cost:.9g}, not {summary['network_cost']:.9g}",
-    )
-    if summary["lower_bound"] is None:
+    summary, lines, (lengths, costs) = saved.summary, saved.read("network.vtp"), _measure(saved)
+    cost, bound = (lengths * costs) @ saved.price(lines.positive("mass")), summary["lower_bound"]
+    stated = summary["network_cost"]
+    require(agree(cost, stated), f"the network costs {cost:.9g}, not {stated:.9g}")
+    rounding = 1e-14 * np.abs(lines.points).max() * (saved.kind != "graph")
+    true = np.allclose(lines.data.cell_data["length"], lengths, 1e-6, rounding)
+    true = true and agree(lines.data.cell_data["unit_cost"], costs)
+    require(true, "a piece states a wrong length or unit cost")
+    if bound is None:
         require(summary["gap"] is None, "a gap is stated without a bound")
     else:
-        gap = 1 - summary["lower_bound"] / cost if cost else 0.0
+        gap = 1 - bound / stated if stated else 0.0
         require(abs(gap - summary["gap"]) < 1e-7, f"the gap is {gap:.6g}, not {summary['gap']:.6g}")
+        require(gap > -1e-7, "the bound is above the cost of the network")
     return f"the network costs {cost:.9g}"
+
+
+def has_true_copies(saved: Saved) -> str:
+    """The table and the polylines, where they are present, are the network that was checked."""
+    lines, table, drawing = (
+        saved.read("network.vtp"),
+        *(saved.folder / f"network.{s}" for s in ("csv", "obj")),
+    )
+    if table.is_file():
+        with table.open(newline="", encoding="utf-8") as file:
+            header, *rows = csv.reader(file)
+        ends = lines.points[lines.cells].reshape(-1, 6).T
+        known = dict(zip(("x0", "y0", "z0", "x1", "y1", "z1"), ends, strict=True))
+        known |= dict(lines.data.cell_data.items())
+        if saved.kind != "graph":
+            known |= {"from": lines.cells[:, 0], "to": lines.cells[:, 1]}
+        for k, name in enumerate(header):
+            same = name not in known or agree([float(row[k]) for row in rows], known[name])
+            require(same, f"the column {name} of network.csv is not the network's")
+    if drawing.is_file():
+        rows = [line.split() for line in drawing.read_text().splitlines()]
+        points = [list(map(float, row[1:])) for row in rows if row[:1] == ["v"]]
+        chains = [[int(k) - 1 for k in row[1:]] for row in rows if row[:1] == ["l"]]
+        drawn = {pair for chain in chains for pair in networkx.utils.pairwise(chain)}
+        pieces = set(map(tuple, lines.cells.tolist()))
+        two_way = pieces & {(b, a) for a, b in pieces}  # the first release could leave those out
+        same = points == lines.points.tolist() and pieces - two_way <= drawn <= pieces
+        require(same, "network.obj is not the network")
+    return "its copies agree with it"

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from ...errors import InputError
 from . import bound, network
 from .saved import CheckError, Saved
@@ -32,17 +34,19 @@ def verify(folder: str | PathLike[str]) -> Verification:
         raise InputError(
             f"{folder} holds no result: cannot read summary.json ({error})."
         ) from error
-    if version != 1:
+    if version not in (1, 2):
         raise InputError(f"{folder} has format {version}; upgrade manifold-steiner to verify it.")
     checks = [network.lies_on_domain, network.carries_masses, network.has_stated_cost]
+    checks += [network.has_true_copies]
     if proves:
         checks += [bound.is_on_domain, bound.gives_stated_bound]
     passed, failed = [], []
     for check in checks:
         try:
-            passed.append(check(saved))
+            with np.errstate(all="ignore"):  # what is not finite fails its check
+                passed.append(check(saved))
         except CheckError as error:
             failed.append(str(error))
-        except (KeyError, IndexError, TypeError, ValueError) as error:
+        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
             failed.append(f"the files are malformed ({type(error).__name__}: {error})")
     return Verification(passed, list(dict.fromkeys(failed)))

@@ -3,7 +3,7 @@
 import json
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyvista as pv
@@ -11,6 +11,12 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 TOLERANCE = 1e-6  # relative, on costs, masses and ratios
+_CELL_TYPES = {
+    2: 3,
+    3: 5,
+    6: 22,
+    10: 24,
+}  # VTK's line, triangle and quadratic cells, by their nodes
 
 
 class CheckError(Exception):
@@ -23,7 +29,28 @@ def require(condition: Any, complaint: str) -> None:
 
 
 def agree(first: Any, second: Any) -> bool:
-    return bool(np.allclose(first, second, rtol=TOLERANCE, atol=0))
+    same_shape = np.shape(first) == np.shape(second)
+    return same_shape and bool(np.allclose(first, second, rtol=TOLERANCE, atol=0))
+
+
+def indices(values: Any, count: int, what: str) -> Array:
+    """NumPy would round a fraction, and count a negative index from the end."""
+    values = np.asarray(values)
+    require(((values >= 0) & (values < count) & (values % 1 == 0)).all(), f"{what} is out of range")
+    return values.astype(np.int64)
+
+
+class File(NamedTuple):
+    data: Any  # a PyVista dataset of one kind of cell
+    points: Array
+    cells: Array
+
+    def positive(self, name: str, zero: bool = False) -> Array:
+        """A cell array that must be finite, and above or at zero."""
+        values = np.array(self.data.cell_data[name], float)
+        fit = np.isfinite(values) & ((values >= 0) if zero else (values > 0))
+        require(values.ndim == 1 and fit.all(), f"a {name} is negative, zero or not finite")
+        return values
 
 
 class Saved:
@@ -32,18 +59,27 @@ class Saved:
         self.summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
         self.read = cache(self._read)  # several checks need each file
 
-    def _read(self, name: str) -> tuple[Any, Array, Array]:
-        """A dataset of one kind of cell, its points and its cells."""
+    def _read(self, name: str) -> File:
         require((self.folder / name).is_file(), f"{name} is missing")
         with pv.vtk_verbosity("off"), pv.VtkErrorCatcher(send_to_logging=False) as caught:
-            dataset = pv.get_reader(self.folder / name).read()
+            try:
+                dataset = pv.get_reader(self.folder / name).read()
+            except RuntimeError:
+                dataset = pv.PolyData()
         require(dataset.n_cells and not caught.events, f"{name} is damaged")
         stamp = dataset.field_data.get("stamp", [self.summary["stamp"]])[0]
         require(stamp == self.summary["stamp"], f"{name} is from another run than summary.json")
-        points = np.array(dataset.points)
-        cells = dataset.cast_to_unstructured_grid().cell_connectivity
-        require(np.isfinite(points).all(), f"{name} has points that are not finite")
-        return dataset, points, np.array(cells).reshape(dataset.n_cells, -1)
+        grid, points = dataset.cast_to_unstructured_grid(), np.array(dataset.points, float)
+        cells = indices(grid.cell_connectivity, len(points), "a node").reshape(grid.n_cells, -1)
+        plain = (grid.celltypes == _CELL_TYPES.get(cells.shape[1])).all()
+        require(plain and np.isfinite(points).all(), f"{name} has strange cells or points")
+        return File(dataset, points, cells)
+
+    @property
+    def kind(self) -> str:
+        """`surface`, `plane`, `space`, `graph`, or the name of a smooth shape."""
+        kind = self.summary["domain"]
+        return str(self.summary["details"].get("shape", kind) if kind == "surface" else kind)
 
     @property
     def terminals(self) -> Array:
@@ -53,22 +89,32 @@ class Saved:
     def coupling(self) -> Array:
         """(sources, 3) source, sink and mass."""
         entries = self.summary["coupling"]
-        return np.array(
-            [[entry["source"], entry["sink"], entry["mass"]] for entry in entries], float
-        )
+        return np.array([[each["source"], each["sink"], each["mass"]] for each in entries], float)
+
+    def price(self, mass: Array) -> Array:
+        """Per unit length."""
+        alpha = self.summary["alpha"]
+        require(0 <= alpha <= 1, "alpha is not in [0, 1]")
+        return mass**alpha
+
+    def resolution(self, points: Array) -> float:
+        """Two places nearer than this are the same. Close terminals set it, not a wide domain."""
+        size = min(np.ptp(points, axis=0).max(), 16 * np.ptp(self.terminals, axis=0).max())
+        return float(5e-7 * size + 1e-14 * np.abs(points).max())
 
 
-def resolution(points: Array) -> float:
-    """Two places nearer than this are the same."""
-    return float(5e-7 * np.ptp(points, axis=0).max() + 1e-14 * np.abs(points).max())
+def norms(vectors: Array) -> Array:
+    return np.linalg.norm(vectors, axis=-1)
 
 
 def in_triangles(points: Array, corners: Array, slack: float) -> Array:
     """Whether each point is within `slack` of the plane and the sides of its triangle (n, 3, 3)."""
     sides = np.roll(corners, -1, axis=1) - corners
     normals = np.cross(sides[:, 0], sides[:, 1])
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    inward = np.cross(normals[:, None], sides) / np.linalg.norm(sides, axis=2, keepdims=True)
+    normals /= norms(normals)[:, None]
+    inward = np.cross(normals[:, None], sides) / norms(sides)[..., None]
     offsets = points[:, None] - corners
-    height = np.abs((offsets[:, 0] * normals).sum(axis=1))
-    return (height <= slack) & ((offsets * inward).sum(axis=2) >= -slack).all(axis=1)
+    # The sides of a sliver meet so sharply that the margin round them reaches far past its tip.
+    boxed = ((offsets.max(axis=1) >= -slack) & (offsets.min(axis=1) <= slack)).all(axis=1)
+    flat = np.abs((offsets[:, 0] * normals).sum(axis=1)) <= slack
+    return boxed & flat & ((offsets * inward).sum(axis=2) >= -slack).all(axis=1)

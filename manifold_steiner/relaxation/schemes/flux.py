@@ -32,7 +32,7 @@ class _FluxScheme(SimplicialScheme):
         slivers = np.quantile(mesh.diameters**2 / mesh.volumes, 0.9) > _THINNEST
         unfit = self.domain.given_cells and (len(mesh.cells) > _COARSE_ENOUGH or slivers)
         if self.options.refine == "mmg" and self.cycle_limit > 0 and unfit:
-            placed = self._remeshed(placed, np.full(len(mesh.points), COARSEST / 2))
+            placed = self._remeshed(placed, np.full(len(mesh.points), COARSEST / 2 * mesh.size))
         return self._parted(placed)
 
     def _parted(self, placed: Placed) -> Placed:
@@ -42,8 +42,8 @@ class _FluxScheme(SimplicialScheme):
             mesh = separate(mesh, mesh.points[placed.terminals])
         return self.domain.fit(replace(placed, mesh=mesh))
 
-    def refine(self, cycle: Cycle[Placed], chords: bool) -> tuple[Placed, Start | None]:
-        placed, parents = self._next(cycle, chords)
+    def refine(self, cycle: Cycle[Placed]) -> tuple[Placed, Start | None]:
+        placed, parents = self._next(cycle)
         placed = self._parted(placed)
         if len(placed.mesh.cells) != len(parents):
             return placed, None

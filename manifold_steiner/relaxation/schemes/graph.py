@@ -9,12 +9,13 @@ from ...geometry.graph import Graph, augmented_graph
 from ...geometry.placed import PlacedMesh
 from ...problem.limits import require_room
 from ...routing.router import Hints
-from ...support.arrays import Array, dissection_rank, lengths, scatter
+from ...support.arrays import Array, components, dissection_rank, first_of_each, lengths, scatter
 from ..discrete import DiscreteProblem, Start
 from .protocol import Cycle, Field, Scheme
 
 Placed = PlacedMesh[Graph]
-_SHORTEST = 1e-9  # a cost must be positive; the terminals are about one apart
+_FREE = 1e-4  # the cost of a negligible edge, as a share of the longest one; it must be positive
+_LONGEST = 1e3  # the terminals are about one apart, so a dearer edge is as good as none
 _MOST_FLOWS_FOR_HIGHS = 40_000  # edges times sources; the simplex method takes seconds on those
 
 
@@ -42,20 +43,31 @@ class GraphScheme(Scheme[Placed]):
     def discretise(self, geometry: Placed) -> DiscreteProblem:
         graph, demand = geometry.mesh, self.demand
         shape = nodes, edges = len(graph.points), len(graph.edges)
+        short = self._negligible(graph)
         return DiscreteProblem(
             divergence=scatter(np.array([1.0, -1]), graph.edges, np.arange(edges)[:, None], shape),
             supply=demand.supply(geometry.terminals, nodes),
             averaging=None,
             weights=np.ones(edges),
-            costs=graph.lengths.clip(_SHORTEST),
+            costs=np.where(graph.lengths < short, _FREE * short, graph.lengths.clip(max=_LONGEST)),
             masses=demand.masses,
             tariff=demand.tariff,
             redundant=geometry.terminals[-1:],
             order=np.argsort(dissection_rank(graph.edges, nodes)),
         )
 
-    def refine(self, cycle: Cycle[Placed], chords: bool) -> tuple[Placed, Start | None]:
+    def refine(self, cycle: Cycle[Placed]) -> tuple[Placed, Start | None]:
         return cycle.geometry, None
+
+    def _negligible(self, graph: Graph) -> float:
+        """A tree of shorter edges costs a small part of the gap, and no solver resolves them."""
+        return float(np.clip(self.options.gap / (4 * len(graph.points)), 1e-8, 1e-6))
+
+    def potentials(self, cycle: Cycle[Placed]) -> Array:
+        """Equal at the ends of a negligible edge, where rounding alone would break the bound."""
+        graph = cycle.geometry.mesh
+        joined = components(graph.edges[graph.lengths < self._negligible(graph)], len(graph.points))
+        return cycle.solution.potentials[first_of_each(joined)]
 
     def density(self, cycle: Cycle[Placed], at_points: Array | None = None) -> Array:
         return super().density(cycle, at_points) / cycle.problem.costs

@@ -8,10 +8,13 @@ Linear potentials are among the quadratic ones, need one point a cell, and cost 
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ...geometry.marking import grade
+from ...geometry.bisection import bisect
+from ...geometry.locate import Locator
+from ...geometry.marking import SMALLEST, grade
 from ...geometry.quadratic import as_quadratic, elimination_order
 from ...problem.demand import Demand
 from ...support.arrays import Array, Sparse, lengths
@@ -34,7 +37,7 @@ def discretise(placed: Placed, demand: Demand, gradients: Sparse, degree: int) -
         supply=demand.supply(placed.terminals, gradients.shape[1]),
         averaging=None,
         weights=weights,
-        costs=np.repeat(mesh.cost, per_cell),
+        costs=np.repeat(placed.proving.cost.clip(1e-300), per_cell),
         masses=demand.masses,
         tariff=demand.tariff,
         redundant=placed.terminals[-1:],
@@ -80,11 +83,35 @@ class PotentialScheme(SimplicialScheme):
         gradients = assembler.linear_gradients if self.degree == 1 else assembler.corner_gradients
         return discretise(geometry, self.solved_for, gradients(geometry.mesh), self.degree)
 
-    def refine(self, cycle: Cycle[Placed], chords: bool) -> tuple[Placed, Start]:
-        placed, parents = self._next(cycle, chords)
+    def refine(self, cycle: Cycle[Placed]) -> tuple[Placed, Start]:
+        placed, parents = self._next(cycle)
         old, solution = cycle.geometry.mesh, cycle.solution
         start = carry_potentials(old, solution, placed.mesh, parents, self.degree)
         return self.domain.fit(placed), start
+
+    def carry_home(self, cycle: Cycle[Placed]) -> tuple[Placed, Start] | None:
+        """The domain's own mesh, bisected until it is as fine as Mmg's."""
+        if not cycle.geometry.stand_in:
+            return None
+        home, old = self.domain.first_mesh(self.options), cycle.geometry.mesh
+        mesh, locator = home.mesh, Locator(old)
+        while True:
+            parents = locator.nearest(mesh.centres)[0]
+            coarse = mesh.diameters > np.maximum(1.5 * old.diameters[parents], SMALLEST)
+            if not coarse.any():
+                start = carry_potentials(old, cycle.solution, mesh, parents, self.degree)
+                return self._checked(replace(home, mesh=mesh)), start
+            mesh = bisect(mesh, coarse)[0]
+
+    def _losses(self, placed: Placed) -> Array:
+        return super()._losses(placed) if placed.stretch is None else 1 - placed.stretch
+
+    def details(self, cycle: Cycle[Placed]) -> dict[str, Any]:
+        if cycle.geometry.stretch is None:
+            return super().details(cycle)
+        energies = self.density(cycle) * cycle.geometry.mesh.volumes
+        lost = energies @ self._losses(cycle.geometry) / max(energies.sum(), 1e-300)
+        return super().details(cycle) | {"geometry_error": float(lost)}
 
     def potentials(self, cycle: Cycle[Placed]) -> Array:
         values = cycle.solution.potentials @ self._equivalent[1]

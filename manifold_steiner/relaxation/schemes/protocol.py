@@ -57,11 +57,8 @@ class Scheme(ABC, Generic[Geometry]):
     def discretise(self, geometry: Geometry) -> DiscreteProblem: ...
 
     @abstractmethod
-    def refine(self, cycle: Cycle[Geometry], chords: bool) -> tuple[Geometry, Start | None]:
-        """The next geometry, and what the last solution says of it.
-
-        `chords` asks for smaller cells all along the network, which cut corners on a curved shape.
-        """
+    def refine(self, cycle: Cycle[Geometry]) -> tuple[Geometry, Start | None]:
+        """The next geometry, and what the last solution says of it."""
 
     @abstractmethod
     def field(self, cycle: Cycle[Geometry]) -> Field: ...
@@ -69,6 +66,10 @@ class Scheme(ABC, Generic[Geometry]):
     def potentials(self, cycle: Cycle[Geometry]) -> Array:
         """To certify, where the scheme `proves`: on the quadratic nodes, or a graph's nodes."""
         return cycle.solution.potentials
+
+    def carry_home(self, cycle: Cycle[Geometry]) -> tuple[Geometry, Start] | None:
+        """If the cycle's mesh only stands in for the domain: one that can prove the same."""
+        return None
 
     @property
     def proves(self) -> bool:

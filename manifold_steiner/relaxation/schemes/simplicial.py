@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ...domains import mmg
 from ...domains.sizing import size_map
 from ...errors import InputError
@@ -17,6 +19,7 @@ from .assemblers import Assembler, assembler_named
 from .protocol import Cycle, Scheme
 
 Placed = PlacedMesh[Mesh]
+_GEOMETRY = 0.4  # the share of the gap that flat cells on a curved domain may take
 
 
 class SimplicialScheme(Scheme[Placed]):
@@ -37,6 +40,10 @@ class SimplicialScheme(Scheme[Placed]):
         moved = {} if drift is None else {"drift": drift * self.domain.units.length}
         return super().details(cycle) | moved
 
+    def _losses(self, placed: Placed) -> Array:
+        """(cells,) the share of its energy that each loses to the domain's curvature."""
+        return np.zeros(len(placed.mesh.cells))
+
     def _checked(self, placed: Placed) -> Placed:
         mesh, sources = placed.mesh, len(self.demand.masses)
         require_room(
@@ -54,15 +61,16 @@ class SimplicialScheme(Scheme[Placed]):
                 "take such a mesh."
             ) from error
 
-    def _next(self, cycle: Cycle[Placed], chords: bool) -> tuple[Placed, Array]:
+    def _next(self, cycle: Cycle[Placed]) -> tuple[Placed, Array]:
         """The next mesh, and each cell's parent. A bisected one is not yet on a curved domain."""
         old, terminals, density = cycle.geometry.mesh, cycle.geometry.terminals, self.density(cycle)
         if self.options.refine == "mmg":
             new = self._remeshed(cycle.geometry, size_map(old, density, terminals))
             return self._checked(new), Locator(old).nearest(new.mesh.centres)[0]
-        mesh, parents = refine_by_energy(old, density, old.points[terminals], chords)
+        losses, allowed = self._losses(cycle.geometry), _GEOMETRY * self.options.gap
+        mesh, parents = refine_by_energy(old, density, old.points[terminals], losses, allowed)
         return self._checked(replace(cycle.geometry, mesh=mesh)), parents
 
     def _remeshed(self, placed: Placed, sizes: Array) -> Placed:
         mesh, terminals = mmg.remesh(placed.mesh, sizes, placed.terminals, self.stopped)
-        return self.domain.fit_remeshed(PlacedMesh(mesh, terminals, stand_in=True))
+        return self.domain.fit_remeshed(PlacedMesh(mesh, terminals))

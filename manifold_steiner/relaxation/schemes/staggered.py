@@ -68,7 +68,7 @@ class StaggeredScheme(Scheme[Grid]):
     def discretise(self, geometry: Grid) -> DiscreteProblem:
         return discretise(geometry, geometry.locate(self.domain.places), self.demand)
 
-    def refine(self, cycle: Cycle[Grid], chords: bool) -> tuple[Grid, Start]:
+    def refine(self, cycle: Cycle[Grid]) -> tuple[Grid, Start]:
         old = cycle.geometry
         grid = refine_grid(old, self.density(cycle), old.locate(self.domain.places))
         self._check_size(len(grid.levels))

@@ -49,6 +49,7 @@ class Highs:
     def _solve(self, goal: Goal) -> Solution:
         problem, highs = self._problem, highspy.Highs()
         highs.silent()
+        highs.setOptionValue("dual_feasibility_tolerance", 1e-10)  # its least; costs go to 1e-8
         highs.passModel(self._programme())
         for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
             event.subscribe(lambda news: news.interrupt(goal.stopped()))

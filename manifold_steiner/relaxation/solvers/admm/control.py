@@ -10,6 +10,7 @@ convex, and each step of the mixture is chosen to prove the most.
 
 import numpy as np
 
+from ....errors import SolverError
 from ....support.arrays import Array
 from ....support.team import Team
 from ...discrete import DiscreteProblem, Goal, Solution, Start
@@ -94,6 +95,8 @@ class Admm:
             if goal.stopped():
                 break
         ratios, objective = iteration.ratios(_FLOOR), iteration.objective(iteration.u)
+        if not np.isfinite(objective):
+            raise SolverError("ADMM overflowed: the costs or the cells differ too much in size.")
         flux, density = iteration.flux()
         self._mix(ratios, objective)
         before, energy = self._objective, float(density @ iteration.weights)
@@ -106,9 +109,9 @@ class Admm:
         # Early violations pass by themselves, so the penalty may only grow with the iterations.
         ceiling = min(self._first * max(2.0, self._done / _FORMING) ** _GROWTH, _STIFFEST)
         self._stiffness = min(max(self._stiffness * np.clip(balance**0.5, 0.5, 2), 1.0), ceiling)
-        weights, excess = iteration.weights, (ratios - 1).clip(0)
-        mean = max(float(flux @ weights), 1e-3) / weights.sum()
-        floor = mean * (weights.mean() / weights).clip(1, _SMALL_CELL_BOOST)
+        weights, extent, excess = iteration.weights, iteration.problem.extent, (ratios - 1).clip(0)
+        mean = max(float(flux @ weights), 1e-3) / extent
+        floor = mean * (extent / len(weights) / weights).clip(1, _SMALL_CELL_BOOST)
         wanted = self._stiffness * np.maximum(flux + mean, floor) / iteration.costs
         wanted *= 1 + _BOOST * excess / max(excess.max(), goal.tolerance)
         self._penalties = np.sqrt(self._penalties * wanted)

@@ -52,7 +52,7 @@ class GeneralIteration:
         self._project = Projector(problem.costs, problem.dimension, problem.masses, problem.tariff)
         self._q, self._y = np.zeros((2, len(self.weights), problem.dimension, problem.sources))
         self._v = np.zeros((unknowns, problem.sources))
-        self.penalties = stiffness / self.weights.sum() / self.costs
+        self.penalties = stiffness / problem.extent / self.costs
         # The multipliers of one mesh mean little on the next, but the penalties carry over.
         if start is not None and start.penalties is not None:
             self.penalties = start.penalties

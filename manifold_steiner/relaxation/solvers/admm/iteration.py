@@ -53,7 +53,7 @@ class Iteration:
         # A light source has small gradients. Dividing its penalty by their scale keeps its
         # violations small in proportion, and the factor still serves all sources.
         scales = problem.tariff.price(problem.masses)
-        self.penalties = stiffness / self.weights.sum() / self.costs
+        self.penalties = stiffness / problem.extent / self.costs
         self.u = np.zeros((len(self._number), width))
         active = make_active_sets(count, problem.dimension, problem.sources, scales)
         z, rest = np.zeros((count, problem.dimension, width)), np.zeros(count, np.int8)

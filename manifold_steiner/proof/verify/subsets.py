@@ -1,0 +1,52 @@
+"""Whether the gradients at a point are feasible for every subset of the sources."""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+
+from .saved import TOLERANCE, Array
+
+Price = Callable[[Array], Array]
+_LISTED = 8  # up to this many sources, every subset is tried
+
+
+def _support(q: Array, directions: Array, masses: Array, price: Price) -> Array:
+    """The greatest t·Σ_J q / m(J)^α: that of a prefix of the sources, sorted by t·q / m."""
+    along = np.einsum("pdj,pd->pj", q, directions)
+    if price(np.array(2.0)) == 1:
+        return along.clip(0).sum(axis=1)
+    order = np.argsort(-along / masses, axis=1)
+    return (
+        np.take_along_axis(along, order, axis=1).cumsum(axis=1)
+        / price(masses[order].cumsum(axis=1))
+    ).max(axis=1)
+
+
+def is_feasible(q: Array, masses: Array, price: Price) -> bool:
+    """Whether ‖Σ_J q‖ ≤ m(J)^α, within the tolerance, for every J and each q (dimension, sources).
+
+    With many sources, directions are covered by boxes that halve. A sum whose direction is within
+    an angle θ of a box's centre is at most the support there over cos θ.
+    """
+    dimension = q.shape[1]
+    if len(masses) <= _LISTED:
+        subsets = np.array(list(product((0.0, 1.0), repeat=len(masses)))[1:]).T
+        return bool(
+            (np.linalg.norm(q @ subsets, axis=1) <= price(masses @ subsets) * (1 + TOLERANCE)).all()
+        )
+    faces = np.vstack([np.eye(dimension), -np.eye(dimension)])  # of a cube
+    point, centres = np.repeat(np.arange(len(q)), len(faces)), np.tile(faces, (len(q), 1))
+    half = 1.0
+    steps = np.array([s for s in product((-1, 0, 1), repeat=dimension) if s.count(0) == 1])
+    while len(point):
+        values = _support(
+            q[point], centres / np.linalg.norm(centres, axis=1, keepdims=True), masses, price
+        )
+        if not values.max() <= 1 + TOLERANCE / 2:
+            return False
+        open_ = values > (1 + TOLERANCE) * np.sqrt(max(1 - (dimension - 1) * half**2, 0))
+        half, point, centres = half / 2, point[open_], centres[open_]
+        box, step = np.nonzero((np.abs(centres) == 1) @ (steps == 0).T)  # stay on the same face
+        point, centres = point[box], centres[box] + half * steps[step]
+    return True

@@ -1,0 +1,31 @@
+"""What is delivered when a figure cannot be right, or a solve is cut short."""
+
+from dataclasses import replace
+
+import pytest
+from support import hills, polygon
+
+import manifold_steiner as ms
+from manifold_steiner.search import coupling, delivery
+
+
+@pytest.mark.parametrize("module", [coupling, delivery])
+def test_a_bound_above_the_network_is_an_internal_error(module, monkeypatch, tmp_path):
+    certify, seen = module.certify, []
+
+    def too_high(*arguments):
+        proof = certify(*arguments)
+        return replace(proof, bound=1.02 * proof.bound)
+
+    for patched in {module, delivery}:
+        monkeypatch.setattr(patched, "certify", too_high)
+    with pytest.raises(ms.SolverError, match="internal error") as caught:
+        ms.solve("plane", polygon(3), out=tmp_path, picture=False, progress=seen.append)
+    assert caught.value.result.lower_bound is None is ms.load(tmp_path).lower_bound
+    assert all(entry["gap"] >= 0 for entry in seen) and ms.verify(tmp_path)
+
+
+def test_the_relaxed_energy_is_what_the_solver_had():
+    result = ms.solve(hills(5, 0), [0, 5, 20, 35], cycles=0, iterations=2)
+    assert result.relaxed_energy == result.history[-1]["relaxed_energy"]
+    assert not result.lower_bound <= result.relaxed_energy <= result.network.cost
