@@ -12,7 +12,7 @@ from manifold_steiner.problem.options import Options
 from manifold_steiner.relaxation.discrete import DiscreteProblem, Goal
 from manifold_steiner.relaxation.solvers import clarabel
 from manifold_steiner.relaxation.solvers.admm.control import Admm
-from manifold_steiner.relaxation.solvers.admm.kernels import extract_stencils
+from manifold_steiner.relaxation.solvers.admm.layout import extract_stencils
 from manifold_steiner.relaxation.solvers.cholesky import numeric, symbolic
 from manifold_steiner.relaxation.solvers.primal_dual import PrimalDual
 from manifold_steiner.relaxation.solvers.selection import ConicMinimiser
@@ -27,8 +27,10 @@ from .speed import subdivided
 def discretised(domain: object, terminals: object, **options: object) -> DiscreteProblem:
     """The problem of the starting mesh."""
     chosen = Options(cycles=0, assembler="numpy", **options)
-    (scheme,) = make_problem(domain, terminals, {}, None, None, chosen).schemes(lambda: False)
-    return scheme.discretise(scheme.first())
+    problem = make_problem(domain, terminals, {}, None, None, chosen)
+    (scheme,) = problem.schemes(lambda: False)
+    router = problem.domain.router(problem.transport.traffic, 0, lambda: False)
+    return scheme.discretise(scheme.first(router))
 
 
 def admm_against_clarabel() -> Iterator[Row]:
@@ -75,7 +77,9 @@ def cholesky() -> Iterator[Row]:
     problem = discretised(*subdivided(2))
     (rows, blocks), stiffness = extract_stencils(problem), problem.weights
     structure, number = symbolic.analyse(rows, problem.order)
-    factor, stencils = numeric.make_factor(structure, True), numeric.Stencils(number[rows], blocks)
+    number = number[:-1]
+    factor = numeric.make_factor(structure, np.arange(len(number)) == len(number) - 1)
+    stencils = numeric.Stencils(number[rows], np.arange(len(rows), dtype=np.int32), blocks)
     panels, right = np.arange(len(structure.parent)), np.ones((len(number), 12))
     gradient = problem.gradient[:, np.argsort(number)[:-1]]  # the last row is grounded
     matrix = (gradient.T @ sparse.diags_array(np.repeat(stiffness, 2)) @ gradient).tocsc()

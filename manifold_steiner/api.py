@@ -13,10 +13,12 @@ from .output.result import Replica, Result
 from .problem.options import Options
 from .search.delivery import deliver
 from .search.loop import Search
+from .search.news import News
 from .search.problem import make_problem
 from .support import firedrake, parallel
 from .support.atomic import require_writable
 from .support.clock import Clock
+from .support.jit import watching_compilation
 
 Location = str | PathLike[str]
 
@@ -50,6 +52,7 @@ def solve(
     threads: int | None = None,
     memory_limit: float | None = None,
     progress: Callable[[dict[str, Any]], None] | None = None,
+    monitor: Callable[[dict[str, Any]], None] | None = None,
 ) -> Result:
     """Find the cheapest network that joins the terminals, and prove how near to optimal it is.
 
@@ -67,7 +70,7 @@ def solve(
         names: One name for each terminal.
         alpha: In [0, 1]. Zero gives the Steiner tree, and one gives separate shortest paths.
         gap: Stop once (cost − lower bound) / cost is this small.
-        time_limit: In seconds.
+        time_limit: In seconds, for the whole call. Compiling the kernels does not count.
         cycles: The most refinement cycles. Zero solves on the starting mesh only.
         scheme: "potential" (the default off a graph), "rt0", "p2", "staggered" or "graph".
         solver: "admm", "clarabel", "mosek", "primal-dual" or "highs". By default, the best.
@@ -88,6 +91,7 @@ def solve(
         threads: For "admm". By default, the cores available, up to eight.
         memory_limit: In GB. By default, nine tenths of the machine's memory.
         progress: Called after each cycle with its entry of the history.
+        monitor: Called between those, as each phase begins and as the bound rises.
 
     Raises:
         InputError: The domain, the terminals or an option cannot be used.
@@ -99,6 +103,9 @@ def solve(
     options = Options(**{field.name: given[field.name] for field in fields(Options)})
     clock, columns = Clock(time_limit), {"masses": masses, "pairs": pairs, "names": names}
 
+    news = News(clock, progress, monitor)
+
+    @watching_compilation(news.compiling, clock.excuse)
     def job() -> Result:
         if out is not None:
             require_writable(Path(out))
@@ -106,8 +113,10 @@ def solve(
             require_writable(options.export_model.parent)
         problem = make_problem(domain, terminals, columns, cost, bounds, options)
         with clock.catching_signals():
-            search = Search(problem, clock, progress or (lambda _: None))
-            result, failure = deliver(search, search.run(), clock.seconds)
+            search = Search(problem, clock, news)
+            status = search.run()
+            news.phase("finishing")
+            result, failure = deliver(search, status, clock.seconds)
             if out is not None:
                 result.save(out, picture=picture and not clock.interrupted)
         if failure is not None:

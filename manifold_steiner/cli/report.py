@@ -14,6 +14,7 @@ _MEANINGS = {
     "time_limit": "this is the best so far; raise --time-limit for more",
     "interrupted": "this is the best so far",
 }
+_QUIET = 5.0  # seconds between two lines of a log, within a cycle
 _HEADER = "cycle     cells       energy        bound      network       gap  seconds"
 
 
@@ -27,7 +28,8 @@ class Reporter:
         self._console = Console(
             stderr=True, quiet=quiet, highlight=False, markup=False, soft_wrap=True
         )
-        self._spinner = self._console.status("solving (the first run also compiles the kernels)")
+        self._spinner = self._console.status("reading")
+        self._compiling, self._printed = False, 0.0
 
     def __enter__(self) -> Self:
         if self._console.is_terminal:
@@ -37,14 +39,30 @@ class Reporter:
     def __exit__(self, *_: object) -> None:
         self._spinner.stop()
 
+    def news(self, entry: dict[str, Any]) -> None:
+        """On a terminal, one line that changes. In a log, a line now and then."""
+        if entry["phase"] == "compiling" and not self._compiling:
+            self._compiling = True
+            self._console.print(
+                "compiling kernels, once; this does not count toward the time limit"
+            )
+        figures = {"network": "network_cost", "bound": "lower_bound"}
+        parts = [f"{name} {entry[key]:.7g}" for name, key in figures.items() if entry[key]]
+        parts += [] if entry["gap"] is None else [f"gap {entry['gap']:.3%}"]
+        line = ", ".join([f"{entry['phase']} at {entry['seconds']:.0f} s", *parts])
+        self._spinner.update(f"{line} (Ctrl-C keeps the best so far)")
+        if not self._console.is_terminal and parts and entry["seconds"] > self._printed + _QUIET:
+            self._console.print(line, style="dim")
+            self._printed = entry["seconds"]
+
     def cycle(self, entry: dict[str, Any]) -> None:
         if not self._started:
             self._console.print(_HEADER, style="dim")
-            self._spinner.update("solving (Ctrl-C keeps the best so far)")
             self._started = True
         figures = "".join(
             f"{_number(entry[k]):>13}" for k in ("relaxed_energy", "lower_bound", "network_cost")
         )
+        self._printed = entry["seconds"]
         gap = _number(entry["gap"], ".3%")
         self._console.print(
             f"{entry['cycle']:>5}{entry['cells']:>10,}{figures}{gap:>10}{entry['seconds']:>9.1f}"

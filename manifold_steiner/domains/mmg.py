@@ -54,9 +54,16 @@ def remesh(
         whole = distances.max() <= 1e-9 and new.volumes.min() > 0 and _shape(new) == _shape(mesh)
         if whole and (mended := unfolded(new, mesh, placed)) is not None:
             return mended, placed
+        sizes = _gentler(mesh, sizes)
     raise SolverError(
         "Mmg keeps folding or tearing the surface, or losing a terminal. Try --refine bisect."
     )
+
+
+def _gentler(mesh: Mesh, sizes: Array) -> Array:
+    """With no size far below those of its neighbours, which is where Mmg folds."""
+    ends, logs = mesh.edges.ravel(), np.log(sizes)[mesh.edges[:, ::-1].ravel()]
+    return np.maximum(sizes, np.exp(np.bincount(ends, logs) / np.bincount(ends)))
 
 
 def _shape(mesh: Mesh) -> tuple[int, bool]:

@@ -1,15 +1,16 @@
 """Graphs: a user's own, and the augmented graph of section 3.2."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..errors import InputError
 from ..problem.units import Units
-from ..support.arrays import Array, components, lengths
+from ..support.arrays import Array, Sparse, components, lengths, scatter
 from ..support.kdtree import kd_tree
 from .box import Box, lift
+
+_NOTHING = 1e-290  # the inverse of a shorter length may overflow, so it counts as none
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,7 @@ class Graph:
     points: Array  # (nodes, 3), zero where there are no coordinates
     edges: Array  # (edges, 2) distinct and sorted, the lower node first
     lengths: Array  # (edges,)
+    dimension = 1
 
     @classmethod
     def simple(cls, points: Array, edges: Array, weights: Array) -> "Graph":
@@ -27,18 +29,31 @@ class Graph:
         kept = order[np.unique(edges[order] @ [len(points), 1], return_index=True)[1]]
         return cls(points, edges[kept], weights[kept].astype(float))
 
+    @property
+    def cells(self) -> Array:
+        return self.edges
+
+    quadratic_cells = cells  # the nodes that hold a potential
+
+    @property
+    def edge_prices(self) -> Array:
+        return self.lengths
+
     def in_units(self, units: Units) -> "Graph":
         return replace(self, lengths=self.lengths * units.cost)
 
-    def slopes(self, values: Array) -> Iterator[Array]:
-        """(edges, 1, columns) the drops of values on the nodes, over the lengths that are not 0."""
-        (first, second), lengths = self.edges[self.lengths > 0].T, self.lengths[self.lengths > 0]
-        yield ((values[first] - values[second]) / lengths[:, None])[:, None]
+    def slopes(self, edges: Array) -> Sparse:
+        """(edges, nodes) takes values to their drops over the length; zero where there is none."""
+        inverses = (
+            1 / np.where(self.lengths[edges] > _NOTHING, self.lengths[edges], np.inf)[:, None]
+        )
+        rows, shape = np.arange(len(edges))[:, None], (len(edges), len(self.points))
+        return scatter(inverses * [1, -1], rows, self.edges[edges], shape)
 
-    def free_drop(self, values: Array) -> float:
-        """The most that values on the nodes can drop at no cost, along edges of no length."""
-        first, second = self.edges[self.lengths == 0].T
-        return float(np.abs(values[first] - values[second]).sum())
+    @property
+    def free_links(self) -> Array:
+        """(links, 2) the nodes between which a network passes at no cost."""
+        return self.edges[self.lengths <= _NOTHING]
 
 
 def augmented_graph(box: Box, terminals: Array, count: int, neighbours: int) -> Graph:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..support.arrays import Array, lengths
-from .locate import Locator
+from .locate import Locator, closest
 from .mesh import Mesh
 
 # A terminal this near a vertex or an edge, in a domain of unit size, is taken to be on it. Files
@@ -29,31 +29,38 @@ def insert_terminals(
         if movable is None:
             nearby = np.flatnonzero(root == home)
         else:  # moved vertices have shifted the cells, so look in the neighbours too
-            nearby = np.flatnonzero(np.isin(cells, original.cells[home]).any(axis=1))
-        patch = Mesh.plain(vertices, cells[nearby]).subset()
-        (cell,), (weights,), _ = Locator(patch).nearest(point[None])
-        corners = cells[nearby[cell]]
-        weights = _snap(vertices[corners], weights)
-        closest = corners[weights.argmax()]
-        if closest in free and _try_move(vertices, cells, closest, point):
-            free.remove(closest)
-            placed[index] = closest
+            nearby = _touching(cells, original.cells[home], 1)
+        patch, copies = Mesh.plain(vertices, cells[nearby]), np.tile(point, (len(nearby), 1))
+        weights, distances = closest(patch, np.arange(len(nearby)), copies)
+        corners = patch.cells[distances.argmin()]
+        weights = _snap(vertices[corners], weights[distances.argmin()])
+        nearest = corners[weights.argmax()]
+        if nearest in free and _try_move(vertices, cells, nearest, point):
+            free.remove(nearest)
+            placed[index] = nearest
             continue
         carrier = corners[weights > margin]
         if len(carrier) == 1:
-            if movable is not None and closest not in placed[:index]:
-                vertices[closest] = point
-            placed[index] = closest
+            if movable is not None and nearest not in placed[:index]:
+                vertices[nearest] = point
+            placed[index] = nearest
             continue
         placed[index] = len(vertices)
         place = weights @ vertices[corners] if movable is None else point
         vertices = np.vstack([vertices, place])
-        star = np.flatnonzero(np.isin(cells, carrier).sum(axis=1) == len(carrier))
+        star = _touching(cells, carrier, len(carrier))
         pieces = [np.where(cells[star] == corner, placed[index], cells[star]) for corner in carrier]
         cells[star] = pieces[0]
         cells = np.vstack([cells, *pieces[1:]])
         root = np.concatenate([root, np.tile(root[star], len(carrier) - 1)])
     return Mesh(vertices, cells, original.origin[root], original.cost[root]), placed
+
+
+def _touching(cells: Array, vertices: Array, least: int) -> Array:
+    """The cells that have at least so many of the vertices."""
+    hits = np.concatenate([np.flatnonzero(cells.ravel() == vertex) for vertex in vertices])
+    found, counts = np.unique(hits // cells.shape[1], return_counts=True)
+    return found[counts >= least]
 
 
 def _snap(corners: Array, weights: Array) -> Array:
@@ -73,7 +80,7 @@ def _snap(corners: Array, weights: Array) -> Array:
 
 def _try_move(vertices: Array, cells: Array, vertex: int, point: Array) -> bool:
     """Move a vertex, unless that would flatten or flip one of its cells."""
-    star = cells[(cells == vertex).any(axis=1)]
+    star = cells[np.flatnonzero(cells.ravel() == vertex) // cells.shape[1]]
 
     def signed_volumes() -> Array:
         spans = vertices[star[:, 1:]] - vertices[star[:, :1]]

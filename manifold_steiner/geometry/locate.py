@@ -31,7 +31,7 @@ class Locator:
         """
         many = len(points) > _MANY and self._mesh.dimension == 2
         cells = self._by_vtk(points) if many else self._by_trees(points)
-        return cells, *self._closest(cells, points)
+        return cells, *closest(self._mesh, cells, points)
 
     def _by_vtk(self, points: Array) -> Array:
         """Its search takes longer to set up, but is not slowed by slivers."""
@@ -42,26 +42,28 @@ class Locator:
 
     def _by_trees(self, points: Array) -> Array:
         guesses = [cells[tree.query(points)[1]] for cells, tree, _ in self._classes]
-        reach = np.min([self._closest(guess, points)[1] for guess in guesses], axis=0)
+        reach = np.min([closest(self._mesh, guess, points)[1] for guess in guesses], axis=0)
         owners, candidates = [], []
         for cells, tree, radius in self._classes:
             found = tree.query_ball_point(points, (reach + radius) * (1 + 1e-9))
             owners.append(np.repeat(np.arange(len(points)), [len(hits) for hits in found]))
             candidates.append(cells[np.fromiter(chain.from_iterable(found), np.int64)])
         owner, cell = np.concatenate(owners), np.concatenate(candidates)
-        order = np.lexsort((self._closest(cell, points[owner])[1], owner))
+        order = np.lexsort((closest(self._mesh, cell, points[owner])[1], owner))
         return cell[order[np.searchsorted(owner[order], np.arange(len(points)))]]
 
-    def _closest(self, cells: Array, points: Array) -> tuple[Array, Array]:
-        corners = self._mesh.points[self._mesh.cells[cells]]
-        weights = self._mesh.barycentric(cells, points).clip(0)
-        weights /= weights.sum(axis=1, keepdims=True)
-        distances = lengths(np.einsum("pk,pkx->px", weights, corners) - points)
-        for a, b in LOCAL_EDGES[self._mesh.dimension]:
-            edge, offset = corners[:, b] - corners[:, a], points - corners[:, a]
-            along = ((edge * offset).sum(axis=1) / (edge * edge).sum(axis=1)).clip(0, 1)
-            distance = lengths(offset - along[:, None] * edge)
-            nearer = distance < distances
-            distances[nearer], weights[nearer] = distance[nearer], 0.0
-            weights[nearer, a], weights[nearer, b] = 1 - along[nearer], along[nearer]
-        return weights, distances
+
+def closest(mesh: Mesh, cells: Array, points: Array) -> tuple[Array, Array]:
+    """The barycentric coordinates of each point's nearest place in its cell, and the distance."""
+    corners = mesh.points[mesh.cells[cells]]
+    weights = mesh.barycentric(cells, points).clip(0)
+    weights /= weights.sum(axis=1, keepdims=True)
+    distances = lengths(np.einsum("pk,pkx->px", weights, corners) - points)
+    for a, b in LOCAL_EDGES[mesh.dimension]:
+        edge, offset = corners[:, b] - corners[:, a], points - corners[:, a]
+        along = ((edge * offset).sum(axis=1) / (edge * edge).sum(axis=1)).clip(0, 1)
+        distance = lengths(offset - along[:, None] * edge)
+        nearer = distance < distances
+        distances[nearer], weights[nearer] = distance[nearer], 0.0
+        weights[nearer, a], weights[nearer, b] = 1 - along[nearer], along[nearer]
+    return weights, distances

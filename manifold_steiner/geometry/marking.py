@@ -9,6 +9,7 @@ from .grid import Grid
 from .mesh import Mesh
 
 SMALLEST = 1e-6  # no cell is cut below this; rounding would spoil its gradients
+_LEAST_GROWTH = 1.08  # a solve costs as much for fewer new cells
 _MOST_LEVELS = 6  # in one cycle; the flux moves as the mesh changes
 
 
@@ -46,6 +47,9 @@ def refine_by_energy(
         marked = bulk(scores, 0.8) & (scores.sum() > allowed)
         if level < 3 and len(mesh.cells) <= 1.4 * before:
             marked |= bulk(error_scores(mesh, density[parents], terminals), 0.7)
+        elif len(mesh.cells) <= _LEAST_GROWTH * before:
+            # On a large mesh, the error of rough costs or creases all along the flux is the most.
+            marked |= bulk(density[parents] * mesh.volumes * (mesh.diameters > SMALLEST), 0.85)
         if not marked.any() or len(mesh.cells) > 3 * before:
             break
         mesh, step = bisect(mesh, marked)

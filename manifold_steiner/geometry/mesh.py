@@ -1,6 +1,5 @@
 """Meshes of triangles or tetrahedra."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,7 +14,6 @@ LOCAL_EDGES = {
     2: np.array([(0, 1), (1, 2), (2, 0)]),
     3: np.array([(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]),
 }
-_VALUES_PER_BATCH = 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +65,20 @@ class Mesh:
     def edge_valence(self) -> Array:
         """(edges,) the number of cells on each edge."""
         return np.bincount(self.cell_edges.ravel())
+
+    @cached_property
+    def edge_cells(self) -> Array:
+        """(edges,) the cheapest cell on each."""
+        cheapest, dear_first = (
+            np.empty(len(self.edges), np.int64),
+            np.argsort(-self.cost, kind="stable"),
+        )
+        cheapest[self.cell_edges[dear_first]] = dear_first[:, None]
+        return cheapest
+
+    @property
+    def edge_prices(self) -> Array:
+        return self.edge_lengths * self.cost[self.edge_cells]
 
     @property
     def diameters(self) -> Array:
@@ -138,8 +150,8 @@ class Mesh:
         rest = np.linalg.solve(spans, frames @ (points - corners[:, 0])[..., None])[..., 0]
         return np.column_stack([1 - rest.sum(axis=1), rest])
 
-    def evaluate_quadratic(self, values: Array, cells: Array, barycentric: Array) -> Array:
-        """Interpolate `values`, shape (quadratic nodes, components), in the given cells."""
+    def interpolation(self, cells: Array, barycentric: Array) -> Sparse:
+        """(points, quadratic nodes) takes values at the nodes to places in the given cells."""
         first, second = LOCAL_EDGES[self.dimension].T
         basis = np.hstack(
             [
@@ -149,8 +161,8 @@ class Mesh:
         )
         nodes = np.hstack([self.cells[cells], len(self.points) + self.cell_edges[cells]])
         starts = np.arange(0, nodes.size + 1, nodes.shape[1])
-        shape = len(nodes), len(values)
-        return sparse.csr_array((basis.ravel(), nodes.ravel(), starts), shape) @ values
+        shape = len(nodes), len(self.points) + len(self.edges)
+        return sparse.csr_array((basis.ravel(), nodes.ravel(), starts), shape)
 
     def corner_gradients(self, nodes: Array, node_count: int) -> Sparse:
         """(corners × dimension, node_count) for quadratics whose nodes in each cell are `nodes`.
@@ -172,18 +184,18 @@ class Mesh:
         size = (len(starts) - 1, node_count)
         return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=size)
 
-    def slopes(self, values: Array) -> Iterator[Array]:
-        """(corners, dimension, columns) the gradients of quadratics over the cost, in batches."""
-        nodes, step = self.quadratic_cells, max(_VALUES_PER_BATCH // (values.shape[1] + 4), 1)
-        for batch in (slice(at, at + step) for at in range(0, len(nodes), step)):
-            part = replace(self, cells=self.cells[batch])
-            gradients = part.corner_gradients(nodes[batch], len(values)) @ values
-            costs = np.repeat(self.cost[batch], self.dimension + 1)[:, None, None]
-            yield gradients.reshape(-1, self.dimension, values.shape[1]) / costs
+    def slopes(self, cells: Array) -> Sparse:
+        """(corners × dimension, nodes) takes quadratics to their gradients over the cost."""
+        nodes = np.hstack([self.cells[cells], len(self.points) + self.cell_edges[cells]])
+        part = replace(self, cells=self.cells[cells])
+        gradients = part.corner_gradients(nodes, len(self.points) + len(self.edges))
+        gradients.data /= np.repeat(self.cost[cells], gradients.nnz // len(cells))
+        return gradients
 
-    def free_drop(self, values: Array) -> float:
-        """The most that values can drop at no cost: nothing, as every cell has a cost."""
-        return 0.0
+    @property
+    def free_links(self) -> Array:
+        """(links, 2) the nodes between which a network passes at no cost: none."""
+        return np.zeros((0, 2), np.int64)
 
     def in_units(self, units: Units) -> "Mesh":
         return replace(self, points=units.outward(self.points), cost=self.cost * units.cost)

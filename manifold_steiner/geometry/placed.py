@@ -20,6 +20,8 @@ class PlacedMesh(Generic[Cells]):
     drift: float | None = None  # how far Mmg has moved the surface, if it has remeshed it
     stand_in: bool = False  # whether it is only near the domain, so that it proves nothing of it
     stretch: Array | None = None  # (cells,) on a curved domain, the least of the map onto that
+    degree: int = 2  # of the potentials on it, or of those that would take as much memory
+    locality: Any = None  # the patches of a scheme with local potentials
 
     @cached_property
     def proving(self) -> Cells:

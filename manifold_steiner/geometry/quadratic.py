@@ -1,5 +1,7 @@
 """Linear and quadratic functions on a mesh. Gradients are in each cell's frame."""
 
+from typing import Any
+
 import numpy as np
 
 from ..support.arrays import Array, Sparse, dissection_rank, scatter
@@ -18,11 +20,15 @@ def linear_gradients(mesh: Mesh) -> Sparse:
     return scatter(mesh.barycentric_gradients, rows, mesh.cells[..., None], shape)
 
 
-def as_quadratic(mesh: Mesh, values: Array, degree: int) -> Array:
-    """Values at the quadratic nodes, from those at the nodes of `degree`."""
+def as_quadratic(mesh: Mesh, values: Any, degree: int) -> Any:
+    """Dense or sparse values at the quadratic nodes, from those at the nodes of `degree`."""
     if degree == 2:
         return values
-    return np.vstack([values, (values[mesh.edges[:, 0]] + values[mesh.edges[:, 1]]) / 2])
+    ends = np.vstack([np.arange(len(mesh.points))[:, None].repeat(2, axis=1), mesh.edges])
+    return (
+        scatter(np.full(1, 0.5), np.arange(len(ends))[:, None], ends, (len(ends), len(mesh.points)))
+        @ values
+    )
 
 
 def elimination_order(mesh: Mesh, degree: int) -> Array:

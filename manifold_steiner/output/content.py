@@ -6,6 +6,7 @@ from typing import Any
 from ..support.arrays import Array
 from ..version import __version__
 from .network import Network
+from .packing import expanded, is_local
 
 FORMATS = (1, 2)
 # The fields that the summary holds just as they are.
@@ -71,8 +72,8 @@ class Content:
 
     @property
     def certificate(self) -> Any:
-        """The potentials of the reported coupling, or None."""
-        return self.certificates[0] if self.certificates else None
+        """The potentials of the reported coupling, or None. Each call expands local ones."""
+        return expanded(self.certificates[0], self.alpha) if self.certificates else None
 
     def subset_densities(self) -> dict[tuple[int, ...], Array]:
         """The energy density of the paper's ψ_J on the cells of `field`, for each J that matters.
@@ -87,7 +88,7 @@ class Content:
     @property
     def _format(self) -> int:
         """The oldest that can hold it, so that older releases open what they can."""
-        return 2 if "shape" in self.details else 1
+        return 2 if "shape" in self.details or any(map(is_local, self.certificates)) else 1
 
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""

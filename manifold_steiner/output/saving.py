@@ -94,7 +94,8 @@ def _label(saved: Any) -> Any:
     return tuple(_label(part) for part in saved) if isinstance(saved, list) else saved
 
 
-def read(folder: Path) -> Content:
+def read(folder: Path, proofs: bool = True) -> Content:
+    """Without `proofs`, the certificates are left on the disk."""
     try:
         summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
         if summary["format"] not in FORMATS:
@@ -102,7 +103,9 @@ def read(folder: Path) -> Content:
                 f"its format is {summary['format']}; upgrade manifold-steiner to read it"
             )
         files = {
-            name: _read(folder / Path(name).name, summary["stamp"]) for name in summary["files"]
+            name: _read(folder / Path(name).name, summary["stamp"])
+            for name in summary["files"]
+            if proofs or not name.startswith("certificate")
         }
         lines = files["network.vtp"]
         arrays = {name: np.array(lines.cell_data[name]) for name in ("mass", "length", "unit_cost")}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..support.arrays import Array
+from ..support.arrays import Array, Sparse, scatter
 from .tariff import Tariff
 
 
@@ -32,13 +32,14 @@ class Demand:
         """(sources,) the end of each pair that is not the hub."""
         return self.pairs.sum(axis=1) - self.hub
 
-    def supply(self, places: Array, size: int) -> Array:
+    @property
+    def shares(self) -> Array:
+        return self.tariff.shares(self.masses)
+
+    def supply(self, places: Array, size: int) -> Sparse:
         """(size, sources): +1 at the place of each source's terminal, −1 at that of its sink."""
-        supply = np.zeros((size, len(self.masses)))
-        columns = np.arange(len(self.masses))
-        supply[places[self.pairs[:, 0]], columns] += 1.0
-        supply[places[self.pairs[:, 1]], columns] -= 1.0
-        return supply
+        columns = np.arange(len(self.masses))[:, None]
+        return scatter(np.array([1.0, -1]), places[self.pairs], columns, (size, len(columns)))
 
     def rerooted(self, root: int) -> tuple["Demand", Array, Array]:
         """For α = 0, the same Steiner problem with another terminal as the sink.

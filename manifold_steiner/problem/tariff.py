@@ -15,3 +15,7 @@ class Tariff(NamedTuple):
     def is_flat(self) -> bool:
         """Whether every mass costs one, which makes the best network a Steiner tree."""
         return self.alpha == 0.0
+
+    def shares(self, masses: Any) -> Any:
+        """In which sources may share one potential: by mass, unless mass does not matter."""
+        return masses / masses if self.is_flat() else masses

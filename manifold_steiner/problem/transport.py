@@ -70,7 +70,7 @@ def make_transport(terminals: Terminals, nodes: Array, tariff: Tariff) -> Transp
     rows = np.unique(couplings[0][0])
     unit = float(couplings[0][1].mean())
     demands = [Demand(rows.searchsorted(ends), sent / unit, tariff) for ends, sent in couplings]
-    loads = demands[0].supply(np.arange(len(rows)), len(rows)) * demands[0].masses
+    loads = demands[0].supply(np.arange(len(rows)), len(rows)).toarray() * demands[0].masses
     net, paired = loads.sum(axis=1), terminals.pairs is not None
     traffic = Traffic(loads if paired and demands[0].hub is None else net[:, None].copy(), tariff)
     names = [

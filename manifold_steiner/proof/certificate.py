@@ -12,8 +12,8 @@ import numpy as np
 from ..errors import SolverError
 from ..geometry.placed import PlacedMesh
 from ..problem.demand import Demand
+from ..relaxation.duals import Potentials
 from ..relaxation.subsets.worst import greatest_ratio
-from ..support.arrays import Array
 
 _MARGIN = 1e-9  # covers rounding in the gradients, and the search's own 1e-12
 _ROUNDING = 1e-7  # of a cost, on coordinates that are far from the origin
@@ -23,7 +23,7 @@ _ROUNDING = 1e-7  # of a cost, on coordinates that are far from the origin
 class Certificate:
     placed: PlacedMesh
     demand: Demand
-    potentials: Array  # (quadratic nodes of a mesh or nodes of a graph, sources), feasible
+    potentials: Potentials  # on the quadratic nodes of a mesh, or the nodes of a graph; feasible
     bound: float
 
     @property
@@ -32,16 +32,18 @@ class Certificate:
         return self.placed.proving
 
 
-def certify(placed: PlacedMesh, demand: Demand, potentials: Array) -> Certificate:
+def certify(placed: PlacedMesh, demand: Demand, potentials: Potentials) -> Certificate:
     """Divide any potentials by their worst ratio. Nothing here relies on solver or assembler."""
-    (sources, sinks), columns = placed.terminals[demand.pairs].T, np.arange(len(demand.masses))
-    potentials, ratio = np.nan_to_num(potentials - potentials[sinks, columns]), 0.0
-    for slopes in placed.proving.slopes(potentials):
-        finite = np.isfinite(slopes).all()
-        ratio = greatest_ratio(slopes, demand.masses, demand.tariff, ratio) if finite else np.inf
-    potentials *= 1 / (ratio * (1 + _MARGIN)) if 0 < ratio < np.inf else 0.0
-    bound = float(potentials[sources, columns].sum()) - placed.mesh.free_drop(potentials)
-    return Certificate(placed, demand, potentials, max(bound, 0.0))
+    mesh, ratio = placed.proving, 0.0
+    for cells in potentials.chunks(mesh.quadratic_cells):
+        for slopes, masses in potentials.slopes(mesh.slopes(cells), mesh.dimension, demand):
+            finite = np.isfinite(slopes).all()
+            ratio = greatest_ratio(slopes, masses, demand.tariff, ratio) if finite else np.inf
+    potentials = potentials.scaled(1 / (ratio * (1 + _MARGIN)) if 0 < ratio < np.inf else 0.0)
+    gained = demand.supply(np.arange(len(placed.terminals)), len(placed.terminals))
+    bound = float((gained * potentials.at(demand, placed.terminals)).sum())
+    free = np.subtract(*(potentials.at(demand, ends) for ends in mesh.free_links.T))
+    return Certificate(placed, demand, potentials, max(bound - float(np.abs(free).sum()), 0.0))
 
 
 def require_consistent(bound: float, cost: float) -> None:

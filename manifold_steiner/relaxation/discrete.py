@@ -6,15 +6,16 @@ Its dual maximises Σ_i b_i·u_i subject to Aᵀu_i = BᵀWφ_i and φ_q ∈ c_q
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from ..problem.tariff import Tariff
-from ..support.arrays import Array, Sparse, expand, group, lengths
+from ..support.arrays import Array, Sparse, expand, group, lengths, scatter
+from .patches import Patches
 from .subsets.gauge import unpack
 
 
@@ -30,6 +31,7 @@ class DiscreteProblem:
     redundant: Array  # rows of A that the others imply
     waived: tuple[Array, ...] = ()  # for each source, the rows of A that do not bind it
     order: Array | None = None  # the rows of A, in an order that eliminates them with little fill
+    patches: Patches | None = None  # for ADMM alone; then u and b are (their unknowns, width)
 
     @property
     def sources(self) -> int:
@@ -40,6 +42,13 @@ class DiscreteProblem:
         matrix = self.averaging
         rows = self.divergence.shape[1] if matrix is None else matrix.shape[0]
         return rows // len(self.weights)
+
+    @cached_property
+    def layout(self) -> Patches:
+        """Its patches, or the one global patch."""
+        return self.patches or Patches.single(
+            self.tariff.shares(self.masses), len(self.weights), len(self.supply)
+        )
 
     @cached_property
     def extent(self) -> float:
@@ -72,18 +81,21 @@ class SubsetFlux:
     """The paper's ψ_J (4.4), for the pairs of a point and a subset that are in use."""
 
     points: Array  # (parts,)
-    subsets: Array  # (parts, words)
+    subsets: Array  # (parts, words) a bit for each lane of the point
     psi: Array  # (parts, dimension)
+    limits: Array  # (parts,) m(J)^α
 
     def take(self, chosen: Array) -> "SubsetFlux":
-        return SubsetFlux(self.points[chosen], self.subsets[chosen], self.psi[chosen])
+        return SubsetFlux(
+            self.points[chosen], self.subsets[chosen], self.psi[chosen], self.limits[chosen]
+        )
 
     def inherit(self, donors: Array, old_points: int) -> "SubsetFlux":
         """Give each new point q the parts of the old point `donors[q]`."""
         starts, members = group(self.points, old_points)
         points, k = expand(np.diff(starts)[donors])
         chosen = members[starts[donors[points]] + k]
-        return SubsetFlux(points, self.subsets[chosen], self.psi[chosen])
+        return replace(self.take(chosen), points=points)
 
     def energies(self, problem: DiscreteProblem) -> tuple[Array, Array, Array]:
         """The first part with each distinct subset, the subset of each part, and their energies."""
@@ -94,14 +106,9 @@ class SubsetFlux:
         energies = self.densities(problem) * problem.weights[self.points]
         return first, which, np.bincount(which, energies)
 
-    def limits(self, problem: DiscreteProblem) -> Array:
-        """(parts,) m(J)^α."""
-        members = unpack(self.subsets, problem.sources)
-        return problem.tariff.price(np.einsum("pj,j->p", members, problem.masses))
-
     def densities(self, problem: DiscreteProblem) -> Array:
         """(parts,) c m(J)^α ‖ψ_J‖."""
-        return problem.costs[self.points] * self.limits(problem) * lengths(self.psi)
+        return problem.costs[self.points] * self.limits * lengths(self.psi)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +121,9 @@ class Solution:
     unknowns: Array | None = None  # v, (unknowns, sources), where the solver has it
     cones: int | None = None  # in the last conic model
     penalties: Array | None = None  # (points,) ADMM's r, for its warm start
+    leaks: Array | None = None  # (patches,) the flux that fails to balance on the border of each
+    proved: float = 0.0  # the dual value of the potentials once feasible, where the solver knows it
+    stand_in: bool = False  # whether it is ADMM's, for a solver that ran out of time
 
     def density(self, problem: DiscreteProblem) -> Array:
         """(points,) the energy per unit measure."""
@@ -124,16 +134,18 @@ class Solution:
         penalties = None if self.penalties is None else self.penalties[donors]
         return Start(self.parts.inherit(donors, old_points), None, penalties)
 
-    def flux(self, problem: DiscreteProblem) -> Array:
-        """(points, dimension, sources) Bv, which is Σ_{J∋i} ψ_J for source i."""
-        parts = self.parts
-        flux = np.empty((len(problem.weights), problem.dimension, problem.sources))
-        for source, inside in enumerate(unpack(parts.subsets, problem.sources).T):
-            for axis in range(problem.dimension):
-                flux[:, axis, source] = np.bincount(
-                    parts.points[inside], parts.psi[inside, axis], len(flux)
-                )
-        return flux
+    def flux(self, problem: DiscreteProblem, cells: int | None = None) -> Array:
+        """(points, dimension, sources) Bv, which is Σ_{J∋i} ψ_J for source i; or its mean on each
+        of so many `cells`. Beyond its patches, a source has the mean flux of its group.
+        """
+        per_cell = len(problem.weights) // (cells or len(problem.weights))
+        parts, patches, flux = self.parts, problem.layout, []
+        part, lane = np.nonzero(unpack(parts.subsets, 64 * parts.subsets.shape[1]))
+        places = parts.points[part] // per_cell, patches.clusters_at(parts.points[part], lane)
+        shape = len(problem.weights) // per_cell, len(patches.clusters.totals)
+        for psi in parts.psi.T / per_cell:
+            flux.append((scatter(psi[part], *places, shape) @ patches.clusters.members).toarray())
+        return np.stack(flux, axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,8 +153,9 @@ class Start:
     """What a solution on the last mesh says of the next one."""
 
     parts: SubsetFlux
-    potentials: Array | None = None
+    potentials: Any = None  # (nodes, sources), or sparse over the clusters
     penalties: Array | None = None
+    cover: Sparse | None = None  # (points, patches) narrower ones, whose lanes the subsets are in
 
 
 @dataclass(frozen=True)
@@ -154,6 +167,9 @@ class Goal:
     iterations: int = 600  # the most that ADMM spends on this goal
     final: bool = True  # if not, a solve that cannot reach `enough` may be left rough
     stopped: Callable[[], bool] = field(default=lambda: False)  # polled: time is up, or a signal
+    seconds: float = np.inf  # until then
+    rough: bool = False  # whether it is for hints, and another goal will follow
+    report: Callable[[float], None] = field(default=lambda _: None)  # takes each proved value
 
 
 class Minimiser(Protocol):

@@ -1,8 +1,9 @@
-"""Compiled search over the topologies of a network in the plane or in space.
+"""Compiled search over the topologies of a network, in space or on a table of sites.
 
-A topology is a tree whose leaves are the terminals and whose other nodes have three edges. A move
-links two nearby edges and cuts an edge of the cycle that this closes; it covers regrafting a
-subtree and hanging it the other way round. Smith's iteration then settles the branch points.
+A topology is a binary tree hung from one terminal, whose leaves are the others. A move links two
+nearby edges and cuts an edge of the cycle that this closes; it covers regrafting a subtree and
+hanging it the other way round. Only the branch points that the move disturbs are settled again, so
+its work does not grow with the tree, but for a walk round that cycle.
 """
 
 import math
@@ -11,24 +12,37 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem.tariff import Tariff
-from ..problem.tariff_kernels import is_flat, price
-from ..problem.traffic import NO_FLOW
+from ..problem.tariff_kernels import weight
 from ..support.arrays import Array
 from ..support.jit import inlined, kernel
+from .fermat import Table, fermat_point, fermat_site
+
+_QUEUE = 64  # the most branch points that one move settles; a disturbance dies out well before
+_STILL = 2e-3  # of the local spacing: a smaller shift changes the cost by its square
+_FAR = 0.03  # the share of the moves that link any two edges, near or not
 
 
 class Tree(NamedTuple):
-    edges: Array  # (2 terminals − 3, 2)
-    points: Array  # (2 terminals − 2, 3) the terminals come first
+    """One entry for each node, with the terminals first. An edge is known by its lower node."""
+
+    parent: Array  # -1 at the root
+    children: Array  # (nodes, 2); the root has one
+    points: Array  # (nodes, 3); with a table, the first column is the site
+    flows: Array  # (nodes, columns) what the subtree sends
+    weights: Array  # of a unit length
+    costs: Array
 
 
-class Loads(NamedTuple):
-    sent: Array  # (terminals, columns)
+class Setting(NamedTuple):
     tariff: Tariff
+    uniform: bool  # every edge of every tree has the weight one
+    neighbours: Array  # (terminals, count) nearest first
+    spacing: Array  # (terminals,) a typical length near each
+    table: Table
 
 
 class Stage(NamedTuple):
-    """The temperature, a share of the mean cost of an edge, falls from `hot` to `cold`."""
+    """The temperature, a share of the cost of a nearby edge, falls from `hot` to `cold`."""
 
     moves: int
     hot: float
@@ -36,29 +50,24 @@ class Stage(NamedTuple):
 
 
 class Work(NamedTuple):
-    """The tree hung from terminal 0. One entry per node."""
-
-    order: Array
-    parent: Array
-    edge: Array  # to the parent
-    depth: Array
-    weight: Array  # of that edge
-    degree: Array
-    incident: Array  # (nodes, 3) its edges
-    flows: Array  # (nodes, columns)
-    pull: Array  # Smith's system: the entry for the parent,
-    diagonal: Array  # the node's own,
-    right: Array  # and the right-hand side, (nodes, 3)
-    path: Array
+    saved: Tree  # the touched nodes, as they were before this move
+    touched: Array
+    stamps: Array  # (nodes,) the last move that touched each
+    marks: Array  # (nodes,) the last move that climbed through each
+    paths: Array  # (2, nodes) from either edge up to where they meet
+    queue: Array
+    counts: Array  # of moves, of touched nodes, and of queued ones
     seed: Array  # (1,) the state of the random numbers
 
 
-def make_work(nodes: int, columns: int, seed: int) -> Work:
-    order, parent, edge, depth, degree, path = np.zeros((6, nodes), np.int64)
-    incident, flows = np.zeros((nodes, 3), np.int64), np.zeros((nodes, columns))
-    weight, pull, diagonal = np.zeros((3, nodes))
-    system, state = (pull, diagonal, np.zeros((nodes, 3))), np.array([seed], np.uint64)
-    return Work(order, parent, edge, depth, weight, degree, incident, flows, *system, path, state)
+_MOVES, _TOUCHED, _QUEUED = range(3)
+
+
+def make_work(tree: Tree, seed: int) -> Work:
+    touched, stamps, marks = np.zeros((3, len(tree.parent)), np.int64)
+    paths, queue = np.zeros((2, len(touched)), np.int64), np.zeros(_QUEUE, np.int64)
+    saved, state = Tree(*map(np.copy, tree)), np.array([seed], np.uint64)
+    return Work(saved, touched, stamps, marks, paths, queue, np.zeros(3, np.int64), state)
 
 
 @inlined
@@ -68,193 +77,230 @@ def _uniform(work: Work) -> float:
 
 
 @inlined
-def _distance(points: Array, a: int, b: int) -> float:
-    x, y, z = points[a, 0] - points[b, 0], points[a, 1] - points[b, 1], points[a, 2] - points[b, 2]
-    return math.sqrt(x * x + y * y + z * z)
+def _length(tree: Tree, table: Table, node: int) -> float:
+    points, above = tree.points, tree.parent[node]
+    if len(table.distances):
+        return table.distances[int(points[node, 0]), int(points[above, 0])]
+    x, y = points[node, 0] - points[above, 0], points[node, 1] - points[above, 1]
+    return math.sqrt(x * x + y * y + (points[node, 2] - points[above, 2]) ** 2)
+
+
+@inlined
+def _copy(source: Tree, target: Tree, node: int) -> None:
+    target.parent[node], target.weights[node] = source.parent[node], source.weights[node]
+    target.costs[node] = source.costs[node]
+    for k in range(2):
+        target.children[node, k] = source.children[node, k]
+    for k in range(3):
+        target.points[node, k] = source.points[node, k]
+    for k in range(source.flows.shape[1]):
+        target.flows[node, k] = source.flows[node, k]
 
 
 @kernel
-def _copy(source: Tree, target: Tree) -> None:
-    for k in range(len(source.edges)):
-        target.edges[k, 0], target.edges[k, 1] = source.edges[k, 0], source.edges[k, 1]
-    for k in range(len(source.points)):
-        for axis in range(3):
-            target.points[k, axis] = source.points[k, axis]
+def _touch(tree: Tree, work: Work, node: int) -> None:
+    if work.stamps[node] != work.counts[_MOVES]:
+        work.stamps[node], work.touched[work.counts[_TOUCHED]] = work.counts[_MOVES], node
+        work.counts[_TOUCHED] += 1
+        _copy(tree, work.saved, node)
 
 
 @kernel
-def _hang(tree: Tree, work: Work, loads: Loads) -> None:
-    nodes, (sent, tariff) = len(tree.points), loads
-    for node in range(nodes):
-        work.degree[node] = 0
-        for column in range(sent.shape[1]):
-            work.flows[node, column] = sent[node, column] if node < len(sent) else 0.0
-    for edge in range(len(tree.edges)):
-        for end in range(2):
-            node = tree.edges[edge, end]
-            work.incident[node, work.degree[node]] = edge
-            work.degree[node] += 1
-    work.order[0], work.edge[0], work.depth[0], found = 0, -1, 0, 1
-    for index in range(nodes):
-        node = work.order[index]
-        for k in range(work.degree[node]):
-            edge = work.incident[node, k]
-            if edge != work.edge[node]:
-                child = tree.edges[edge, 0] + tree.edges[edge, 1] - node
-                work.order[found], work.parent[child], work.edge[child] = child, node, edge
-                work.depth[child] = work.depth[node] + 1
-                found += 1
-    for index in range(nodes - 1, 0, -1):
-        node, ahead, back = work.order[index], 0.0, 0.0
-        for column in range(sent.shape[1]):
-            flow = work.flows[node, column]
-            work.flows[work.parent[node], column] += flow
-            ahead, back = ahead + max(flow, 0.0), back + max(-flow, 0.0)
-        work.weight[node] = 1e-9  # an empty edge only keeps the system regular
-        for mass in (ahead, back):
-            if mass > NO_FLOW:
-                work.weight[node] += 1.0 if is_flat(tariff) else price(tariff, mass)
+def _set_flow(tree: Tree, work: Work, setting: Setting, node: int, terms: tuple) -> None:
+    """Give an edge a times the flow that edge b had before the move, plus c times that of d."""
+    if setting.uniform:
+        return
+    (a, b, c, d), ahead, back = terms, 0.0, 0.0
+    for other in (node, b, d):
+        _touch(tree, work, other)
+    for k in range(tree.flows.shape[1]):
+        tree.flows[node, k] = flow = a * work.saved.flows[b, k] + c * work.saved.flows[d, k]
+        ahead, back = ahead + max(flow, 0.0), back + max(-flow, 0.0)
+    tree.weights[node] = weight(setting.tariff, ahead, back)
 
 
 @kernel
-def _settle(
-    tree: Tree, work: Work, terminals: int, blur: float, steps: int, wanted: float
-) -> float:
-    """Smith's iteration, given up once the cost is unlikely to fall to `wanted`."""
-    points, right, nodes, last = tree.points, work.right, len(tree.points), math.inf
-    for step in range(steps + 1):
-        cost = 0.0
-        for node in range(1, nodes):
-            length = _distance(points, node, work.parent[node])
-            cost += work.weight[node] * length
-            work.pull[node] = work.diagonal[node] = work.weight[node] / (length + blur)
-            right[node, 0] = right[node, 1] = right[node, 2] = 0.0
-        gain = last - cost
-        # The gains fall about geometrically, so the rest add up to a few times the last.
-        if step == steps or gain < 0.02 * blur or cost - (4 + step) * gain > wanted:
-            break
-        last = cost
-        for index in range(nodes - 1, 1, -1):
-            node = work.order[index]
-            above, pull = work.parent[node], work.pull[node]
-            share = 0.0 if node < terminals else pull / work.diagonal[node]
-            work.diagonal[above] += pull * (1.0 - share)
-            for axis in range(3):
-                fixed = pull * points[node, axis] if node < terminals else 0.0
-                right[above, axis] += fixed + share * right[node, axis]
-        for index in range(1, nodes):
-            node = work.order[index]
-            if node >= terminals:
-                inverse = 1.0 / work.diagonal[node]
-                for axis in range(3):
-                    pulled = work.pull[node] * points[work.parent[node], axis]
-                    points[node, axis] = (right[node, axis] + pulled) * inverse
-    return cost
+def _adopt(tree: Tree, work: Work, above: int, old: int, new: int) -> None:
+    """Put `new` in the place of the child `old`."""
+    _touch(tree, work, above)
+    _touch(tree, work, new)
+    tree.children[above, int(tree.children[above, 0] != old)], tree.parent[new] = new, above
+
+
+@inlined
+def _enqueue(work: Work, node: int, terminals: int) -> None:
+    if node >= terminals and work.counts[_QUEUED] < _QUEUE:
+        work.queue[work.counts[_QUEUED]] = node
+        work.counts[_QUEUED] += 1
 
 
 @kernel
-def _pick(tree: Tree, work: Work, terminals: int) -> int:
-    """Fill `work.path` with the edges from a random edge to a near one. Returns their number."""
-    nodes, points = len(tree.points), tree.points
-    a = 1 + int(_uniform(work) * (nodes - 1))
-    b, nearest = a, math.inf
-    for _ in range(1 + int(_uniform(work) * 0.6 * terminals)):  # the more draws, the nearer
-        other = 1 + int(_uniform(work) * (nodes - 1))
-        if other != a and other != work.parent[a] and work.parent[other] not in (a, work.parent[a]):
-            distance = min(_distance(points, a, other), _distance(points, work.parent[a], other))
-            if distance < nearest:
-                b, nearest = other, distance
-    if a == b:
-        return 0
-    first, last, front, rear = work.edge[a], work.edge[b], 0, nodes - 1
-    while a != b:
-        if work.depth[a] >= work.depth[b]:
-            work.path[front], a, front = work.edge[a], work.parent[a], front + 1
+def _settle(tree: Tree, table: Table, node: int) -> float:
+    """Put a branch point where it is best for its neighbours. Returns how far it went, squared."""
+    first, second, points = tree.children[node, 0], tree.children[node, 1], tree.points
+    weights = tree.weights[first], tree.weights[second], tree.weights[node]
+    if len(table.distances):
+        ends = int(points[first, 0]), int(points[second, 0]), int(points[tree.parent[node], 0])
+        old = int(points[node, 0])
+        points[node, 0] = new = fermat_site(table, ends, weights, old)
+        return table.distances[old, new] ** 2
+    place, moved = fermat_point(points, (first, second, tree.parent[node]), weights), 0.0
+    for axis in range(3):
+        moved += (place[axis] - points[node, axis]) ** 2
+        points[node, axis] = place[axis]
+    return moved
+
+
+@inlined
+def _reprice(tree: Tree, table: Table, node: int) -> float:
+    before, tree.costs[node] = tree.costs[node], tree.weights[node] * _length(tree, table, node)
+    return tree.costs[node] - before
+
+
+@kernel
+def _wander(tree: Tree, work: Work, node: int) -> int:
+    """An edge a few random steps from a terminal."""
+    while tree.parent[node] < 0 or _uniform(work) < 0.65:
+        draw = _uniform(work)
+        if tree.parent[node] < 0 or (draw < 0.5 and tree.children[node, 0] >= 0):
+            node = tree.children[node, int(draw < 0.25 and tree.parent[node] >= 0)]
         else:
-            work.path[rear], b, rear = work.edge[b], work.parent[b], rear - 1
-    if front == 0:
-        work.path[0], front = first, 1
-    for k in range(rear + 1, nodes):
-        work.path[front], front = work.path[k], front + 1
-    if rear == nodes - 1:
-        work.path[front], front = last, front + 1
-    return front
+            node = tree.parent[node]
+    return node
 
 
 @kernel
-def _regraft(tree: Tree, work: Work, cut: int, toward: int, target: int) -> None:
-    """Move the node between edges `cut` and `toward` onto the edge `target`."""
-    edges, points = tree.edges, tree.points
-    node = edges[cut, 0] if edges[cut, 0] in (edges[toward, 0], edges[toward, 1]) else edges[cut, 1]
-    if toward != target:
-        third = work.incident[node, 0] + work.incident[node, 1] + work.incident[node, 2]
-        third -= cut + toward
-        near, far = edges[toward, 0] + edges[toward, 1], edges[third, 0] + edges[third, 1]
-        edges[toward, 0], edges[toward, 1] = near - node, far - node
-        edges[third, 0], edges[third, 1] = node, edges[target, 1]
-        edges[target, 1] = node
-        for axis in range(3):
-            ends = points[edges[target, 0], axis] + points[edges[third, 1], axis]
-            points[node, axis] = ends / 2
+def _cycle(tree: Tree, work: Work, a: int, b: int) -> tuple[int, int]:
+    """Fill the paths from two edges up to the node where they meet. Returns their lengths."""
+    now, counts, ends = 2 * work.counts[_MOVES], (0, 0), (a, b)
+    while True:
+        for side in range(2):
+            node = ends[side]
+            if node < 0:
+                continue
+            if work.marks[node] == now + 1 - side:
+                other = 0
+                while work.paths[1 - side, other] != node:
+                    other += 1
+                return (counts[0], other) if side == 0 else (other, counts[1])
+            work.marks[node], work.paths[side, counts[side]] = now + side, node
+            counts = counts[0] + 1 - side, counts[1] + side
+            ends = (tree.parent[node], ends[1]) if side == 0 else (ends[0], tree.parent[node])
 
 
 @kernel
-def _loosen(tree: Tree, work: Work, node: int, terminals: int) -> None:
-    """Draw the branch points near a node off their neighbours, where Smith's iteration sticks."""
-    for k in range(work.degree[node]):
-        near = tree.edges[work.incident[node, k], 0] + tree.edges[work.incident[node, k], 1] - node
-        for moved in (node, near):
-            for m in range(3 if moved >= terminals else 0):
-                edge = work.incident[moved, m]
-                other = tree.edges[edge, 0] + tree.edges[edge, 1] - moved
-                for axis in range(3):
-                    offset = tree.points[other, axis] - tree.points[moved, axis]
-                    tree.points[moved, axis] += 0.02 * offset
+def _rehang(tree: Tree, work: Work, setting: Setting, path: Array) -> None:
+    """Hang the subtree at the end of a path from the edge at its start."""
+    top, last = path[-1], len(path) - 2
+    other = tree.children[top, 0] + tree.children[top, 1] - path[last]
+    for k in range(1, last + 1):
+        _adopt(tree, work, path[k], path[k - 1], path[k + 1] if k < last else other)
+        _set_flow(tree, work, setting, path[k], (1.0, top, -1.0, path[k - 1]))
+    _adopt(tree, work, top, path[last], path[0])
+    _adopt(tree, work, top, other, path[1])
+    beside = path[0 if len(setting.table.distances) else 1]  # sites have no midpoints
+    for axis in range(3):
+        tree.points[top, axis] = (tree.points[path[0], axis] + tree.points[beside, axis]) / 2
+    for node in (other, path[last], path[0], path[1]):
+        _enqueue(work, node, len(setting.spacing))
 
 
 @kernel
-def anneal(
-    trees: tuple[Tree, Tree, Tree],
-    works: tuple[Work, Work],
-    loads: Loads,
-    stage: Stage,
-    least: float,
-) -> float:
-    """Make moves on the first tree, keeping in the last any that costs under `least`."""
-    (tree, trial, best), (work, trial_work), terminals = trees, works, len(loads.sent)
-    moves, hot, cold = stage
-    _hang(tree, work, loads)
-    blur = 1e-5 / terminals  # added to each length, so that a collapsed edge has a finite pull
-    cost = _settle(tree, work, terminals, blur, 300, math.inf)
-    for move in range(moves + 1):
-        if cost < least:
-            least = cost
-            _copy(tree, best)
-        count = _pick(tree, work, terminals)
-        if count < 3 or move == moves:
+def _move(tree: Tree, work: Work, setting: Setting, cycle: tuple, cut: int, target: int) -> bool:
+    """Cut the edge `cycle[0][cut]`, and hang what falls off on `target`. False if nothing moves."""
+    (own, far), terminals = cycle, len(setting.spacing)
+    top, joint = own[cut], tree.parent[own[cut]]
+    sibling, above = tree.children[joint, 0] + tree.children[joint, 1] - top, tree.parent[joint]
+    if cut < 2 and target in (joint, sibling):
+        return False
+    _enqueue(work, joint, terminals)
+    _enqueue(work, top, terminals)
+    for node in own[cut + 2 :]:
+        _set_flow(tree, work, setting, node, (1.0, node, -1.0, top))
+    for node in far[1:]:
+        _set_flow(tree, work, setting, node, (1.0, node, 1.0, top))
+    if target not in (joint, sibling):
+        _set_flow(tree, work, setting, joint, (1.0, target, 1.0 * (len(far) > 0), top))
+        if not len(far):
+            _set_flow(tree, work, setting, target, (1.0, target, -1.0, top))
+        _adopt(tree, work, above, joint, sibling)
+        _adopt(tree, work, tree.parent[target], target, joint)
+        _adopt(tree, work, joint, sibling, target)
+        _touch(tree, work, top)
+        for node in (above, sibling, target, tree.parent[joint]):
+            _enqueue(work, node, terminals)
+    if cut >= 2:
+        _rehang(tree, work, setting, own[: cut + 1])
+    return True
+
+
+@kernel
+def _relax(tree: Tree, work: Work, setting: Setting, terminal: int, wanted: float) -> float:
+    """The change of cost once the queue has settled, given up if it will not fall to `wanted`."""
+    change, gain, spacing, done = 0.0, 0.0, setting.spacing[terminal], 0
+    for node in work.touched[: work.counts[_TOUCHED]]:
+        change += _reprice(tree, setting.table, node) if tree.parent[node] >= 0 else 0.0
+    wave = work.counts[_QUEUED]
+    while done < work.counts[_QUEUED]:
+        node, done = work.queue[done], done + 1
+        around = node, tree.children[node, 0], tree.children[node, 1]
+        for edge in around:
+            _touch(tree, work, edge)
+        moved = _settle(tree, setting.table, node)
+        for edge in around:
+            step = _reprice(tree, setting.table, edge)
+            change, gain = change + step, gain - step
+        if moved > (_STILL * spacing) ** 2:
+            for other in (around[1], around[2], tree.parent[node]):
+                waiting = False
+                for k in range(done, work.counts[_QUEUED]):
+                    waiting |= work.queue[k] == other
+                if not waiting:
+                    _enqueue(work, other, len(setting.spacing))
+        if done == wave:  # each wave gains a part of the last, so together they gain less than it
+            if change - gain > wanted:
+                break
+            wave, gain = work.counts[_QUEUED], 0.0
+    return change
+
+
+@kernel
+def settle_all(tree: Tree, setting: Setting, sweeps: int) -> None:
+    for _ in range(sweeps):
+        for node in range(len(setting.spacing), len(tree.parent)):
+            _settle(tree, setting.table, node)
+    for node in range(len(tree.parent)):
+        if tree.parent[node] >= 0:
+            _reprice(tree, setting.table, node)
+
+
+@kernel
+def anneal(tree: Tree, work: Work, setting: Setting, stage: Stage) -> None:
+    terminals, count = setting.neighbours.shape
+    for move in range(stage.moves):
+        work.counts[_MOVES] += 1
+        work.counts[_TOUCHED] = work.counts[_QUEUED] = 0
+        here, there = int(_uniform(work) * terminals), int(_uniform(work) * terminals)
+        if _uniform(work) > _FAR:
+            there = setting.neighbours[here, int(_uniform(work) ** 1.5 * count)]
+        ends = _wander(tree, work, here), _wander(tree, work, there)
+        counts = _cycle(tree, work, ends[0], ends[1])
+        side, cut, longest = 0, -1, -1.0
+        for k in range(counts[0] + counts[1]):  # a dear edge is the likeliest to be worth cutting
+            own, place = (0, k) if k < counts[0] else (1, k - counts[0])
+            cost = tree.costs[work.paths[own, place]] / max(
+                tree.weights[work.paths[own, place]], 1e-9
+            )
+            score = (cost + 0.2 * setting.spacing[here]) * (0.15 + _uniform(work))
+            score *= 1.0 if setting.uniform else 1.0 / (1.0 + 0.2 * place)
+            if score > longest:
+                side, cut, longest = own, place, score
+        cycle = work.paths[side, : counts[side]], work.paths[1 - side, : counts[1 - side]]
+        if cut < 0 or not _move(tree, work, setting, cycle, cut, ends[1 - side]):
             continue
-        # A long edge is the likeliest to be worth cutting.
-        place, longest = 0, -1.0
-        for k in range(count):
-            ends = tree.edges[work.path[k]]
-            length = (_distance(tree.points, ends[0], ends[1]) + 1e4 * blur) * _uniform(work) ** 2
-            if length > longest and (k > 1 or k < count - 2):
-                place, longest = k, length
-        cut = work.path[place]
-        _copy(tree, trial)
-        if place > 0:
-            _regraft(trial, work, cut, work.path[place - 1], work.path[0])
-        if place < count - 1:
-            _regraft(trial, work, cut, work.path[place + 1], work.path[count - 1])
-        _hang(trial, trial_work, loads)
-        for k in (max(place - 1, 0), place, min(place + 1, count - 1)):
-            for end in range(2):
-                _loosen(trial, trial_work, trial.edges[work.path[k], end], terminals)
-        temperature = hot * (cold / hot) ** (move / moves) * cost / terminals
-        wanted = cost - temperature * math.log(_uniform(work))
-        new = _settle(trial, trial_work, terminals, blur, 60, wanted)
-        if new < wanted:
-            cost = new
-            _copy(trial, tree)
-            _hang(tree, work, loads)
-    return least
+        heat = stage.hot * (stage.cold / stage.hot) ** (move / stage.moves)
+        unit = setting.spacing[here] * work.saved.weights[cycle[0][cut]]
+        wanted = -heat * unit * math.log(_uniform(work))
+        if _relax(tree, work, setting, here, wanted) > wanted:
+            for node in work.touched[: work.counts[_TOUCHED]]:
+                _copy(work.saved, tree, node)

@@ -10,7 +10,8 @@ from ..geometry.shapes import Shape
 from ..problem.traffic import Traffic
 from ..support.arrays import Array
 from .geodesics import cost_on_shape, pull_taut
-from .router import Hints, Router
+from .router import EXHAUSTIVE, Hints, Router
+from .skeleton import Skeleton
 from .surface_router import SurfaceRouter
 
 
@@ -31,10 +32,21 @@ class CurvedRouter(Router):
         self._on_mesh = SurfaceRouter(mesh, terminals, traffic, hub, stopped)
         self._lift(lambda: False)
 
+    def piece_costs(self, skeleton: Skeleton) -> Array:
+        return self.traffic.weights(skeleton.flows) * self._shape.arcs(
+            *skeleton.points[skeleton.edges.T]
+        )
+
+    def start(self) -> None:
+        self._on_mesh.start()
+        if self.traffic.terminals > EXHAUSTIVE:
+            self._lift(self.stopped)
+
     def improve(self, hints: Hints) -> None:
         if hints.mesh is not None:  # its costs understate lengths, where one would be nearer
             hints = replace(hints, mesh=replace(hints.mesh, cost=np.ones(len(hints.mesh.cells))))
-        self._on_mesh.move_to(hints.mesh or self._first)
+        if hints.potentials is not None or self.traffic.terminals <= EXHAUSTIVE:
+            self._on_mesh.move_to(hints.mesh or self._first)
         self._on_mesh.improve(hints)
         self._lift(self.stopped)
 

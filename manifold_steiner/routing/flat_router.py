@@ -1,24 +1,25 @@
 """The network in the plane or in space: straight pieces, with the topology found by annealing."""
 
 from collections.abc import Callable
-from copy import deepcopy
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..problem.traffic import Traffic
 from ..support.arrays import Array
-from . import annealing, families, newton
+from ..support.kdtree import kd_tree
+from . import newton
+from .crossover import cross
+from .fermat import NO_TABLE
 from .router import Hints, Router
 from .skeleton import Skeleton, hang, merge_within_faces, route
+from .spanning import rounded_tree, spanning_trees
+from .topologies import COLD, Annealer
 
-_MOVES_PER_TERMINAL = 500  # each edge meets each of its near neighbours many times
-_MOVES_PER_CALL = 2000  # between two looks at the clock
-# As shares of the mean cost of an edge. A gentle start keeps what the hints gave, a hot one forgets
-# it; the best tree is only warmed; and at the last temperature, near ties are settled.
-_HEATS, _WARM, _COLD = (0.004, 0.02, 0.08), 0.008, 3e-4
-_FEW, _EASY = 24, 7  # terminals: six runs take under a second; they find every optimum tested
+_HEATS = 0.03, 0.01, 0.08  # as shares of the cost of a nearby edge
+_RUNS = 6  # in one search; each mends some regions, and fewer than the last
+_EASY = 7  # terminals: so many runs find every optimum tested
 _COLLAPSED = 1e-7  # Newton's barrier leaves an edge of no length about this long
 
 
@@ -27,59 +28,48 @@ class FlatRouter(Router):
         self, places: Array, traffic: Traffic, hub: int, stopped: Callable[[], bool]
     ) -> None:
         super().__init__(traffic, hub, stopped)
-        self._places, self._runs = places, 0
-        self._tree = self._grow([])
-        self._offer(*self._price(self._skeleton(self._tree)))
+        self._places, apart = places, cdist(places, places)
+        self._anneal = Annealer(apart, NO_TABLE, traffic, hub, stopped).run
+        for edges in spanning_trees(apart, hub, traffic):
+            self._offer(route(places, edges, np.zeros(len(edges), np.int64), traffic))
+
+    def piece_costs(self, skeleton: Skeleton) -> Array:
+        return self.traffic.weights(skeleton.flows) * skeleton.lengths
+
+    def vertices_along(self, points: Array) -> Array:
+        first, second = self.skeleton.points[self.skeleton.edges.T]
+        return kd_tree(points).query(np.linspace(first, second, 7, axis=1))[1]
+
+    def start(self) -> None:
+        for heat in _HEATS[: 2 if len(self._places) > 300 else 3]:
+            self._take(self._anneal(self.skeleton, heat))
 
     def improve(self, hints: Hints) -> None:
-        count = self.traffic.terminals
-        # Few terminals are cheap to search many times over, and then no hint can add anything.
-        restarts = 0 if count <= 3 else 6 if count <= _FEW and self._runs == 0 else 1
-        self._polish(self._tree)
-        for run in range(restarts):
-            self._polish(self._anneal(self._grow(hints.ranked), _HEATS[run % 3]))
-        if count > 3:
-            self._polish(self._anneal(self._tree, _WARM))
-        self.settled = count <= _EASY and not self.stopped()
-
-    def _grow(self, ranked: list[int]) -> annealing.Tree:
-        points, edges = list(self._places), []
-        node = {1 << k: k for k in range(len(points))}
-        top = 1 - self.hub  # of two terminals
-        for subset, halves in families.hierarchy(ranked, self._places, self.hub).items():
-            top = node[subset] = len(points)
-            points.append(sum(points[node[half]] for half in halves) / 2)
-            edges += [(node[half], top) for half in halves]
-        return annealing.Tree(np.array([*edges, (top, self.hub)]), np.array(points))
-
-    def _anneal(self, start: annealing.Tree, heat: float) -> annealing.Tree:
-        traffic, self._runs = self.traffic, self._runs + 1
-        trees = deepcopy(start), deepcopy(start), deepcopy(start)
-        shape = len(start.points), traffic.loads.shape[1]
-        works = annealing.make_work(*shape, self._runs), annealing.make_work(*shape, 0)
-        calls = -(-_MOVES_PER_TERMINAL * traffic.terminals // _MOVES_PER_CALL)
-        heats, least = np.geomspace(heat, _COLD, calls + 1), np.inf
-        loads = annealing.Loads(traffic.loads, traffic.tariff)
-        for hot, cold in pairwise(heats):
+        if hints.use is not None and hints.mesh is not None:
+            rounded = rounded_tree(hints.mesh, hints.terminals, hints.use, self.traffic)
+            rounded = merge_within_faces(
+                replace(rounded, cells=0 * rounded.cells), np.zeros(1, int), len(self._places)
+            )
+            self._take(self._anneal(rounded, 3 * COLD))
+        for run in range(_RUNS if len(self._places) > 3 else 0):
             if not self.stopped():
-                stage = annealing.Stage(_MOVES_PER_CALL, hot, cold)
-                least = annealing.anneal(trees, works, loads, stage, least)
-        return trees[2]
+                self._take(self._anneal(self.skeleton, _HEATS[run % len(_HEATS)]))
+        self.settled = len(self._places) <= _EASY and not self.stopped()
 
-    def _skeleton(self, tree: annealing.Tree) -> Skeleton:
-        return route(tree.points, tree.edges, np.zeros(len(tree.edges), np.int64), self.traffic)
+    def _take(self, rival: Skeleton) -> None:
+        """Keep the best of a rival, of the network so far, and of their better parts."""
+        parents = self.skeleton, self._polish(rival)
+        self._offer(parents[1])
+        child = cross(parents, [self.piece_costs(each) for each in parents], self.traffic)
+        if child is not None:
+            self._offer(self._polish(child))
 
-    def _price(self, skeleton: Skeleton) -> tuple[Skeleton, float]:
-        return skeleton, float(self.traffic.weights(skeleton.flows) @ skeleton.lengths)
-
-    def _polish(self, tree: annealing.Tree) -> None:
+    def _polish(self, skeleton: Skeleton) -> Skeleton:
         """Optimise the branch points to full precision, merging those that meet."""
         count = self.traffic.terminals
-        skeleton = merge_within_faces(self._skeleton(tree), np.zeros(1, np.int64), count)
-        skeleton = self._optimise(skeleton, 1e-3)
-        skeleton = self._optimise(skeleton.contract(skeleton.lengths < _COLLAPSED, count), 1e-9)
-        if self._offer(*self._price(skeleton)):
-            self._tree = tree
+        skeleton = merge_within_faces(skeleton, np.zeros(1, np.int64), count)
+        skeleton = self._optimise(skeleton, 1e-2 * float(skeleton.lengths.mean()))
+        return self._optimise(skeleton.contract(skeleton.lengths < _COLLAPSED, count), 1e-9)
 
     def _optimise(self, skeleton: Skeleton, first: float) -> Skeleton:
         nodes = len(skeleton.points)

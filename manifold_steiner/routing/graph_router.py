@@ -8,10 +8,18 @@ import numpy as np
 from ..geometry.graph import Graph
 from ..problem.traffic import Traffic
 from ..support.arrays import Array
+from .crossover import cross
 from .dynamic import Guide, Programme, clique_graph
 from .router import EXHAUSTIVE, Hints, Router
+from .sites import Sites
+from .skeleton import Skeleton
 from .spanning import quick_tree, tree_on_graph
 
+# Of the annealer. Where the weights are nearly equal, only a hot run leaves a local optimum.
+_HEATS, _ROUNDS = (0.03, 0.25, 0.1), 4
+_MOST_EDGES_FOR_SITES = (
+    20_000  # for each terminal; with fewer terminals, the exact search is as quick
+)
 _ROUNDINGS = 30  # a fractional flux mixes a few trees; random discounts draw each of them
 
 
@@ -28,7 +36,33 @@ class GraphRouter(Router):
     ) -> None:
         super().__init__(traffic, hub, stopped)
         self._graph, self._terminals = graph, terminals
+        self._sites: Sites | None = None
         self._try_lengths(graph.lengths)
+
+    def piece_costs(self, skeleton: Skeleton) -> Array:
+        return self.traffic.weights(skeleton.flows) * self._graph.lengths[skeleton.cells]
+
+    def vertices_along(self, points: Array) -> Array:
+        return self.nodes[self.skeleton.edges]
+
+    def start(self) -> None:
+        graph, arguments = self._graph, (self._terminals, self.traffic, self.hub, self.stopped)
+        if (
+            self.traffic.terminals > 3
+            and len(graph.edges) < _MOST_EDGES_FOR_SITES * self.traffic.terminals
+        ):
+            self._sites = Sites(graph.edges, graph.lengths, *arguments)
+            self._anneal(1)
+
+    def _anneal(self, rounds: int) -> None:
+        if self._sites is None:
+            return
+        for heat in _HEATS * rounds:
+            before = self.skeleton
+            parents = before, self._try_near(self._sites.search(heat))
+            child = cross(parents, [self.piece_costs(each) for each in parents], self.traffic)
+            if child is not None:
+                self._try_near(np.unique(child.cells))
 
     def improve(self, hints: Hints) -> None:
         """Round the flux to trees, then recombine them by the dynamic programme."""
@@ -43,6 +77,10 @@ class GraphRouter(Router):
             )
             self._try_lengths(graph.lengths * (1 - 0.999 * discount))
             if self.cost <= bound * (1 + 1e-8) or self.stopped():
+                return
+        if self.traffic.terminals > EXHAUSTIVE:
+            self._anneal(_ROUNDS)
+            if hints.potentials is None:
                 return
         cells = np.repeat(np.arange(len(graph.edges)), 2)
         cliques = clique_graph(graph.points, graph.lengths, False, cells, graph.edges.ravel())
@@ -59,16 +97,23 @@ class GraphRouter(Router):
 
     def _try_lengths(self, lengths: Array) -> None:
         graph = self._graph
-        used = quick_tree(graph.edges, lengths, len(graph.points), self._terminals)
-        self._try_edges(used)
-        self._try_edges(np.flatnonzero(np.isin(graph.edges, graph.edges[used]).all(axis=1)))
+        self._try_near(quick_tree(graph.edges, lengths, len(graph.points), self._terminals))
 
-    def _try_edges(self, used: Array) -> None:
+    def _try_near(self, used: Array) -> Skeleton:
+        """Try some edges, and then all the edges between their nodes. Returns the better tree."""
+        edges = self._graph.edges
+        trees = map(
+            self._try_edges, (used, np.flatnonzero(np.isin(edges, edges[used]).all(axis=1)))
+        )
+        return min(trees, key=lambda tree: self.piece_costs(tree).sum())
+
+    def _try_edges(self, used: Array) -> Skeleton:
         graph = self._graph
         numbers = np.arange(len(graph.points))
         tree = tree_on_graph(
             numbers, graph.edges[used], graph.lengths[used], used, self._terminals, self.traffic
         )
-        if self._offer(tree, float(self.traffic.weights(tree.flows) @ graph.lengths[tree.cells])):
+        skeleton = replace(tree, points=graph.points[tree.points])
+        if self._offer(skeleton):
             self.nodes = tree.points
-            self.skeleton = replace(tree, points=graph.points[tree.points])
+        return skeleton

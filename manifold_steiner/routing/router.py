@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ..geometry.mesh import Mesh
 from ..problem.traffic import Traffic
 from ..support.arrays import Array
+from ..support.kdtree import kd_tree
 from . import families
 from .skeleton import Skeleton
 
@@ -23,7 +25,10 @@ class Hints:
     supply: Array | None = None  # (terminals, sources)
     potentials: Array | None = None  # feasible; on the quadratic nodes of `mesh`, or on a graph
     mesh: Mesh | None = None
-    use: Array | None = None  # on a graph, the energy per unit length of each edge
+    terminals: Any = None  # their vertices in `mesh`
+    use: Array | None = (
+        None  # (cells,) of `mesh` or a graph: about one where the flux runs, else zero
+    )
 
 
 class Router(ABC):
@@ -43,10 +48,25 @@ class Router(ABC):
         return np.ascontiguousarray(hints.potentials), hints.supply
 
     @abstractmethod
-    def improve(self, hints: Hints) -> None:
-        """Search again, with the hints of a new solution."""
+    def piece_costs(self, skeleton: Skeleton) -> Array: ...
 
-    def _offer(self, skeleton: Skeleton, cost: float) -> bool:
+    @abstractmethod
+    def start(self) -> None:
+        """Make the first network a good one, in time that grows slowly with the terminals."""
+
+    @abstractmethod
+    def improve(self, hints: Hints) -> None:
+        """Search again, with the hints of a new solution. Like `start`, it may raise `Stopped`."""
+
+    def finish(self) -> None:  # noqa: B027 - most routers have nothing to add
+        """Use the last moment of a run."""
+
+    def vertices_along(self, points: Array) -> Array:
+        """(pieces, some) the vertices of a mesh of the domain that lie along each piece."""
+        return kd_tree(points).query(self.skeleton.points)[1][self.skeleton.edges]
+
+    def _offer(self, skeleton: Skeleton, cost: float | None = None) -> bool:
+        cost = float(self.piece_costs(skeleton).sum()) if cost is None else cost
         better = cost < self.cost
         if better:
             self.skeleton, self.cost = skeleton, cost

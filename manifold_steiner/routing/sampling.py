@@ -44,7 +44,7 @@ def sample(mesh: Mesh, cells: Array, per_edge: int) -> Samples:
     forward = mesh.cells[cells[side // 3], first] < mesh.cells[cells[side // 3], second]
     along = np.where(forward, along, 1 - along)
 
-    order = 2 + int(np.sqrt(per_edge - 1))
+    order = 2 + int(np.sqrt(max(per_edge - 1, 0)))
     lattice = [(i, j, order - i - j) for i in range(1, order) for j in range(1, order - i)]
     inner = np.array(lattice, float).reshape(-1, 3) / order
     begin = len(vertices) + counts.sum()

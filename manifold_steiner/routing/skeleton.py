@@ -27,6 +27,18 @@ class Skeleton:
     def degrees(self) -> Array:
         return np.bincount(self.edges.ravel(), minlength=len(self.points))
 
+    def legs(self, terminals: int) -> Array:
+        """(pieces,) a label for each stretch between terminals and branch points."""
+        count, passing = (
+            len(self.edges),
+            (self.degrees == 2) & (np.arange(len(self.points)) >= terminals),
+        )
+        piece, end = np.nonzero(passing[self.edges])
+        labels = components(
+            np.column_stack([piece, count + self.edges[piece, end]]), count + len(passing)
+        )
+        return np.unique(labels[:count], return_inverse=True)[1]
+
     def keep(self, pieces: Array, terminals: int) -> "Skeleton":
         """Only the chosen pieces, without the nodes that they leave unused."""
         edges = self.edges[pieces]
@@ -102,11 +114,9 @@ def legs_of(skeleton: Skeleton, terminals: int) -> tuple[Skeleton, Array]:
     """
     order, parent, piece = hang(skeleton.edges, len(skeleton.points))
     order = order[parent[order] >= 0]
-    passing = (skeleton.degrees == 2) & (np.arange(len(parent)) >= terminals)
-    onward = order[passing[parent[order]]]
-    leg = components(np.column_stack([onward, parent[onward]]), len(parent))
+    leg = skeleton.legs(terminals)[piece]
     nodes = order[np.argsort(leg[order], kind="stable")]
     signs = np.where(skeleton.edges[piece[nodes], 1] == nodes, 1.0, -1.0)[:, None]
     edges, flows = np.column_stack([parent[nodes], nodes]), signs * skeleton.flows[piece[nodes]]
     ordered = Skeleton(skeleton.points, edges, flows, skeleton.cells[piece[nodes]])
-    return ordered, np.unique(leg[nodes], return_inverse=True)[1]
+    return ordered, leg[nodes]

@@ -1,12 +1,17 @@
 """A quick tree on a graph, with which every search starts: Mehlhorn's heuristic."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 
+from ..geometry.mesh import Mesh
 from ..problem.traffic import Traffic
 from ..support.arrays import Array
 from .skeleton import Skeleton, route
+
+_DISCOUNT = 10.0  # a cell that is used in full costs a hundredth, so a detour through it pays
 
 
 def _spanning_edges(edges: Array, lengths: Array, nodes: int) -> Array:
@@ -48,3 +53,35 @@ def tree_on_graph(
     number = np.zeros(len(points), np.int64)
     number[used] = np.arange(len(used))
     return route(points[used], number[edges[kept]], cells[kept], traffic)
+
+
+def tree_on_mesh(mesh: Mesh, prices: Array, terminals: Array, traffic: Traffic) -> Skeleton:
+    """A quick tree along the edges, if those had the given prices."""
+    used = quick_tree(mesh.edges, prices, len(mesh.points), terminals)
+    cells = mesh.edge_cells[used]
+    return tree_on_graph(mesh.points, mesh.edges[used], prices[used], cells, terminals, traffic)
+
+
+def rounded_tree(mesh: Mesh, terminals: Array, use: Array, traffic: Traffic) -> Skeleton:
+    """The tree that follows a relaxed solution, whose cells have the given `use`."""
+    edges = mesh.cell_edges
+    along = np.bincount(edges.ravel(), np.repeat(use, edges.shape[1])) / mesh.edge_valence
+    return tree_on_mesh(mesh, mesh.edge_prices / (1 + _DISCOUNT * along) ** 2, terminals, traffic)
+
+
+def spanning_trees(distances: Array, hub: int, traffic: Traffic) -> Iterator[Array]:
+    """The edges of trees on the terminals alone, from the shortest one toward the star at the hub.
+
+    This is Prim's method, with a share of each terminal's way to the hub added as Dijkstra's does.
+    """
+    count = len(distances)
+    for share in (0.0,) if traffic.tariff.is_flat() else (0.0, 0.3, 0.6, 0.9):
+        best, host, way = distances[hub].copy(), np.full(count, hub), np.zeros(count)
+        waiting = np.arange(count) != hub
+        for _ in range(count - 1):
+            new = np.where(waiting, best, np.inf).argmin()
+            waiting[new], way[new] = False, way[host[new]] + distances[new, host[new]]
+            offers = share * way[new] + distances[new]
+            better = waiting & (offers < best)
+            best[better], host[better] = offers[better], new
+        yield np.delete(np.column_stack([np.arange(count), host]), hub, axis=0)

@@ -14,23 +14,26 @@ from ..geometry.mesh import Mesh
 from ..problem.traffic import Traffic
 from ..support.arrays import Array, lengths
 from . import newton
-from .junctions import Stars, release
+from .junctions import release, stars_of
 from .skeleton import Skeleton, hang
 
 _CAUGHT = 1e-7  # a node this near a vertex or an edge is on it; the domain has unit size
 _MOST_ROUNDS = 200  # a path moves across about one row of triangles in each
 
 
+def piece_costs_on(mesh: Mesh, skeleton: Skeleton, traffic: Traffic) -> Array:
+    return traffic.weights(skeleton.flows) * mesh.cost[skeleton.cells] * skeleton.lengths
+
+
 def cost_on(mesh: Mesh, skeleton: Skeleton, traffic: Traffic) -> float:
-    return float(traffic.weights(skeleton.flows) * mesh.cost[skeleton.cells] @ skeleton.lengths)
+    return float(piece_costs_on(mesh, skeleton, traffic).sum())
 
 
 def straighten(
-    stars: Stars, skeleton: Skeleton, traffic: Traffic, rival: float, stopped: Callable[[], bool]
+    mesh: Mesh, skeleton: Skeleton, traffic: Traffic, rival: float, stopped: Callable[[], bool]
 ) -> Skeleton:
     """A locally optimal network. The work stops early if it cannot beat the cost `rival`."""
-    mesh = stars.mesh
-    best, least = skeleton, cost_on(mesh, skeleton, traffic)
+    stars, best, least = stars_of(mesh), skeleton, cost_on(mesh, skeleton, traffic)
     # Where the cost changes, no formula says which way to release a node, so several are tried.
     patience, idle = (1 if np.ptp(mesh.cost) == 0 else 4), 0
     for attempt in range(_MOST_ROUNDS):

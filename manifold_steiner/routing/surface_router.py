@@ -13,26 +13,31 @@ import numpy as np
 from ..geometry.bisection import bisect
 from ..geometry.mesh import Mesh
 from ..problem.traffic import Traffic
-from ..support.arrays import Array
+from ..support.arrays import Array, components
 from ..support.kdtree import kd_tree
 from . import families
 from .dynamic import Guide, Programme
-from .junctions import Stars
+from .rivals import Rivals
 from .router import EXHAUSTIVE, Hints, Router
 from .sampling import sample
-from .spanning import quick_tree, tree_on_graph
-from .straighten import cost_on, straighten
+from .skeleton import Skeleton
+from .spanning import tree_on_mesh
+from .straighten import cost_on, piece_costs_on, straighten
 
 # Samples per edge, and by how much such a graph can misjudge one path against another.
 _LEVELS = ((1, 0.025), (4, 0.004), (12, 0.0008), (36, 0.0003))
 _MOST_LINKS = 4e8  # a level with more is not worth its time
+_MOST_CELLS = 300_000  # of a larger mesh, only those near the relaxed flux are sampled
 _MOST_ERROR = 0.08  # a wider corridor would prune nothing
 _CANDIDATES = 5  # the finest level leaves only near ties, which differ in a few sets each
+_HEATS = 0.03, 0.08, 0.01  # of the annealer, as shares of the cost of a nearby edge
 _GRACE = 0.3  # seconds past the time limit: a few rounds of straightening
 
 
 class SurfaceRouter(Router):
     """`terminals` are vertices, with the same numbers in every mesh that the hints bring."""
+
+    _rivals: Rivals | None
 
     def __init__(
         self, mesh: Mesh, terminals: Array, traffic: Traffic, hub: int, stopped: Callable[[], bool]
@@ -44,22 +49,57 @@ class SurfaceRouter(Router):
     def move_to(self, mesh: Mesh) -> None:
         """Start again, on another surface."""
         self.mesh, self.cost = mesh, np.inf  # the skeleton's cells are of this mesh
-        terminals, traffic = self._terminals, self.traffic
-        cheapest = np.empty(len(mesh.edges), np.int64)
-        dear_first = np.argsort(-mesh.cost, kind="stable")
-        cheapest[mesh.cell_edges[dear_first]] = dear_first[:, None]
-        prices = mesh.edge_lengths * mesh.cost[cheapest]
-        used = quick_tree(mesh.edges, prices, len(mesh.points), terminals)
-        skeleton = tree_on_graph(
-            mesh.points, mesh.edges[used], prices[used], cheapest[used], terminals, traffic
-        )
-        self._offer(skeleton, cost_on(mesh, skeleton, traffic))
+        self._taut, self._rivals = False, None
+        self._offer(tree_on_mesh(mesh, mesh.edge_prices, self._terminals, self.traffic))
+
+    def piece_costs(self, skeleton: Skeleton) -> Array:
+        return piece_costs_on(self.mesh, skeleton, self.traffic)
+
+    def start(self) -> None:
+        if self.traffic.terminals > EXHAUSTIVE:
+            arguments = self._terminals, self.traffic, self.hub, self.stopped
+            self._rivals = Rivals(self._fine_mesh(), *arguments)
+            self._rivals.anneal(*_HEATS)
+            self._take_rival()
 
     def improve(self, hints: Hints) -> None:
+        if self._rivals is not None:
+            if hints.mesh is not None and hints.use is not None:
+                self._rivals.follow(hints.mesh, hints.use)
+                self._take_rival()
+            self._rivals.anneal(*_HEATS)
+            self._take_rival()
+        if self._rivals is None or hints.potentials is not None:
+            self._search_corridors(hints)
+
+    def finish(self) -> None:
+        """A moment's straightening of the tree along the edges still saves several per cent."""
+        if not self._taut:
+            deadline = time.monotonic() + _GRACE
+            self._offer(
+                straighten(
+                    self.mesh,
+                    self.skeleton,
+                    self.traffic,
+                    np.inf,
+                    lambda: time.monotonic() > deadline,
+                )
+            )
+
+    def _take_rival(self) -> None:
+        assert self._rivals is not None and self._rivals.best is not None
+        self._take(self._rivals.mesh, self._rivals.best)
+
+    def _take(self, mesh: Mesh, skeleton: Skeleton) -> None:
+        if self._offer(skeleton, cost_on(mesh, skeleton, self.traffic)):
+            self.mesh, self._taut = mesh, True
+
+    def _search_corridors(self, hints: Hints) -> None:
         count = self.traffic.terminals
         mesh = hints.mesh or self._fine_mesh()
         values, supply = self._guide(hints, len(mesh.points) + len(mesh.edges))
-        splits, cells = self._splits(hints), np.arange(len(mesh.cells))
+        splits, cells = self._splits(hints), _worth_sampling(mesh, hints.use, self._terminals)
+        whole = len(cells) == len(mesh.cells)
         least = float((supply * values[self._terminals]).sum()) or self.cost
         found, thinness = None, 1.0
         for per_edge, nominal in _LEVELS:
@@ -70,7 +110,7 @@ class SurfaceRouter(Router):
             # Slivers spoil a graph's lengths. A long network shares some error with its rivals.
             thinness = samples.thinness
             error = min(nominal * thinness**1.5, _MOST_ERROR) * min(1.0, 2 / np.sqrt(count))
-            potentials = mesh.evaluate_quadratic(values, samples.cells, samples.barycentric)
+            potentials = mesh.interpolation(samples.cells, samples.barycentric) @ values
             terminals = np.searchsorted(samples.vertices, self._terminals)
             programme = Programme(samples.graph, terminals, self.traffic, self.hub, splits)
             best = self._gather(programme, Guide(potentials, supply), least, error)
@@ -79,20 +119,12 @@ class SurfaceRouter(Router):
             through, useful = programme.survivors(best * (1 + error))
             splits, cells = families.splits_within(set(through)), samples.cells_at(useful)
             least, found = best / (1 + error), (programme, through)
-        if found is None:  # time is up, but a moment's straightening still saves several per cent
-            deadline = time.monotonic() + _GRACE
-            taut = straighten(
-                Stars(self.mesh),
-                self.skeleton,
-                self.traffic,
-                np.inf,
-                lambda: time.monotonic() > deadline,
-            )
-            self._offer(taut, cost_on(self.mesh, taut, self.traffic))
-        else:
-            self._straighten_best(Stars(mesh), *found)
+        if found is not None:
+            self._straighten_best(mesh, *found)
             fine = self.mesh.diameters[self.skeleton.cells].max() <= self._fine_size
-            self.settled = count <= EXHAUSTIVE and fine and thinness < 2 and not self.stopped()
+            self.settled = (
+                count <= EXHAUSTIVE and fine and whole and thinness < 2 and not self.stopped()
+            )
 
     @property
     def _fine_size(self) -> float:
@@ -123,18 +155,26 @@ class SurfaceRouter(Router):
                 break
         return np.inf
 
-    def _straighten_best(
-        self, stars: Stars, programme: Programme, through: dict[int, float]
-    ) -> None:
-        mesh, covered, saving = stars.mesh, set[int](), np.inf
+    def _straighten_best(self, mesh: Mesh, programme: Programme, through: dict[int, float]) -> None:
+        covered, saving = set[int](), np.inf
         for _ in range(_CANDIDATES):
             subset = min(through.keys() - covered, key=through.__getitem__, default=None)
             if subset is None or through[subset] - 2 * saving > self.cost:
                 break
             skeleton, _, used = programme.network(subset)
             covered |= used
-            skeleton = straighten(stars, skeleton, self.traffic, self.cost, self.stopped)
-            cost = cost_on(mesh, skeleton, self.traffic)
-            saving = min(saving, through[subset] - cost)
-            if self._offer(skeleton, cost):
-                self.mesh = mesh
+            skeleton = straighten(mesh, skeleton, self.traffic, self.cost, self.stopped)
+            saving = min(saving, through[subset] - cost_on(mesh, skeleton, self.traffic))
+            self._take(mesh, skeleton)
+
+
+def _worth_sampling(mesh: Mesh, use: Array | None, terminals: Array) -> Array:
+    """On a large mesh, the cells near the flux, provided that they join the terminals."""
+    if use is not None and len(mesh.cells) > _MOST_CELLS:
+        near = np.zeros(len(mesh.points), bool)
+        near[mesh.cells[use > 0]] = True
+        cells = np.flatnonzero(near[mesh.cells].any(axis=1))
+        links = mesh.cells[cells][:, [0, 1, 1, 2]].reshape(-1, 2)
+        if np.ptp(components(links, len(near))[terminals]) == 0:
+            return cells
+    return np.arange(len(mesh.cells))

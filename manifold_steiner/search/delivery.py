@@ -10,7 +10,9 @@ from scipy.sparse.csgraph import dijkstra
 from ..domains.protocol import Export
 from ..errors import SolverError
 from ..output.network import Network
+from ..output.packing import store_local
 from ..output.result import Result
+from ..problem.limits import MANY_TERMINALS
 from ..proof.certificate import Certificate, certify, require_consistent
 from ..support import datasets
 from .coupling import Coupling
@@ -80,7 +82,9 @@ def _below(proofs: list[Certificate], cost: float) -> list[Certificate]:
     if bound <= cost:
         return proofs
     scale = cost / bound * (1 - 1e-15)
-    return [replace(p, potentials=scale * p.potentials, bound=scale * p.bound) for p in proofs]
+    return [
+        replace(p, potentials=p.potentials.scaled(scale), bound=scale * p.bound) for p in proofs
+    ]
 
 
 def _network(export: Export, problem: Problem) -> Network:
@@ -121,7 +125,10 @@ def _in_user_units(proof: Certificate, problem: Problem) -> Certificate:
 
 def _certificate_grid(proof: Certificate, problem: Problem) -> Any:
     grid = problem.domain.export_mesh(proof.mesh)
-    grid.point_data["potential"] = proof.potentials
+    if proof.potentials.is_local and len(proof.placed.terminals) > MANY_TERMINALS:
+        store_local(grid, proof.potentials)
+    else:
+        grid.point_data["potential"] = proof.potentials.at(proof.demand)
     grid.field_data["terminals"] = proof.placed.terminals
     grid.field_data["coupling"] = np.column_stack([proof.demand.pairs, proof.demand.masses])
     return grid
@@ -134,8 +141,10 @@ def _field(coupling: Coupling, problem: Problem) -> Any:
     # Along an edge the density is per unit of its weight.
     per_cell = problem.cost_unit / units.length**dimension / (units.cost if dimension == 1 else 1)
     arrays = {"energy_density": field.density * per_cell}
-    for k, mass in enumerate(scheme.demand.masses * problem.transport.mass):
-        arrays[f"flux_{k}"] = field.flux[..., k] * (mass * units.length ** (1 - dimension))
+    if coupling.cycle.problem.layout.is_single or len(problem.domain.places) <= MANY_TERMINALS:
+        flux = field.flux()
+        for k, mass in enumerate(scheme.demand.masses * problem.transport.mass):
+            arrays[f"flux_{k}"] = flux[..., k] * (mass * units.length ** (1 - dimension))
     for sources, density in scheme.subset_densities(coupling.cycle).items():
         arrays["_".join(["psi", *map(str, sources)])] = density * per_cell
     return datasets.grid(field.kind, units.outward(field.points), field.cells, **arrays)

@@ -1,6 +1,6 @@
 """The loop: discretise, minimise, certify, search for a network, refine."""
 
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,27 +8,28 @@ import numpy as np
 
 from ..errors import SolverError
 from ..problem.limits import TooLargeError
-from ..proof.certificate import require_consistent
-from ..relaxation.discrete import Goal
-from ..relaxation.schemes.protocol import Cycle
+from ..proof.certificate import Certificate, require_consistent
+from ..relaxation.discrete import Goal, Start
+from ..relaxation.schemes.protocol import Cycle, Scheme
 from ..relaxation.solvers.choice import make_minimiser
 from ..routing.router import Hints
 from ..support.clock import Clock, Stopped
 from .coupling import Coupling, advance, with_proof
+from .news import News
 from .problem import Problem
 from .schedule import Schedule
 
 _NEGLIGIBLE = 1e-4  # a network this near the relaxed energy needs no last search
+_ENDING = 3.0  # certifying, delivering and saving a mesh take this many times its set-up
+_MOST_SOURCES_TO_EXPAND = 50  # the exact search reads every source's potential, everywhere
 _PATIENCE = 1.3  # the cycles between two searches grow by this, as each finds less than the last
 
 
 class Search:
     """A solve in progress. Its couplings and its router always hold the best that is known."""
 
-    def __init__(
-        self, problem: Problem, clock: Clock, report: Callable[[dict[str, Any]], None]
-    ) -> None:
-        self.problem, self._clock, self._report = problem, clock, report
+    def __init__(self, problem: Problem, clock: Clock, news: News) -> None:
+        self.problem, self._clock, self._news = problem, clock, news
         self.schemes = problem.schemes(clock.stopped)
         hub = self.schemes[0].solved_for.hub or 0
         self.router = problem.domain.router(problem.transport.traffic, hub, clock.stopped)
@@ -42,11 +43,12 @@ class Search:
     def run(self) -> str:
         """Run to the end, and return the status."""
         try:
+            self._tell("searching")
+            self.router.start()
             if self.problem.options.solver != "admm":
                 self.router.improve(Hints())  # the first solve may take all the time
             while (index := self._schedule.next()) is not None:
-                if self._clock.stopped():
-                    raise Stopped
+                self._clock.check()
                 self._cycle(index)
         except Stopped:
             return self._clock.reason
@@ -56,16 +58,21 @@ class Search:
             self.failure = error if isinstance(error, SolverError) else None
             self.notes.append(f"stopped early: {str(error) or 'out of memory'}")
             return "cycle_limit"
+        finally:
+            self.router.finish()
         return self._schedule.status()
 
     def _cycle(self, index: int) -> None:
         scheme, last, schedule = self.schemes[index], self.couplings.get(index), self._schedule
         number = 0 if last is None else last.cycle.number + 1
-        geometry, start = scheme.refine(last.cycle) if last else (scheme.first(), None)
-        discrete = scheme.discretise(geometry)
-        minimiser = make_minimiser(discrete, start, self.problem.options)
+        self._tell("meshing")
+        geometry, start = scheme.refine(last.cycle) if last else (scheme.first(self.router), None)
+        discrete, minimiser = self._prepare(scheme, geometry, start)
+        proving = scheme.proves and len(self.schemes) == 1 and not geometry.stand_in
 
         def minimise(goal: Goal) -> Coupling:
+            self._tell("solving")
+            goal = replace(goal, report=lambda value: self._tell("solving", value * proving))
             cycle = Cycle(number, geometry, discrete, minimiser.run(goal))
             self.couplings[index] = advance(self.couplings.get(index), scheme, cycle)
             return self.couplings[index]
@@ -85,15 +92,30 @@ class Search:
         if coupling.cycle.number == number:  # it was not cut short
             require_consistent(self._schedule.bound, self.router.cost)
             self.history.append(self._record(index))
-            self._report(self.history[-1])
+            self._news.cycle(self.history[-1])
+
+    def _prepare(self, scheme: Scheme, geometry: Any, start: Start | None) -> tuple:
+        """The discrete problem and its minimiser. Their time foretells that of the ending."""
+        self._clock.check()
+        begun, discrete = self._clock.working, scheme.discretise(geometry)
+        self._clock.check()
+        minimiser = make_minimiser(discrete, start, self.problem.options)
+        ending, left = _ENDING * (self._clock.working - begun), self._clock.left
+        if left < ending / 2:  # not even a first iterate could be certified in time
+            raise Stopped
+        self._clock.reserve(min(ending, 0.7 * left))
+        return discrete, minimiser
+
+    def _tell(self, phase: str, proved: float = 0.0) -> None:
+        unit, bound = self.problem.cost_unit, max(self._schedule.bound, proved)
+        self._news.figures(phase, self.router.cost * unit, bound * unit if bound else None)
 
     def _prove_at_home(self, index: int) -> None:
         """After Mmg, carry the potentials back to the domain's own mesh, and finish there."""
         coupling = self.couplings[index]
         if carried := coupling.scheme.carry_home(coupling.cycle):
             (geometry, start), number = carried, coupling.cycle.number
-            discrete = coupling.scheme.discretise(geometry)
-            minimiser = make_minimiser(discrete, start, self.problem.options)
+            discrete, minimiser = self._prepare(coupling.scheme, geometry, start)
             home = Cycle(number, geometry, discrete, minimiser.run(self._schedule.goal(number)))
             self.couplings[index] = with_proof(coupling, home)
 
@@ -113,12 +135,28 @@ class Search:
         hints, proof = coupling.scheme.hints(coupling.cycle), coupling.certificate
         # Potentials prune the search, unless they are of one coupling among several, or their mesh
         # may be Mmg's, which numbers the terminals anew.
-        if proof is not None and self.problem.options.refine != "mmg" and len(self.schemes) == 1:
+        if (
+            proof is not None
+            and (not proof.potentials.is_local or self._deserves_exact_search(proof))
+            and self.problem.options.refine != "mmg"
+            and len(self.schemes) == 1
+        ):
             count = len(self.problem.domain.places)
-            supply = proof.demand.supply(np.arange(count), count)
-            hints = replace(hints, supply=supply, potentials=proof.potentials, mesh=proof.mesh)
+            supply = proof.demand.supply(np.arange(count), count).toarray()
+            hints = replace(
+                hints,
+                supply=supply,
+                potentials=proof.potentials.at(proof.demand),
+                mesh=proof.placed.mesh,
+            )
         self._searched = len(self.history)
-        self.router.improve(hints)
+        self._tell("searching")
+        with suppress(Stopped):  # the cycle still counts
+            self.router.improve(hints)
+
+    def _deserves_exact_search(self, proof: Certificate) -> bool:
+        """With local potentials, it is a last resort."""
+        return self._searched >= 0 and len(proof.demand.masses) <= _MOST_SOURCES_TO_EXPAND
 
     def _record(self, index: int) -> dict[str, Any]:
         unit, cost, coupling = self.problem.cost_unit, self.router.cost, self.couplings[index]

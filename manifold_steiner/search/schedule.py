@@ -71,8 +71,11 @@ class Schedule:
         options, proves = self._options, self._scheme.proves
         final = final or cycle >= self._scheme.cycle_limit
         goal = Goal(iterations=_ITERATIONS, final=final, stopped=self._clock.stopped)
+        goal = replace(goal, seconds=self._clock.left, rough=rough)
         if options.solver == "primal-dual":
             return replace(goal, tolerance=1e-3)
+        if options.solver == "highs" and proves and options.cycles != 0:
+            return replace(goal, enough=self.enough)
         if options.solver != "admm":
             return replace(goal, tolerance=1e-6 if final or proves else 1e-3)
         if options.cycles == 0:  # the discrete problem itself was asked for
@@ -81,7 +84,7 @@ class Schedule:
         if not proves:
             return replace(goal, tolerance=1e-3 if final else 3e-3)
         if rough:
-            return replace(goal, tolerance=5e-3)
+            return replace(goal, tolerance=5e-3, enough=self.enough, final=True)
         tolerance, most = max(options.gap / 10, 1e-5), _FINAL_ITERATIONS if final else _ITERATIONS
         return replace(goal, tolerance=tolerance, enough=self.enough, iterations=most)
 

@@ -13,16 +13,39 @@ class Stopped(Exception):
 
 
 class Clock:
+    """The limit does not count the time spent compiling, and holds some back for the ending."""
+
     def __init__(self, limit: float) -> None:
         self._start, self._limit = time.monotonic(), limit
+        self._compiled = self._reserved = 0.0
         self.interrupted = False
 
     @property
     def seconds(self) -> float:
         return time.monotonic() - self._start
 
+    @property
+    def working(self) -> float:
+        """The seconds that count."""
+        return self.seconds - self._compiled
+
+    @property
+    def left(self) -> float:
+        return self._limit - self._reserved - self.working
+
     def stopped(self) -> bool:
-        return self.interrupted or self.seconds >= self._limit
+        return self.interrupted or self.left <= 0
+
+    def check(self) -> None:
+        if self.stopped():
+            raise Stopped
+
+    def excuse(self, seconds: float) -> None:
+        self._compiled += seconds
+
+    def reserve(self, seconds: float) -> None:
+        """Stop this long before the limit."""
+        self._reserved = max(self._reserved, seconds)
 
     @property
     def reason(self) -> str:

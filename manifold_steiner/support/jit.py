@@ -1,9 +1,11 @@
 """The decorators of the compiled kernels: cached on disk, and free of the interpreter lock."""
 
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,3 +31,25 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a kernel that is merged into its callers: passing arrays costs more than its work."""
     return _compile(function, _nrt=False, forceinline=True)
+
+
+class _Watch(event.Listener):
+    """One compilation starts others, and a lock keeps those of two threads apart."""
+
+    def __init__(self, begun: Callable[[], None], took: Callable[[float], None]) -> None:
+        self._begun, self._took, self._starts = begun, took, list[float]()
+
+    def on_start(self, _: event.Event) -> None:
+        self._starts.append(time.monotonic())
+        if len(self._starts) == 1:
+            self._begun()
+
+    def on_end(self, _: event.Event) -> None:
+        if self._starts:
+            start = self._starts.pop()
+            self._took(0.0 if self._starts else time.monotonic() - start)
+
+
+def watching_compilation(begun: Callable[[], None], took: Callable[[float], None]) -> Any:
+    """A context that calls `begun` for a kernel that is not cached, and `took` with its seconds."""
+    return event.install_listener("numba:compile", _Watch(begun, took))

@@ -111,18 +111,11 @@ def where_bits(_: Any, bits: Any, value: Any = None) -> Any:
     """`value` in each lane k for which bit k is set, and zero in the others."""
 
     def emit(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
-        integers = ir.VectorType(ir.IntType(64), WIDTH)
-        powers = ir.Constant(integers, [1 << k for k in range(WIDTH)])
-        picked = builder.and_(_broadcast(builder, arguments[0]), powers)
-        return builder.select(builder.icmp_unsigned("==", picked, powers), arguments[1], _ZERO)
+        lowest = builder.trunc(arguments[0], ir.IntType(WIDTH))
+        flags = builder.bitcast(lowest, ir.VectorType(ir.IntType(1), WIDTH))
+        return builder.select(flags, arguments[1], _ZERO)
 
     return _LANES(types.int64, _LANES), emit
-
-
-@intrinsic
-def count_bits(_: Any, bits: Any = None) -> Any:
-    """The number of set bits of a 64-bit integer."""
-    return types.int64(types.int64), lambda _c, builder, _s, args: builder.ctpop(args[0])
 
 
 def _define(python_operator: Any, instruction: str) -> None:

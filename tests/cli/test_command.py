@@ -146,8 +146,9 @@ def test_a_stop_at_any_moment_leaves_a_valid_result(monkeypatch, tmp_path):
         countdown = iter(range(polls))
         monkeypatch.setattr(Clock, "stopped", lambda _, left=countdown: next(left, None) is None)
         result = ms.solve("sphere", np.eye(3), gap=0, resolution=3)
-        assert result.status == "time_limit" and result.gap >= 0
+        assert result.status == "time_limit" and (result.gap or 0) >= 0
         assert_verifies(result, tmp_path)
+    assert result.gap < 0.01
 
 
 def test_cycles_and_memory_end_the_refinement():

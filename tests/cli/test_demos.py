@@ -15,6 +15,7 @@ EXPECTED = {
     "sphere": (COST, TRIPOD - 1e-9, TRIPOD + 1e-9),
     "torus": (GAP, 0, 0.01),
     "mesh-file": (GAP, 0, 0.005),
+    "hundreds": (GAP, 0, 0.03),
     "terrain": (GAP, 0, 0.01),
     "firedrake-host": (COST, TRIPOD, 1.1 * np.pi),  # two sides of the triangle go round the bump
     "fig2": (ENERGY, 0.6 * np.sqrt(3), 0.612 * np.sqrt(3)),

@@ -57,7 +57,7 @@ def test_creases_and_terminals_stay_put():
     assert all(np.linalg.norm(result.field.points - t, axis=1).min() < 1e-12 for t in terminals)
 
 
-@pytest.mark.parametrize("options", [{"gap": 0, "cycles": 1, "iterations": 200}, {"gap": 0.001}])
+@pytest.mark.parametrize("options", [{"gap": 0, "cycles": 1, "iterations": 200}, {"gap": 0.00003}])
 def test_a_bound_after_mmg_is_on_the_users_surface(options, tmp_path):
     files = hills(6, 2), [8, 12, 31, 44]
     result = ms.solve(*files, refine="mmg", **options)

@@ -16,7 +16,7 @@ from manifold_steiner.geometry.repair import mend
 from manifold_steiner.problem.demand import Demand
 from manifold_steiner.problem.tariff import Tariff
 from manifold_steiner.relaxation.schemes import potential, staggered
-from manifold_steiner.relaxation.solvers.admm.kernels import extract_stencils
+from manifold_steiner.relaxation.solvers.admm.layout import extract_stencils
 from manifold_steiner.relaxation.solvers.cholesky import numeric
 from manifold_steiner.relaxation.solvers.cholesky.symbolic import analyse
 
@@ -61,13 +61,14 @@ def test_corner_gradients_are_exact_for_quadratics(name):
 def test_the_cholesky_factor_solves_the_normal_equations(name):
     mesh, random = MESHES[name](), np.random.default_rng(2)
     problem = potential.discretise(
-        PlacedMesh(mesh, np.arange(2)), ONE_SOURCE, quadratic.corner_gradients(mesh), 2
+        PlacedMesh(mesh, np.arange(2)), ONE_SOURCE, quadratic.corner_gradients(mesh)
     )
     rows, blocks = extract_stencils(problem)
     structure, number = analyse(rows, problem.order)
     stiffness, panels = random.lognormal(0, 2, len(rows)), np.arange(len(structure.parent))
-    factor = numeric.make_factor(structure, grounded=True)
-    numeric.factorise(factor, panels, numeric.Stencils(number[rows], blocks), stiffness)
+    number, points = number[:-1], np.arange(len(rows), dtype=np.int32)
+    factor = numeric.make_factor(structure, np.arange(len(number)) == len(number) - 1)
+    numeric.factorise(factor, panels, numeric.Stencils(number[rows], points, blocks), stiffness)
     exact, gradient = random.normal(size=(len(number), 8)), problem.gradient
     right, solved = np.empty((2, *exact.shape))
     right[number] = gradient.T @ (

@@ -32,6 +32,7 @@ PROBLEMS = {
     "sphere": lambda: ms.solve("sphere", AXES[:3], alpha=0.3, gap=0.02),
     "torus": lambda: ms.solve("torus", [(1.4, 0, 0), (0, 1, 0.4)], gap=0.02),
     "staggered": lambda: ms.solve("plane", polygon(3), scheme="staggered", cycles=0, resolution=6),
+    "local": lambda: ms.load(ROOT / "tests/format-2/local"),
 }
 solved = cache(lambda name: PROBLEMS[name]())
 
@@ -144,6 +145,11 @@ def warp_off_the_surface(f):
     f.scale(0.9)
 
 
+def scale_local(f, name, part):
+    f.certificate.field_data[name][part] *= 1.00003
+    f.state(lower_bound=1.00003 * f.summary["lower_bound"])
+
+
 def relay(f):
     """The first source's mass goes by way of the second, which the problem does not ask."""
     f.unprove()
@@ -223,6 +229,9 @@ def shift_the_terminals(f):
 FORGERIES = [
     ("surface", lambda f: f.scale(1.001), "not feasible"),
     ("space", lambda f: f.scale(1.001), "not feasible"),
+    ("local", lambda f: scale_local(f, "local_values", slice(None)), "not feasible"),
+    ("local", lambda f: scale_local(f, "mix", (slice(None), 2)), "not feasible"),
+    ("local", lambda f: put(f.certificate["local_count"], -1, 0), "do not add up"),
     ("surface", lambda f: f.state(lower_bound=f.summary["network_cost"]), "give the bound"),
     ("surface", lambda f: f.scale(1.0001, -2), "negative, zero or not finite"),
     ("surface", lambda f: f.scale(1.0001, 2), "higher cost than the domain"),
@@ -282,6 +291,7 @@ FORGERIES = [
 # Without these checks, the next step has nothing to work on, and fails too.
 NEEDED_LATER = (
     "out of range",
+    "do not add up",
     "inside a triangle",
     "does not lie in face",
     "not an edge",

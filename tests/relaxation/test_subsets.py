@@ -72,7 +72,7 @@ def test_projection_is_the_nearest_feasible_point(alpha):
     random = np.random.default_rng(1)
     z, masses, subsets = random.normal(size=(6, 2, 4)), random.uniform(0.5, 2, 4), all_subsets(4)
     projected = z.copy()
-    Projector(np.full(6, 0.8), 2, masses, Tariff(alpha))(projected, Effort(40, 5000, 1e-12))
+    Projector(np.full(6, 0.8), 2, masses, Tariff(alpha))(projected, Effort(40, 5000, 1e-12, 5000))
     limits = 0.8 * (subsets @ masses) ** alpha
     inside = {
         "type": "ineq",

@@ -69,4 +69,8 @@ def write(result: Content, path: Path, opengl: bool = True) -> None:
 
 
 if __name__ == "__main__":
-    write(read(Path(sys.argv[1])), Path(sys.argv[1], "picture.png"), opengl=sys.argv[2] == "opengl")
+    write(
+        read(Path(sys.argv[1]), proofs=False),
+        Path(sys.argv[1], "picture.png"),
+        opengl=sys.argv[2] == "opengl",
+    )

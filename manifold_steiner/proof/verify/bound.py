@@ -9,21 +9,19 @@ from .cover import EDGES, covers_domain, split_nodes
 from .network import check_coupling
 from .saved import Array, File, Saved, agree, require
 from .subsets import is_feasible
-
-_BATCH = 2_000_000  # numbers
+from .values import Local, Whole
 
 
 def _corner_gradients(points: Array, cells: Array, potentials: Array) -> Array:
     """(cells, corners, dimension, sources), from the end slopes of the edges' parabolas."""
-    corners, middles = split_nodes(cells)
+    corners = split_nodes(cells)[0]
     count = corners.shape[1]
-    middle = {frozenset(edge): middles[:, k] for k, edge in enumerate(EDGES[: middles.shape[1]])}
+    middle = {frozenset(e): count + k for k, e in enumerate(EDGES[: cells.shape[1] - count])}
     gradients = []
     for a in range(count):
-        others = [b for b in range(count) if b != a]
-        here = potentials[corners[:, a]]
+        others, here = [b for b in range(count) if b != a], potentials[:, a]
         slopes = [
-            4 * (potentials[middle[frozenset((a, b))]] - here) - (potentials[corners[:, b]] - here)
+            4 * (potentials[:, middle[frozenset((a, b))]] - here) - (potentials[:, b] - here)
             for b in others
         ]
         spans = points[corners[:, others]] - points[corners[:, [a]]]
@@ -32,39 +30,34 @@ def _corner_gradients(points: Array, cells: Array, potentials: Array) -> Array:
     return np.stack(gradients, axis=1)
 
 
-def _slopes(saved: Saved, file: File, potentials: Array) -> Iterator[Array]:
-    """The gradients over the cost, some at a time."""
-    on_graph, step = saved.kind == "graph", _BATCH // (64 * potentials.shape[1]) + 1
-    costs = (
-        saved.read("surface.vtp").positive("weight", True) if on_graph else file.positive("cost")
-    )
-    for at in range(0, len(file.cells), step):
-        cells, cost = file.cells[at : at + step], costs[at : at + step]
-        if on_graph:
-            yield np.diff(potentials[cells[cost > 0]], axis=1) / cost[cost > 0, None, None]
-        else:
-            gradients = (
-                _corner_gradients(file.points, cells, potentials) / cost[:, None, None, None]
-            )
-            yield gradients.reshape(-1, *gradients.shape[2:])
+def _slopes(file: File, cells: Array, potentials: Array, cost: Array) -> Array:
+    """(points, dimension, sources) the gradients over the cost."""
+    if cells.shape[1] == 2:
+        return np.diff(potentials[cost > 0], axis=1) / cost[cost > 0, None, None]
+    gradients = _corner_gradients(file.points, cells, potentials) / cost[:, None, None, None]
+    return gradients.reshape(-1, *gradients.shape[2:])
 
 
 def _value(saved: Saved, name: str) -> tuple[float, Array]:
     """The bound that a feasible certificate gives, and its coupling."""
-    file = saved.read(name)
+    file, on_graph = saved.read(name), saved.kind == "graph"
     coupling = np.array(file.data.field_data["coupling"]).reshape(-1, 3)
     check_coupling(saved, coupling)
-    potentials = np.array(file.data.point_data["potential"]).reshape(
-        len(file.points), len(coupling)
+    potentials = (
+        Local(file, coupling[:, 2], saved.summary["alpha"] == 0)
+        if "mix" in file.data.field_data
+        else Whole(file, coupling[:, 2])
     )
-    for q in _slopes(saved, file, potentials):
-        feasible = is_feasible(q, coupling[:, 2], saved.price)
-        require(feasible, f"the potentials of {name} are not feasible")
-    nodes = file.data.field_data["terminals"][coupling[:, :2].astype(int)]
-    value = np.subtract(*potentials[nodes.T, np.arange(len(coupling))]).sum()
-    if saved.kind == "graph":  # whatever the potentials drop along edges of no weight is not gained
-        free = file.cells[saved.read("surface.vtp").positive("weight", zero=True) == 0]
-        value -= np.abs(np.diff(potentials[free], axis=1)).sum()
+    costs = (
+        saved.read("surface.vtp").positive("weight", True) if on_graph else file.positive("cost")
+    )
+    for chosen, values, masses in potentials.batches():
+        q = _slopes(file, file.cells[chosen], values, costs[chosen])
+        require(is_feasible(q, masses, saved.price), f"the potentials of {name} are not feasible")
+    sources, sinks = file.data.field_data["terminals"][coupling[:, :2].astype(int)].T
+    value = np.trace(potentials.at(sources) - potentials.at(sinks))
+    # Whatever the potentials drop along edges of no weight is not gained.
+    value -= np.abs(np.subtract(*map(potentials.at, file.cells[costs == 0, :2].T))).sum()
     return max(float(value), 0.0), coupling
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...domains.sizing import COARSEST
 from ...geometry.marking import separate
+from ...routing.router import Router
 from ...support.arrays import Array
 from ..discrete import DiscreteProblem, Start
 from .flux_operators import discretise_p2, discretise_rt0, p2_leak
@@ -25,7 +26,7 @@ def _terminal_cells(placed: Placed) -> Array:
 
 
 class _FluxScheme(SimplicialScheme):
-    def first(self) -> Placed:
+    def first(self, router: Router) -> Placed:
         placed = self._checked(self.domain.first_mesh(self.options))
         placed = self._oriented(placed, f"the {self.options.scheme} scheme")
         mesh = placed.mesh
@@ -44,14 +45,14 @@ class _FluxScheme(SimplicialScheme):
 
     def refine(self, cycle: Cycle[Placed]) -> tuple[Placed, Start | None]:
         placed, parents = self._next(cycle)
-        placed = self._parted(placed)
+        placed = self._parted(self._checked(placed))
         if len(placed.mesh.cells) != len(parents):
             return placed, None
         return placed, cycle.solution.carried(parents, self.cells(cycle))
 
     def field(self, cycle: Cycle[Placed]) -> Field:
         mesh, flux = cycle.geometry.mesh, cycle.solution.flux(cycle.problem)
-        return Field("triangle", mesh.points, mesh.cells, self.density(cycle), flux)
+        return Field("triangle", mesh.points, mesh.cells, self.density(cycle), lambda: flux)
 
 
 class Rt0Scheme(_FluxScheme):
@@ -63,7 +64,7 @@ class Rt0Scheme(_FluxScheme):
 
     def field(self, cycle: Cycle[Placed]) -> Field:
         in_frames = super().field(cycle)
-        return replace(in_frames, flux=cycle.geometry.mesh.frames.mT @ in_frames.flux)
+        return replace(in_frames, flux=lambda: cycle.geometry.mesh.frames.mT @ in_frames.flux())
 
 
 class P2Scheme(_FluxScheme):

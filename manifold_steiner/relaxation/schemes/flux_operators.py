@@ -117,7 +117,7 @@ def discretise_rt0(
     averaging = block_diagonal(mesh.frames / mesh.volumes[:, None, None]) @ operators.integral
     return DiscreteProblem(
         divergence=operators.divergence[:, inner],
-        supply=demand.supply(cells, len(mesh.cells)),
+        supply=demand.supply(cells, len(mesh.cells)).toarray(),
         averaging=averaging[:, inner],
         weights=mesh.volumes,
         costs=mesh.cost,
@@ -147,7 +147,7 @@ def discretise_p2(
     normals = mesh.normals
     return DiscreteProblem(
         divergence=divergence @ tangent,
-        supply=demand.supply(3 * cells, divergence.shape[0]),
+        supply=demand.supply(3 * cells, divergence.shape[0]).toarray(),
         averaging=sparse.diags_array(np.repeat(1 / mesh.volumes, 3)) @ operators.integral @ tangent,
         weights=mesh.volumes,
         costs=mesh.cost,

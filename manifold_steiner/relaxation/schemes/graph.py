@@ -8,9 +8,11 @@ from ...domains.box import BoxDomain
 from ...geometry.graph import Graph, augmented_graph
 from ...geometry.placed import PlacedMesh
 from ...problem.limits import require_room
-from ...routing.router import Hints
+from ...routing.router import Hints, Router
 from ...support.arrays import Array, components, dissection_rank, first_of_each, lengths, scatter
 from ..discrete import DiscreteProblem, Start
+from ..duals import Potentials
+from .local import first_locality, grown, may_be_local, supplied, values_held
 from .protocol import Cycle, Field, Scheme
 
 Placed = PlacedMesh[Graph]
@@ -20,9 +22,17 @@ _MOST_FLOWS_FOR_HIGHS = 40_000  # edges times sources; the simplex method takes 
 
 
 class GraphScheme(Scheme[Placed]):
-    """Point q is edge q, with the edge's length as its cost. There is one cycle."""
+    """Point q is edge q, with the edge's length as its cost. Only patches are ever refined."""
 
-    proves, cycle_limit = True, 0
+    proves = True
+
+    @property
+    def cycle_limit(self) -> float:
+        return super().cycle_limit if self._is_local else 0
+
+    @property
+    def _is_local(self) -> bool:
+        return self.proves and may_be_local(self.demand, self.options)
 
     @property
     def _edges(self) -> int:
@@ -33,9 +43,16 @@ class GraphScheme(Scheme[Placed]):
         small = self._edges * len(self.demand.masses) <= _MOST_FLOWS_FOR_HIGHS
         return "highs" if small and self.demand.tariff.is_flat() else "admm"
 
-    def first(self) -> Placed:
-        require_room(self._edges, 1, len(self.demand.masses), self.options.memory)
-        return self._graph()
+    def first(self, router: Router) -> Placed:
+        if not self._is_local:
+            require_room(self._edges, 1, len(self.demand.masses), self.options.memory)
+            return self._graph()
+        placed = self._graph()
+        return self._checked(replace(placed, locality=first_locality(placed, self.demand, router)))
+
+    def _checked(self, placed: Placed) -> Placed:
+        require_room(self._edges, 1, values_held(placed, self.demand), self.options.memory)
+        return placed
 
     def _graph(self) -> Placed:
         return self.domain.first_mesh(self.options)
@@ -44,9 +61,9 @@ class GraphScheme(Scheme[Placed]):
         graph, demand = geometry.mesh, self.demand
         shape = nodes, edges = len(graph.points), len(graph.edges)
         short = self._negligible(graph)
-        return DiscreteProblem(
+        problem = DiscreteProblem(
             divergence=scatter(np.array([1.0, -1]), graph.edges, np.arange(edges)[:, None], shape),
-            supply=demand.supply(geometry.terminals, nodes),
+            supply=np.zeros(0),
             averaging=None,
             weights=np.ones(edges),
             costs=np.where(graph.lengths < short, _FREE * short, graph.lengths.clip(max=_LONGEST)),
@@ -55,19 +72,27 @@ class GraphScheme(Scheme[Placed]):
             redundant=geometry.terminals[-1:],
             order=np.argsort(dissection_rank(graph.edges, nodes)),
         )
+        return supplied(problem, geometry, demand, graph.edges)
 
     def refine(self, cycle: Cycle[Placed]) -> tuple[Placed, Start | None]:
-        return cycle.geometry, None
+        placed, solution, edges = cycle.geometry, cycle.solution, np.arange(self._edges)
+        values = super().potentials(cycle).values
+        start = replace(solution.carried(edges, len(edges)), potentials=values)
+        if placed.locality is None:
+            return placed, start
+        wider = replace(placed, locality=grown(placed.locality, solution, placed))
+        return self._checked(wider), replace(start, cover=placed.locality.cover)
 
     def _negligible(self, graph: Graph) -> float:
         """A tree of shorter edges costs a small part of the gap, and no solver resolves them."""
         return float(np.clip(self.options.gap / (4 * len(graph.points)), 1e-8, 1e-6))
 
-    def potentials(self, cycle: Cycle[Placed]) -> Array:
+    def potentials(self, cycle: Cycle[Placed]) -> Potentials:
         """Equal at the ends of a negligible edge, where rounding alone would break the bound."""
         graph = cycle.geometry.mesh
         joined = components(graph.edges[graph.lengths < self._negligible(graph)], len(graph.points))
-        return cycle.solution.potentials[first_of_each(joined)]
+        found = super().potentials(cycle)
+        return replace(found, values=found.values[first_of_each(joined)])
 
     def density(self, cycle: Cycle[Placed], at_points: Array | None = None) -> Array:
         return super().density(cycle, at_points) / cycle.problem.costs
@@ -80,7 +105,10 @@ class GraphScheme(Scheme[Placed]):
         spans = points[edges[:, 1]] - points[edges[:, 0]]
         sizes = lengths(spans)[:, None]
         headings = np.where(sizes > 0, spans / sizes.clip(1e-300), [1.0, 0, 0])
-        flux = headings[..., None] * cycle.solution.flux(cycle.problem)
+
+        def flux() -> Array:
+            return headings[..., None] * cycle.solution.flux(cycle.problem)
+
         return Field("line", points, edges, self.density(cycle), flux)
 
 

@@ -17,24 +17,30 @@ from ...geometry.locate import Locator
 from ...geometry.marking import SMALLEST, grade
 from ...geometry.quadratic import as_quadratic, elimination_order
 from ...problem.demand import Demand
+from ...routing.router import Hints, Router
 from ...support.arrays import Array, Sparse, lengths
 from ..discrete import DiscreteProblem, Start
+from ..duals import Potentials
+from .local import first_locality, grown, may_be_local, supplied
 from .protocol import Cycle, Field
 from .simplicial import Placed, SimplicialScheme
-from .transfer import carry_potentials
+from .transfer import carry, points_per_cell
 
 _MOST_CELLS_FOR_QUADRATIC = 250_000  # on a finer input, linear potentials are accurate enough
+_LEAST_CELLS_FOR_LINEAR = 20_000  # on a coarser one, quadratic potentials take seconds anyway
+_LINEAR_ERROR = 0.12  # over the root of the cells per terminal, as measured on a scanned surface
+_LINEAR_CYCLES = 2
 
 
-def discretise(placed: Placed, demand: Demand, gradients: Sparse, degree: int) -> DiscreteProblem:
+def discretise(placed: Placed, demand: Demand, gradients: Sparse) -> DiscreteProblem:
     """B = I and A = GᵀW, where G is `gradients`."""
-    mesh, per_cell = placed.mesh, placed.mesh.dimension + 1 if degree == 2 else 1
+    mesh, degree, per_cell = placed.mesh, placed.degree, points_per_cell(placed)
     weights = np.repeat(mesh.volumes / per_cell, per_cell)
     values = np.repeat(weights, np.diff(gradients.indptr[:: mesh.dimension]))
     values *= gradients.data
-    return DiscreteProblem(
+    problem = DiscreteProblem(
         divergence=Sparse((values, gradients.indices, gradients.indptr), gradients.shape).T,
-        supply=demand.supply(placed.terminals, gradients.shape[1]),
+        supply=np.zeros(0),
         averaging=None,
         weights=weights,
         costs=np.repeat(placed.proving.cost.clip(1e-300), per_cell),
@@ -43,14 +49,20 @@ def discretise(placed: Placed, demand: Demand, gradients: Sparse, degree: int) -
         redundant=placed.terminals[-1:],
         order=elimination_order(mesh, degree),
     )
+    nodes = mesh.quadratic_cells if degree == 2 else mesh.cells
+    return supplied(problem, placed, demand, nodes)
 
 
 class PotentialScheme(SimplicialScheme):
     proves, best_solver = True, "admm"
 
-    @property
-    def degree(self) -> int:
-        return 1 if self.domain.given_cells > _MOST_CELLS_FOR_QUADRATIC else 2
+    def _degree(self, cycle: int) -> int:
+        """Linear potentials get a first try where they should be enough for the gap."""
+        cells, options = self.domain.given_cells, self.options
+        error = _LINEAR_ERROR * np.sqrt(len(self.domain.places) / max(cells, 1))
+        usual = options.solver == "admm" and options.refine != "mmg" and options.cycles != 0
+        tried = usual and cells > _LEAST_CELLS_FOR_LINEAR and error < 0.6 * options.gap
+        return 1 if cells > _MOST_CELLS_FOR_QUADRATIC or (tried and cycle < _LINEAR_CYCLES) else 2
 
     @cached_property
     def _equivalent(self) -> tuple[Demand, Array, Array]:
@@ -65,29 +77,48 @@ class PotentialScheme(SimplicialScheme):
     def solved_for(self) -> Demand:
         return self._equivalent[0]
 
-    def first(self) -> Placed:
-        placed = self._checked(self.domain.first_mesh(self.options))
+    def first(self, router: Router) -> Placed:
+        placed = replace(self.domain.first_mesh(self.options), degree=self._degree(0))
         if self.options.refine == "mmg":
             placed = self._oriented(placed, "Mmg")
-        if self.cycle_limit == 0:
-            return placed
+        placed = placed if self.cycle_limit == 0 else self._graded(placed)
+        if may_be_local(self.solved_for, self.options):
+            placed = replace(placed, locality=first_locality(placed, self.solved_for, router))
+        return self._checked(placed)
+
+    def _graded(self, placed: Placed) -> Placed:
         # The potentials are cones at the terminals, so the first cycles would all go there.
         places = placed.mesh.points[placed.terminals]
         spacing = np.sort(lengths(places[:, None] - places), axis=1)[:, 1].mean()
         share = np.clip(20 * self.options.gap, 0.02, 0.2) * (1 if placed.mesh.dimension == 2 else 3)
-        mesh = grade(placed.mesh, placed.terminals, share * spacing * self.degree**2 / 4)
+        mesh = grade(placed.mesh, placed.terminals, share * spacing * placed.degree**2 / 4)
         return self.domain.fit(replace(placed, mesh=mesh))
 
     def discretise(self, geometry: Placed) -> DiscreteProblem:
         assembler = self._assembler
-        gradients = assembler.linear_gradients if self.degree == 1 else assembler.corner_gradients
-        return discretise(geometry, self.solved_for, gradients(geometry.mesh), self.degree)
+        gradients = (
+            assembler.linear_gradients if geometry.degree == 1 else assembler.corner_gradients
+        )
+        return discretise(geometry, self.solved_for, gradients(geometry.mesh))
 
     def refine(self, cycle: Cycle[Placed]) -> tuple[Placed, Start]:
-        placed, parents = self._next(cycle)
-        old, solution = cycle.geometry.mesh, cycle.solution
-        start = carry_potentials(old, solution, placed.mesh, parents, self.degree)
+        placed, start = self._carried(cycle, *self._next(cycle))
         return self.domain.fit(placed), start
+
+    def _carried(
+        self, cycle: Cycle[Placed], placed: Placed, parents: Array
+    ) -> tuple[Placed, Start]:
+        """`parents` has the cycle's cell that each of the new mesh lies in, or is nearest to."""
+        old, solution = cycle.geometry, cycle.solution
+        placed = replace(placed, degree=self._degree(cycle.number + 1))
+        start, matrix = carry(old, solution, placed, parents)
+        values = matrix @ as_quadratic(old.mesh, super().potentials(cycle).values, old.degree)
+        if old.locality is None:
+            return self._checked(placed), replace(start, potentials=values)
+        inherited = replace(old.locality, cover=old.locality.cover[parents])
+        placed = self._checked(replace(placed, locality=grown(inherited, solution, placed)))
+        cover = inherited.cover[np.repeat(np.arange(len(parents)), points_per_cell(placed))]
+        return placed, replace(start, potentials=values, cover=cover)
 
     def carry_home(self, cycle: Cycle[Placed]) -> tuple[Placed, Start] | None:
         """The domain's own mesh, bisected until it is as fine as Mmg's."""
@@ -99,8 +130,7 @@ class PotentialScheme(SimplicialScheme):
             parents = locator.nearest(mesh.centres)[0]
             coarse = mesh.diameters > np.maximum(1.5 * old.diameters[parents], SMALLEST)
             if not coarse.any():
-                start = carry_potentials(old, cycle.solution, mesh, parents, self.degree)
-                return self._checked(replace(home, mesh=mesh)), start
+                return self._carried(cycle, replace(home, mesh=mesh), parents)
             mesh = bisect(mesh, coarse)[0]
 
     def _losses(self, placed: Placed) -> Array:
@@ -113,14 +143,26 @@ class PotentialScheme(SimplicialScheme):
         lost = energies @ self._losses(cycle.geometry) / max(energies.sum(), 1e-300)
         return super().details(cycle) | {"geometry_error": float(lost)}
 
-    def potentials(self, cycle: Cycle[Placed]) -> Array:
-        values = cycle.solution.potentials @ self._equivalent[1]
-        return as_quadratic(cycle.geometry.mesh, values, self.degree)
+    def potentials(self, cycle: Cycle[Placed]) -> Potentials:
+        own = super().potentials(cycle)
+        values = as_quadratic(cycle.geometry.mesh, own.values, cycle.geometry.degree)
+        return Potentials(values, own.mix @ Sparse(self._equivalent[1]))
+
+    def hints(self, cycle: Cycle[Placed]) -> Hints:
+        placed, hints = cycle.geometry, super().hints(cycle)
+        if self.options.refine == "mmg":  # its mesh is not the router's
+            return hints
+        # Across the width of a cell, a stretch that is used in full has about the density one.
+        use = self.density(cycle) / placed.mesh.cost * placed.mesh.diameters
+        return replace(hints, mesh=placed.mesh, terminals=placed.terminals, use=use)
 
     def field(self, cycle: Cycle[Placed]) -> Field:
-        mesh, flux = cycle.geometry.mesh, cycle.solution.flux(cycle.problem)
-        # The multipliers point up the potentials, from the sink to the source.
-        flux = -flux.reshape(len(mesh.cells), -1, *flux.shape[1:]).mean(axis=1)
-        flux = mesh.frames.mT @ (flux @ self._equivalent[2])
+        mesh = cycle.geometry.mesh
+
+        def flux() -> Array:
+            # The multipliers point up the potentials, from the sink to the source.
+            means = -cycle.solution.flux(cycle.problem, len(mesh.cells))
+            return mesh.frames.mT @ (means @ self._equivalent[2])
+
         kind = "triangle" if mesh.dimension == 2 else "tetra"
         return Field(kind, mesh.points, mesh.cells, self.density(cycle), flux)

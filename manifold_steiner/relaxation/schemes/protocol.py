@@ -10,9 +10,10 @@ import numpy as np
 from ...domains.protocol import Domain
 from ...problem.demand import Demand
 from ...problem.options import Options
-from ...routing.router import Hints
+from ...routing.router import Hints, Router
 from ...support.arrays import Array
 from ..discrete import DiscreteProblem, Solution, Start
+from ..duals import Potentials
 from ..subsets.gauge import unpack
 
 Geometry = TypeVar("Geometry")
@@ -38,7 +39,7 @@ class Field:
     points: Array  # (vertices, 3)
     cells: Array
     density: Array  # (cells,)
-    flux: Array  # (cells, 3, sources) of a unit of each source
+    flux: Callable[[], Array]  # makes (cells, 3, sources), of a unit of each source
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,8 @@ class Scheme(ABC, Generic[Geometry]):
     stopped: Callable[[], bool]
 
     @abstractmethod
-    def first(self) -> Geometry: ...
+    def first(self, router: Router) -> Geometry:
+        """The first geometry. The router holds a good network."""
 
     @abstractmethod
     def discretise(self, geometry: Geometry) -> DiscreteProblem: ...
@@ -63,9 +65,12 @@ class Scheme(ABC, Generic[Geometry]):
     @abstractmethod
     def field(self, cycle: Cycle[Geometry]) -> Field: ...
 
-    def potentials(self, cycle: Cycle[Geometry]) -> Array:
-        """To certify, where the scheme `proves`: on the quadratic nodes, or a graph's nodes."""
-        return cycle.solution.potentials
+    def potentials(self, cycle: Cycle[Geometry]) -> Potentials:
+        """Those of the discrete problem's demand, on its own nodes."""
+        patches, values = cycle.problem.layout, cycle.solution.potentials
+        return Potentials(
+            values if patches.is_single else patches.spread(values), patches.clusters.means
+        )
 
     def carry_home(self, cycle: Cycle[Geometry]) -> tuple[Geometry, Start] | None:
         """If the cycle's mesh only stands in for the domain: one that can prove the same."""
@@ -106,13 +111,20 @@ class Scheme(ABC, Generic[Geometry]):
 
     def details(self, cycle: Cycle[Geometry]) -> dict[str, Any]:
         """Figures of a cycle, in the user's units."""
-        cones = cycle.solution.cones
-        return {"iterations": cycle.solution.iterations} | ({"cones": cones} if cones else {})
+        cones, patches = cycle.solution.cones, cycle.problem.layout
+        found: dict[str, Any] = {"iterations": cycle.solution.iterations}
+        if not patches.is_single:
+            found["values_per_point"] = (
+                patches.clusters.width * patches.cover.nnz / patches.cover.shape[0]
+            )
+        if cycle.solution.stand_in:
+            found["by_admm"] = True
+        return found | ({"cones": cones} if cones else {})
 
     def hints(self, cycle: Cycle[Geometry]) -> Hints:
         """The sets of terminals that share the most energy."""
         problem, parts, demand = cycle.problem, cycle.solution.parts, self.solved_for
-        if demand.hub is None:
+        if demand.hub is None or not problem.layout.is_single:
             return Hints()
         first, _, energies = parts.energies(problem)
         leading = parts.subsets[first[np.argsort(-energies)[: 10 * problem.sources]]]
@@ -122,7 +134,7 @@ class Scheme(ABC, Generic[Geometry]):
     def subset_densities(self, cycle: Cycle[Geometry]) -> dict[tuple[int, ...], Array]:
         """The density (cells,) of each subset of the demand's sources that matters."""
         problem, parts, found = cycle.problem, cycle.solution.parts, {}
-        if problem.sources > _MOST_SOURCES_FOR_SUBSETS:
+        if problem.sources > _MOST_SOURCES_FOR_SUBSETS or not problem.layout.is_single:
             return {}
         (first, which, energies), densities = parts.energies(problem), parts.densities(problem)
         for k in np.argsort(-energies)[: (energies >= 0.01 * energies.sum()).sum()]:

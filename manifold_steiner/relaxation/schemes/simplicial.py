@@ -16,6 +16,7 @@ from ...geometry.placed import PlacedMesh
 from ...problem.limits import require_room
 from ...support.arrays import Array
 from .assemblers import Assembler, assembler_named
+from .local import values_held
 from .protocol import Cycle, Scheme
 
 Placed = PlacedMesh[Mesh]
@@ -23,11 +24,6 @@ _GEOMETRY = 0.4  # the share of the gap that flat cells on a curved domain may t
 
 
 class SimplicialScheme(Scheme[Placed]):
-    @property
-    def degree(self) -> int:
-        """Of the potentials, or of those that would take as much memory."""
-        return 2
-
     @property
     def _assembler(self) -> Assembler:
         return assembler_named(self.options.assembler)
@@ -45,9 +41,9 @@ class SimplicialScheme(Scheme[Placed]):
         return np.zeros(len(placed.mesh.cells))
 
     def _checked(self, placed: Placed) -> Placed:
-        mesh, sources = placed.mesh, len(self.demand.masses)
+        mesh, values = placed.mesh, values_held(placed, self.demand)
         require_room(
-            len(mesh.cells), mesh.dimension, sources, self.options.memory, self.degree == 1
+            len(mesh.cells), mesh.dimension, values, self.options.memory, placed.degree == 1
         )
         return placed
 
@@ -66,10 +62,10 @@ class SimplicialScheme(Scheme[Placed]):
         old, terminals, density = cycle.geometry.mesh, cycle.geometry.terminals, self.density(cycle)
         if self.options.refine == "mmg":
             new = self._remeshed(cycle.geometry, size_map(old, density, terminals))
-            return self._checked(new), Locator(old).nearest(new.mesh.centres)[0]
+            return new, Locator(old).nearest(new.mesh.centres)[0]
         losses, allowed = self._losses(cycle.geometry), _GEOMETRY * self.options.gap
         mesh, parents = refine_by_energy(old, density, old.points[terminals], losses, allowed)
-        return self._checked(replace(cycle.geometry, mesh=mesh)), parents
+        return replace(cycle.geometry, mesh=mesh), parents
 
     def _remeshed(self, placed: Placed, sizes: Array) -> Placed:
         mesh, terminals = mmg.remesh(placed.mesh, sizes, placed.terminals, self.stopped)

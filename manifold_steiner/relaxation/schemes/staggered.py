@@ -10,6 +10,7 @@ from ...geometry.grid import Grid
 from ...geometry.marking import refine_grid
 from ...problem.demand import Demand
 from ...problem.limits import require_room
+from ...routing.router import Router
 from ...support.arrays import Array, scatter
 from ..discrete import DiscreteProblem, Start
 from .protocol import Cycle, Field, Scheme
@@ -30,7 +31,7 @@ def discretise(grid: Grid, cells: Array, demand: Demand) -> DiscreteProblem:
     outflows = (2 * upper - 1) * volumes[cell] / grid.sizes[cell, axis]
     return DiscreteProblem(
         divergence=scatter(outflows, cell, unknown, (count, len(faces))),
-        supply=demand.supply(cells, count),
+        supply=demand.supply(cells, count).toarray(),
         averaging=scatter(
             np.full(1, 0.5), cell * dimension + axis, unknown, (count * dimension, len(faces))
         ),
@@ -55,7 +56,7 @@ class StaggeredScheme(Scheme[Grid]):
     def _check_size(self, cells: int) -> None:
         require_room(cells, self.domain.dimension, len(self.demand.masses), self.options.memory)
 
-    def first(self) -> Grid:
+    def first(self, router: Router) -> Grid:
         box, places = self.domain.box, self.domain.places
         resolution = self.options.resolution or _RESOLUTION[box.dimension]
         self._check_size(int(box.cells_per_side(resolution).prod(dtype=float)))
@@ -82,4 +83,6 @@ class StaggeredScheme(Scheme[Grid]):
         points = lift(grid.box.low + lattice * grid.sizes.min(axis=0))
         flux = np.pad(solution.flux(problem), ((0, 0), (0, 3 - problem.dimension), (0, 0)))
         kind = "pixel" if problem.dimension == 2 else "voxel"
-        return Field(kind, points, cells.reshape(len(flux), -1), solution.density(problem), flux)
+        return Field(
+            kind, points, cells.reshape(len(flux), -1), solution.density(problem), lambda: flux
+        )

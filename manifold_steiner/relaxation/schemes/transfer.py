@@ -1,37 +1,42 @@
 """Carrying a solution of the `potential` scheme to the next mesh."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...geometry.mesh import Mesh
-from ...geometry.quadratic import as_quadratic
-from ...support.arrays import Array
-from ..discrete import Solution, Start, SubsetFlux
+from ...geometry.placed import PlacedMesh
+from ...support.arrays import Array, Sparse
+from ..discrete import Solution, Start
 
 
-def carry_potentials(
-    old: Mesh, solution: Solution, new: Mesh, parents: Array, degree: int
-) -> Start:
+def points_per_cell(placed: PlacedMesh[Mesh]) -> int:
+    return placed.mesh.dimension + 1 if placed.degree == 2 else 1
+
+
+def carry(
+    before: PlacedMesh[Mesh], solution: Solution, after: PlacedMesh[Mesh], parents: Array
+) -> tuple[Start, Sparse]:
     """`parents[k]` is the old cell that new cell k lies in, or is nearest to.
 
-    The potentials are interpolated, which is exact after bisection. Each corner takes the
-    multipliers and the penalty of the nearest corner of its parent.
+    Each corner takes the multipliers and the penalty of the nearest corner of its parent. The
+    matrix interpolates quadratic potentials, which is exact after bisection.
     """
-    home = np.empty(len(new.points) + len(new.edges), np.int64)
-    home[new.quadratic_cells] = parents[:, None]
-    if degree == 1:
-        home, per_cell, donors = home[: len(new.points)], 1, parents
-    else:
-        per_cell = new.dimension + 1
-        cells = np.repeat(parents, per_cell)
-        inset = 0.9 * new.points[new.cells] + 0.1 * new.centres[:, None]
-        donors = cells * per_cell + old.barycentric(cells, inset.reshape(-1, 3)).argmax(axis=1)
-    places = old.barycentric(home, new.quadratic_points[: len(home)])
-    potentials = old.evaluate_quadratic(
-        as_quadratic(old, solution.potentials, degree), home, places
+    old, new, per_cell = before.mesh, after.mesh, points_per_cell(after)
+    home, donors = (
+        np.empty(len(new.points) + len(new.edges), np.int64),
+        np.repeat(parents, per_cell),
     )
+    home[new.quadratic_cells] = parents[:, None]
+    if after.degree == 1:
+        home = home[: len(new.points)]
+    if before.degree == 2:
+        inset = (0.9 * new.points[new.cells] + 0.1 * new.centres[:, None]).reshape(-1, 3)
+        donors = donors * per_cell + old.barycentric(donors, inset).argmax(axis=1)
+    places = old.barycentric(home, new.quadratic_points[: len(home)])
 
-    start = solution.carried(donors, len(old.cells) * per_cell)
+    start = solution.carried(donors, len(old.cells) * points_per_cell(before))
     parts, cells = start.parts, start.parts.points // per_cell
     turns = new.frames[cells] @ old.frames[parents[cells]].transpose(0, 2, 1)
     psi = np.einsum("pij,pj->pi", turns, parts.psi)
-    return Start(SubsetFlux(parts.points, parts.subsets, psi), potentials, start.penalties)
+    return replace(start, parts=replace(parts, psi=psi)), old.interpolation(home, places)

@@ -7,6 +7,7 @@ from ..discrete import DiscreteProblem, Goal, Minimiser, Start
 from . import mosek
 from .admm.control import Admm
 from .conic import ConicAnswer, ConicModel
+from .insured import Insured
 from .primal_dual import PrimalDual
 from .selection import ConicMinimiser
 
@@ -14,8 +15,11 @@ _BYTES_PER_FLOW = 2000  # of HiGHS, for one source on one edge
 
 
 def make_minimiser(problem: DiscreteProblem, start: Start | None, options: Options) -> Minimiser:
-    if options.solver == "admm":
+    def admm() -> Admm:
         return Admm(problem, start, options.threads or default_threads(), options.iterations)
+
+    if options.solver == "admm":
+        return admm()
     if options.solver == "primal-dual":
         return PrimalDual(problem, options.gamma, options.iterations)
     if options.solver == "highs":
@@ -23,7 +27,7 @@ def make_minimiser(problem: DiscreteProblem, start: Start | None, options: Optio
 
         need = _BYTES_PER_FLOW * len(problem.weights) * problem.sources
         require_memory(need, options.memory, "the linear programme", "use --solver admm")
-        return Highs(problem)
+        return Insured(Highs(problem), admm)
 
     def backend(model: ConicModel, goal: Goal) -> ConicAnswer:
         from . import clarabel

@@ -4,7 +4,7 @@ x holds the unknowns v_i of each source, which are free, and then (t, wψ_J) for
 a point and a subset, with t ≥ ‖wψ_J‖. Where B = I, (4.4) gives v outright, and it is left out.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -60,7 +60,7 @@ def build_model(problem: DiscreteProblem, chosen: SubsetFlux) -> ConicModel:
         right = np.concatenate([right, np.zeros(pairings.shape[0])])
     free = matrix.shape[1] - shape[1]
     objective = np.zeros(matrix.shape[1])
-    objective[free :: dimension + 1] = problem.costs[chosen.points] * chosen.limits(problem)
+    objective[free :: dimension + 1] = problem.costs[chosen.points] * chosen.limits
     return ConicModel(objective, sparse.csr_array(matrix), right, free, dimension + 1)
 
 
@@ -79,7 +79,7 @@ def read_answer(
         field = answer.y[at:].reshape(problem.sources, -1).T
         unknowns = answer.x[: model.free].reshape(problem.sources, -1).T
     psi = answer.x[model.free :].reshape(-1, model.cone_size)[:, 1:]
-    parts = SubsetFlux(chosen.points, chosen.subsets, psi / problem.weights[chosen.points, None])
+    parts = replace(chosen, psi=psi / problem.weights[chosen.points, None])
     energy = float(model.objective @ answer.x)
     solution = Solution(energy, potentials, parts, True, answer.iterations, unknowns, model.cones)
     return solution, field.reshape(-1, problem.dimension, problem.sources)

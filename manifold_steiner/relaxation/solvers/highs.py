@@ -77,6 +77,7 @@ def _layers(flows: Array) -> SubsetFlux:
         points.append(edge)
         members.append(sign * flows[edge] >= levels[edge, rank, None])
         psi.append(sign * heights[edge, rank])
+    heights = np.concatenate(psi)[:, None]
     return SubsetFlux(
-        np.concatenate(points), pack(np.vstack(members)), np.concatenate(psi)[:, None]
+        np.concatenate(points), pack(np.vstack(members)), heights, np.ones(len(heights))
     )

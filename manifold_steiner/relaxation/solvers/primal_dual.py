@@ -14,12 +14,11 @@ from ...problem.tariff import Tariff
 from ...support import parallel
 from ...support.arrays import Array, Sparse, lengths
 from ..discrete import DiscreteProblem, Goal, Solution, SubsetFlux
-from ..subsets.gauge import unpack
 from ..subsets.projection import Effort, Projector, in_use
 
 _CHECK_EVERY = 100  # iterations; a check is collective, and costs about one of them
 _MOST_ITERATIONS = 200_000  # as in the paper's Figure 3
-_EFFORT = Effort(2, 8, 1e-9)  # the scheme converges only with a nearly exact projection
+_EFFORT = Effort(2, 8, 1e-9, 8)  # the scheme converges only with a nearly exact projection
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,8 +127,8 @@ class _Loop:
 
     def _parts(self) -> SubsetFlux:
         """With wψ_J in place of ψ_J: Dykstra's corrections are Σ times that."""
-        points, subsets, psi = in_use(self._project.active)
-        return SubsetFlux(points, subsets, psi / self._share.point_steps[points, None])
+        points, subsets, psi, limits = in_use(self._project.active)
+        return SubsetFlux(points, subsets, psi / self._share.point_steps[points, None], limits)
 
     def advance(self, steps: int) -> Array:
         """Iterate. Returns this rank's terms of the energy, the dual value and three residuals."""
@@ -138,8 +137,7 @@ class _Loop:
         before = self._y.array_r.copy()
         self._step()
         share, parts, y = self._share, self._parts(), self._y.array_r
-        limits = share.tariff.price(unpack(parts.subsets, len(share.masses)) @ share.masses)
-        energy = share.costs[parts.points] * limits @ lengths(parts.psi)
+        energy = share.costs[parts.points] * parts.limits @ lengths(parts.psi)
         sigma = self._sigma.array_r
         broken = np.divide(y - before, sigma, out=np.zeros(len(y)), where=sigma > 0)
         # Each residual is weighed by the variable that it multiplies, which makes it an energy.
@@ -188,6 +186,6 @@ class PrimalDual:
         for (points, rows, columns), (parts, *values) in zip(self._places, found, strict=True):
             potentials[rows], unknowns[columns] = values
             at = points[parts.points]
-            pieces.append((at, parts.subsets, parts.psi / problem.weights[at, None]))
+            pieces.append((at, parts.subsets, parts.psi / problem.weights[at, None], parts.limits))
         parts = SubsetFlux(*(np.concatenate(column) for column in zip(*pieces, strict=True)))
         return Solution(float(self._energy), potentials, parts, converged, self._done, unknowns)

@@ -19,7 +19,7 @@ from ...problem.limits import require_memory
 from ...support.arrays import Array
 from ...support.clock import Stopped
 from ..discrete import DiscreteProblem, Goal, Solution, Start, SubsetFlux
-from ..subsets.gauge import pack
+from ..subsets.gauge import pack, unpack
 from ..subsets.worst import worst_subsets
 from .admm.control import Admm
 from .conic import ConicAnswer, ConicModel, build_model, read_answer
@@ -37,7 +37,8 @@ _BYTES_PER_CONE, _BYTES_PER_COUPLING = 2500, 700
 
 def _distinct(problem: DiscreteProblem, *groups: tuple[Array, Array]) -> SubsetFlux:
     table = np.unique(np.vstack([np.column_stack(group) for group in groups]), axis=0)
-    return SubsetFlux(table[:, 0], table[:, 1:], np.zeros((len(table), problem.dimension)))
+    limits = problem.tariff.price(unpack(table[:, 1:], problem.sources) @ problem.masses)
+    return SubsetFlux(table[:, 0], table[:, 1:], np.zeros((len(table), problem.dimension)), limits)
 
 
 def _everywhere(problem: DiscreteProblem, subsets: Array) -> tuple[Array, Array]:

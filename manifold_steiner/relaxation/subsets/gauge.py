@@ -19,7 +19,8 @@ class Gauge(NamedTuple):
     """The masses and the tariff, with one thread's scratch space."""
 
     tariff: Tariff
-    masses: Array  # (sources,)
+    masses: Array  # (padded sources,)
+    sources: Array  # (1,) a caller may lower it, and change the masses, for each point
     listed: Array  # (2^sources,) 1 / m(J)^2α where listing all subsets is quickest, else empty
     sums: Array  # (3, 2^sources) scratch of the listing
     stack: Array  # (STACK_ROWS, 18) scratch: a direction and its support point at each of 3 corners
@@ -40,7 +41,8 @@ def make_gauge(masses: Array, tariff: Tariff, dimension: int, listing: bool | No
         listed = np.concatenate([[0.0], tariff.price(members @ masses) ** -2.0])
     return Gauge(
         tariff,
-        np.array(masses, float),
+        np.pad(np.array(masses, float), (0, 16)),
+        np.full(16, count)[:1],
         listed,
         np.zeros((3, len(listed))),
         np.zeros((STACK_ROWS, 18)),

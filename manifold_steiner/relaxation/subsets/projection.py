@@ -2,8 +2,7 @@
 
 Dykstra's correction for a subset J is one vector ψ_J, repeated for each of its sources, so the
 projection of z is q_j = z_j − Σ_{J∋j} ψ_J. Each point keeps its few subsets and their ψ_J between
-calls. The sweeps touch only the sums over those subsets, whatever the number of sources, and the
-exact search adds any subset that the result violates.
+calls. The sweeps visit only those, and the exact search adds any subset that the result violates.
 
 With scales s, distance is Σ_j ‖q_j − z_j‖² / s_j, and source j takes s_j times each correction.
 """
@@ -17,9 +16,9 @@ from ...problem.tariff import Tariff
 from ...problem.tariff_kernels import price
 from ...support.arrays import Array, expand
 from ...support.jit import inlined, kernel
-from ...support.lanes import WIDTH, count_bits, load, padded, splat, store, total, where_bits
+from ...support.lanes import WIDTH, load, padded, splat, store, total, where_bits
 from .gauge import Gauge, axes, make_gauge, pad, word_count
-from .worst import worst_subset
+from .worst import Vector, worst_subset
 
 _KEEP_IDLE = 0.98  # an idle subset this near its limit will probably be needed again
 
@@ -31,29 +30,43 @@ class ActiveSets(NamedTuple):
     subsets: Array  # (slots, points, words)
     psi: Array  # (slots, points, dimension)
     limits: Array  # (slots, points) m(J)^α
-    scales: Array  # (padded sources,), or empty where all are one
 
 
 class Effort(NamedTuple):
     """How hard a projection tries."""
 
     searches: int  # the most searches for a violated subset
-    sweeps: int  # the most sweeps after each
+    sweeps: int  # the most sweeps before the first
     accuracy: float  # relative; both stop at it
+    resweeps: int  # the most sweeps after each subset that is added
 
 
 class Scratch(NamedTuple):
     """One thread's working space."""
 
     q: Array  # (dimension, padded sources) the projection
-    sums: Array  # (slots, dimension) Σ_J q_j
-    overlaps: Array  # (slots, slots) the total scales of the intersections
     gauge: Gauge
+    scales: Array  # (padded sources,)
 
 
-def make_active_sets(
-    points: int, dimension: int, sources: int, scales: Array | None = None
-) -> ActiveSets:
+class Spot(NamedTuple):
+    """A point's place in z, which holds its vectors as an array (dimension, lanes)."""
+
+    point: int
+    offset: int
+    lanes: int
+
+
+class InUse(NamedTuple):
+    """The non-zero corrections."""
+
+    points: Array
+    subsets: Array
+    psi: Array
+    limits: Array
+
+
+def make_active_sets(points: int, dimension: int, sources: int) -> ActiveSets:
     # More than a dozen subsets are rarely active at a point, except where many networks tie.
     slots = min(2 ** min(sources, 30), 12 + min(sources, 36))
     return ActiveSets(
@@ -61,119 +74,134 @@ def make_active_sets(
         np.zeros((slots, points, word_count(sources)), np.int64),
         np.zeros((slots, points, dimension)),
         np.zeros((slots, points)),
-        np.zeros(0) if scales is None or (scales == 1).all() else pad(scales),
     )
 
 
-def make_scratch(active: ActiveSets, gauge: Gauge) -> Scratch:
-    (slots, _, dimension), width = active.psi.shape, padded(len(gauge.masses))
+def make_scratch(active: ActiveSets, gauge: Gauge, scales: Array) -> Scratch:
+    dimension, width = active.psi.shape[2], padded(len(scales))
     return Scratch(
         np.zeros((dimension + 4, width))[:dimension],  # the slack separates threads' cache lines
-        np.zeros((slots + 8, dimension)),
-        np.zeros((slots + 8, slots)),
         gauge,
+        np.pad(scales, (0, 16)),
     )
 
 
-def in_use(active: ActiveSets) -> tuple[Array, Array, Array]:
-    """The point, the subset and the vector of every non-zero correction."""
+def in_use(active: ActiveSets) -> InUse:
     points, slots = expand(active.filled)
     used = active.psi[slots, points].any(axis=1)
     points, slots = points[used], slots[used]
-    return points, active.subsets[slots, points], active.psi[slots, points]
+    return InUse(points, *(a[slots, points] for a in (active.subsets, active.psi, active.limits)))
 
 
 @inlined
 def subtract_corrections(
-    z: Array, point: int, dims: tuple, active: ActiveSets, scratch: Scratch
+    z: Array, spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch
 ) -> None:
-    """Set `scratch.q` to the projection of `z[point]` that the stored ψ_J stand for."""
-    width, q = z.shape[2], scratch.q
-    for j in range(0, len(dims) * width, WIDTH):
-        store(q, j, load(z, point * len(dims) * width + j))
+    """Set `scratch.q` to the projection of a point's z that the stored ψ_J stand for."""
+    (point, offset, lanes), q, stride = spot, scratch.q, scratch.q.shape[1]
+    for j in range(0, lanes, WIDTH):
+        for k in range(len(dims)):
+            store(q, k * stride + j, load(z, offset + k * lanes + j))
     for slot in range(active.filled[point]):
-        for j in range(0, width, WIDTH):
-            bits = active.subsets[slot, point, j >> 6] >> (j & 63)
-            shares = where_bits(bits, load(active.scales, j) if len(active.scales) else splat(1.0))
-            for k in range(len(dims)):
-                correction = shares * splat(active.psi[slot, point, k])
-                store(q, k * width + j, load(q, k * width + j) - correction)
+        _correct(spot, slot, dims, active, scratch, _vector(active, slot, point, dims))
 
 
 @inlined
-def _enter(point: int, slot: int, dims: tuple, active: ActiveSets, scratch: Scratch) -> None:
-    """Compute the sum of `scratch.q` over a slot's subset, and its overlaps with earlier slots."""
-    width = scratch.q.shape[1]
+def _vector(active: ActiveSets, slot: int, point: int, dims: tuple) -> Vector:
+    psi = active.psi
+    y = psi[slot, point, 1] if len(dims) > 1 else 0.0
+    return psi[slot, point, 0], y, psi[slot, point, 2] if len(dims) > 2 else 0.0
+
+
+@inlined
+def _correct(
+    spot: Spot, slot: int, dims: tuple, active: ActiveSets, scratch: Scratch, by: Vector
+) -> None:
+    """Take a vector, times their scales, from the sources of a slot's subset."""
+    q, stride = scratch.q, scratch.q.shape[1]
+    for j in range(0, spot.lanes, WIDTH):
+        bits = active.subsets[slot, spot.point, j >> 6] >> (j & 63)
+        shares = where_bits(bits, load(scratch.scales, j))
+        for k in range(len(dims)):
+            store(q, k * stride + j, load(q, k * stride + j) - shares * splat(by[k]))
+
+
+@inlined
+def _sum(spot: Spot, slot: int, dims: tuple, active: ActiveSets, scratch: Scratch) -> tuple:
+    """Of the vectors and of the scales of a slot's subset."""
+    q, stride = scratch.q, scratch.q.shape[1]
+    x = y = z = size = splat(0.0)
+    for j in range(0, spot.lanes, WIDTH):
+        bits = active.subsets[slot, spot.point, j >> 6] >> (j & 63)
+        size, x = size + where_bits(bits, load(scratch.scales, j)), x + where_bits(bits, load(q, j))
+        y = y + where_bits(bits, load(q, stride + j)) if len(dims) > 1 else y
+        z = z + where_bits(bits, load(q, 2 * stride + j)) if len(dims) > 2 else z
+    return (
+        total(x),
+        total(y) if len(dims) > 1 else 0.0,
+        total(z) if len(dims) > 2 else 0.0,
+        total(size),
+    )
+
+
+@inlined
+def _forget(point: int, slot: int, dims: tuple, active: ActiveSets) -> None:
+    last = active.filled[point] - 1
+    active.limits[slot, point], active.filled[point] = active.limits[last, point], last
     for k in range(len(dims)):
-        part = splat(0.0)
-        for j in range(0, width, WIDTH):
-            bits = active.subsets[slot, point, j >> 6] >> (j & 63)
-            part = part + where_bits(bits, load(scratch.q, k * width + j))
-        scratch.sums[slot, k] = total(part)
-    for other in range(slot + 1):
-        shared = 0.0
-        for word in range(active.subsets.shape[2]):
-            both = active.subsets[slot, point, word] & active.subsets[other, point, word]
-            if len(active.scales) == 0:
-                shared += count_bits(both)
-            for j in range(64 * word, min(64 * word + 64, len(active.scales)), WIDTH):
-                shared += total(where_bits(both >> (j & 63), load(active.scales, j)))
-        scratch.overlaps[slot, other] = scratch.overlaps[other, slot] = shared
+        active.psi[slot, point, k] = active.psi[last, point, k]
+    for word in range(active.subsets.shape[2]):
+        active.subsets[slot, point, word] = active.subsets[last, point, word]
 
 
 @inlined
-def _sweep(point: int, dims: tuple, active: ActiveSets, scratch: Scratch, radius: float) -> float:
-    """Project onto each subset's constraint in turn. Returns the largest squared move of a sum."""
-    sums, psi, moved = scratch.sums, active.psi, 0.0
-    count = active.filled[point]
-    for slot in range(count - 1, -1, -1):
-        size, square = scratch.overlaps[slot, slot], 0.0
-        for k in range(len(dims)):
-            square += (sums[slot, k] + size * psi[slot, point, k]) ** 2
-        limit, share = radius * active.limits[slot, point], 0.0
+def _sweep(spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch, radius: float) -> float:
+    """Project onto each subset's constraint in turn. Returns the largest squared move of a sum.
+
+    A subset without a correction is forgotten, unless it is near its limit.
+    """
+    point, moved = spot.point, 0.0
+    for slot in range(active.filled[point] - 1, -1, -1):
+        (x, y, z, size), old = (
+            _sum(spot, slot, dims, active, scratch),
+            _vector(active, slot, point, dims),
+        )
+        x, y, z = x + size * old[0], y + size * old[1], z + size * old[2]
+        square, limit, share = x * x + y * y + z * z, radius * active.limits[slot, point], 0.0
         if square > limit * limit:
-            norm = math.sqrt(square)
-            share = (norm - limit) / (norm * size)
+            share = (1.0 - limit / math.sqrt(square)) / size
+        elif old == (0.0, 0.0, 0.0):
+            if square < (_KEEP_IDLE * limit) ** 2:
+                _forget(point, slot, dims, active)
+            continue
+        new = share * x, share * y, share * z
+        step = new[0] - old[0], new[1] - old[1], new[2] - old[2]
         for k in range(len(dims)):
-            step = share * (sums[slot, k] + size * psi[slot, point, k]) - psi[slot, point, k]
-            if step != 0.0:
-                psi[slot, point, k] += step
-                moved = max(moved, (step * size) ** 2)
-                for other in range(count):
-                    sums[other, k] -= scratch.overlaps[slot, other] * step
+            active.psi[slot, point, k] = new[k]
+        moved = max(moved, (step[0] ** 2 + step[1] ** 2 + step[2] ** 2) * size * size)
+        _correct(spot, slot, dims, active, scratch, step)
     return moved
 
 
-@inlined
-def _drop_idle(
-    point: int, dims: tuple, active: ActiveSets, scratch: Scratch, radius: float
-) -> None:
-    """Forget subsets without a correction that are far from their limit, and keep one slot free."""
-    count = active.filled[point]
-    weakest, least = -1, math.inf
-    for slot in range(count - 1, -1, -1):
-        pull = square = 0.0
-        for k in range(len(dims)):
-            pull += active.psi[slot, point, k] ** 2
-            square += scratch.sums[slot, k] ** 2
-        if pull < least:
-            weakest, least = slot, pull
-        idle = pull == 0.0 and square < (_KEEP_IDLE * radius * active.limits[slot, point]) ** 2
-        if idle or (slot == 0 and count == len(active.psi)):
-            gone, count = slot if idle else weakest, count - 1
-            active.limits[gone, point] = active.limits[count, point]
-            for k in range(len(dims)):
-                active.psi[gone, point, k] = active.psi[count, point, k]
-            for word in range(active.subsets.shape[2]):
-                active.subsets[gone, point, word] = active.subsets[count, point, word]
-    active.filled[point] = count
+@kernel
+def _make_room(spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch) -> None:
+    """Forget the subset with the least correction."""
+    weakest, least = 0, math.inf
+    for slot in range(active.filled[spot.point]):
+        x, y, z = _vector(active, slot, spot.point, dims)
+        if x * x + y * y + z * z < least:
+            weakest, least = slot, x * x + y * y + z * z
+    x, y, z = _vector(active, weakest, spot.point, dims)
+    _correct(spot, weakest, dims, active, scratch, (-x, -y, -z))
+    _forget(spot.point, weakest, dims, active)
 
 
 @kernel
-def _add_worst(point: int, dims: tuple, active: ActiveSets, scratch: Scratch, floor: float) -> bool:
+def _add_worst(spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch, floor: float) -> bool:
     """Give a slot to the worst subset of `scratch.q`, if it is new and beats `floor`."""
-    count, gauge = active.filled[point], scratch.gauge
-    if count == len(active.psi) or worst_subset(scratch.q, dims, gauge, floor) <= floor:
+    point, gauge = spot.point, scratch.gauge
+    count = active.filled[point]
+    if worst_subset(scratch.q, dims, gauge, floor) <= floor:
         return False
     for slot in range(count):
         same = True
@@ -181,8 +209,10 @@ def _add_worst(point: int, dims: tuple, active: ActiveSets, scratch: Scratch, fl
             same &= active.subsets[slot, point, word] == gauge.subset[word]
         if same:
             return False
-    mass = 0.0
-    for j in range(len(gauge.masses)):
+    if count == len(active.psi):
+        _make_room(spot, dims, active, scratch)
+    count, mass = active.filled[point], 0.0
+    for j in range(gauge.sources[0]):
         mass += gauge.masses[j] * ((gauge.subset[j >> 6] >> (j & 63)) & 1)
     active.limits[count, point] = price(gauge.tariff, mass)
     for word in range(len(gauge.subset)):
@@ -190,40 +220,34 @@ def _add_worst(point: int, dims: tuple, active: ActiveSets, scratch: Scratch, fl
     for k in range(len(dims)):
         active.psi[count, point, k] = 0.0
     active.filled[point] = count + 1
-    _enter(point, count, dims, active, scratch)
     return True
 
 
 @inlined
 def project(
     z: Array,
-    point: int,
+    spot: Spot,
     dims: tuple,
     active: ActiveSets,
     scratch: Scratch,
     radius: float,
     effort: Effort,
 ) -> bool:
-    """Project `z[point]` onto `radius` · K^α, into `scratch.q`. Returns whether a subset was added.
+    """Project the point's z onto `radius` · K^α, into `scratch.q`. True if a subset was added.
 
-    On entry `scratch.q` is `z[point]` less the stored corrections.
+    On entry `scratch.q` is the point's z less the stored corrections.
     """
-    searches, sweeps, accuracy = effort
-    for slot in range(active.filled[point]):
-        _enter(point, slot, dims, active, scratch)
-    added = False
+    (searches, sweeps, accuracy, resweeps), added = effort, False
     for search in range(searches + 1):
-        if active.filled[point] > 0:
-            for _ in range(sweeps):
-                moved = _sweep(point, dims, active, scratch, radius)
-                if active.filled[point] == 1 or moved <= (accuracy * radius) ** 2:
-                    break
-            subtract_corrections(z, point, dims, active, scratch)
-        floor = radius * (1.0 + accuracy)
-        if search == searches or not _add_worst(point, dims, active, scratch, floor):
+        for _ in range(resweeps if search else sweeps):
+            moved = _sweep(spot, dims, active, scratch, radius)
+            if active.filled[spot.point] <= 1 or moved <= (accuracy * radius) ** 2:
+                break
+        if search == searches or not _add_worst(
+            spot, dims, active, scratch, radius * (1 + accuracy)
+        ):
             break
         added = True
-    _drop_idle(point, dims, active, scratch, radius)
     return added
 
 
@@ -233,8 +257,9 @@ def _project_all(
 ) -> None:
     size = len(dims) * z.shape[2]
     for point in range(len(z)):
-        subtract_corrections(z, point, dims, active, scratch)
-        project(z, point, dims, active, scratch, radii[point], effort)
+        spot = Spot(point, point * size, z.shape[2])
+        subtract_corrections(z, spot, dims, active, scratch)
+        project(z, spot, dims, active, scratch, radii[point], effort)
         for j in range(0, size, WIDTH):
             store(z, point * size + j, load(scratch.q, j))
 
@@ -245,7 +270,9 @@ class Projector:
     def __init__(self, radii: Array, dimension: int, masses: Array, tariff: Tariff) -> None:
         self.active = make_active_sets(len(radii), dimension, len(masses))
         self._z = pad(np.zeros((len(radii), dimension, len(masses))))
-        scratch = make_scratch(self.active, make_gauge(masses, tariff, dimension))
+        scratch = make_scratch(
+            self.active, make_gauge(masses, tariff, dimension), np.ones(len(masses))
+        )
         self._arguments = axes(dimension), self.active, scratch, np.ascontiguousarray(radii)
 
     def __call__(self, field: Array, effort: Effort) -> None:

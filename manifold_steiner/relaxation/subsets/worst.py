@@ -43,7 +43,7 @@ def _half_space(q: Array, dims: tuple, t: Vector, gauge: Gauge, record: bool) ->
     """The support point for α = 0: the sum of the vectors that lean along t."""
     width = q.shape[1]
     x = y = z = splat(0.0)
-    for j in range(0, width, WIDTH):
+    for j in range(0, gauge.sources[0], WIDTH):
         qx = load(q, j)
         qy = load(q, width + j) if len(dims) > 1 else splat(0.0)
         qz = load(q, 2 * width + j) if len(dims) > 2 else splat(0.0)
@@ -63,7 +63,7 @@ def _best_prefix(q: Array, dims: tuple, t: Vector, gauge: Gauge, record: bool) -
     """The support point for α > 0."""
     keys, order, masses = gauge.keys, gauge.order, gauge.masses
     count = 0
-    for j in range(len(masses)):
+    for j in range(gauge.sources[0]):
         along = 0.0
         for k in range(len(dims)):
             along += q[k, j] * t[k]
@@ -218,7 +218,7 @@ def _search_sphere(q: Array, dims: tuple, gauge: Gauge, best: float) -> tuple[fl
 @kernel
 def _list_all(q: Array, dims: tuple, gauge: Gauge, best: float) -> float:
     sums, listed = gauge.sums, gauge.listed
-    for j in range(len(gauge.masses)):
+    for j in range(gauge.sources[0]):
         half = 1 << j
         for k in range(len(dims)):
             row, step = k * len(listed), splat(q[k, j])

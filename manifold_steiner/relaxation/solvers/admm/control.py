@@ -36,10 +36,12 @@ class Admm:
     def __init__(
         self, problem: DiscreteProblem, start: Start | None, threads: int, iterations: int | None
     ) -> None:
-        work = len(problem.weights) * (1 + problem.sources // 2)
+        work = problem.layout.cover.nnz * (1 + problem.layout.clusters.width // 2)
         team = Team(int(np.clip(work // _WORK_PER_THREAD, 1, threads)))
         self._exactly, self._done = iterations, 0
         self._stiffness = self._first = first = _COLD if start is None else _WARM
+        # Times about the total flux: the network's length or, on a graph, its number of edges.
+        first *= max(np.sqrt(problem.sources) / 2 / float(np.median(problem.costs)), 1.0)
         self._iteration = iteration = (
             Iteration(problem, first, start, team)
             if problem.averaging is None
@@ -49,6 +51,9 @@ class Admm:
         self._mixture = iteration.u.copy()
         self._mixture_ratios = np.full(len(iteration.costs), np.inf)  # upper bounds
         self._proved, self._objective, self._error = 0.0, 0.0, np.inf
+        self._last: Solution | None = None
+        self._drift = np.inf  # the error, but for the violations
+        self._hope = np.inf  # the most that the objective seems likely to reach
 
     def run(self, goal: Goal) -> Solution:
         iteration = self._iteration
@@ -60,11 +65,14 @@ class Admm:
             if self._done < _FORMING and steps == _ROUND:
                 steps //= 2
             self._round(min(steps, most - self._done), goal)
+            goal.report(self._proved)
+        if self._last is not None and self._last.iterations == self._done and self._last.converged:
+            return self._last
         found = iteration.export(self._mixture)
         assert found.potentials is not None
         converged = self._reached(goal) or self._done >= most
         energy = max(self._objective, self._proved)
-        return Solution(
+        self._last = Solution(
             energy,
             found.potentials,
             found.parts,
@@ -72,7 +80,10 @@ class Admm:
             self._done,
             iteration.unknowns,
             penalties=found.penalties,
+            leaks=iteration.leaks(),
+            proved=self._proved,
         )
+        return self._last
 
     def test_field(self) -> Array:
         """φ of the potentials that `run` returned, shape (points, dimension, sources)."""
@@ -81,10 +92,15 @@ class Admm:
     def _reached(self, goal: Goal) -> bool:
         if self._done == 0:
             return False
-        tolerance = goal.tolerance
-        if not goal.final and goal.enough < np.inf:  # this mesh falls short: solve it only so well
-            tolerance = max(tolerance, 0.5 * (1 - self._objective / goal.enough))
-        return self._proved >= goal.enough or self._error <= tolerance
+        tolerance, error = goal.tolerance, self._error
+        short = not goal.final and self._hope < goal.enough * (1 + tolerance) < np.inf
+        if short:  # this mesh is only solved well enough to be refined
+            tolerance = max(5 * tolerance, 0.5 * (1 - self._objective / goal.enough))
+        if (short or goal.rough) and not self._iteration.problem.layout.is_single:
+            # Only the flux is wanted, and among many sources it settles long before the last
+            # violation is mended.
+            error = max(2 * self._drift, error / (20 if goal.rough else 4))
+        return self._proved >= goal.enough or error <= tolerance
 
     def _round(self, steps: int, goal: Goal) -> None:
         iteration = self._iteration
@@ -103,11 +119,18 @@ class Admm:
         # The energy lags behind the objective, and overstates the error of a settled solve.
         estimates = self._proved, objective, before, (energy + objective) / 2
         self._objective, self._error = objective, float(np.ptp(estimates)) / max(*estimates, 1e-300)
+        self._drift = float(np.ptp(estimates[1:])) / max(*estimates, 1e-300)
+        self._hope = objective + max(objective - before, 0.0)
 
         slowness = max(abs(objective - energy), 2 * abs(objective - before) if before else 0, 1e-12)
         balance = max(objective - objective / ratios.max(), 0.0) / slowness
+        if objective <= 0:  # so soft that the projections cannot keep up
+            balance = 4.0
         # Early violations pass by themselves, so the penalty may only grow with the iterations.
         ceiling = min(self._first * max(2.0, self._done / _FORMING) ** _GROWTH, _STIFFEST)
+        spare = min(objective, before) - goal.enough
+        if 3 * spare > abs(objective - before):  # high enough: only the violations remain
+            balance, ceiling = 4.0, _STIFFEST
         self._stiffness = min(max(self._stiffness * np.clip(balance**0.5, 0.5, 2), 1.0), ceiling)
         weights, extent, excess = iteration.weights, iteration.problem.extent, (ratios - 1).clip(0)
         mean = max(float(flux @ weights), 1e-3) / extent

@@ -20,7 +20,7 @@ from . import kernels
 # Relative to the energy's own scale at each row or unknown:
 _CONSTRAINT = 1e6  # nearly exact in one step, yet leaves the factor ten digits
 _DAMPING = 1e-5  # some fields have neither divergence nor mean
-_EFFORT = Effort(1, 4, 1e-6)  # one search in every iteration, as no point rests here
+_EFFORT = Effort(1, 4, 1e-6, 4)  # one search in every iteration, as no point rests here
 
 
 class GeneralIteration:
@@ -40,9 +40,12 @@ class GeneralIteration:
         blocks[row, place, 0] = stacked.data
         links = sparse.triu(abs(stacked).T @ abs(stacked), 1, format="coo")
         order = np.argsort(dissection_rank(np.column_stack(links.coords), unknowns))
-        structure, self._number = analyse(cliques, order)
-        self._stencils = numeric.Stencils(self._number[cliques], blocks)
-        self._factor = numeric.make_factor(structure, grounded=False)
+        structure, number = analyse(cliques, order)
+        self._number = number[:-1]
+        self._stencils = numeric.Stencils(
+            number[cliques], np.arange(len(cliques), dtype=np.int32), blocks
+        )
+        self._factor = numeric.make_factor(structure, np.zeros(unknowns, bool))
         self._panels = np.arange(len(structure.parent))
         columns = np.argsort(self._number)
         self._averaging = problem.averaging[:, columns]
@@ -128,10 +131,13 @@ class GeneralIteration:
     def flux(self) -> tuple[Array, Array]:
         return kernels.flux_and_density(self._project.active, self.penalties, self.costs)
 
+    def leaks(self) -> Array:
+        return np.zeros(1)
+
     def export(self, u: Array) -> Start:
-        points, subsets, psi = in_use(self._project.active)
+        points, subsets, psi, limits = in_use(self._project.active)
         return Start(
-            SubsetFlux(points, subsets, psi * self.penalties[points, None]),
+            SubsetFlux(points, subsets, psi * self.penalties[points, None], limits),
             u[: len(self._multipliers)].copy(),
             self.penalties,
         )

@@ -1,131 +1,170 @@
 """The state of ADMM on the dual problem, max b·u with Gu = q and q ∈ cK^α, and its steps.
 
-The rows are renumbered for the factor, and the points sorted by the subtree that they touch. A
-thread then runs its back substitution, its points and its forward substitution without meeting
-another; only the few rows above the subtrees are solved serially.
+The linear step falls apart into one Laplace problem for each patch, zero on its border. It would
+not in the norm of the projection alone, so a proximal term on the clusters that are split makes up
+the difference. Such a term leaves ADMM convergent.
 """
-
-from itertools import pairwise
 
 import numpy as np
 
+from ....problem.tariff import Tariff
 from ....support.arrays import Array, expand
 from ....support.lanes import padded
 from ....support.team import Team
+from ...clusters import Clusters
 from ...discrete import DiscreteProblem, Start, SubsetFlux
 from ...subsets.gauge import axes, make_gauge, pad
 from ...subsets.projection import in_use, make_active_sets, make_scratch
 from ..cholesky import numeric
-from ..cholesky.symbolic import analyse, share_out, with_cliques
 from . import kernels
+from .layout import lay_out
 
 _SEARCH_SLACK = 1e-3  # while iterating, a subset violated by less can wait; ratios are always exact
-_POINT_WORK = 40  # a point costs about as much as this many entries of the factor
+
+
+def _scales(clusters: Clusters, tariff: Tariff) -> tuple[Array, Array]:
+    """The weights of `Plan`. A cluster's gradient is about as large as the price of its mass.
+
+    Dividing its penalty by that keeps all violations in proportion. Within a patch the weights must
+    go as the masses, and sum to no less than the weight above: `_lift` makes up the difference.
+    """
+    scales = np.where(clusters.totals > 0, tariff.price(clusters.totals), 0.0)
+    scales, passed = scales.reshape(-1, clusters.width), np.ones(len(clusters.splits))
+    for patch, above in enumerate(clusters.splits[1:], 1):
+        passed[patch] = min(scales.flat[above] / scales[patch].sum(), 1.0)
+        scales[patch] = clusters.shares[patch] * scales.flat[above] / passed[patch]
+    return scales, passed
 
 
 class Iteration:
-    """Arrays over points or rows are in the internal order, unless a method says otherwise."""
+    """Arrays over points or rows are in the layout's order, unless a method says otherwise."""
 
     unknowns = None  # v is the sum of the multipliers
 
     def __init__(
         self, problem: DiscreteProblem, stiffness: float, start: Start | None, team: Team
     ) -> None:
-        assert problem.order is not None
-        self.problem, self._team = problem, team
-        rows, blocks = kernels.extract_stencils(problem)
-        structure, self._number = analyse(rows, problem.order)
-        rows, columns = self._number[rows], structure.columns
-
-        panel = np.searchsorted(columns, rows.min(axis=1), side="right") - 1
-        points_in_panel = np.bincount(panel, minlength=len(columns) - 1)
-        work = np.diff(structure.offsets) + _POINT_WORK * points_in_panel
-        share = share_out(structure, work, team.size)
-        *self._nodes, self._top = (np.flatnonzero(share == k) for k in range(team.size + 1))
-        self._top_rows = np.flatnonzero(np.repeat(share, np.diff(columns)) == team.size)
-        owner = share[panel] % team.size
-        self._points = np.lexsort((panel, owner))
-        self._stencils = numeric.Stencils(rows[self._points], blocks[self._points])
-        self._factor = numeric.make_factor(with_cliques(structure, self._stencils.rows), True)
-
-        count, width = len(rows), padded(problem.sources)
-        self.weights, self.costs = problem.weights[self._points], problem.costs[self._points]
-        # A light source has small gradients. Dividing its penalty by their scale keeps its
-        # violations small in proportion, and the factor still serves all sources.
-        scales = problem.tariff.price(problem.masses)
+        self.problem, self._team, patches = problem, team, problem.layout
+        self._layout = layout = lay_out(problem, patches, team.size)
+        self._top_rows = np.flatnonzero(layout.row_shares == team.size)
+        self.weights, self.costs = problem.weights[layout.points], problem.costs[layout.points]
         self.penalties = stiffness / problem.extent / self.costs
-        self.u = np.zeros((len(self._number), width))
-        active = make_active_sets(count, problem.dimension, problem.sources, scales)
-        z, rest = np.zeros((count, problem.dimension, width)), np.zeros(count, np.int8)
+
+        clusters, count, width = (
+            patches.clusters,
+            len(layout.points),
+            padded(patches.clusters.width),
+        )
+        self._lanes = int(np.diff(layout.lanes.starts).max()) * clusters.width
+        scales, passed = _scales(clusters, problem.tariff)
+        tables = map(pad, (clusters.totals.reshape(scales.shape), scales, clusters.shares))
+        self._plan = kernels.Plan._make([layout.lanes, layout.stencils, *tables, passed])
+        self.u = np.zeros((len(layout.number) + 1, width))
+        z = np.zeros((layout.lanes.starts[-1], problem.dimension, width))
+        active, rest = (
+            make_active_sets(count, problem.dimension, self._lanes),
+            np.zeros(count, np.int8),
+        )
         self.state = kernels.State(self.u, z, active, self.costs, self.weights.copy(), rest)
-        terminals = np.flatnonzero(problem.supply.any(axis=1))
-        self._terminals, self._supply = self._number[terminals], pad(problem.supply[terminals])
-        row_share = share[np.searchsorted(columns, self._terminals, side="right") - 1] % team.size
-        self._loads = [
-            (self._terminals[row_share == k], self._supply[row_share == k] * pad(scales))
-            for k in range(team.size)
-        ]
-        ends = np.cumsum(np.bincount(owner, minlength=team.size)).tolist()
-        self._workers = [self._worker(*run) for run in pairwise([0, *ends])]
+
+        loaded = np.flatnonzero(problem.supply.any(axis=1))
+        self._terminals, self._supply = layout.number[loaded], pad(problem.supply[loaded])
+        patch = patches.free.indices[loaded]
+        loads = self._supply * self._plan.scales[patch]
+        loads -= self._plan.shares[patch] * loads.sum(axis=1, keepdims=True)
+        mine = layout.row_shares[self._terminals] % team.size == np.arange(team.size)[:, None]
+        self._loads = [(self._terminals[chosen], loads[chosen]) for chosen in mine]
+        self._workers = [self._worker(*run) for run in layout.runs]
         if start is not None:
             self._resume(start)
 
     def _worker(self, begin: int, end: int) -> kernels.Worker:
-        problem = self.problem
-        gauge = make_gauge(problem.masses, problem.tariff, problem.dimension)
-        scratch = make_scratch(self.state.active, gauge._replace(slack=_SEARCH_SLACK))
-        return kernels.Worker(axes(problem.dimension), begin, end, scratch, np.zeros(self.u.shape))
+        problem, plan, dims = self.problem, self._plan, axes(self.problem.dimension)
+        if problem.layout.is_single:
+            gauge = make_gauge(problem.masses, problem.tariff, problem.dimension)
+            scales = plan.scales[0, : problem.sources]
+        else:  # both are filled in at each point
+            gauge = make_gauge(
+                np.ones(self._lanes), problem.tariff, problem.dimension, listing=False
+            )
+            scales = np.zeros(self._lanes)
+        scratch = make_scratch(self.state.active, gauge._replace(slack=_SEARCH_SLACK), scales)
+        field = np.zeros((problem.dimension + 4, scratch.q.shape[1]))[: problem.dimension]
+        return kernels.Worker(dims, begin, end, scratch, field, np.zeros(self.u.shape))
 
     def _resume(self, start: Start) -> None:
         """Take over a start, given in the problem's order."""
+        layout, active = self._layout, self.state.active
         if start.penalties is not None:
-            self.penalties = start.penalties[self._points]
+            self.penalties = start.penalties[layout.points]
         if start.potentials is not None:
-            self.u[self._number] = pad(start.potentials)
-        parts, active = start.parts.inherit(self._points, len(self._points)), self.state.active
-        _, slots = expand(np.bincount(parts.points, minlength=len(self._points)))
+            local = start.cover is not None
+            self.u[layout.number] = pad(
+                self.problem.layout.gather(start.potentials) if local else start.potentials
+            )
+        parts = start.parts.inherit(layout.points, len(layout.points))
+        _, slots = expand(np.bincount(parts.points, minlength=len(layout.points)))
         fits = slots < len(active.psi) - 1
         parts, slots = parts.take(fits), slots[fits]
-        active.filled[:] = np.bincount(parts.points, minlength=len(self._points))
-        active.subsets[slots, parts.points] = parts.subsets
+        active.filled[:] = np.bincount(parts.points, minlength=len(layout.points))
+        subsets = parts.subsets
+        if start.cover is not None:
+            before, subsets = (
+                start.cover[layout.points],
+                np.zeros((len(slots), active.subsets.shape[2]), np.int64),
+            )
+            old = (
+                before.indptr.astype(np.int64),
+                before.indices.astype(np.int32),
+                np.ascontiguousarray(parts.subsets),
+            )
+            kernels.widen(self._plan, parts.points, old, subsets)
+        active.subsets[slots, parts.points] = subsets
         active.psi[slots, parts.points] = parts.psi / self.penalties[parts.points, None]
-        active.limits[slots, parts.points] = parts.limits(self.problem)
-        kernels.restart(self._workers[0], self._stencils, self.state)
+        active.limits[slots, parts.points] = parts.limits
+        self._team.run(lambda k: kernels.restart(self._workers[k], self._plan, self.state))
 
     def set_penalties(self, penalties: Array) -> None:
         """Change r, keeping q and the flux ry, and factor GᵀWrG."""
-        kernels.rescale(self._workers[0], self.state, self.penalties / penalties)
+        layout, factors = self._layout, self.penalties / penalties
         self.penalties = penalties
         self.state.stiffness[:] = self.weights * penalties
 
-        def factorise(nodes: Array) -> None:
-            numeric.factorise(self._factor, nodes, self._stencils, self.state.stiffness)
+        def factorise(share: int) -> None:
+            numeric.factorise(
+                layout.factor, layout.panels[share], layout.stencils, self.state.stiffness
+            )
 
-        self._team.run(lambda share: factorise(self._nodes[share]))
-        factorise(self._top)
-        for worker in self._workers:
-            worker.right.fill(0.0)
-        self._team.run(lambda share: self._update(share, 0.0))
+        def prepare(share: int) -> None:
+            kernels.rescale(self._workers[share], self._plan, self.state, factors)
+            factorise(share)
+            self._workers[share].right.fill(0.0)
+            self._update(share, 0.0)
+
+        self._team.run(prepare)
+        factorise(-1)
 
     def step(self) -> None:
         """One iteration."""
         first, *others = (worker.right for worker in self._workers)
+        factor, top = self._layout.factor, self._layout.panels[-1]
         for right in others:
             first[self._top_rows] += right[self._top_rows]
             right[self._top_rows] = 0.0
-        numeric.forward(self._factor, self._top, first)
-        numeric.backward(self._factor, self._top, first, self.u)
+        numeric.forward(factor, top, first)
+        numeric.backward(factor, top, first, self.u)
         self._team.run(self._step)
 
     def _step(self, share: int) -> None:
-        numeric.backward(self._factor, self._nodes[share], self._workers[share].right, self.u)
+        layout = self._layout
+        numeric.backward(layout.factor, layout.panels[share], self._workers[share].right, self.u)
         self._update(share, kernels.OVER_RELAXATION)
 
     def _update(self, share: int, relaxation: float) -> None:
         worker, (rows, supply) = self._workers[share], self._loads[share]
         worker.right[rows] += supply
-        kernels.sweep(worker, self._stencils, self.state, relaxation)
-        numeric.forward(self._factor, self._nodes[share], worker.right)
+        kernels.sweep(worker, self._plan, self.state, relaxation)
+        numeric.forward(self._layout.factor, self._layout.panels[share], worker.right)
 
     def objective(self, u: Array) -> float:
         return float((u[self._terminals] * self._supply).sum())
@@ -137,25 +176,36 @@ class Iteration:
         def measure(share: int) -> None:
             worker = self._workers[share]
             exact = worker.scratch._replace(gauge=worker.scratch.gauge._replace(slack=0.0))
-            worker = worker._replace(scratch=exact)
-            kernels.measure(worker, self._stencils, self.state, floor, ratios)
+            kernels.measure(worker._replace(scratch=exact), self._plan, self.state, floor, ratios)
 
         self._team.run(measure)
         return ratios
 
     def test_field(self, u: Array) -> Array:
-        """Gu, shape (points, dimension, sources), in the problem's order."""
+        """Gu of one global patch, shape (points, dimension, sources), in the problem's order."""
         problem = self.problem
-        gradients = problem.gradient @ u[self._number, : problem.sources]
+        gradients = problem.gradient @ u[self._layout.number, : problem.sources]
         return gradients.reshape(-1, problem.dimension, problem.sources)
 
     def flux(self) -> tuple[Array, Array]:
         return kernels.flux_and_density(self.state.active, self.penalties, self.costs)
 
+    def leaks(self) -> Array:
+        """(patches,) how much of a unit flux fails to balance on the border of each."""
+        leaks = np.zeros((self._team.size, len(self._plan.masses)))
+        if not self.problem.layout.is_single:
+            self._team.run(
+                lambda k: kernels.leaks(self._workers[k], self._plan, self.state, leaks[k])
+            )
+        return leaks.sum(axis=0)
+
     def export(self, u: Array) -> Start:
         """The potentials u with the present multipliers and penalties, in the problem's order."""
-        points, subsets, psi = in_use(self.state.active)
-        parts = SubsetFlux(self._points[points], subsets, psi * self.penalties[points, None])
-        penalties = np.empty(len(self._points))
-        penalties[self._points] = self.penalties
-        return Start(parts, u[self._number, : self.problem.sources], penalties)
+        order, used = self._layout.points, in_use(self.state.active)
+        psi = used.psi * self.penalties[used.points, None]
+        penalties = np.empty(len(order))
+        penalties[order] = self.penalties
+        potentials = u[self._layout.number, : self.problem.layout.clusters.width]
+        return Start(
+            SubsetFlux(order[used.points], used.subsets, psi, used.limits), potentials, penalties
+        )

@@ -1,20 +1,22 @@
-"""The compiled passes of an ADMM iteration. Arrays over the sources are padded to whole vectors."""
+"""The compiled passes of an ADMM iteration. Arrays over lanes are padded to whole vectors."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....support.arrays import Array
-from ....support.jit import compiled, inlined, kernel
-from ....support.lanes import WIDTH, load, splat, store
-from ...discrete import DiscreteProblem
-from ...subsets.projection import ActiveSets, Effort, Scratch, project, subtract_corrections
+from ....support.jit import inlined, kernel
+from ....support.lanes import WIDTH, load, splat, store, total, where_bits, where_positive
+from ...subsets.projection import ActiveSets, Effort, Scratch, Spot, project, subtract_corrections
 from ...subsets.worst import worst_subset
 from ..cholesky.numeric import Stencils
+from .layout import Lanes
 
 OVER_RELAXATION = 1.7  # inside the 1.5 to 1.8 that usually speeds ADMM up; 2 no longer converges
-_SWEEPS = 4  # each projection starts from the last one, so a few sweeps keep up with the iterate
+# Each projection starts from the last one, so a few sweeps keep up with the iterate. A subset that
+# is missing holds it back more.
+_SWEEPS, _SEARCHES = 2, 3
 _ACCURACY = 1e-6  # below the smallest gap that ADMM is asked for
 _REST = 4  # iterations between the searches, the dearest step, where the last one found nothing
 
@@ -26,148 +28,247 @@ class Worker(NamedTuple):
     begin: int  # its run of the points
     end: int
     scratch: Scratch
-    right: Array  # (rows, padded sources) its terms of the next right-hand side
+    field: Array  # (dimension, lanes) scratch, for a gradient or a flux
+    right: Array  # (rows, width) its terms of the next right-hand side
+
+
+class Plan(NamedTuple):
+    """What never changes."""
+
+    lanes: Lanes
+    stencils: Stencils
+    masses: Array  # (patches, width) of each cluster
+    scales: Array  # its weight in the projection
+    shares: Array  # its part of the cluster that it splits
+    passed: Array  # (patches,) the weight of the cluster that each splits, over the sum of its own
 
 
 class State(NamedTuple):
     """The iterate. The projection of z is ADMM's q, and the rest of z its scaled multiplier y."""
 
-    u: Array  # (rows, padded sources)
-    z: Array  # (points, dimension, padded sources)
+    u: Array  # (rows, width)
+    z: Array  # for each point in turn, (dimension, its lanes)
     active: ActiveSets
     radii: Array  # (points,)
     stiffness: Array  # (points,) weight times penalty
     rest: Array  # (points,) iterations until the next search
 
 
-@compiled
-def _gather_blocks(starts: Array, rows: Array, values: Array, weights: Array, size: int) -> tuple:
-    dimension = (len(starts) - 1) // len(weights)
-    read = np.empty((len(weights), size), np.int32)
-    blocks = np.zeros((len(weights), size, dimension))
-    widest = 0
-    for point in range(len(weights)):
-        found = 0
-        for k in range(dimension):
-            for at in range(starts[point * dimension + k], starts[point * dimension + k + 1]):
-                entry = 0
-                while entry < found and read[point, entry] != rows[at]:
-                    entry += 1
-                if entry == size:
-                    return read, blocks, size + 1
-                found = max(found, entry + 1)
-                read[point, entry] = rows[at]
-                blocks[point, entry, k] = values[at] / weights[point]
-        widest = max(widest, found)
-        for entry in range(found, size):
-            read[point, entry] = read[point, 0]
-    return read, blocks, widest
-
-
-def extract_stencils(problem: DiscreteProblem) -> Stencils:
-    """G = W⁻¹Aᵀ as blocks."""
-    matrix = problem.divergence.tocsc()
-    starts, rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
-    size = int(np.diff(starts).max())
-    while True:
-        read, blocks, needed = _gather_blocks(starts, rows, matrix.data, problem.weights, size)
-        if needed <= size:
-            return Stencils(read, blocks)
-        size = needed
+@inlined
+def _visit(worker: Worker, plan: Plan, point: int) -> Spot:
+    """Give the scratch the masses and the scales of a point's groups, and zero to other lanes."""
+    lanes, scratch, width = plan.lanes, worker.scratch, plan.masses.shape[1]
+    first, last = lanes.starts[point], lanes.starts[point + 1]
+    if len(lanes.groups):
+        scratch.gauge.sources[0] = (last - first) * width
+        for entry in range(max(first, 0), last):
+            for j in range(0, width, WIDTH):
+                bits, at = lanes.groups[entry] >> j, lanes.patches[entry] * width + j
+                lane = (entry - first) * width + j
+                store(scratch.gauge.masses, lane, where_bits(bits, load(plan.masses, at)))
+                store(scratch.scales, lane, where_bits(bits, load(plan.scales, at)))
+    return Spot(point, first * len(worker.dims) * width, (last - first) * width)
 
 
 @inlined
-def _gradient(stencils: Stencils, point: int, dims: tuple, u: Array, j: int) -> tuple:
-    x = y = z = splat(0.0)
-    for entry in range(stencils.rows.shape[1]):
-        value = load(u, stencils.rows[point, entry] * u.shape[1] + j)
-        x = x + splat(stencils.blocks[point, entry, 0]) * value
-        if len(dims) > 1:
-            y = y + splat(stencils.blocks[point, entry, 1]) * value
-        if len(dims) > 2:
-            z = z + splat(stencils.blocks[point, entry, 2]) * value
-    return x, y, z
-
-
-@kernel
-def sweep(worker: Worker, stencils: Stencils, state: State, relaxation: float) -> None:
-    """Update z from Gu, project it, and add GᵀWr(q − y) to `right`, in one pass over the points."""
-    dims, begin, end, scratch, right = worker
-    u, z, q, width = state.u, state.z, scratch.q, state.u.shape[1]
-    for point in range(max(begin, 0), end):  # known not to count from the end
-        at = point * len(dims) * width
-        subtract_corrections(z, point, dims, state.active, scratch)
+def _gradients(worker: Worker, plan: Plan, u: Array, point: int, out: Array) -> None:
+    """Of each group's sum of potentials: its own cluster's, and its share of those above."""
+    lanes, (rows, _, blocks), dims = plan.lanes, plan.stencils, worker.dims
+    first, last, width, stride = (
+        lanes.starts[point],
+        lanes.starts[point + 1],
+        u.shape[1],
+        out.shape[1],
+    )
+    for entry in range(max(first, 0), last):
         for j in range(0, width, WIDTH):
-            gradient = _gradient(stencils, point, dims, u, j)
+            x = y = z = splat(0.0)
+            if entry > first:
+                share, above = (
+                    load(plan.shares, lanes.patches[entry] * width + j),
+                    np.uint64(lanes.parents[entry]),
+                )
+                x = share * splat(out[0, above])
+                y = share * splat(out[1, above]) if len(dims) > 1 else y
+                z = share * splat(out[2, above]) if len(dims) > 2 else z
+            for k in range(rows.shape[1]):
+                value = load(u, rows[entry, k] * width + j)
+                x = x + splat(blocks[point, k, 0]) * value
+                y = y + splat(blocks[point, k, 1]) * value if len(dims) > 1 else y
+                z = z + splat(blocks[point, k, 2]) * value if len(dims) > 2 else z
+            gradient = x, y, z
             for k in range(len(dims)):
-                old = load(q, k * width + j)
-                step = splat(relaxation) * (gradient[k] - old)
-                store(q, k * width + j, old + step)
-                store(z, at + k * width + j, load(z, at + k * width + j) + step)
+                store(out, k * stride + (entry - first) * width + j, gradient[k])
 
-        due = state.rest[point] == 0
-        effort = Effort(2 if due else 0, _SWEEPS, _ACCURACY)
-        added = project(z, point, dims, state.active, scratch, state.radii[point], effort)
-        state.rest[point] = 0 if added else (_REST if due else state.rest[point] - 1)
 
-        once, twice = splat(state.stiffness[point]), splat(2.0 * state.stiffness[point])
+@inlined
+def _of_groups(worker: Worker, lane: int, values: Any) -> Any:
+    """Zero in the lanes that are split."""
+    return where_positive(load(worker.scratch.scales, lane), values)
+
+
+@inlined
+def _lift(worker: Worker, plan: Plan, entry: Any, lane: int) -> None:
+    """The adjoint of that sharing. The lane above keeps the rest of its proximal term."""
+    field, width = worker.field, plan.shares.shape[1]
+    for k in range(len(worker.dims)):
+        at, whole = k * field.shape[1] + lane, splat(0.0)
         for j in range(0, width, WIDTH):
-            x = y = w = twice * load(q, j) - once * load(z, at + j)
-            if len(dims) > 1:
-                y = twice * load(q, width + j) - once * load(z, at + width + j)
-            if len(dims) > 2:
-                w = twice * load(q, 2 * width + j) - once * load(z, at + 2 * width + j)
-            for entry in range(stencils.rows.shape[1]):
-                target = stencils.rows[point, entry] * width + j
-                value = load(right, target) + splat(stencils.blocks[point, entry, 0]) * x
-                if len(dims) > 1:
-                    value = value + splat(stencils.blocks[point, entry, 1]) * y
-                if len(dims) > 2:
-                    value = value + splat(stencils.blocks[point, entry, 2]) * w
+            whole = whole + load(field, at + j)
+        above, parent = total(whole), np.uint64(plan.lanes.parents[entry])
+        field[k, parent] += plan.passed[plan.lanes.patches[entry]] * (above - field[k, parent])
+        for j in range(0, width, WIDTH):
+            share = load(plan.shares, plan.lanes.patches[entry] * width + j)
+            store(field, at + j, load(field, at + j) - share * splat(above))
+
+
+@inlined
+def _scatter(worker: Worker, plan: Plan, point: int) -> None:
+    """Add Gᵀ times the worker's field to its right-hand side."""
+    (rows, _, blocks), field, right, dims = plan.stencils, worker.field, worker.right, worker.dims
+    first, width, stride = plan.lanes.starts[point], right.shape[1], field.shape[1]
+    for back in range(plan.lanes.starts[point + 1] - first - 1, -1, -1):
+        entry, lane = np.uint64(first + back), back * width
+        if back > 0:
+            _lift(worker, plan, entry, lane)
+        for j in range(0, width, WIDTH):
+            x = y = z = load(field, lane + j)
+            y = load(field, stride + lane + j) if len(dims) > 1 else y
+            z = load(field, 2 * stride + lane + j) if len(dims) > 2 else z
+            for k in range(rows.shape[1]):
+                target = rows[entry, k] * width + j
+                value = load(right, target) + splat(blocks[point, k, 0]) * x
+                value = value + splat(blocks[point, k, 1]) * y if len(dims) > 1 else value
+                value = value + splat(blocks[point, k, 2]) * z if len(dims) > 2 else value
                 store(right, target, value)
 
 
 @kernel
-def measure(worker: Worker, stencils: Stencils, state: State, floor: float, ratios: Array) -> None:
-    """The worst constraint ratio of Gu at each point, or `floor` where that is greater."""
-    dims, begin, end, scratch, _ = worker
-    u, costs, gauge, width = state.u, state.radii, scratch.gauge, state.u.shape[1]
+def sweep(worker: Worker, plan: Plan, state: State, relaxation: float) -> None:
+    """Update z from Gu, project it, and add GᵀWr(q − y) to `right`, in one pass over the points."""
+    dims, begin, end, scratch, field, _ = worker
+    z, q, stride = state.z, scratch.q, field.shape[1]
     for point in range(max(begin, 0), end):  # known not to count from the end
-        for j in range(0, width, WIDTH):
-            gradient = _gradient(stencils, point, dims, u, j)
+        spot = _visit(worker, plan, point)
+        _gradients(worker, plan, state.u, point, field)
+        subtract_corrections(z, spot, dims, state.active, scratch)
+        for j in range(0, spot.lanes, WIDTH):
             for k in range(len(dims)):
-                store(scratch.q, k * width + j, gradient[k])
-        ratios[point] = worst_subset(scratch.q, dims, gauge, floor * costs[point]) / costs[point]
+                old, at = load(q, k * stride + j), spot.offset + k * spot.lanes + j
+                step = splat(relaxation) * (
+                    _of_groups(worker, j, load(field, k * stride + j)) - old
+                )
+                store(q, k * stride + j, old + step)
+                store(z, at, load(z, at) + step)
+
+        due = state.rest[point] == 0
+        effort = Effort(_SEARCHES if due else 0, _SWEEPS, _ACCURACY, 1)
+        added = project(z, spot, dims, state.active, scratch, state.radii[point], effort)
+        state.rest[point] = 0 if added else (_REST if due else state.rest[point] - 1)
+
+        stiffness = splat(state.stiffness[point])
+        for j in range(0, spot.lanes, WIDTH):
+            for k in range(len(dims)):
+                gradient, own = load(field, k * stride + j), load(q, k * stride + j)
+                pull = own + own - load(z, spot.offset + k * spot.lanes + j)
+                store(
+                    field,
+                    k * stride + j,
+                    stiffness * (pull + (gradient - _of_groups(worker, j, gradient))),
+                )
+        _scatter(worker, plan, point)
 
 
 @kernel
-def restart(worker: Worker, stencils: Stencils, state: State) -> None:
+def measure(worker: Worker, plan: Plan, state: State, floor: float, ratios: Array) -> None:
+    """The worst constraint ratio of Gu at each point, or `floor` where that is greater."""
+    q, gauge, costs = worker.scratch.q, worker.scratch.gauge, state.radii
+    for point in range(max(worker.begin, 0), worker.end):
+        spot = _visit(worker, plan, point)
+        _gradients(worker, plan, state.u, point, q)
+        for j in range(0, spot.lanes, WIDTH):
+            for k in range(len(worker.dims)):
+                store(q, k * q.shape[1] + j, _of_groups(worker, j, load(q, k * q.shape[1] + j)))
+        ratios[point] = worst_subset(q, worker.dims, gauge, floor * costs[point]) / costs[point]
+
+
+@kernel
+def restart(worker: Worker, plan: Plan, state: State) -> None:
     """Set z so that q is Gu, keeping the multipliers. z is zero on entry."""
-    dims, scratch, u, width = worker.dims, worker.scratch, state.u, state.u.shape[1]
-    for point in range(len(state.z)):
-        subtract_corrections(state.z, point, dims, state.active, scratch)
-        for j in range(0, width, WIDTH):
-            gradient = _gradient(stencils, point, dims, u, j)
+    dims, begin, end, scratch, field, _ = worker
+    for point in range(begin, end):
+        spot = _visit(worker, plan, point)
+        _gradients(worker, plan, state.u, point, field)
+        subtract_corrections(state.z, spot, dims, state.active, scratch)
+        for j in range(0, spot.lanes, WIDTH):
             for k in range(len(dims)):
-                value = gradient[k] - load(scratch.q, k * width + j)
-                store(state.z, (point * len(dims) + k) * width + j, value)
+                at = k * field.shape[1] + j
+                value = _of_groups(worker, j, load(field, at)) - load(scratch.q, at)
+                store(state.z, spot.offset + k * spot.lanes + j, value)
 
 
 @kernel
-def rescale(worker: Worker, state: State, factors: Array) -> None:
+def rescale(worker: Worker, plan: Plan, state: State, factors: Array) -> None:
     """Multiply y by a factor at each point, keeping q."""
     dims, scratch, z, active = worker.dims, worker.scratch, state.z, state.active
-    size = len(dims) * z.shape[2]
-    for point in range(len(z)):
+    for point in range(worker.begin, worker.end):
         if active.filled[point] == 0:
             continue
-        subtract_corrections(z, point, dims, active, scratch)
-        for j in range(0, size, WIDTH):
-            q = load(scratch.q, j)
-            store(z, point * size + j, q + splat(factors[point]) * (load(z, point * size + j) - q))
-        for slot in range(active.filled[point]):
-            for k in range(len(dims)):
+        spot = _visit(worker, plan, point)
+        subtract_corrections(z, spot, dims, active, scratch)
+        for k in range(len(dims)):
+            for j in range(0, spot.lanes, WIDTH):
+                q, at = (
+                    load(scratch.q, k * scratch.q.shape[1] + j),
+                    spot.offset + k * spot.lanes + j,
+                )
+                store(z, at, q + splat(factors[point]) * (load(z, at) - q))
+            for slot in range(active.filled[point]):
                 active.psi[slot, point, k] *= factors[point]
+
+
+@kernel
+def leaks(worker: Worker, plan: Plan, state: State, totals: Array) -> None:
+    """Add up, for each patch, the flux of its clusters relative to their mean at its border."""
+    dims, begin, end, scratch, field, _ = worker
+    (rows, _, blocks), width, zero = plan.stencils, state.u.shape[1], len(state.u) - 1
+    for point in range(begin, end):
+        spot, first = _visit(worker, plan, point), plan.lanes.starts[point]
+        subtract_corrections(state.z, spot, dims, state.active, scratch)
+        for k in range(len(dims)):
+            for j in range(spot.lanes):
+                whole = state.z.flat[spot.offset + k * spot.lanes + j]
+                field[k, j] = (whole - scratch.q[k, j]) * state.stiffness[point]
+        for entry in range(plan.lanes.starts[point + 1] - 1, first, -1):
+            patch, lane = plan.lanes.patches[entry], (entry - first) * width
+            _lift(worker, plan, entry, lane)
+            for j in range(width):
+                outflow = 0.0
+                for node in range(rows.shape[1]):
+                    for k in range(len(dims) * (rows[entry, node] == zero)):
+                        outflow += blocks[point, node, k] * field[k, lane + j]
+                totals[patch] += (
+                    abs(outflow) * plan.shares[patch, j] / max(plan.scales[patch, j], 1e-300)
+                )
+
+
+@kernel
+def widen(plan: Plan, points: Array, old: tuple, subsets: Array) -> None:
+    """Write subsets in the lanes of wider patches. A new patch takes the bit of the lane above."""
+    lanes, width, (starts, patches, before) = plan.lanes, plan.masses.shape[1], old
+    for part, point in enumerate(points):
+        first, known, words = lanes.starts[point], starts[point], subsets[part]
+        for entry in range(first, lanes.starts[point + 1]):
+            if known < starts[point + 1] and patches[known] == lanes.patches[entry]:
+                lane, known = (known - starts[point]) * width, known + 1
+                bits = before[part, lane >> 6] >> (lane & 63)
+            else:
+                bits = -((words[lanes.parents[entry] >> 6] >> (lanes.parents[entry] & 63)) & 1)
+            lane = (entry - first) * width
+            words[lane >> 6] |= (bits & ((1 << width) - 1)) << (lane & 63)
+        for entry in range(first, lanes.starts[point + 1]):
+            lane = (entry - first) * width
+            words[lane >> 6] &= ~((((1 << width) - 1) & ~lanes.groups[entry]) << (lane & 63))
 
 
 @kernel

@@ -18,16 +18,17 @@ _LEAST_PIVOT = 1e-15  # relative to the matrix's own diagonal; smaller ones are 
 
 
 class Stencils(NamedTuple):
-    """The matrix G, one dense block per point."""
+    """The matrix G, one dense block per point. A point has a clique in each of its patches."""
 
-    rows: Array  # (points, size) the rows of u that a point reads
+    rows: Array  # (cliques, size) the rows of u that each reads; one past the last stands for zero
+    points: Array  # (cliques,)
     blocks: Array  # (points, size, dimension)
 
 
 class Factor(NamedTuple):
     structure: Structure
     values: Array
-    grounded: bool  # G annihilates constants, so the last unknown of each connected part is zero
+    grounded: Array  # (rows,) flags those that are fixed at zero, where G annihilates constants
 
 
 class _Scratch(NamedTuple):
@@ -36,7 +37,7 @@ class _Scratch(NamedTuple):
     tile: Array  # (4, 8)
 
 
-def make_factor(structure: Structure, grounded: bool) -> Factor:
+def make_factor(structure: Structure, grounded: Array) -> Factor:
     slack = WIDTH * int(np.diff(structure.row_starts).max()) + 16
     return Factor(structure, np.zeros(structure.offsets[-1] + slack), grounded)
 
@@ -89,8 +90,8 @@ def _apply_descendants(
 def _factorise(
     factor: Factor, nodes: Array, stencils: Stencils, stiffness: Array, scratch: _Scratch
 ) -> None:
-    (structure, values, grounded), (cliques, blocks) = factor, stencils
-    (place, diagonal, tile), size = scratch, cliques.shape[1]
+    (structure, values, grounded), (cliques, points, blocks) = factor, stencils
+    (place, diagonal, tile), size, zero = scratch, cliques.shape[1], len(grounded)
     for node in nodes:
         at, rows, width, height = _panel(structure, node)
         first = structure.columns[node]
@@ -100,14 +101,14 @@ def _factorise(
             values[i] = 0.0
         for j in range(width):
             for use in range(structure.use_starts[first + j], structure.use_starts[first + j + 1]):
-                point = structure.uses[use] // size
-                own = structure.uses[use] - point * size
+                clique = structure.uses[use] // size
+                own, point = structure.uses[use] - clique * size, points[clique]
                 for entry in range(size):
-                    if cliques[point, entry] >= first + j:
+                    if first + j <= cliques[clique, entry] < zero:
                         product = 0.0
                         for k in range(blocks.shape[2]):
                             product += blocks[point, own, k] * blocks[point, entry, k]
-                        row = place[cliques[point, entry]]
+                        row = place[cliques[clique, entry]]
                         values[at + j * height + row] += stiffness[point] * product
             diagonal[j] = values[at + j * height + j]
         _apply_descendants(structure, node, values, place, tile)
@@ -127,7 +128,7 @@ def _factorise(
             inverse = 1.0 / math.sqrt(max(values[column + j], _LEAST_PIVOT * diagonal[j]))
             for i in range(j + 1, height):
                 values[np.uint64(column + i)] *= inverse
-            values[column + j] = 0.0 if grounded and j == height - 1 else inverse
+            values[column + j] = 0.0 if grounded[first + j] else inverse
 
 
 def factorise(factor: Factor, nodes: Array, stencils: Stencils, stiffness: Array) -> None:

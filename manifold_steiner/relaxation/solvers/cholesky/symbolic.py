@@ -30,16 +30,16 @@ class Structure(NamedTuple):
 @compiled
 def _uses(cliques: Array, size: int) -> tuple[Array, Array]:
     flat = cliques.ravel()
-    starts = np.zeros(size + 2, np.int64)
+    starts = np.zeros(size + 3, np.int64)
     for row in flat:
         starts[row + 2] += 1
-    for row in range(size):
+    for row in range(size + 1):
         starts[row + 2] += starts[row + 1]
     uses = np.empty(len(flat), np.int32)
     for position in range(len(flat)):
         uses[starts[flat[position] + 1]] = position
         starts[flat[position] + 1] += 1
-    return starts[:-1], uses
+    return starts[:-2], uses
 
 
 @compiled
@@ -128,16 +128,18 @@ def _starts(counts: Array) -> Array:
 def analyse(cliques: Array, order: Array) -> tuple[Structure, Array]:
     """Return the structure, and the number that each row has in it.
 
-    `order` lists the rows in a fill-reducing order. Every row must be in some clique.
+    `order` lists the rows in a fill-reducing order. Every row must be in some clique. A clique may
+    also hold the row after the last, which is no part of the matrix and keeps its number.
     """
     size, width = len(order), cliques.shape[1]
-    number = np.empty(size, np.int32)
+    number = np.full(size + 1, size, np.int32)
     number[order] = np.arange(size)
     cliques = number[cliques]
     column_parent, counts = _tree(cliques.min(axis=1), width, *_uses(cliques, size))
     place = _postorder(column_parent)
     back = np.argsort(place)
     column_parent = np.where(column_parent < 0, -1, place[column_parent])[back]
+    place = np.append(place, np.int32(size))
     number, cliques, counts = place[number], place[cliques], counts[back]
 
     columns = _supernodes(column_parent, counts)
@@ -174,12 +176,11 @@ def _subtree_totals(parent: Array, values: Array) -> Array:
     return values
 
 
-def share_out(structure: Structure, work: Array, shares: int) -> Array:
+def share_out(parent: Array, work: Array, shares: int) -> Array:
     """Give whole subtrees of about equal `work` to each share.
 
     Returns the share of each supernode; those above the subtrees get the number `shares`.
     """
-    parent = structure.parent
     totals = _subtree_totals(parent, work.astype(float))
     sizes = _subtree_totals(parent, np.ones(len(parent))).astype(int)
     heap = sorted((-totals[root], root) for root in np.flatnonzero(parent < 0))

@@ -1,0 +1,76 @@
+"""The potentials of a certificate, in either of their forms, a few cells at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from .saved import Array, File, indices, require
+
+_BATCH = 30_000  # values at the cells' first nodes
+_LOCAL_BATCH = 200  # cells; fewer have fewer groups of sources, and more overhead
+
+
+class Whole:
+    """Each source has a value at each node."""
+
+    def __init__(self, file: File, masses: Array) -> None:
+        self._cells, self._masses = file.cells, masses
+        values = np.array(file.data.point_data["potential"])
+        self._values = values.reshape(len(file.points), len(masses))
+
+    def at(self, nodes: Array) -> Array:
+        """(nodes, sources)."""
+        return self._values[nodes]
+
+    def batches(self) -> Iterator[tuple[Array, Array, Array]]:
+        """Some cells, the potentials (cells, nodes, sources) on them, and the sources' masses."""
+        count = len(self._cells)
+        for chosen in np.array_split(np.arange(count), count * len(self._masses) // _BATCH + 1):
+            yield chosen, self._values[self._cells[chosen]], self._masses
+
+
+class Local:
+    """Source j has the potential s_j Σ_k mix[k, j] w_k, and each node holds a few of the w_k.
+
+    Sources with equal columns of `mix` over the w_k of some cells have the gradients s_j g there.
+    With s the mass, ‖Σ_J ∇u_j‖ − m(J)^α is convex in the mass that J takes of such a group, so the
+    worst J takes all or none. For α = 0 that holds with any s > 0, and s is one.
+    """
+
+    def __init__(self, file: File, masses: Array, is_flat: bool) -> None:
+        data, self._cells, self._masses = file.data.field_data, file.cells, masses
+        self._shares = np.ones(len(masses)) if is_flat else masses
+        table, values = np.array(data["mix"]).reshape(-1, 3), np.array(data["local_values"], float)
+        rows, columns = (
+            indices(table[:, 0], len(table), "a function"),
+            indices(table[:, 1], len(masses), "a source"),
+        )
+        self._mix = sparse.csr_array((table[:, 2], (rows, columns)), (rows.max() + 1, len(masses)))
+        counts = indices(file.data.point_data["local_count"], len(values) + 1, "a count")
+        functions = indices(data["local_functions"], self._mix.shape[0], "a function")
+        require(counts.sum() == len(values) == len(functions), "the local potentials do not add up")
+        starts = np.append(0, counts.cumsum())
+        self._values = sparse.csr_array(
+            (values, functions, starts), (len(counts), self._mix.shape[0])
+        )
+
+    def at(self, nodes: Array) -> Array:
+        return (self._values[nodes] @ self._mix).toarray() * self._shares
+
+    def batches(self) -> Iterator[tuple[Array, Array, Array]]:
+        """As for `Whole`, with each group of sources as one."""
+        last = np.append(0, self._values.indices)[self._values.indptr[1:]]
+        order = np.argsort(last[self._cells[:, 0]], kind="stable")
+        for chosen in np.array_split(order, len(order) // _LOCAL_BATCH + 1):
+            values = self._values[self._cells[chosen].ravel()]
+            used = np.union1d(values.indices, [0])
+            columns = np.ascontiguousarray(self._mix[used].toarray().T)
+            keys = columns.view(f"V{8 * len(used)}").ravel()
+            _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+            sums = values[:, used] @ (columns[first].T * np.bincount(group, self._shares))
+            yield (
+                chosen,
+                sums.reshape(len(chosen), -1, len(first)),
+                np.bincount(group, self._masses),
+            )

@@ -1,0 +1,76 @@
+"""The potentials of the sources, as sums of a few functions at each place."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..problem.demand import Demand
+from ..support.arrays import Array, Sparse
+
+_CHUNK = 1_000_000  # values whose gradients are formed at once
+_BATCH = 1000  # rows that share one grouping: fewer have fewer groups, and more overhead
+
+
+@dataclass(frozen=True, eq=False)
+class Potentials:
+    """Source j has the potential s_j Σ_k mix[k, j] values[:, k], for its share s_j."""
+
+    values: Any  # (nodes, functions); sparse where they are local
+    mix: Sparse  # (functions, sources)
+
+    @property
+    def is_local(self) -> bool:
+        return sparse.issparse(self.values)
+
+    def scaled(self, factor: float) -> "Potentials":
+        return replace(
+            self, values=self.values * factor if factor else (self.values < -np.inf) * 0.0
+        )
+
+    def at(self, demand: Demand, nodes: Any = slice(None)) -> Array:
+        """(nodes, sources)."""
+        values = self.values[nodes] @ (self.mix * demand.shares)
+        return values.toarray() if sparse.issparse(values) else values
+
+    def chunks(self, cell_nodes: Array) -> list[Array]:
+        """The cells in runs, with those that have the same functions close together."""
+        order, per_node = np.arange(len(cell_nodes)), self.values.size / self.values.shape[0]
+        if self.is_local:  # the later a function, the smaller its patch
+            pattern = sparse.csr_array((np.ones(self.values.nnz), *_pattern(self.values)))
+            last = self.values.indices[self.values.indptr[1:] - 1]
+            rest = pattern @ np.arange(pattern.shape[1]) ** 4.0
+            order = np.lexsort((rest[cell_nodes[:, 0]], last[cell_nodes[:, 0]]))
+        return np.array_split(order, int(len(order) * (per_node + 4) * 2 // _CHUNK) + 1)
+
+    def slopes(self, gradient: Sparse, dimension: int, demand: Demand) -> Iterator[tuple]:
+        """Gradients (points, dimension, groups), and the groups' masses, for runs of the rows.
+
+        A group is the sources that the functions at those points do not tell apart.
+        """
+        if not self.is_local:
+            slopes = gradient @ self.values @ (self.mix * demand.shares).toarray()
+            yield slopes.reshape(-1, dimension, len(demand.masses)), demand.masses
+            return
+        slopes, step = gradient @ self.values, _BATCH * dimension
+        probe = np.random.default_rng(0).random(self.mix.shape[0])
+        for at in range(0, slopes.shape[0], step):
+            part = slopes[at : at + step]
+            used = np.flatnonzero(np.bincount(part.indices, minlength=1))
+            mix = self.mix[used]
+            _, first, group = np.unique(probe[used] @ mix, return_index=True, return_inverse=True)
+            totals = mix[:, first].toarray() * np.bincount(group, demand.shares)
+            grouped = (part @ _placed(totals, used, len(probe))).reshape(-1, dimension, len(first))
+            yield grouped, np.bincount(group, demand.masses)
+
+
+def _pattern(matrix: Sparse) -> tuple[Array, Array]:
+    return matrix.indices, matrix.indptr
+
+
+def _placed(rows: Array, places: Array, count: int) -> Array:
+    whole = np.zeros((count, rows.shape[1]))
+    whole[places] = rows
+    return whole

@@ -1,0 +1,81 @@
+"""Where the potential of each cluster may differ from zero."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..support.arrays import Array, Sparse
+from .clusters import Clusters
+
+
+def _full_column(count: int) -> Sparse:
+    indices = np.zeros(count, np.int32), np.arange(count + 1, dtype=np.int32)
+    return sparse.csr_array((np.ones(count, bool), *indices), shape=(count, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """Both tables are boolean, with sorted indices, and a patch lies within the one above it.
+
+    An unknown is an entry of `free`, and has a value for each cluster of its patch. At a point,
+    the clusters of its patches lie side by side as its lanes. Those that no patch splits there are
+    its groups: their sources have parallel gradients, so the worst subset takes all or none.
+    """
+
+    clusters: Clusters
+    cover: Sparse  # (points, patches)
+    free: Sparse  # (nodes, patches) where all the points round the node are in the patch
+
+    @classmethod
+    def single(cls, masses: Array, points: int, nodes: int) -> "Patches":
+        """Each source has its own potential everywhere."""
+        return cls(Clusters.singletons(masses), _full_column(points), _full_column(nodes))
+
+    @classmethod
+    def of_cells(cls, clusters: Clusters, cover: Sparse, nodes: Array, points: int) -> "Patches":
+        """From the patches of each cell, which has the given `nodes` and so many points."""
+        starts = np.arange(0, nodes.size + 1, nodes.shape[1])
+        around = sparse.csr_array((np.ones(nodes.size, np.int32), nodes.ravel(), starts)).T.tocsr()
+        free = around @ cover.astype(np.int32)
+        free.data = free.data == np.repeat(np.diff(around.indptr), np.diff(free.indptr))
+        free.eliminate_zeros()
+        free.sort_indices()
+        return cls(clusters, cover[np.repeat(np.arange(len(nodes)), points)], free)
+
+    @property
+    def is_single(self) -> bool:
+        return len(self.clusters.splits) == 1
+
+    @cached_property
+    def nodes(self) -> Array:
+        """(unknowns,) the node of each."""
+        return np.repeat(np.arange(self.free.shape[0], dtype=np.int32), np.diff(self.free.indptr))
+
+    def spread(self, unknowns: Array) -> Sparse:
+        """(nodes, clusters), from values (unknowns, width)."""
+        width, (nodes, patches) = self.clusters.width, self.free.shape
+        blocks = unknowns[:, None], self.free.indices, self.free.indptr
+        return sparse.bsr_array(blocks, shape=(nodes, patches * width)).tocsr()
+
+    def gather(self, values: Sparse) -> Array:
+        """(unknowns, width), from values (nodes, clusters). Those outside a patch are dropped."""
+        width, count = self.clusters.width, len(self.clusters.splits)
+        blocks = values.tobsr((1, width))
+        wanted = (
+            np.repeat(np.arange(values.shape[0]) * count, np.diff(blocks.indptr)) + blocks.indices
+        )
+        keys, found = (
+            self.nodes * np.int64(count) + self.free.indices,
+            np.zeros((self.free.nnz, width)),
+        )
+        places = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+        inside = keys[places] == wanted
+        found[places[inside]] = blocks.data[inside, 0]
+        return found
+
+    def clusters_at(self, points: Array, lanes: Array) -> Array:
+        """The cluster in each of the given lanes of the given points."""
+        entry, lane = np.divmod(lanes, self.clusters.width)
+        return self.cover.indices[self.cover.indptr[points] + entry] * self.clusters.width + lane

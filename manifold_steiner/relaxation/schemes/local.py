@@ -1,0 +1,150 @@
+"""Local potentials on a mesh or a graph: their first patches, and how those grow.
+
+Any restriction of the potentials still proves a bound. It costs nothing once each patch is wide
+enough for the fluxes of its clusters to balance inside it.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import depth_first_order, dijkstra
+
+from ...geometry.placed import PlacedMesh
+from ...problem.demand import Demand
+from ...problem.limits import MANY_TERMINALS
+from ...problem.options import Options
+from ...routing.router import Router
+from ...routing.skeleton import hang
+from ...support.arrays import Array, Sparse, scatter
+from ...support.lanes import padded
+from ..clusters import Clusters, cut_into_clusters
+from ..discrete import DiscreteProblem, Solution
+from ..patches import Patches
+
+_WIDTH = 4  # clusters to a patch: one vector
+_FEW = 16  # sources; patches would give a point nearly as many values
+_WORTH = 0.8  # a patch has a factor of its own, which makes its values dearer than global ones
+# A first patch reaches this many local spacings from its part of the network, and a little more
+# in proportion to that part's width.
+_REACH, _REACH_PER_SIZE = 1.0, 0.1
+_LEAK = 0.1  # of a unit flux; less is what an unfinished solve leaves anyway
+_MEMORY = 1.5  # a value of a patch also has its share of that patch's factor
+_GROWTH = 0.5  # in local spacings
+
+
+@dataclass(frozen=True, eq=False)
+class Locality:
+    clusters: Clusters
+    cover: Sparse  # (cells, patches)
+
+    @property
+    def lanes(self) -> float:
+        """The mean number of values at a point."""
+        return self.clusters.width * self.cover.nnz / self.cover.shape[0]
+
+
+class _Ruler:
+    """Distances in the domain's own costs, in units of the local spacing of the terminals."""
+
+    def __init__(self, placed: PlacedMesh) -> None:
+        mesh, count = placed.mesh, len(placed.mesh.points)
+        edges, prices = mesh.edges, mesh.edge_prices.clip(1e-300)
+        links = sparse.csr_array((prices, tuple(edges.T)), shape=(count, count))
+        distances, _, owner = dijkstra(
+            links, False, placed.terminals, return_predecessors=True, min_only=True
+        )
+        # A terminal's spacing is twice the typical distance to the border of its own region.
+        border = edges[owner[edges[:, 0]] != owner[edges[:, 1]]]
+        across = np.log(distances[border].sum(axis=1) + links[tuple(border.T)])
+        ends, logs = owner[border].ravel(), np.repeat(across, 2)
+        spacing = np.exp(
+            np.bincount(ends, logs, count) / np.bincount(ends, minlength=count).clip(1)
+        )
+        local = np.maximum(spacing[owner], distances)[edges].mean(axis=1)
+        self._links = scatter((prices / local)[:, None], edges, edges[:, ::-1], (count, count))
+        cells = np.arange(len(mesh.cells))[:, None]
+        self._around = scatter(np.ones(1, bool), mesh.cells, cells, (count, len(cells)))
+
+    def cover(self, seeds: list[Array], reaches: Array) -> Sparse:
+        """(cells, patches): the cells with a vertex within each reach of its seeds."""
+        near = [
+            np.flatnonzero(dijkstra(self._links, indices=own, limit=reach, min_only=True) < np.inf)
+            if len(own)
+            else own
+            for own, reach in zip(seeds, reaches, strict=True)
+        ]
+        table = np.concatenate(near), np.cumsum([0, *map(len, near)])
+        shape = len(seeds), self._links.shape[0]
+        return (
+            sparse.csr_array((np.ones(len(table[0]), bool), *table), shape) @ self._around
+        ).T.tocsr()
+
+
+def may_be_local(demand: Demand, options: Options) -> bool:
+    """Without cycles no patch could grow, so they are then a last resort."""
+    fewest = _FEW if options.cycles != 0 else MANY_TERMINALS
+    return options.solver == "admm" and demand.hub is not None and len(demand.masses) > fewest
+
+
+def first_locality(placed: PlacedMesh, demand: Demand, router: Router) -> Locality | None:
+    """Patches round the parts of the router's network, or None if a global patch is cheaper."""
+    skeleton, sources = router.skeleton, len(demand.masses)
+    assert demand.hub is not None
+    _, parent, piece = hang(skeleton.edges, len(skeleton.points), demand.hub)
+    links = scatter(
+        np.ones(1), skeleton.edges[:, 0], skeleton.edges[:, 1], (len(parent), len(parent))
+    )
+    order = depth_first_order(links, demand.hub, directed=False, return_predecessors=False)
+    source, leg = np.full(len(parent), -1), _leg_lengths(router, piece)
+    source[demand.leaves] = np.arange(sources)
+    tree = np.argsort(order)[parent[order]], leg[order], source[order]
+    clusters, cores = cut_into_clusters(*tree, demand.shares, _WIDTH)
+
+    along = router.vertices_along(placed.mesh.points)
+    seeds = [np.arange(len(placed.mesh.points))]
+    seeds += [np.unique(along[piece[order[core]]]) for core in cores[1:]]
+    sizes = np.diff(clusters.members.indptr).reshape(-1, _WIDTH).sum(axis=1)
+    cover = _Ruler(placed).cover(seeds, _REACH + _REACH_PER_SIZE * np.sqrt(sizes))
+    locality = Locality(clusters, clusters.nested(cover))
+    return locality if locality.lanes < _WORTH * padded(sources) else None
+
+
+def _leg_lengths(router: Router, piece: Array) -> Array:
+    """For each node, the cost at unit mass of the whole stretch that the piece above it is in."""
+    skeleton, traffic = router.skeleton, router.traffic
+    costs = router.piece_costs(skeleton) / traffic.weights(skeleton.flows)
+    leg = skeleton.legs(traffic.terminals)
+    return np.bincount(leg, costs)[leg[piece]]
+
+
+def grown(locality: Locality, solution: Solution, placed: PlacedMesh) -> Locality:
+    """With each patch widened whose fluxes do not balance. `locality` is already on `placed`."""
+    assert solution.leaks is not None
+    leaking, patches = solution.leaks > _LEAK, locality.cover.tocsc()
+    if not leaking.any():
+        return locality
+    seeds = [
+        np.unique(placed.mesh.cells[patches.indices[patches.indptr[k] : patches.indptr[k + leaks]]])
+        for k, leaks in enumerate(leaking.astype(int))
+    ]
+    wider = _Ruler(placed).cover(seeds, _GROWTH * (1 + solution.leaks.clip(max=1)))
+    return replace(locality, cover=locality.clusters.nested(locality.cover + wider))
+
+
+def supplied(
+    problem: DiscreteProblem, placed: PlacedMesh, demand: Demand, cell_nodes: Array
+) -> DiscreteProblem:
+    """With the supply of the sources or, where the mesh has patches, of their clusters."""
+    supply = demand.supply(placed.terminals, problem.divergence.shape[0])
+    if placed.locality is None:
+        return replace(problem, supply=supply.toarray())
+    clusters, per_cell = placed.locality.clusters, len(problem.weights) // len(cell_nodes)
+    patches = Patches.of_cells(clusters, placed.locality.cover, cell_nodes, per_cell)
+    loads = sparse.csr_array(supply @ (clusters.means * clusters.masses).T)
+    return replace(problem, supply=patches.gather(loads), patches=patches)
+
+
+def values_held(placed: PlacedMesh, demand: Demand) -> int:
+    """The number of global potentials that would take as much memory."""
+    return len(demand.masses) if placed.locality is None else round(_MEMORY * placed.locality.lanes)

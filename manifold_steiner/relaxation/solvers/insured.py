@@ -1,0 +1,34 @@
+"""An exact solver that may have nothing when time is up, backed by one that always has."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from ...support.clock import Stopped
+from ..discrete import Goal, Minimiser, Solution
+
+_FIRST_TRY = 2.0  # seconds; most programmes end in them, and the other solver is never compiled
+_TOLERANCE = 3e-3  # of the stand-in, which need only give a fair bound and good hints
+
+
+class Insured:
+    def __init__(self, exact: Minimiser, make_other: Callable[[], Minimiser]) -> None:
+        self._exact, self._make_other = exact, make_other
+        self._stand_in: Solution | None = None
+
+    def run(self, goal: Goal) -> Solution:
+        if self._stand_in is None:
+            deadline = time.monotonic() + min(_FIRST_TRY, goal.seconds / 4)
+            try:
+                return self._exact.run(
+                    replace(goal, stopped=lambda: time.monotonic() > deadline or goal.stopped())
+                )
+            except Stopped:
+                found = self._make_other().run(replace(goal, tolerance=_TOLERANCE))
+                self._stand_in = replace(found, stand_in=True)
+            if goal.rough:
+                return self._stand_in
+        try:
+            return self._stand_in if self._stand_in.proved >= goal.enough else self._exact.run(goal)
+        except Stopped:
+            return self._stand_in

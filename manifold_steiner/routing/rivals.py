@@ -1,0 +1,79 @@
+"""The search on a surface for many terminals: rival networks, each pulled taut, and crossed."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..geometry.mesh import Mesh
+from ..problem.traffic import Traffic
+from ..support.arrays import Array, expand, lengths
+from ..support.kdtree import kd_tree
+from .crossover import cross
+from .labels import CliqueGraph
+from .sampling import sample
+from .sites import Sites
+from .skeleton import Skeleton
+from .spanning import rounded_tree, tree_on_graph
+from .straighten import cost_on, piece_costs_on, straighten
+
+_MOST_CELLS_FOR_SAMPLES = 200_000  # on a finer mesh, the topology is sought along the edges
+
+
+class Rivals:
+    """Every network here lies on the one `mesh`, so that any two can be crossed."""
+
+    def __init__(
+        self, mesh: Mesh, terminals: Array, traffic: Traffic, hub: int, stopped: Callable[[], bool]
+    ) -> None:
+        self.mesh, self._terminals, self._traffic, self._stopped = mesh, terminals, traffic, stopped
+        per_edge = int(len(mesh.cells) <= _MOST_CELLS_FOR_SAMPLES)
+        samples = sample(mesh, np.arange(len(mesh.cells)), per_edge)
+        self._points, self._links = samples.graph.points, _links(samples.graph)
+        self._nodes = np.searchsorted(samples.vertices, terminals)
+        self._sites = Sites(*self._links[:2], self._nodes, traffic, hub, stopped)
+        self.best: Skeleton | None = None
+        self._last = np.zeros(0)
+
+    def anneal(self, *heats: float) -> None:
+        used = self._sites.search(*heats)
+        if np.array_equal(used, self._last):
+            return
+        self._last = used
+        edges, prices, cells = (table[used] for table in self._links)
+        self._take(tree_on_graph(self._points, edges, prices, cells, self._nodes, self._traffic))
+
+    def follow(self, mesh: Mesh, use: Array) -> None:
+        """Round a relaxed solution, whose mesh may be finer here and coarser there."""
+        own = self.mesh
+        holder = kd_tree(own.centres).query(mesh.centres)[1]
+        weights = np.bincount(holder, mesh.volumes, len(own.cells))
+        density = use / mesh.diameters
+        mean = np.bincount(holder, mesh.volumes * density, len(own.cells)) / weights.clip(1e-300)
+        mean[weights == 0] = density[kd_tree(mesh.centres).query(own.centres[weights == 0])[1]]
+        self._take(rounded_tree(own, self._terminals, mean * own.diameters, self._traffic))
+
+    def _taut(self, skeleton: Skeleton) -> Skeleton:
+        return straighten(self.mesh, skeleton, self._traffic, np.inf, self._stopped)
+
+    def _take(self, rival: Skeleton) -> None:
+        mesh, traffic, found = self.mesh, self._traffic, [self._taut(rival)]
+        if self.best is not None:
+            parents = self.best, found[0]
+            child = cross(parents, [piece_costs_on(mesh, s, traffic) for s in parents], traffic)
+            found += [self.best] if child is None else [self.best, self._taut(child)]
+        self.best = min(found, key=lambda skeleton: cost_on(mesh, skeleton, traffic))
+
+
+def _links(graph: CliqueGraph) -> tuple[Array, Array, Array]:
+    """Each pair of nodes in one cell, sorted; its price; and the cheapest cell that holds it."""
+    cell, place = expand(np.diff(graph.cell_starts))
+    later, earlier = expand(place)
+    ends = graph.cell_nodes[later], graph.cell_nodes[later - earlier - 1]
+    edges, cell = (
+        np.column_stack([np.minimum(*ends), np.maximum(*ends)]).astype(np.int64),
+        cell[later],
+    )
+    cheap_first = np.argsort(graph.cost[cell], kind="stable")
+    kept = cheap_first[np.unique(edges[cheap_first] @ [len(graph.points), 1], return_index=True)[1]]
+    spans = lengths(graph.points[edges[kept, 0]] - graph.points[edges[kept, 1]])
+    return edges[kept], spans * graph.cost[cell[kept]], cell[kept]

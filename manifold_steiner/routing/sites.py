@@ -1,0 +1,154 @@
+"""The search for a topology on a graph, with the branch points on a few of its nodes.
+
+The distances between those sites fit in a table, so the annealer needs no shortest paths.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from ..problem.traffic import Traffic
+from ..support.arrays import Array, Sparse
+from ..support.clock import Stopped
+from .fermat import Table
+from .skeleton import Skeleton, route
+from .spanning import spanning_trees
+from .topologies import Annealer
+
+_SITES_PER_TERMINAL = 20  # a branch point's cost is then off by a few thousandths of a leg
+_MOST_SITES = 4000  # their table takes 64 MB, and a few seconds
+_REACH = 2.2  # in spacings of the sites: so many direct links keep a chain of them nearly straight
+_NEAREST = 128  # the sites round a neighbour among which a branch point is sought
+_BATCH = 4_000_000  # distances found in one call, between two looks at the clock
+
+
+class Sites:
+    """`edges` are distinct, each with its lower node first, and sorted. Raises `Stopped`."""
+
+    def __init__(
+        self,
+        edges: Array,
+        lengths: Array,
+        terminals: Array,
+        traffic: Traffic,
+        hub: int,
+        stopped: Callable[[], bool],
+    ) -> None:
+        self._traffic, self._stopped, count = traffic, stopped, int(edges.max()) + 1
+        self._keys, self._links = edges @ [count, 1], _symmetric(edges, lengths, count)
+        self._nodes = _choose(self._links, terminals)
+        links = self._site_links(edges, lengths)
+        self._distances = np.empty(links.shape, np.float32)
+        for rows, found, _ in self._searches(links, np.arange(len(self._nodes)), np.inf):
+            self._distances[rows] = found.clip(max=1e30)
+        table, first = _table(self._distances), slice(len(terminals))
+        apart, places = self._distances[first, first], np.outer(range(len(terminals)), [1.0, 0, 0])
+        self._annealer = Annealer(apart, table, traffic, hub, stopped)
+        trees = (
+            route(places, e, 0 * e[:, 0], traffic) for e in spanning_trees(apart, hub, traffic)
+        )
+        self._best = min(trees, key=self._cost)
+
+    def search(self, *heats: float) -> Array:
+        """The edges under the best of some runs, each from the best topology so far."""
+        found = []
+        for heat in heats:
+            found.append(self._annealer.run(self._best, heat))
+            self._best = min(found[-1], self._best, key=self._cost)
+        return self._paths(min(found, key=self._cost))
+
+    def _ends(self, tree: Skeleton) -> tuple[Array, Array]:
+        return tuple(tree.points[tree.edges.T, 0].astype(np.int64))
+
+    def _cost(self, tree: Skeleton) -> float:
+        return float(self._traffic.weights(tree.flows) @ self._distances[self._ends(tree)])
+
+    def _searches(self, links: Sparse, sources: Array, limits: Array | float) -> Iterator[tuple]:
+        """Runs of the sources with like limits, their distances, and their predecessors."""
+        limits = np.broadcast_to(limits, len(sources))
+        calls = min(len(sources) * max(links.shape[0], links.nnz // 8) // _BATCH + 1, len(sources))
+        for rows in np.array_split(np.argsort(limits), calls):
+            if self._stopped():
+                raise Stopped
+            yield rows, *dijkstra(links, True, sources[rows], True, limit=limits[rows[-1]])
+
+    def _site_links(self, edges: Array, lengths: Array) -> Sparse:
+        """Between the sites whose regions touch, and directly to those a little farther off."""
+        nodes, count = self._nodes, len(self._nodes)
+        distance, _, owner = dijkstra(self._links, True, nodes, True, min_only=True)
+        number = np.full(len(owner), -1)
+        number[nodes] = np.arange(count)
+        border = owner[edges[:, 0]] != owner[edges[:, 1]]
+        pairs, costs = (
+            [number[owner[edges[border]]]],
+            [(lengths + distance[edges].sum(axis=1))[border]],
+        )
+        touching = _symmetric(pairs[0], costs[0], count)
+        if count == len(owner):
+            return touching
+        logs = np.bincount(touching.tocoo().row, np.log(touching.data), count)
+        spacing = np.exp(logs / np.diff(touching.indptr).clip(1))
+        for rows, found, _ in self._searches(self._links, nodes, _REACH * spacing):
+            near = found[:, nodes]
+            row, column = np.nonzero(near <= _REACH * spacing[rows, None])
+            pairs.append(np.column_stack([rows[row], column]))
+            costs.append(near[row, column])
+        return _symmetric(np.vstack(pairs), np.concatenate(costs), count)
+
+    def _paths(self, tree: Skeleton) -> Array:
+        first, second = self._ends(tree)
+        limits, steps = 1.0001 * self._distances[first, second].astype(float) + 1e-30, []
+        for rows, _, back in self._searches(self._links, self._nodes[first], limits):
+            row, tips = np.arange(len(rows)), self._nodes[second[rows]]
+            while (going := back[row, tips] >= 0).any():
+                row, tips = row[going], tips[going]
+                steps.append(np.sort(np.column_stack([tips, back[row, tips]]), axis=1))
+                tips = back[row, tips]
+        return np.unique(
+            np.searchsorted(self._keys, np.vstack(steps) @ np.array([self._links.shape[0], 1]))
+        )
+
+
+def _symmetric(pairs: Array, costs: Array, count: int) -> Sparse:
+    """With the least cost of each pair."""
+    pairs, costs = np.vstack([pairs, pairs[:, ::-1]]), np.tile(costs.clip(1e-300), 2)
+    keys = pairs @ np.array([count, 1])
+    order = np.argsort(keys)
+    first = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    least = np.minimum.reduceat(costs[order], first)
+    return sparse.csr_array(
+        (least, tuple(pairs[order[first]].T.astype(np.int32))), shape=(count, count)
+    )
+
+
+def _choose(links: Sparse, terminals: Array) -> Array:
+    """All the nodes if they fit. Else each terminal's region gets as many, spread evenly."""
+    count = links.shape[0]
+    if count <= _MOST_SITES:
+        return np.concatenate([terminals, np.setdiff1d(np.arange(count), terminals)])
+    wanted = min(_SITES_PER_TERMINAL * max(len(terminals), 25), _MOST_SITES)
+    own, _, region = dijkstra(links, True, terminals, True, min_only=True)
+    reached = np.flatnonzero(region >= 0)
+    scale = np.sqrt(np.bincount(region[reached], own[reached] ** 2))[region[reached]]
+    scale = own[reached] + scale / np.sqrt(np.bincount(region[reached]))[region[reached]]
+    nodes, distance, owner = terminals, own, region
+    while len(nodes) < wanted:  # the farthest node of the widest regions, relative to that scale
+        score = distance[reached] / scale.clip(1e-300)
+        order = np.argsort(-score)
+        farthest = order[np.sort(np.unique(owner[reached[order]], return_index=True)[1])]
+        new = farthest[score[farthest] > 0][: min(len(nodes) // 2 + 1, wanted - len(nodes))]
+        if not len(new):
+            break
+        nodes = np.concatenate([nodes, reached[new]])
+        distance, _, owner = dijkstra(links, True, nodes, True, min_only=True)
+    return nodes
+
+
+def _table(distances: Array) -> Table:
+    count, parts = min(_NEAREST, len(distances)), []
+    for rows in np.array_split(distances, len(distances) // 500 + 1):
+        near = np.argpartition(rows, count - 1, axis=1)[:, :count]
+        parts.append(np.take_along_axis(near, np.take_along_axis(rows, near, 1).argsort(axis=1), 1))
+    return Table(distances, np.vstack(parts).astype(np.int32))

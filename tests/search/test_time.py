@@ -1,0 +1,60 @@
+"""What the time limit counts, what a run says meanwhile, and what it has when time is up."""
+
+import networkx
+import numba
+import numpy as np
+import pytest
+from support import assert_verifies, polygon
+
+import manifold_steiner as ms
+from manifold_steiner.relaxation.solvers.highs import Highs
+from manifold_steiner.support import clock
+from manifold_steiner.support.clock import Clock, Stopped
+from manifold_steiner.support.jit import watching_compilation
+
+
+def test_compiling_is_announced_and_not_counted(monkeypatch):
+    now, announced = [0.0], []
+    monkeypatch.setattr(clock.time, "monotonic", lambda: now[0])
+    watch = Clock(10)
+
+    def begun():
+        announced.append(True)
+        now[0] += 60
+
+    inner = numba.njit(lambda x: x + 1)
+    outer = numba.njit(lambda x: 2 * inner(x))
+    with watching_compilation(begun, watch.excuse):
+        assert outer(1) == 4 and outer(2) == 6
+    assert announced == [True] and watch.seconds == 60 and watch.left == 10
+    watch.reserve(4)
+    now[0] += 6
+    assert watch.stopped()
+
+
+def test_the_monitor_hears_of_the_network_and_the_bound_within_a_cycle():
+    news, cycles = [], []
+    result = ms.solve("plane", polygon(5), monitor=news.append, progress=cycles.append)
+    assert cycles == result.history
+    early = [n for n in news if n["seconds"] < cycles[0]["seconds"] and n["phase"] != "compiling"]
+    assert early[0]["phase"] == "searching" and early[0]["network_cost"] >= result.network.cost
+    bounds = [entry["lower_bound"] for entry in early if entry["lower_bound"]]
+    assert len(set(bounds)) > 2 and bounds == sorted(bounds)
+    assert bounds[-1] <= result.lower_bound * (1 + 1e-6) and news[-1]["phase"] == "finishing"
+
+
+def test_a_linear_programme_that_never_ends_still_leaves_a_bound(monkeypatch, tmp_path):
+    random, graph = np.random.default_rng(0), networkx.grid_2d_graph(6, 6)
+    networkx.set_edge_attributes(graph, {e: random.uniform(1, 2) for e in graph.edges}, "weight")
+    arguments = graph, [(0, 0), (5, 1), (2, 5), (5, 5), (3, 2)]
+    exact = ms.solve(*arguments)
+    assert exact.solver == "highs" and "by_admm" not in exact.details
+
+    def never(*_):
+        raise Stopped
+
+    monkeypatch.setattr(Highs, "run", never)
+    result = ms.solve(*arguments)
+    assert result.details["by_admm"] and result.network.cost == exact.network.cost
+    assert result.lower_bound == pytest.approx(exact.lower_bound, rel=0.01)
+    assert_verifies(result, tmp_path)
