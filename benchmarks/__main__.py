@@ -5,11 +5,12 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 
-from . import accuracy, peers, solvers, speed
+from . import accuracy, many, peers, solvers, speed
 from .harness import Releases, UnavailableError
 
-TIMED = (speed.start_up, speed.scans, speed.estein, speed.many_terminals, speed.scaling)
+TIMED = (speed.start_up, speed.scans, speed.estein, speed.scaling, many.estein100, many.bunny)
 OTHERS = (
+    *(many.large_in_twenty_seconds, many.large_to_one_per_cent, many.pace),
     *(solvers.admm_against_clarabel, solvers.cholesky, solvers.selection),
     *(solvers.threads, solvers.ranks, peers.against_networkx, peers.against_pygeodesic),
     *(accuracy.surfaces, accuracy.meshes, accuracy.plane, accuracy.branched, accuracy.graphs),

@@ -21,12 +21,6 @@ def estein(releases: Releases) -> Iterator[Row]:
         yield Row(f"`{name}`, gap {gap:.1%}", releases.describe(problems, gap=gap))
 
 
-def many_terminals(releases: Releases) -> Iterator[Row]:
-    for name, gap in (("estein50", 0.01), ("estein100", 0.02)):
-        problems = [("plane", case["terminals"]) for case in _family(name)[:5]]
-        yield Row(f"`{name}`, first five, gap {gap:.1%}", releases.describe(problems, gap=gap))
-
-
 def scans(releases: Releases) -> Iterator[Row]:
     for name, gap in (
         ("spot-10", 0.005),

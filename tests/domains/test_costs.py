@@ -91,3 +91,11 @@ def test_a_slip_between_two_no_go_corners_is_pointed_out():
     assert through.network.cost == pytest.approx(0.4 * np.sqrt(2))
     assert "only at a corner" in through.notes[-1] and "(0.5, 0.5, 0)" in through.notes[-1]
     assert past.notes == []
+
+
+def test_refinement_reaches_a_rough_cost_far_from_the_terminals():
+    points, triangles = sheet(90)
+    cost = np.tile(np.random.default_rng(0).lognormal(0, 0.3, 90 * 90), 2)
+    result = ms.solve((points, triangles), [(0.1, 0.1), (0.9, 0.8)], cost=cost, gap=0, cycles=1)
+    first, second = (result.network.cost - entry["relaxed_energy"] for entry in result.history)
+    assert second < first / 2

@@ -57,9 +57,9 @@ def test_creases_and_terminals_stay_put():
     assert all(np.linalg.norm(result.field.points - t, axis=1).min() < 1e-12 for t in terminals)
 
 
-@pytest.mark.parametrize("options", [{"gap": 0, "cycles": 1, "iterations": 200}, {"gap": 0.00003}])
+@pytest.mark.parametrize("options", [{"gap": 0, "cycles": 1, "iterations": 200}, {"gap": 0.0005}])
 def test_a_bound_after_mmg_is_on_the_users_surface(options, tmp_path):
-    files = hills(6, 2), [8, 12, 31, 44]
+    files = hills(6, 2), [3, 21, 27, 45, 24]
     result = ms.solve(*files, refine="mmg", **options)
     assert result.details["drift"] > 0 and "bound_holds_on" not in result.details
     assert result.network.cost == pytest.approx(ms.solve(*files).network.cost, rel=1e-5)

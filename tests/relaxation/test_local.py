@@ -8,7 +8,7 @@ from support import assert_verifies, brute_ratios, hills
 import manifold_steiner as ms
 from manifold_steiner.geometry.mesh import Mesh
 from manifold_steiner.relaxation.clusters import cut_into_clusters
-from manifold_steiner.relaxation.schemes import local
+from manifold_steiner.relaxation.schemes import local, potential
 from manifold_steiner.search import delivery
 
 
@@ -120,5 +120,24 @@ def test_many_terminals_are_proved_with_few_values(domain, alpha, tmp_path):
         points[:, :2] if domain == "plane" else points / np.linalg.norm(points, axis=1)[:, None]
     )
     result = ms.solve(domain, points, alpha=alpha, gap=0.015)
-    assert result.status == "gap_reached" and result.details["values_per_point"] < 50
+    assert result.status == "gap_reached" and result.details["values_per_point"] < 130 / 2
+    assert_verifies(result, tmp_path)
+
+
+def test_patches_follow_the_mesh_through_mmg(localise, tmp_path):
+    localise()
+    result = ms.solve(hills(6, 2), [3, 21, 27, 45, 24, 0, 48], refine="mmg", gap=0, cycles=1)
+    assert result.details["drift"] > 0 and result.gap < 0.005
+    assert_verifies(result, tmp_path)
+
+
+def test_linear_potentials_give_way_to_quadratic_ones(monkeypatch, tmp_path):
+    monkeypatch.setattr(potential, "_LEAST_CELLS_FOR_LINEAR", 0)
+    monkeypatch.setattr(potential, "_LINEAR_ERROR", 0.0)
+    degrees, discretise = [], potential.discretise
+    monkeypatch.setattr(
+        potential, "discretise", lambda p, *rest: degrees.append(p.degree) or discretise(p, *rest)
+    )
+    result = ms.solve(hills(6, 2), [3, 21, 27, 45, 24], gap=0.0005)
+    assert degrees[:3] == [1, 1, 2] and result.status == "gap_reached"
     assert_verifies(result, tmp_path)

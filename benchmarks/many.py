@@ -1,0 +1,75 @@
+"""From thirty terminals to a thousand."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import manifold_steiner as ms
+
+from .harness import ROOT, Releases, Row, cases, data, on_path, solve_apart, timed
+
+_PATIENCE = 130  # seconds for a case of `estein100`, which an older release may need many times
+_PACE = {"instance091": 714, "instance171": 42}  # their published optima
+
+
+def _bunny(count: int) -> tuple[Path, Path]:
+    return data("meshes/bunny.ply"), data(f"terminals/bunny-{count}.csv")
+
+
+def _estein100() -> list[tuple]:
+    family = [case for case in cases("plane.json") if case["name"].startswith("estein100-")]
+    return [("plane", case["terminals"]) for case in family[:5]]
+
+
+def large_in_twenty_seconds() -> Iterator[Row]:
+    """By the command, with its start-up, its files and its picture."""
+    for case in cases("large.json"):
+        with tempfile.TemporaryDirectory() as folder:
+            table = Path(folder, "terminals.csv")
+            np.savetxt(table, case["terminals"], delimiter=",", header="x,y", comments="")
+            call = [sys.executable, "-P", "-m", "manifold_steiner", "solve", "plane", str(table)]
+            call += ["--time-limit", "20", "--quiet", "--json", "--out", folder]
+            seconds, text = timed(lambda c=call: subprocess.check_output(c, env=on_path(ROOT)))
+        excess = json.loads(text)["network_cost"] / case["optimum"] - 1
+        yield Row(f"`{case['name']}`, time limit 20 s", f"{seconds:.1f} s, cost {excess:+.0e}")
+
+
+def large_to_one_per_cent() -> Iterator[Row]:
+    small = [solve_apart(*problem, gap=0.01) for problem in _estein100()]
+    seconds, gigabytes = np.median([outcome[:2] for outcome in small], axis=0)
+    yield Row("`estein100`, first five, gap 1%", f"median {seconds:.1f} s, {gigabytes:.2f} GB")
+    for case in cases("large.json"):
+        with tempfile.TemporaryDirectory() as folder:
+            outcome = solve_apart("plane", case["terminals"], gap=0.01, out=folder, picture=False)
+            checking, verified = timed(lambda saved=folder: ms.verify(saved))
+        figure = f"{outcome}, cost {outcome.cost / case['optimum'] - 1:+.0e}; "
+        figure += f"verified in {checking:.0f} s" if verified else "NOT VERIFIED"
+        if len(case["terminals"]) == 1000:
+            ratios = outcome.seconds / seconds, outcome.gigabytes / gigabytes
+            figure += "; {:.0f}× the time and {:.1f}× the memory of 100".format(*ratios)
+        yield Row(f"`{case['name']}`, gap 1%", figure)
+
+
+def estein100(releases: Releases) -> Iterator[Row]:
+    figure = releases.describe(_estein100(), gap=0.003, time_limit=_PATIENCE)
+    yield Row(f"`estein100`, first five, gap 0.3%, {_PATIENCE} s at most", figure)
+
+
+def bunny(releases: Releases) -> Iterator[Row]:
+    yield Row("`bunny-30`, gap 0.5%", releases.describe([_bunny(30)]))
+    for alpha in (0.0, 0.5):
+        outcome = solve_apart(*_bunny(100), alpha=alpha, gap=0.01)
+        yield Row(f"`bunny-100`, α = {alpha:g}, gap 1%", str(outcome))
+
+
+def pace() -> Iterator[Row]:
+    for name, optimum in _PACE.items():
+        outcome = solve_apart(data(f"pace/{name}.gr"), time_limit=30)
+        yield Row(
+            f"PACE `{name}`, time limit 30 s", f"{outcome}, cost {outcome.cost / optimum - 1:+.0e}"
+        )
