@@ -21,6 +21,7 @@ from .support.clock import Clock
 from .support.jit import watching_compilation
 
 Location = str | PathLike[str]
+_DRAWING = 5.0  # seconds held back for the picture, most of them for starting its process
 
 
 def solve(
@@ -101,7 +102,8 @@ def solve(
     export_model = None if export_model is None else Path(export_model)
     given = locals()
     options = Options(**{field.name: given[field.name] for field in fields(Options)})
-    clock, columns = Clock(time_limit), {"masses": masses, "pairs": pairs, "names": names}
+    drawing = min(_DRAWING, time_limit / 5) if out is not None and picture else 0.0
+    clock, columns = Clock(time_limit - drawing), {"masses": masses, "pairs": pairs, "names": names}
 
     news = News(clock, progress, monitor)
 
