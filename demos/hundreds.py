@@ -1,4 +1,4 @@
-"""Three hundred sources on a surface of genus three, drained by one network with a proved gap."""
+"""Three hundred sources on a surface of genus three, joined by one tree with a proved gap."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,7 @@ def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]
     mesh = ms.read_mesh(ms.sample_path("triple_torus.obj"))
     count, gap = (40, 0.03) if quick else (301, 0.01)
     terminals = np.random.default_rng(0).choice(mesh.n_points, count, replace=False)
-    yield "", ms.solve(mesh, terminals, alpha=0.3, gap=gap), {}
+    yield "", ms.solve(mesh, terminals, gap=gap), {}
 
 
 if __name__ == "__main__":
