@@ -78,7 +78,7 @@ class Search:
             return self.couplings[index]
 
         coupling = minimise(schedule.goal(number, rough=self._searched < 0))
-        if searches := self._search_is_due(coupling):
+        if searches := not self._clock.stopped() and self._search_is_due(coupling):
             self._search(coupling)
         if not self._clock.stopped():
             if searches:  # the goal has moved
