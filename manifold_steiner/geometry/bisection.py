@@ -53,4 +53,4 @@ def bisect(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
     parents = parents[order]
     points = np.vstack([mesh.points, mesh.points[ends].mean(axis=1)])
     cells = np.concatenate(done_cells)[order]
-    return Mesh(points, cells, mesh.origin[parents], mesh.cost[parents]), parents
+    return mesh.recut(points, cells, parents), parents

@@ -53,7 +53,7 @@ def insert_terminals(
         cells[star] = pieces[0]
         cells = np.vstack([cells, *pieces[1:]])
         root = np.concatenate([root, np.tile(root[star], len(carrier) - 1)])
-    return Mesh(vertices, cells, original.origin[root], original.cost[root]), placed
+    return original.recut(vertices, cells, root), placed
 
 
 def _touching(cells: Array, vertices: Array, least: int) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..problem.units import Units
-from ..support.arrays import Array, Sparse, lengths
+from ..support.arrays import Array, Sparse, lengths, scatter
 
 # The edges of a cell as pairs of its corners, in the order of VTK's quadratic cells.
 LOCAL_EDGES = {
@@ -42,10 +42,13 @@ class Mesh:
     @cached_property
     def _edge_table(self) -> tuple[Array, Array]:
         ends = self.cells[:, LOCAL_EDGES[self.dimension]]
-        first, second = ends[..., 0], ends[..., 1]
-        keys = np.minimum(first, second) * len(self.points) + np.maximum(first, second)
-        unique, inverse = np.unique(keys, return_inverse=True)
-        return np.column_stack(np.divmod(unique, len(self.points))), inverse.reshape(keys.shape)
+        first, second = ends[..., 0].ravel(), ends[..., 1].ravel()
+        low, high = np.minimum(first, second), np.maximum(first, second)
+        # SciPy sorts by counting, which is several times quicker than `np.unique`.
+        table = scatter(np.ones(1, bool), low, high, (len(self.points),) * 2)
+        table.data = np.arange(table.nnz)
+        edges = np.column_stack(table.tocoo().coords).astype(np.int64)
+        return edges, table[low, high].reshape(ends.shape[:2]) if len(low) else ends[..., 0]
 
     @property
     def edges(self) -> Array:
@@ -82,11 +85,11 @@ class Mesh:
 
     @property
     def diameters(self) -> Array:
-        return self.edge_lengths[self.cell_edges].max(axis=1)
+        return self.edge_lengths[self.cell_edges.T].max(axis=0)
 
     @cached_property
     def centres(self) -> Array:
-        return self.points[self.cells].mean(axis=1)
+        return sum(self.points[corner] for corner in self.cells.T) / self.cells.shape[1]
 
     @property
     def spans(self) -> Array:
@@ -145,7 +148,7 @@ class Mesh:
     def barycentric(self, cells: Array, points: Array) -> Array:
         """(points, corners) the coordinates of each point, projected onto its cell's span."""
         corners = self.points[self.cells[cells]]
-        frames = self.frames[cells]
+        frames = self.recut(self.points, self.cells[cells], cells).frames
         spans = frames @ (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
         rest = np.linalg.solve(spans, frames @ (points - corners[:, 0])[..., None])[..., 0]
         return np.column_stack([1 - rest.sum(axis=1), rest])
@@ -200,8 +203,12 @@ class Mesh:
     def in_units(self, units: Units) -> "Mesh":
         return replace(self, points=units.outward(self.points), cost=self.cost * units.cost)
 
+    def recut(self, points: Array, cells: Array, parents: Array | slice) -> "Mesh":
+        """Other cells, each with all that is known of its parent here."""
+        return Mesh(points, cells, self.origin[parents], self.cost[parents])
+
     def subset(self, keep: Array | slice = slice(None)) -> "Mesh":
         """The mesh of the chosen cells, by default all, without unused vertices."""
-        used, cells = np.unique(self.cells[keep], return_inverse=True)
-        cells = cells.reshape(-1, self.cells.shape[1])
-        return Mesh(self.points[used], cells, self.origin[keep], self.cost[keep])
+        used = np.zeros(len(self.points), bool)
+        used[self.cells[keep]] = True
+        return self.recut(self.points[used], (np.cumsum(used) - 1)[self.cells[keep]], keep)

@@ -1,5 +1,7 @@
 """Mending the faults of a mesh that have only one reading, and saying what was mended."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..errors import InputError
@@ -23,7 +25,7 @@ def mend(polygons: Polygons, costs: Array | None = None) -> tuple[Mesh, list[str
     """
     polygons.check()
     triangles, owner = triangulate(polygons)
-    points, used = polygons.points, np.unique(triangles)
+    points, used = polygons.points, np.flatnonzero(np.bincount(triangles.ravel()))
     size = float(np.ptp(points[used], axis=0).max())
     counts = {
         "cut {} polygons into triangles": int((polygons.sizes > 3).sum()),
@@ -32,9 +34,9 @@ def mend(polygons: Polygons, costs: Array | None = None) -> tuple[Mesh, list[str
     faces = polygons.faces[owner]
     mesh = Mesh(points, triangles, faces, np.ones(len(faces)) if costs is None else costs[faces])
     whole = _without_repeats(mesh)
-    exact = _without_repeats(_join(whole, _seams(whole, size)))
+    exact = _join(whole, _seams(whole, size))
     width = _crack_width(points[_rim(exact)], size)
-    welded = _without_repeats(_join(exact, _cracks(exact, width)))
+    welded = _join(exact, _cracks(exact, width))
     counts["welded {} repeated vertices (triangle soup or seams)"] = _used(whole) - _used(exact)
     counts["closed cracks at rounding level by welding {} vertices"] = _used(exact) - _used(welded)
     solid, flat = _without_flat_cells(welded, size)
@@ -42,8 +44,10 @@ def mend(polygons: Polygons, costs: Array | None = None) -> tuple[Mesh, list[str
     if not len(solid.cells):
         raise InputError("every face of the mesh has zero area.")
     # A vertex and the edge that it lies on are rounded apart, which doubles the width.
-    solid, counts["mended {} T-junctions"], near = stitch(solid, 2 * width)
-    solid = _without_flat_cells(_without_repeats(solid), size)[0]
+    solid, cuts, near = stitch(solid, 2 * width)
+    counts["mended {} T-junctions"] = cuts
+    if cuts:
+        solid = _without_flat_cells(_without_repeats(solid), size)[0]
     wrong, _ = cells_to_flip(solid)
     counts["reversed the winding of {} faces"] = int(wrong.sum())
     notes = [f"mesh: {text.format(f'{count:,}')}" for text, count in counts.items() if count]
@@ -67,14 +71,14 @@ def _without_repeats(mesh: Mesh) -> Mesh:
     keep[order[1:][(ordered[order[1:]] == ordered[order[:-1]]).all(axis=1)]] = False
     if keep.all():
         return mesh
-    return Mesh(mesh.points, mesh.cells[keep], mesh.origin[keep], mesh.cost[keep])
+    return mesh.recut(mesh.points, mesh.cells[keep], keep)
 
 
 def _join(mesh: Mesh, pairs: Array) -> Mesh:
     if not len(pairs):
         return mesh
     leader = first_of_each(components(pairs, len(mesh.points)))
-    return Mesh(mesh.points, leader[mesh.cells], mesh.origin, mesh.cost)
+    return _without_repeats(replace(mesh, cells=leader[mesh.cells]))
 
 
 def _rim(mesh: Mesh) -> Array:
@@ -157,7 +161,5 @@ def _without_flat_cells(mesh: Mesh, size: float) -> tuple[Mesh, int]:
                 extra.append(half)
                 parents.append(other)
         rows = np.concatenate([np.flatnonzero(keep), parents]).astype(np.int64)
-        mesh = _without_repeats(
-            Mesh(mesh.points, np.vstack([cells[keep], *extra]), mesh.origin[rows], mesh.cost[rows])
-        )
+        mesh = _without_repeats(mesh.recut(mesh.points, np.vstack([cells[keep], *extra]), rows))
     return mesh, removed

@@ -64,7 +64,7 @@ def stitch(mesh: Mesh, width: float) -> tuple[Mesh, int, Array]:
         cells[cell[last]] = np.column_stack([vertex, second, apex])[last]
         cells = np.vstack([cells, np.column_stack([before, vertex, apex])])
         rows, cuts = np.append(np.arange(len(mesh.cells)), cell), cuts + len(cell)
-        mesh = Mesh(mesh.points, cells, mesh.origin[rows], mesh.cost[rows])
+        mesh = mesh.recut(mesh.points, cells, rows)
     return mesh, cuts, apart[apart > width]
 
 

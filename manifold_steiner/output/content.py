@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ..problem.tariff import Tariff
 from ..support.arrays import Array
 from ..version import __version__
 from .network import Network
@@ -73,7 +74,7 @@ class Content:
     @property
     def certificate(self) -> Any:
         """The potentials of the reported coupling, or None. Each call expands local ones."""
-        return expanded(self.certificates[0], self.alpha) if self.certificates else None
+        return expanded(self.certificates[0], Tariff(self.alpha)) if self.certificates else None
 
     def subset_densities(self) -> dict[tuple[int, ...], Array]:
         """The energy density of the paper's ψ_J on the cells of `field`, for each J that matters.

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..problem.tariff import Tariff
 from ..relaxation.duals import Potentials
 
 
@@ -23,7 +24,7 @@ def store_local(grid: Any, potentials: Potentials) -> None:
     grid.field_data["mix"] = np.vstack(table)
 
 
-def expanded(grid: Any, alpha: float) -> Any:
+def expanded(grid: Any, tariff: Tariff) -> Any:
     """With the array `potential`, which may be large."""
     if not is_local(grid):
         return grid
@@ -35,5 +36,5 @@ def expanded(grid: Any, alpha: float) -> Any:
     starts = np.append(0, np.cumsum(grid.point_data["local_count"]))
     arrays = np.array(data["local_values"]), np.array(data["local_functions"]), starts
     values = sparse.csr_array(arrays, (grid.n_points, mix.shape[0]))
-    whole.point_data["potential"] = values @ (mix.toarray() * (masses if alpha else 1.0))
+    whole.point_data["potential"] = Potentials(values, mix.tocsr()).at(tariff.shares(masses))
     return whole

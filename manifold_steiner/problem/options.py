@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from pathlib import Path
 
 from ..errors import InputError
+from ..support.team import default_threads
 from .limits import available_memory
 from .tariff import Tariff
 
@@ -74,6 +75,11 @@ class Options:
     def memory(self) -> float:
         """The limit, in bytes."""
         return 0.9 * available_memory() if self.memory_limit is None else 1e9 * self.memory_limit
+
+    @property
+    def team(self) -> int:
+        """The number of threads."""
+        return self.threads or default_threads()
 
     def for_domain(self, kind: str) -> "Options":
         """With the scheme and the refinement chosen. The best solver may wait for the size."""

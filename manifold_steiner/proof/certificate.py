@@ -14,6 +14,7 @@ from ..geometry.placed import PlacedMesh
 from ..problem.demand import Demand
 from ..relaxation.duals import Potentials
 from ..relaxation.subsets.worst import greatest_ratio
+from ..support.team import Team
 
 _MARGIN = 1e-9  # covers rounding in the gradients, and the search's own 1e-12
 _ROUNDING = 1e-7  # of a cost, on coordinates that are far from the origin
@@ -32,17 +33,30 @@ class Certificate:
         return self.placed.proving
 
 
-def certify(placed: PlacedMesh, demand: Demand, potentials: Potentials) -> Certificate:
+def certify(
+    placed: PlacedMesh, demand: Demand, potentials: Potentials, threads: int = 1
+) -> Certificate:
     """Divide any potentials by their worst ratio. Nothing here relies on solver or assembler."""
-    mesh, ratio = placed.proving, 0.0
-    for cells in potentials.chunks(mesh.quadratic_cells):
-        for slopes, masses in potentials.slopes(mesh.slopes(cells), mesh.dimension, demand):
-            finite = np.isfinite(slopes).all()
-            ratio = greatest_ratio(slopes, masses, demand.tariff, ratio) if finite else np.inf
+    mesh = placed.proving
+    chunks = potentials.chunks(mesh.quadratic_cells)
+    team = Team(min(threads, len(chunks)))
+    ratios = np.zeros(team.size)
+
+    def measure(k: int) -> None:
+        for cells in chunks[k :: team.size]:
+            for slopes, masses in potentials.slopes(mesh.slopes(cells), mesh.dimension, demand):
+                finite = np.isfinite(slopes).all()
+                worst = (
+                    greatest_ratio(slopes, masses, demand.tariff, ratios[k]) if finite else np.inf
+                )
+                ratios[k] = worst
+
+    team.run(measure)
+    ratio = ratios.max()
     potentials = potentials.scaled(1 / (ratio * (1 + _MARGIN)) if 0 < ratio < np.inf else 0.0)
     gained = demand.supply(np.arange(len(placed.terminals)), len(placed.terminals))
-    bound = float((gained * potentials.at(demand, placed.terminals)).sum())
-    free = np.subtract(*(potentials.at(demand, ends) for ends in mesh.free_links.T))
+    bound = float((gained * potentials.at(demand.shares, placed.terminals)).sum())
+    free = np.subtract(*(potentials.at(demand.shares, ends) for ends in mesh.free_links.T))
     return Certificate(placed, demand, potentials, max(bound - float(np.abs(free).sum()), 0.0))
 
 

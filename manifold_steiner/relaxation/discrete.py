@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ..problem.tariff import Tariff
-from ..support.arrays import Array, Sparse, expand, group, lengths, scatter
+from ..support.arrays import Array, Sparse, expand, group, lengths, row_keys, scatter
 from .patches import Patches
 from .subsets.gauge import unpack
 
@@ -99,9 +99,7 @@ class SubsetFlux:
 
     def energies(self, problem: DiscreteProblem) -> tuple[Array, Array, Array]:
         """The first part with each distinct subset, the subset of each part, and their energies."""
-        keys = self.subsets[:, 0]
-        if self.subsets.shape[1] > 1:
-            keys = np.ascontiguousarray(self.subsets).view(f"V{8 * self.subsets.shape[1]}").ravel()
+        keys = row_keys(self.subsets) if self.subsets.shape[1] > 1 else self.subsets[:, 0]
         _, first, which = np.unique(keys, return_index=True, return_inverse=True)
         energies = self.densities(problem) * problem.weights[self.points]
         return first, which, np.bincount(which, energies)
@@ -123,7 +121,7 @@ class Solution:
     penalties: Array | None = None  # (points,) ADMM's r, for its warm start
     leaks: Array | None = None  # (patches,) the flux that fails to balance on the border of each
     proved: float = 0.0  # the dual value of the potentials once feasible, where the solver knows it
-    stand_in: bool = False  # whether it is ADMM's, for a solver that ran out of time
+    by_fallback: bool = False  # whether it is ADMM's, for a solver that ran out of time
 
     def density(self, problem: DiscreteProblem) -> Array:
         """(points,) the energy per unit measure."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..problem.demand import Demand
-from ..support.arrays import Array, Sparse
+from ..support.arrays import Array, Sparse, row_keys
 
 _CHUNK = 1_000_000  # values whose gradients are formed at once
 _BATCH = 1000  # rows that share one grouping: fewer have fewer groups, and more overhead
@@ -30,16 +30,16 @@ class Potentials:
             self, values=self.values * factor if factor else (self.values < -np.inf) * 0.0
         )
 
-    def at(self, demand: Demand, nodes: Any = slice(None)) -> Array:
+    def at(self, shares: Array, nodes: Any = slice(None)) -> Array:
         """(nodes, sources)."""
-        values = self.values[nodes] @ (self.mix * demand.shares)
-        return values.toarray() if sparse.issparse(values) else values
+        return self.values[nodes] @ (self.mix * shares).toarray()
 
     def chunks(self, cell_nodes: Array) -> list[Array]:
         """The cells in runs, with those that have the same functions close together."""
         order, per_node = np.arange(len(cell_nodes)), self.values.size / self.values.shape[0]
         if self.is_local:  # the later a function, the smaller its patch
-            pattern = sparse.csr_array((np.ones(self.values.nnz), *_pattern(self.values)))
+            pattern = self.values.copy()
+            pattern.data[:] = 1.0
             last = self.values.indices[self.values.indptr[1:] - 1]
             rest = pattern @ np.arange(pattern.shape[1]) ** 4.0
             order = np.lexsort((rest[cell_nodes[:, 0]], last[cell_nodes[:, 0]]))
@@ -55,22 +55,11 @@ class Potentials:
             yield slopes.reshape(-1, dimension, len(demand.masses)), demand.masses
             return
         slopes, step = gradient @ self.values, _BATCH * dimension
-        probe = np.random.default_rng(0).random(self.mix.shape[0])
         for at in range(0, slopes.shape[0], step):
             part = slopes[at : at + step]
-            used = np.flatnonzero(np.bincount(part.indices, minlength=1))
-            mix = self.mix[used]
-            _, first, group = np.unique(probe[used] @ mix, return_index=True, return_inverse=True)
-            totals = mix[:, first].toarray() * np.bincount(group, demand.shares)
-            grouped = (part @ _placed(totals, used, len(probe))).reshape(-1, dimension, len(first))
+            used = np.flatnonzero(np.bincount(np.append(0, part.indices)))
+            mix = self.mix[used].toarray().T
+            _, first, group = np.unique(row_keys(mix), return_index=True, return_inverse=True)
+            totals = mix[first].T * np.bincount(group, demand.shares)
+            grouped = (part[:, used] @ totals).reshape(-1, dimension, len(first))
             yield grouped, np.bincount(group, demand.masses)
-
-
-def _pattern(matrix: Sparse) -> tuple[Array, Array]:
-    return matrix.indices, matrix.indptr
-
-
-def _placed(rows: Array, places: Array, count: int) -> Array:
-    whole = np.zeros((count, rows.shape[1]))
-    whole[places] = rows
-    return whole

@@ -5,6 +5,7 @@ other. Those pieces cut both into the same regions, and each region is taken fro
 one search need not be luckier than another everywhere at once.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,6 +73,18 @@ def _cuts(first: _Hung, second: _Hung) -> tuple[Array, Array]:
     closest = closest[: same.sum()]
     chosen = closest[np.unique(first.keys[a[closest]], return_index=True)[1]]
     return a[chosen], b[chosen]
+
+
+def best_of(
+    parents: tuple[Skeleton, Skeleton],
+    piece_costs: Callable[[Skeleton], Array],
+    polish: Callable[[Skeleton], Skeleton],
+    traffic: Traffic,
+) -> Skeleton:
+    """The cheapest of two networks and of their child, once that is polished."""
+    child = cross(parents, [piece_costs(each) for each in parents], traffic)
+    family = parents if child is None else (*parents, polish(child))
+    return min(family, key=lambda skeleton: piece_costs(skeleton).sum())
 
 
 def cross(

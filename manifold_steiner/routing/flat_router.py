@@ -10,7 +10,7 @@ from ..problem.traffic import Traffic
 from ..support.arrays import Array
 from ..support.kdtree import kd_tree
 from . import newton
-from .crossover import cross
+from .crossover import best_of
 from .fermat import NO_TABLE
 from .router import Hints, Router
 from .skeleton import Skeleton, hang, merge_within_faces, route
@@ -57,12 +57,8 @@ class FlatRouter(Router):
         self.settled = len(self._places) <= _EASY and not self.stopped()
 
     def _take(self, rival: Skeleton) -> None:
-        """Keep the best of a rival, of the network so far, and of their better parts."""
         parents = self.skeleton, self._polish(rival)
-        self._offer(parents[1])
-        child = cross(parents, [self.piece_costs(each) for each in parents], self.traffic)
-        if child is not None:
-            self._offer(self._polish(child))
+        self._offer(best_of(parents, self.piece_costs, self._polish, self.traffic))
 
     def _polish(self, skeleton: Skeleton) -> Skeleton:
         """Optimise the branch points to full precision, merging those that meet."""

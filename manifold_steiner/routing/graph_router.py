@@ -8,7 +8,7 @@ import numpy as np
 from ..geometry.graph import Graph
 from ..problem.traffic import Traffic
 from ..support.arrays import Array
-from .crossover import cross
+from .crossover import best_of
 from .dynamic import Guide, Programme, clique_graph
 from .router import EXHAUSTIVE, Hints, Router
 from .sites import Sites
@@ -17,9 +17,7 @@ from .spanning import quick_tree, tree_on_graph
 
 # Of the annealer. Where the weights are nearly equal, only a hot run leaves a local optimum.
 _HEATS, _ROUNDS = (0.03, 0.25, 0.1), 4
-_MOST_EDGES_FOR_SITES = (
-    20_000  # for each terminal; with fewer terminals, the exact search is as quick
-)
+_MOST_EDGES_FOR_SITES = 20_000  # per terminal; with fewer terminals, the exact search is as quick
 _ROUNDINGS = 30  # a fractional flux mixes a few trees; random discounts draw each of them
 
 
@@ -58,11 +56,9 @@ class GraphRouter(Router):
         if self._sites is None:
             return
         for heat in _HEATS * rounds:
-            before = self.skeleton
-            parents = before, self._try_near(self._sites.search(heat))
-            child = cross(parents, [self.piece_costs(each) for each in parents], self.traffic)
-            if child is not None:
-                self._try_near(np.unique(child.cells))
+            parents = self.skeleton, self._try_near(self._sites.search(heat))
+            # Each tree that is tried is offered too, with its nodes.
+            best_of(parents, self.piece_costs, lambda s: self._try_near(s.cells), self.traffic)
 
     def improve(self, hints: Hints) -> None:
         """Round the flux to trees, then recombine them by the dynamic programme."""

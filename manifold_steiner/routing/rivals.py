@@ -1,6 +1,7 @@
 """The search on a surface for many terminals: rival networks, each pulled taut, and crossed."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -8,13 +9,13 @@ from ..geometry.mesh import Mesh
 from ..problem.traffic import Traffic
 from ..support.arrays import Array, expand, lengths
 from ..support.kdtree import kd_tree
-from .crossover import cross
+from .crossover import best_of
 from .labels import CliqueGraph
 from .sampling import sample
 from .sites import Sites
 from .skeleton import Skeleton
 from .spanning import rounded_tree, tree_on_graph
-from .straighten import cost_on, piece_costs_on, straighten
+from .straighten import piece_costs_on, straighten
 
 _MOST_CELLS_FOR_SAMPLES = 200_000  # on a finer mesh, the topology is sought along the edges
 
@@ -56,12 +57,10 @@ class Rivals:
         return straighten(self.mesh, skeleton, self._traffic, np.inf, self._stopped)
 
     def _take(self, rival: Skeleton) -> None:
-        mesh, traffic, found = self.mesh, self._traffic, [self._taut(rival)]
+        found, costs = self._taut(rival), partial(piece_costs_on, self.mesh, traffic=self._traffic)
         if self.best is not None:
-            parents = self.best, found[0]
-            child = cross(parents, [piece_costs_on(mesh, s, traffic) for s in parents], traffic)
-            found += [self.best] if child is None else [self.best, self._taut(child)]
-        self.best = min(found, key=lambda skeleton: cost_on(mesh, skeleton, traffic))
+            found = best_of((self.best, found), costs, self._taut, self._traffic)
+        self.best = found
 
 
 def _links(graph: CliqueGraph) -> tuple[Array, Array, Array]:

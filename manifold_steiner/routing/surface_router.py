@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..geometry.bisection import bisect
+from ..geometry.marking import bulk
 from ..geometry.mesh import Mesh
 from ..problem.traffic import Traffic
 from ..support.arrays import Array, components
@@ -28,6 +29,7 @@ from .straighten import cost_on, piece_costs_on, straighten
 _LEVELS = ((1, 0.025), (4, 0.004), (12, 0.0008), (36, 0.0003))
 _MOST_LINKS = 4e8  # a level with more is not worth its time
 _MOST_CELLS = 300_000  # of a larger mesh, only those near the relaxed flux are sampled
+_FLUX_SHARES = 0.97, 1.0  # of the energy; the last of it is spread thinly over many cells
 _MOST_ERROR = 0.08  # a wider corridor would prune nothing
 _CANDIDATES = 5  # the finest level leaves only near ties, which differ in a few sets each
 _HEATS = 0.03, 0.08, 0.01  # of the annealer, as shares of the cost of a nearby edge
@@ -170,9 +172,9 @@ class SurfaceRouter(Router):
 
 def _worth_sampling(mesh: Mesh, use: Array | None, terminals: Array) -> Array:
     """On a large mesh, the cells near the flux, provided that they join the terminals."""
-    if use is not None and len(mesh.cells) > _MOST_CELLS:
+    for share in _FLUX_SHARES if use is not None and len(mesh.cells) > _MOST_CELLS else ():
         near = np.zeros(len(mesh.points), bool)
-        near[mesh.cells[use > 0]] = True
+        near[mesh.cells[bulk(use * mesh.diameters, share)]] = True
         cells = np.flatnonzero(near[mesh.cells].any(axis=1))
         links = mesh.cells[cells][:, [0, 1, 1, 2]].reshape(-1, 2)
         if np.ptp(components(links, len(near))[terminals]) == 0:

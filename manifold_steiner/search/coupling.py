@@ -40,4 +40,4 @@ def with_proof(coupling: Coupling, cycle: Cycle) -> Coupling:
 def _certified(scheme: Scheme, cycle: Cycle) -> Certificate | None:
     if not scheme.proves or cycle.geometry.stand_in:
         return None
-    return certify(cycle.geometry, scheme.demand, scheme.potentials(cycle))
+    return certify(cycle.geometry, scheme.demand, scheme.potentials(cycle), scheme.options.team)

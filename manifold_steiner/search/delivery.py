@@ -120,7 +120,7 @@ def _in_user_units(proof: Certificate, problem: Problem) -> Certificate:
     """Certify again on the coordinates that are delivered, since moving them rounds them."""
     placed = replace(proof.placed, mesh=proof.placed.mesh.in_units(problem.domain.units))
     demand = replace(proof.demand, masses=proof.demand.masses * problem.transport.mass)
-    return certify(placed, demand, proof.potentials)
+    return certify(placed, demand, proof.potentials, problem.options.team)
 
 
 def _certificate_grid(proof: Certificate, problem: Problem) -> Any:
@@ -128,7 +128,7 @@ def _certificate_grid(proof: Certificate, problem: Problem) -> Any:
     if proof.potentials.is_local and len(proof.placed.terminals) > MANY_TERMINALS:
         store_local(grid, proof.potentials)
     else:
-        grid.point_data["potential"] = proof.potentials.at(proof.demand)
+        grid.point_data["potential"] = proof.potentials.at(proof.demand.shares)
     grid.field_data["terminals"] = proof.placed.terminals
     grid.field_data["coupling"] = np.column_stack([proof.demand.pairs, proof.demand.masses])
     return grid

@@ -22,6 +22,7 @@ from .schedule import Schedule
 _NEGLIGIBLE = 1e-4  # a network this near the relaxed energy needs no last search
 _ENDING = 3.0  # certifying, delivering and saving a mesh take this many times its set-up
 _MOST_SOURCES_TO_EXPAND = 50  # the exact search reads every source's potential, everywhere
+_REHEARSED = 2e-3  # the tolerance of a rehearsal, whose mesh is no more exact than that
 _PATIENCE = 1.3  # the cycles between two searches grow by this, as each finds less than the last
 
 
@@ -66,7 +67,7 @@ class Search:
         scheme, last, schedule = self.schemes[index], self.couplings.get(index), self._schedule
         number = 0 if last is None else last.cycle.number + 1
         self._tell("meshing")
-        geometry, start = scheme.refine(last.cycle) if last else (scheme.first(self.router), None)
+        geometry, start = scheme.refine(last.cycle) if last else self._first(scheme)
         discrete, minimiser = self._prepare(scheme, geometry, start)
         proving = scheme.proves and len(self.schemes) == 1 and not geometry.stand_in
 
@@ -93,6 +94,13 @@ class Search:
             require_consistent(self._schedule.bound, self.router.cost)
             self.history.append(self._record(index))
             self._news.cycle(self.history[-1])
+
+    def _first(self, scheme: Scheme) -> tuple[Any, Start | None]:
+        geometry = scheme.first(self.router)
+        if (rehearsal := scheme.rehearsal(geometry)) is None:
+            return geometry, None
+        minimiser = self._prepare(scheme, rehearsal[0], None)[1]
+        return geometry, rehearsal[1](minimiser.run(Goal(_REHEARSED, stopped=self._clock.stopped)))
 
     def _prepare(self, scheme: Scheme, geometry: Any, start: Start | None) -> tuple:
         """The discrete problem and its minimiser. Their time foretells that of the ending."""
@@ -146,7 +154,7 @@ class Search:
             hints = replace(
                 hints,
                 supply=supply,
-                potentials=proof.potentials.at(proof.demand),
+                potentials=proof.potentials.at(proof.demand.shares),
                 mesh=proof.placed.mesh,
             )
         self._searched = len(self.history)

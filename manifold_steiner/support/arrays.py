@@ -35,6 +35,11 @@ def first_of_each(labels: Array) -> Array:
     return first[inverse]
 
 
+def row_keys(rows: Array) -> Array:
+    """One value for each row, equal where their bytes are. These sort faster than the rows."""
+    return np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+
+
 def components(pairs: Array, count: int) -> Array:
     """Label the connected components of the graph with edges `pairs`, shape (edges, 2)."""
     links = sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(count, count))

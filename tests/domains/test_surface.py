@@ -25,6 +25,7 @@ from support import (
 )
 
 import manifold_steiner as ms
+from manifold_steiner.relaxation.schemes import potential
 
 
 def test_opposite_corners_of_the_cube():
@@ -274,3 +275,15 @@ def test_moving_scaling_renumbering_and_saving_keep_the_cost(seed, tmp_path):
     assert second.network.cost == pytest.approx(scale * first.network.cost, rel=1e-6)
     assert 0.995 * second.network.cost <= second.lower_bound <= scale * first.network.cost
     assert_verifies(second, tmp_path / "out")
+
+
+def test_a_rehearsal_on_a_coarse_mesh_proves_the_same_in_fewer_iterations(monkeypatch):
+    monkeypatch.setattr(potential, "_MOST_CELLS_FOR_QUADRATIC", 1000)
+    monkeypatch.setattr(potential, "_REHEARSAL_VERTICES", 1500)
+    points, triangles = sheet(100)
+    problem = (fold(points), triangles), fold(0.4 * polygon(4) + 0.5)
+    rehearsed = ms.solve(*problem, gap=0.01)
+    monkeypatch.setattr(potential.PotentialScheme, "rehearsal", lambda *_: None)
+    cold = ms.solve(*problem, gap=0.01)
+    assert 0.99 < rehearsed.lower_bound / (0.4 + 0.4 * np.sqrt(3)) < 1
+    assert rehearsed.history[0]["iterations"] < cold.history[0]["iterations"]

@@ -2,17 +2,19 @@
 
 import numpy as np
 import pytest
-from support import book, hills
+from support import book, hills, sheet
 
 from manifold_steiner.geometry import quadratic
 from manifold_steiner.geometry.bisection import bisect
 from manifold_steiner.geometry.box import Box
+from manifold_steiner.geometry.coarsening import coarsen
 from manifold_steiner.geometry.grid import Grid
 from manifold_steiner.geometry.locate import Locator
 from manifold_steiner.geometry.mesh import Mesh
 from manifold_steiner.geometry.placed import PlacedMesh
 from manifold_steiner.geometry.polygons import Polygons
 from manifold_steiner.geometry.repair import mend
+from manifold_steiner.geometry.shapes import SHAPES
 from manifold_steiner.problem.demand import Demand
 from manifold_steiner.problem.tariff import Tariff
 from manifold_steiner.relaxation.schemes import potential, staggered
@@ -105,3 +107,18 @@ def test_an_adapted_grid_tiles_its_box_and_loses_no_flux(dimension):
     assert (grid.locate(grid.centres) == np.arange(len(grid.levels))).all()
     divergence = staggered.discretise(grid, np.arange(2), ONE_SOURCE).divergence
     np.testing.assert_allclose(divergence.sum(axis=0), 0, atol=1e-14)
+
+
+def test_a_coarsening_keeps_its_terminals_and_lies_over_the_fine_mesh():
+    fine = SHAPES["torus"].triangulate(60)
+    coarse = coarsen(fine, np.array([5, 700, 31]), 600)
+    assert 400 < len(coarse.mesh.points) < 900
+    np.testing.assert_array_equal(coarse.mesh.points[:3], fine.points[[5, 700, 31]])
+    assert coarse.mesh.volumes.sum() == pytest.approx(fine.volumes.sum(), rel=0.05)
+    apart = coarse.mesh.position(coarse.cells, coarse.barycentric) - fine.points
+    assert np.linalg.norm(apart, axis=1).max() < 0.06 and coarse.barycentric.min() > -0.5
+
+
+def test_a_strip_narrower_than_its_seeds_has_no_coarsening():
+    points, triangles = sheet(20)
+    assert coarsen(Mesh.plain(points * [1, 1e-6, 1], triangles), np.array([0, 440]), 1e-3) is None

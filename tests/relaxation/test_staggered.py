@@ -7,20 +7,18 @@ from support import polygon
 import manifold_steiner as ms
 
 
+def on_grid(terminals, resolution):
+    options = {"bounds": (0, 1, 0, 1), "resolution": resolution, "cycles": 0}
+    return ms.solve("plane", terminals, scheme="staggered", **options)
+
+
 def energy_near(result, point, radius=0.06):
     near = np.linalg.norm(result.field.cell_centers().points[:, :2] - point, axis=1) < radius
     return (result.field["energy_density"] * result.field.compute_cell_sizes()["Area"])[near].sum()
 
 
 def test_a_row_of_cells_costs_its_length():
-    result = ms.solve(
-        "plane",
-        [(0.15, 0.55), (0.85, 0.55)],
-        scheme="staggered",
-        bounds=(0, 1, 0, 1),
-        resolution=10,
-        cycles=0,
-    )
+    result = on_grid([(0.15, 0.55), (0.85, 0.55)], 10)
     assert result.relaxed_energy == pytest.approx(0.7, rel=1e-5)
     assert result.lower_bound is None and result.gap is None and result.certificate is None
 
@@ -64,14 +62,7 @@ def test_the_octree_gives_the_tetrahedron():
 
 
 def test_terminals_in_one_cell_are_parted():
-    result = ms.solve(
-        "plane",
-        [(0.5, 0.51), (0.52, 0.51)],
-        scheme="staggered",
-        bounds=(0, 1, 0, 1),
-        resolution=4,
-        cycles=0,
-    )
+    result = on_grid([(0.5, 0.51), (0.52, 0.51)], 4)
     assert 0.01 < result.relaxed_energy < 0.04
 
 

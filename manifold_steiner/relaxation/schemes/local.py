@@ -26,8 +26,8 @@ _WIDTH = 4  # clusters to a patch: one vector
 _FEW = 16  # sources; patches would give a point nearly as many values
 _WORTH = 0.8  # a patch has a factor of its own, which makes its values dearer than global ones
 # A first patch reaches this many local spacings from its part of the network, and a little more
-# in proportion to that part's width.
-_REACH, _REACH_PER_SIZE = 1.0, 0.1
+# in proportion to that part's width. The more mass costs, the farther its flux fans out.
+_REACH, _REACH_PER_SIZE, _REACH_PER_ALPHA = 1.0, 0.1, 0.6
 _LEAK = 0.1  # of a unit flux; less is what an unfinished solve leaves anyway
 _MEMORY = 1.5  # a value of a patch also has its share of that patch's factor
 _GROWTH = 0.5  # in local spacings
@@ -105,7 +105,8 @@ def first_locality(placed: PlacedMesh, demand: Demand, router: Router) -> Locali
     seeds = [np.arange(len(placed.mesh.points))]
     seeds += [np.unique(along[piece[order[core]]]) for core in cores[1:]]
     sizes = np.diff(clusters.members.indptr).reshape(-1, _WIDTH).sum(axis=1)
-    cover = _Ruler(placed).cover(seeds, _REACH + _REACH_PER_SIZE * np.sqrt(sizes))
+    per_size = _REACH_PER_SIZE + _REACH_PER_ALPHA * np.log2(demand.tariff.price(2.0))
+    cover = _Ruler(placed).cover(seeds, _REACH + per_size * np.sqrt(sizes))
     locality = Locality(clusters, clusters.nested(cover))
     return locality if locality.lanes < _WORTH * padded(sources) else None
 

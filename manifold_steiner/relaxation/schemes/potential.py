@@ -6,6 +6,7 @@ corners holds everywhere. Point q of the discrete problem is corner q % k of cel
 Linear potentials are among the quadratic ones, need one point a cell, and cost a quarter as much.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -13,23 +14,26 @@ from typing import Any
 import numpy as np
 
 from ...geometry.bisection import bisect
+from ...geometry.coarsening import coarsen
 from ...geometry.locate import Locator
 from ...geometry.marking import SMALLEST, grade
+from ...geometry.placed import PlacedMesh
 from ...geometry.quadratic import as_quadratic, elimination_order
 from ...problem.demand import Demand
 from ...routing.router import Hints, Router
 from ...support.arrays import Array, Sparse, lengths
-from ..discrete import DiscreteProblem, Start
+from ..discrete import DiscreteProblem, Solution, Start
 from ..duals import Potentials
 from .local import first_locality, grown, may_be_local, supplied
 from .protocol import Cycle, Field
 from .simplicial import Placed, SimplicialScheme
-from .transfer import carry, points_per_cell
+from .transfer import carry, from_rehearsal, points_per_cell
 
 _MOST_CELLS_FOR_QUADRATIC = 250_000  # on a finer input, linear potentials are accurate enough
 _LEAST_CELLS_FOR_LINEAR = 20_000  # on a coarser one, quadratic potentials take seconds anyway
 _LINEAR_ERROR = 0.12  # over the root of the cells per terminal, as measured on a scanned surface
 _LINEAR_CYCLES = 2
+_REHEARSAL_VERTICES = 16_000  # a second's solve; a finer one saves no more iterations
 
 
 def discretise(placed: Placed, demand: Demand, gradients: Sparse) -> DiscreteProblem:
@@ -93,6 +97,17 @@ class PotentialScheme(SimplicialScheme):
         share = np.clip(20 * self.options.gap, 0.02, 0.2) * (1 if placed.mesh.dimension == 2 else 3)
         mesh = grade(placed.mesh, placed.terminals, share * spacing * placed.degree**2 / 4)
         return self.domain.fit(replace(placed, mesh=mesh))
+
+    def rehearsal(self, first: Placed) -> tuple[Placed, Callable[[Solution], Start]] | None:
+        """It halves the iterations. A coarse mesh would miss the roads of an uneven cost."""
+        mesh, plain = first.mesh, first.degree == 1 and first.locality is None
+        large = len(mesh.cells) > _MOST_CELLS_FOR_QUADRATIC and self.options.solver == "admm"
+        if not (plain and large and np.ptp(first.proving.cost) == 0):
+            return None
+        if (coarse := coarsen(mesh, first.terminals, _REHEARSAL_VERTICES)) is None:
+            return None
+        placed = PlacedMesh(coarse.mesh, np.arange(len(first.terminals)), degree=1)
+        return placed, lambda solution: from_rehearsal(coarse, solution, first)
 
     def discretise(self, geometry: Placed) -> DiscreteProblem:
         assembler = self._assembler

@@ -72,6 +72,10 @@ class Scheme(ABC, Generic[Geometry]):
             values if patches.is_single else patches.spread(values), patches.clusters.means
         )
 
+    def rehearsal(self, first: Geometry) -> tuple[Geometry, Callable[[Solution], Start]] | None:
+        """A much coarser geometry to solve first, and how its solution starts the real one."""
+        return None
+
     def carry_home(self, cycle: Cycle[Geometry]) -> tuple[Geometry, Start] | None:
         """If the cycle's mesh only stands in for the domain: one that can prove the same."""
         return None
@@ -117,7 +121,7 @@ class Scheme(ABC, Generic[Geometry]):
             found["values_per_point"] = (
                 patches.clusters.width * patches.cover.nnz / patches.cover.shape[0]
             )
-        if cycle.solution.stand_in:
+        if cycle.solution.by_fallback:
             found["by_admm"] = True
         return found | ({"cones": cones} if cones else {})
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...geometry.coarsening import Coarsening
 from ...geometry.mesh import Mesh
 from ...geometry.placed import PlacedMesh
 from ...support.arrays import Array, Sparse
@@ -36,7 +37,19 @@ def carry(
     places = old.barycentric(home, new.quadratic_points[: len(home)])
 
     start = solution.carried(donors, len(old.cells) * points_per_cell(before))
-    parts, cells = start.parts, start.parts.points // per_cell
-    turns = new.frames[cells] @ old.frames[parents[cells]].transpose(0, 2, 1)
-    psi = np.einsum("pij,pj->pi", turns, parts.psi)
-    return replace(start, parts=replace(parts, psi=psi)), old.interpolation(home, places)
+    return _turned(start, old, after, parents), old.interpolation(home, places)
+
+
+def from_rehearsal(coarse: Coarsening, solution: Solution, after: PlacedMesh[Mesh]) -> Start:
+    """Both meshes have linear potentials."""
+    old, parents = coarse.mesh, coarse.cells[after.mesh.cells[:, 0]]
+    start = _turned(solution.carried(parents, len(old.cells)), old, after, parents)
+    corners = solution.potentials[old.cells[coarse.cells]]
+    return replace(start, potentials=np.einsum("vk,vks->vs", coarse.barycentric, corners))
+
+
+def _turned(start: Start, old: Mesh, after: PlacedMesh[Mesh], parents: Array) -> Start:
+    """With the multipliers in the frames of the new cells."""
+    parts, cells = start.parts, start.parts.points // points_per_cell(after)
+    turns = after.mesh.frames[cells] @ old.frames[parents[cells]].mT
+    return replace(start, parts=replace(parts, psi=np.einsum("pij,pj->pi", turns, parts.psi)))

@@ -2,7 +2,6 @@
 
 from ...problem.limits import require_memory
 from ...problem.options import Options
-from ...support.team import default_threads
 from ..discrete import DiscreteProblem, Goal, Minimiser, Start
 from . import mosek
 from .admm.control import Admm
@@ -16,7 +15,7 @@ _BYTES_PER_FLOW = 2000  # of HiGHS, for one source on one edge
 
 def make_minimiser(problem: DiscreteProblem, start: Start | None, options: Options) -> Minimiser:
     def admm() -> Admm:
-        return Admm(problem, start, options.threads or default_threads(), options.iterations)
+        return Admm(problem, start, options.team, options.iterations)
 
     if options.solver == "admm":
         return admm()

@@ -8,16 +8,16 @@ from ...support.clock import Stopped
 from ..discrete import Goal, Minimiser, Solution
 
 _FIRST_TRY = 2.0  # seconds; most programmes end in them, and the other solver is never compiled
-_TOLERANCE = 3e-3  # of the stand-in, which need only give a fair bound and good hints
+_TOLERANCE = 3e-3  # of the fallback, which need only give a fair bound and good hints
 
 
 class Insured:
     def __init__(self, exact: Minimiser, make_other: Callable[[], Minimiser]) -> None:
         self._exact, self._make_other = exact, make_other
-        self._stand_in: Solution | None = None
+        self._fallback: Solution | None = None
 
     def run(self, goal: Goal) -> Solution:
-        if self._stand_in is None:
+        if self._fallback is None:
             deadline = time.monotonic() + min(_FIRST_TRY, goal.seconds / 4)
             try:
                 return self._exact.run(
@@ -25,10 +25,10 @@ class Insured:
                 )
             except Stopped:
                 found = self._make_other().run(replace(goal, tolerance=_TOLERANCE))
-                self._stand_in = replace(found, stand_in=True)
+                self._fallback = replace(found, by_fallback=True)
             if goal.rough:
-                return self._stand_in
+                return self._fallback
         try:
-            return self._stand_in if self._stand_in.proved >= goal.enough else self._exact.run(goal)
+            return self._fallback if self._fallback.proved >= goal.enough else self._exact.run(goal)
         except Stopped:
-            return self._stand_in
+            return self._fallback

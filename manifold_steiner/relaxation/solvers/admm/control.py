@@ -20,6 +20,7 @@ from .iteration import Iteration
 # A new penalty needs a new factor, which costs as much as several iterations.
 _ROUND = 25
 _FORMING = 50  # iterations in which the flux still moves fast, so the rounds are half as long
+_MENDING = 100  # likewise after a warm start, as each round stiffens the worst violations
 # The stiffness is the penalty over the local flux plus the mean flux. A cold start is soft, so that
 # the potentials can travel; a warm one has only violations to mend. Past the last, nothing moves.
 _COLD, _WARM, _STIFFEST = 4.0, 30.0, 300.0
@@ -39,6 +40,7 @@ class Admm:
         work = problem.layout.cover.nnz * (1 + problem.layout.clusters.width // 2)
         team = Team(int(np.clip(work // _WORK_PER_THREAD, 1, threads)))
         self._exactly, self._done = iterations, 0
+        self._hurried = _FORMING if start is None else _MENDING
         self._stiffness = self._first = first = _COLD if start is None else _WARM
         # Times about the total flux: the network's length or, on a graph, its number of edges.
         first *= max(np.sqrt(problem.sources) / 2 / float(np.median(problem.costs)), 1.0)
@@ -62,7 +64,7 @@ class Admm:
             if self._done and goal.stopped():
                 break
             steps = _ROUND - self._done % _ROUND
-            if self._done < _FORMING and steps == _ROUND:
+            if self._done < self._hurried and steps == _ROUND:
                 steps //= 2
             self._round(min(steps, most - self._done), goal)
             goal.report(self._proved)
