@@ -21,8 +21,11 @@ RUN python=$(/opt/manifold-steiner/scripts/install-firedrake) \
 USER steiner
 ENV PATH=/opt/firedrake/current/bin:$PATH
 WORKDIR /data
-# Compile the kernels and the forms now, and not in each new container.
-RUN manifold-steiner demo sphere --quick && manifold-steiner demo fig8 --quick
+# Compile the kernels and the forms now, and not in each new container. numba keys its cache by the
+# processor. PyOP2 does not, and compiles with -march=native, so its binaries must not stay.
+RUN export PYOP2_CACHE_DIR=/tmp/pyop2 \
+    && manifold-steiner demo sphere --quick && manifold-steiner demo fig8 --quick \
+    && rm -rf /tmp/pyop2
 
 ENTRYPOINT ["manifold-steiner"]
 CMD ["--help"]

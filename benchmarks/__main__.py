@@ -14,6 +14,7 @@ OTHERS = (
     *(solvers.admm_against_clarabel, solvers.cholesky, solvers.selection),
     *(solvers.threads, solvers.ranks, peers.against_networkx, peers.against_pygeodesic),
     *(accuracy.surfaces, accuracy.meshes, accuracy.plane, accuracy.branched, accuracy.graphs),
+    accuracy.finite_elements,
 )
 BENCHMARKS = {benchmark.__name__.replace("_", "-"): benchmark for benchmark in (*TIMED, *OTHERS)}
 

@@ -31,6 +31,16 @@ def surfaces() -> Iterator[Row]:
     yield _row("Surfaces", found, use_median=False)
 
 
+def finite_elements() -> Iterator[Row]:
+    threes = [case for case in cases("surfaces.json") if case["terminals"].endswith("-3.csv")]
+    for scheme in ("rt0", "p2"):
+        found = [ms.solve(data(c["mesh"]), data(c["terminals"]), scheme=scheme) for c in threes]
+        errors = [result.relaxed_energy / result.network.cost - 1 for result in found]
+        figure = f"energy {min(errors):+.2%} to {max(errors):+.2%} from the network; "
+        figure += f"{max(result.seconds for result in found):.0f} s at most"
+        yield Row(f"`{scheme}`, three terminals, {len(found)} meshes", figure)
+
+
 def plane() -> Iterator[Row]:
     small = [case for case in cases("plane.json") if len(case["terminals"]) <= 20]
     yield _row(

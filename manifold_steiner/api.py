@@ -8,7 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .errors import SolverError
+from .errors import ManifoldSteinerError
 from .output.result import Replica, Result
 from .problem.options import Options
 from .search.delivery import deliver
@@ -42,6 +42,7 @@ def solve(
     resolution: int | None = None,
     bounds: Sequence[float] | None = None,
     cost: Any = None,
+    metric: Any = None,
     out: Location | None = None,
     picture: bool = True,
     selection: bool | None = None,
@@ -80,7 +81,9 @@ def solve(
         resolution: Of the starting mesh of a built-in domain.
         bounds: The box of "plane" or "space": xmin, xmax, ymin, ymax[, zmin, zmax].
         cost: Per unit length: the name of an array of the mesh, an array over its faces or
-            vertices, or a UFL expression. Infinity marks a no-go face.
+            vertices, a function of the coordinates or a UFL expression. Infinity is no-go.
+        metric: A tensor M, for which a step d costs √(dᵀMd) times `cost`: one matrix, one for each
+            face, the name of a cell array, a function of the coordinates or a UFL expression.
         out: A folder to save the result in. It is checked before the solve.
         picture: Whether `out` gets a picture.
         selection: Whether a conic solver selects subsets. By default it does, from five sources.
@@ -104,7 +107,7 @@ def solve(
     options = Options(**{field.name: given[field.name] for field in fields(Options)})
     drawing = min(_DRAWING, time_limit / 5) if out is not None and picture else 0.0
     clock, columns = Clock(time_limit - drawing), {"masses": masses, "pairs": pairs, "names": names}
-
+    ground = {"cost": cost, "bounds": bounds, "metric": metric}
     news = News(clock, progress, monitor)
 
     @watching_compilation(news.compiling, clock.excuse)
@@ -113,7 +116,7 @@ def solve(
             require_writable(Path(out))
         if options.export_model is not None:
             require_writable(options.export_model.parent)
-        problem = make_problem(domain, terminals, columns, cost, bounds, options)
+        problem = make_problem(domain, terminals, columns, ground, options)
         with clock.catching_signals():
             search = Search(problem, clock, news)
             status = search.run()
@@ -135,6 +138,6 @@ def solve(
 
 def _replicate(outcome: Any) -> Any:
     """Rank 0's result, or its error, for another rank."""
-    if isinstance(outcome, SolverError) and outcome.result is not None:
+    if isinstance(outcome, ManifoldSteinerError) and outcome.result is not None:
         outcome.result = _replicate(outcome.result)
     return Replica(**vars(outcome)) if isinstance(outcome, Result) else outcome

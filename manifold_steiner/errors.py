@@ -4,18 +4,17 @@ __all__ = ["InputError", "ManifoldSteinerError", "MissingComponentError", "Solve
 
 
 class ManifoldSteinerError(Exception):
-    """Base class. The message names the cause and, where there is one, the remedy."""
+    """Base class. The message names the cause and, where there is one, the remedy.
+
+    `result` is the best so far if the failure came in the middle of a run, and otherwise None.
+    """
 
     exit_status = 1
+    result: object = None
 
 
 class SolverError(ManifoldSteinerError, RuntimeError):
-    """A solver or the remesher failed.
-
-    `result` is the result of the last finished cycle, or None if there was none.
-    """
-
-    result: object = None
+    """A solver or the remesher failed."""
 
 
 class InputError(ManifoldSteinerError, ValueError):

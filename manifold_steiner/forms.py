@@ -2,13 +2,17 @@
 
 Each function returns unassembled objects whose trial function is the scheme's unknown, for use in
 your own Firedrake code. Importing this module needs Firedrake.
+
+With a `metric` M, a tensor expression, `pairing` is ∫ MV · φ. Its greatest value for √(φ·Mφ) ≤ 1 is
+then the energy in that metric.
 """
 
 from typing import Any, NamedTuple
 
 from .support.firedrake import firedrake
 
-__all__ = ["P2Forms", "PotentialForms", "Rt0Forms", "p2", "potential", "rt0"]
+__all__ = ["BrokenP2Forms", "P2Forms", "PotentialForms", "Rt0Forms"]
+__all__ += ["broken_p2", "p2", "potential", "rt0"]
 
 _fd = firedrake()
 
@@ -34,9 +38,21 @@ class P2Forms(NamedTuple):
     moment: Any  # ∫ V · n x · μ over the boundary, for a vector μ constant on each edge
 
 
-def _pairing(space: Any) -> Any:
-    constants = _fd.VectorFunctionSpace(space.mesh(), "DG", 0)
-    return _fd.inner(_fd.TrialFunction(space), _fd.TestFunction(constants)) * _fd.dx
+class BrokenP2Forms(NamedTuple):
+    space: Any  # discontinuous quadratic vectors, before tangency to each cell is imposed
+    corners: Any  # these three are as for `p2`
+    divergence: Any
+    pairing: Any
+    jump: (
+        Any  # ∫ [V · n] μ over every edge, for μ quadratic on each; where it is zero, V is in BDM2
+    )
+
+
+def _pairing(space: Any, metric: Any) -> Any:
+    flux, constants = _fd.TrialFunction(space), _fd.VectorFunctionSpace(space.mesh(), "DG", 0)
+    return (
+        _fd.inner(flux if metric is None else metric * flux, _fd.TestFunction(constants)) * _fd.dx
+    )
 
 
 def potential(mesh: Any, degree: int = 2) -> PotentialForms:
@@ -48,14 +64,16 @@ def potential(mesh: Any, degree: int = 2) -> PotentialForms:
     return PotentialForms(space, corners, gradient)
 
 
-def rt0(mesh: Any) -> Rt0Forms:
+def rt0(mesh: Any, metric: Any = None) -> Rt0Forms:
     """Section 7.1. An immersed mesh must have its cell orientations set."""
     space = _fd.FunctionSpace(mesh, "RT", 1)
     test = _fd.TestFunction(_fd.FunctionSpace(mesh, "DG", 0))
-    return Rt0Forms(space, _fd.div(_fd.TrialFunction(space)) * test * _fd.dx, _pairing(space))
+    return Rt0Forms(
+        space, _fd.div(_fd.TrialFunction(space)) * test * _fd.dx, _pairing(space, metric)
+    )
 
 
-def p2(mesh: Any) -> P2Forms:
+def p2(mesh: Any, metric: Any = None) -> P2Forms:
     """Section 7.2. On an immersed mesh, UFL's divergence is the tangential one."""
     space = _fd.VectorFunctionSpace(mesh, "CG", 2, variant="equispaced")
     corners = _fd.FunctionSpace(mesh, "DG", 1, variant="equispaced")
@@ -65,4 +83,18 @@ def p2(mesh: Any) -> P2Forms:
     vectors = _fd.TestFunction(_fd.VectorFunctionSpace(mesh, "HDiv Trace", 0))
     moment = leaving * _fd.dot(_fd.SpatialCoordinate(mesh), vectors) * _fd.ds
     divergence = _fd.interpolate(_fd.div(flux), corners)
-    return P2Forms(space, corners, divergence, _pairing(space), outflow, moment)
+    return P2Forms(space, corners, divergence, _pairing(space, metric), outflow, moment)
+
+
+def broken_p2(mesh: Any, metric: Any = None) -> BrokenP2Forms:
+    """`p2` for a mesh with creases: each cell has its own values, and `jump` ties their fluxes."""
+    space = _fd.VectorFunctionSpace(mesh, "DG", 2, variant="equispaced")
+    corners = _fd.FunctionSpace(mesh, "DG", 1, variant="equispaced")
+    flux, test = (
+        _fd.TrialFunction(space),
+        _fd.TestFunction(_fd.FunctionSpace(mesh, "HDiv Trace", 2)),
+    )
+    leaving = _fd.dot(flux, _fd.FacetNormal(mesh))
+    jump = (leaving("+") + leaving("-")) * test("+") * _fd.dS + leaving * test * _fd.ds
+    divergence = _fd.interpolate(_fd.div(flux), corners)
+    return BrokenP2Forms(space, corners, divergence, _pairing(space, metric), jump)

@@ -130,6 +130,9 @@ def main() -> None:
     for name, holes in (("plate_one_hole", [(0.0, 0.0, 0.3)]), ("plate_three_holes", three)):
         points, triangles = plate(holes, 0.07, np.zeros(1))
         write_mesh(name, np.column_stack([points, np.zeros(len(points))]), triangles)
+    points, triangles = plate([], 0.1, np.zeros(1))
+    points *= 1 - 1e-6  # so that no rounded vertex lies outside the unit circle
+    write_mesh("disc", np.column_stack([points, np.zeros(len(points))]), triangles)
     write_terminals("plate", circle(3, 0.9))
     terrain()
 

@@ -23,6 +23,13 @@ def pytest_runtest_setup(item):
 
 
 @pytest.fixture
+def fd():
+    from manifold_steiner.support.firedrake import firedrake
+
+    return firedrake()
+
+
+@pytest.fixture
 def command(capsys):
     """Run the command in this process. Returns its exit status, its output and its errors."""
     from manifold_steiner.cli.main import main

@@ -19,7 +19,7 @@ def solve(json: bool, quiet: bool, **arguments: Any) -> int:
     with Reporter(json and rank == 0, quiet or rank > 0) as reporter:
         try:
             result = ms.solve(**arguments, progress=reporter.cycle, monitor=reporter.news)
-        except ms.SolverError as error:
+        except ms.ManifoldSteinerError as error:
             if isinstance(error.result, ms.Result):
                 reporter.finish(error.result, arguments.get("out"))
             raise

@@ -26,6 +26,7 @@ _SOLVE: Flags = {
     "problem": [
         ("--alpha", _REAL, "a mass m costs m^alpha per unit length; in [0, 1] (default 0)"),
         ("--cost", {"metavar": "NAME"}, "the mesh's point or cell array of cost per unit length"),
+        ("--metric", {"metavar": "NAME"}, "the mesh's cell array of 2 x 2 or 3 x 3 tensors"),
         ("--bounds", _BOX, "box of plane or space: xmin xmax ymin ymax [zmin zmax]"),
     ],
     "when to stop": [

@@ -35,7 +35,9 @@ class BoxDomain(Domain[Mesh, FlatRouter]):
     box: Box
 
     @classmethod
-    def place(cls, request: Request, terminals: Terminals, options: Options) -> Self:
+    def place(
+        cls, request: Request, terminals: Terminals, options: Options, crops: bool = True
+    ) -> Self:
         dimension, points = cls.dimension, terminals.points
         if points is None or points.shape[1] < dimension:
             axes = ", ".join("xyz"[:dimension])
@@ -56,7 +58,7 @@ class BoxDomain(Domain[Mesh, FlatRouter]):
             if (outside := ((within < corners[0]) | (within > corners[1])).any(axis=1)).any():
                 place = terminals.places[outside.argmax()]
                 raise InputError(f"{place}: the terminal is outside the bounds.")
-            if np.ptp(corners, axis=0).max() > _WIDEST * units.length:
+            if crops and np.ptp(corners, axis=0).max() > _WIDEST * units.length:
                 centre = units.centre[:dimension]
                 corners = corners.clip(centre - 2 * units.length, centre + 2 * units.length)
                 notes.append("bounds: meshed only near the terminals, where the best network lies")

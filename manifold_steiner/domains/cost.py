@@ -6,12 +6,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry.polygons import Polygons
-from ..readers import firedrake
 from ..support.arrays import Array
 
 
 def face_costs(cost: Any, polygons: Polygons, domain: Any) -> Array:
-    """(faces,) from an array's name, an array over faces or vertices, a number or a UFL expression.
+    """(faces,) from an array's name, an array over faces or vertices or a number.
 
     A face takes the mean of its vertices' values. An array that fits both is read as over faces.
     """
@@ -24,15 +23,11 @@ def face_costs(cost: Any, polygons: Polygons, domain: Any) -> Array:
                 f"the mesh has no point or cell array named {cost!r} for the cost: {known}."
             )
         cost, on_faces = arrays[cost], cost in polygons.face_data
-    elif firedrake.is_expression(cost):
-        if not firedrake.is_mesh(domain):
-            raise InputError("a UFL expression as the cost needs its Firedrake mesh as the domain.")
-        cost, on_faces = firedrake.cell_values(domain, cost), True
     try:
         values = np.array(cost, float)
     except (TypeError, ValueError) as error:
         raise InputError(
-            "the cost must be an array's name, an array of numbers or a UFL expression."
+            "the cost must be an array's name, an array of numbers, a function or a UFL expression."
         ) from error
     if values.ndim == 0:
         values = np.full(polygons.face_count, values)

@@ -19,7 +19,7 @@ from ..problem.options import Options
 from ..problem.terminals import Terminals
 from ..problem.traffic import Traffic
 from ..problem.units import Units
-from ..routing.curved_router import CurvedRouter
+from ..routing.lifted_router import ShapeRouter
 from ..support.arrays import lengths
 from .protocol import Domain, Export, Request
 from .surface import check_distances, coincidences, ground_of
@@ -33,7 +33,7 @@ def _onto(shape: Shape, mesh: Mesh) -> Mesh:
 
 
 @dataclass(frozen=True, eq=False)
-class CurvedDomain(Domain[Mesh, CurvedRouter]):
+class CurvedDomain(Domain[Mesh, ShapeRouter]):
     kind, takes = "surface", ("resolution",)
     shape: Shape  # in the domain's units
     mesh: Mesh  # the first, with the terminals as vertices
@@ -73,18 +73,18 @@ class CurvedDomain(Domain[Mesh, CurvedRouter]):
 
     def fit(self, placed: PlacedMesh[Mesh]) -> PlacedMesh[Mesh]:
         mesh = _onto(self.shape, placed.mesh)
-        return replace(placed, mesh=mesh, stretch=self.shape.stretch(mesh))
+        return replace(placed, mesh=mesh, lower=self.shape.lowered)
 
     def fit_remeshed(self, placed: PlacedMesh[Mesh]) -> PlacedMesh[Mesh]:
         mesh = _onto(self.shape, placed.mesh)
         mesh = replace(mesh, origin=Locator(self.mesh).nearest(mesh.centres)[0])
         drift = float(np.abs(self.shape.locate(mesh.centres)[0]).max())
-        return replace(placed, mesh=mesh, drift=drift, stretch=self.shape.stretch(mesh))
+        return replace(placed, mesh=mesh, drift=drift, lower=self.shape.lowered)
 
-    def router(self, traffic: Traffic, hub: int, stopped: Callable[[], bool]) -> CurvedRouter:
-        return CurvedRouter(self.shape, self.mesh, self.nodes, traffic, hub, stopped)
+    def router(self, traffic: Traffic, hub: int, stopped: Callable[[], bool]) -> ShapeRouter:
+        return ShapeRouter(self.shape, self.mesh, self.nodes, traffic, hub, stopped)
 
-    def export(self, router: CurvedRouter) -> Export:
+    def export(self, router: ShapeRouter) -> Export:
         skeleton, (first, second) = router.skeleton, router.skeleton.points[router.skeleton.edges.T]
         return Export(
             replace(skeleton, points=self.units.outward(skeleton.points)),

@@ -32,20 +32,31 @@ def folds(mesh: Mesh, old: Mesh) -> Array:
     found = np.flatnonzero(~(bends(mesh)[0] > _FOLD))
     if not len(found):
         return found
-    below = Locator(old).nearest(mesh.points[mesh.edges[found]].mean(axis=1))[0]
-    return found[~np.isin(old.cells[below], old.edges[bends(old)[0] < _KNIFE]).any(axis=1)]
+    # Round a thin part, coarse cells rightly meet that sharply. In a fold, one faces the wrong way.
+    cell, side = np.nonzero(np.isin(mesh.cell_edges, found))
+    below = Locator(old).nearest(mesh.centres[cell])[0]
+    facing = (mesh.normals[cell] * old.normals[below]).sum(axis=1)
+    knife = np.isin(old.cells[below], old.edges[bends(old)[0] < _KNIFE]).any(axis=1)
+    edges, count = mesh.cell_edges[cell, side], len(mesh.edges)
+    turned = np.bincount(edges, facing > 0, count) == 1
+    return np.flatnonzero(turned & (np.bincount(edges, knife, count) == 0))
 
 
 def unfolded(mesh: Mesh, old: Mesh, terminals: Array) -> Mesh | None:
     """With the free vertices round each fold moved to their neighbours' mean, if that mends it."""
     (cosines, border), count = bends(mesh), len(mesh.points)
-    fixed = np.union1d(terminals, mesh.edges[border | ((cosines > _FOLD) & (cosines < CREASE))])
+    pinned, creases = (
+        np.union1d(terminals, mesh.edges[border]),
+        (cosines > _FOLD) & (cosines < CREASE),
+    )
     links = scatter(np.ones(1), mesh.edges, mesh.edges[:, ::-1], (count, count))
     near = np.zeros(count, bool)
-    for _ in range(_ROUNDS):
+    for turn in range(2 * _ROUNDS):
         if not len(found := folds(mesh, old)):
             return mesh
-        near = links @ near > 0
+        # The creases of a scan are noise, and may hold a fold in place. At last they move too.
+        fixed = np.union1d(pinned, mesh.edges[creases & (turn < _ROUNDS)])
+        near = (links @ near > 0) & (turn != _ROUNDS)
         near[mesh.edges[found]] = True
         points, free = mesh.points.copy(), np.setdiff1d(np.flatnonzero(near), fixed)
         for _ in range(20):

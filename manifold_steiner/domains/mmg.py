@@ -16,7 +16,7 @@ import numpy as np
 from ..errors import InputError, MissingComponentError, SolverError
 from ..geometry.mesh import Mesh
 from ..readers.medit import read_medit
-from ..support.arrays import Array, lengths
+from ..support.arrays import Array, components, lengths
 from ..support.clock import Stopped
 from ..support.kdtree import kd_tree
 from .folds import CREASE, bends, unfolded
@@ -75,7 +75,7 @@ def _attempt(mesh: Mesh, sizes: Array, terminals: Array, stopped: Callable[[], b
     costs, references = np.unique(mesh.cost, return_inverse=True)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        _write_mesh(folder / "in.mesh", mesh, references, terminals)
+        _write_mesh(folder / "in.mesh", mesh, sizes, references, terminals)
         header = f"MeshVersionFormatted 2\nDimension 3\nSolAtVertices\n{len(sizes)}\n1 1"
         np.savetxt(folder / "in.sol", sizes, header=header, footer="End", comments="")
         arguments = ["-in", "in.mesh", "-sol", "in.sol", "-out", "out.mesh", "-nr"]
@@ -91,10 +91,13 @@ def _attempt(mesh: Mesh, sizes: Array, terminals: Array, stopped: Callable[[], b
     return Mesh(found.points, cells, np.arange(len(cells)), cost).subset()
 
 
-def _features(mesh: Mesh) -> tuple[Array, Array, Array]:
+def _features(mesh: Mesh, sizes: Array) -> tuple[Array, Array, Array]:
     """The edges to keep, which of them are creases, and the vertices at which they end or turn."""
     cosines, border = bends(mesh)
     crease = cosines < CREASE
+    # A crease that is shorter than one new edge is the roughness of a scan, and would make folds.
+    chains = components(mesh.edges[crease], len(sizes))[mesh.edges[:, 0]]
+    crease &= np.bincount(chains, crease * mesh.edge_lengths / sizes[mesh.edges[:, 0]])[chains] > 1
     kept = crease | border
     edges = mesh.edges[kept]
     headings = (mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]]) / mesh.edge_lengths[kept, None]
@@ -104,8 +107,8 @@ def _features(mesh: Mesh) -> tuple[Array, Array, Array]:
     return edges, np.flatnonzero(crease[kept]), np.flatnonzero(turning)
 
 
-def _write_mesh(path: Path, mesh: Mesh, references: Array, terminals: Array) -> None:
-    edges, ridges, corners = _features(mesh)
+def _write_mesh(path: Path, mesh: Mesh, sizes: Array, references: Array, terminals: Array) -> None:
+    edges, ridges, corners = _features(mesh, sizes)
     sections = {
         "Vertices": np.column_stack([mesh.points, np.zeros(len(mesh.points))]),
         "Triangles": np.column_stack([mesh.cells + 1, references]),

@@ -24,8 +24,9 @@ class Request:
 
     source: Any  # as the user gave it
     read: Any  # a built-in domain's name, or what a reader made of the source
-    cost: Any
-    bounds: Any
+    cost: Any = None
+    bounds: Any = None
+    metric: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,8 @@ class Export:
     labels: list[Any] | None = None  # on a graph, the user's name for each node
     details: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    seams: Array | None = None  # (pairs, 2) points that are one place of a periodic surface
+    annex: dict[str, Any] = field(default_factory=dict)  # further files that `verify` needs
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +50,7 @@ class Domain(ABC, Generic[Cells, AnyRouter]):
     """A domain scaled to unit size, with the terminals on it."""
 
     kind: ClassVar[str]  # surface, plane, space or graph
-    takes: ClassVar[tuple[str, ...]]  # those it can use of `cost`, `bounds` and `resolution`
+    takes: ClassVar[tuple[str, ...]]  # those it can use of a request's arguments and `resolution`
 
     units: Units
     places: Array  # (terminals, 3)
@@ -80,6 +83,15 @@ class Domain(ABC, Generic[Cells, AnyRouter]):
         """A certificate's mesh, already in the user's units, as a PyVista grid."""
         kind = "quadratic_triangle" if mesh.dimension == 2 else "quadratic_tetra"
         return datasets.grid(kind, mesh.quadratic_points, mesh.quadratic_cells, cost=mesh.cost)
+
+    def shown(self, mesh: Cells) -> Cells:
+        """With each cell where it truly is."""
+        return mesh
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether its costs are known only at the points where they have been asked for."""
+        return False
 
     @property
     def given_cells(self) -> int:

@@ -26,7 +26,7 @@ from ..routing.surface_router import SurfaceRouter
 from ..support import datasets
 from ..support.arrays import Array, components, first_of_each, lengths
 from ..support.kdtree import kd_tree
-from .cost import face_costs
+from .fields import read_fields
 from .protocol import Domain, Export, Request
 
 _FAR = 0.05  # of the surface's size: a terminal farther off is a mistake, such as other units
@@ -44,15 +44,23 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
 
     @classmethod
     def place(cls, request: Request, terminals: Terminals, options: Options) -> Self:
-        polygons: Polygons = request.read
-        costs = None if request.cost is None else face_costs(request.cost, polygons, request.source)
+        polygons, costs = request.read, None
+        if request.cost is not None:
+            polygons.check()
+            costs = np.ones(polygons.face_count)
+            costs[polygons.faces] = read_fields(request, polygons).costs
+        return cls.of(polygons, costs, terminals)
+
+    @classmethod
+    def of(cls, polygons: Polygons, costs: Array | None, terminals: Terminals) -> Self:
+        """`costs` has one for each face."""
         require_cells((polygons.sizes - 2).clip(0).sum(), "the mesh")
         whole, notes = mend(polygons, costs)
         allowed = np.isfinite(whole.cost)
         if not allowed.any():
             raise InputError("the cost is infinite on every face.")
         outer = Units.around(whole.points, float(np.median(whole.cost[allowed])))
-        points = _positions(whole, polygons, terminals, outer)
+        points = positions(whole, polygons, terminals, outer)
         units = outer.focused(points)
         whole = replace(whole, points=units.inward(whole.points), cost=whole.cost / units.cost)
         cells, weights, distances = Locator(whole).nearest(units.inward(points))
@@ -167,7 +175,7 @@ def _pinches(mesh: Mesh, allowed: Array) -> Array:
     ]
 
 
-def _positions(mesh: Mesh, polygons: Polygons, terminals: Terminals, units: Units) -> Array:
+def positions(mesh: Mesh, polygons: Polygons, terminals: Terminals, units: Units) -> Array:
     """In the user's coordinates, as the mesh is."""
     given = terminals.points
     if terminals.vertices is not None:

@@ -16,8 +16,10 @@ def bisect(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
     Returns the new mesh and the old cell of each new one.
     """
     # One order over all edges makes two neighbours cut their common face in the same way.
-    rank = np.empty(len(mesh.edges), np.int64)
-    rank[np.argsort(mesh.edge_lengths, kind="stable")] = np.arange(len(rank))
+    rank, sizes = np.empty(len(mesh.edges), np.int64), mesh.edge_lengths
+    if mesh.metric is not None:  # so that the cells become well shaped in it
+        sizes = np.bincount(mesh.cell_edges.ravel(), mesh.side_lengths.ravel()) / mesh.edge_valence
+    rank[np.argsort(sizes, kind="stable")] = np.arange(len(rank))
     ranks = rank[mesh.cell_edges]
     longest = ranks.max(axis=1)
     cut = np.zeros(len(rank), bool)

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from ..problem.units import Units
-from ..support.arrays import Array, Sparse, lengths, scatter
+from ..support.arrays import Array, Sparse, block_diagonal, lengths, scatter
+from .tensors import adjugates, determinants, roots
 
 # The edges of a cell as pairs of its corners, in the order of VTK's quadratic cells.
 LOCAL_EDGES = {
@@ -24,6 +25,8 @@ class Mesh:
     cells: Array  # (cells, 3 or 4)
     origin: Array  # (cells,) the cell of the input mesh that each lies in
     cost: Array  # (cells,) cost per unit length
+    # (cells, 1 or 3, 3, 3) for each triangle or each corner: a step d has the length √(dᵀMd)
+    metric: Array | None = None
 
     @classmethod
     def plain(cls, points: Array, cells: Array) -> "Mesh":
@@ -70,18 +73,67 @@ class Mesh:
         return np.bincount(self.cell_edges.ravel())
 
     @cached_property
-    def edge_cells(self) -> Array:
-        """(edges,) the cheapest cell on each."""
-        cheapest, dear_first = (
-            np.empty(len(self.edges), np.int64),
-            np.argsort(-self.cost, kind="stable"),
-        )
-        cheapest[self.cell_edges[dear_first]] = dear_first[:, None]
-        return cheapest
+    def _cheapest_sides(self) -> tuple[Array, Array]:
+        edges, prices = self.cell_edges.ravel(), (self.side_lengths * self.scales[:, :1]).ravel()
+        least, sides = np.full(len(self.edges), np.inf), np.empty(len(self.edges), np.int64)
+        np.minimum.at(least, edges, prices)
+        (cheapest,) = np.nonzero(prices == least[edges])
+        sides[edges[cheapest]] = cheapest
+        return least, sides // self.cell_edges.shape[1]
 
     @property
     def edge_prices(self) -> Array:
-        return self.edge_lengths * self.cost[self.edge_cells]
+        return self._cheapest_sides[0]
+
+    @property
+    def edge_cells(self) -> Array:
+        """(edges,) the cheapest cell on each."""
+        return self._cheapest_sides[1]
+
+    @cached_property
+    def _split_metric(self) -> tuple[Array, Array]:
+        """Its square root in each cell's frame, as a size times a matrix of determinant one."""
+        assert self.metric is not None
+        found = roots(self.frames[:, None] @ self.metric @ self.frames.mT[:, None])
+        sizes = np.sqrt(determinants(found))
+        return sizes, found / sizes[..., None, None]
+
+    @property
+    def scales(self) -> Array:
+        """(cells, 1 or 3) the cost of a unit length, as a geometric mean over its direction."""
+        return self.cost[:, None] * (1.0 if self.metric is None else self._split_metric[0])
+
+    @property
+    def side_lengths(self) -> Array:
+        """(cells, 3 or 6) the price of each edge of a cell, over the cell's scale."""
+        if self.metric is None:
+            return self.edge_lengths[self.cell_edges]
+        sides = np.subtract(*self.points[self.edges[self.cell_edges].T]).swapaxes(0, 1)
+        return lengths(sides @ self.frames.mT @ self._split_metric[1][:, 0])
+
+    @cached_property
+    def lenses(self) -> Array:
+        """(cells, 3, 3) for kernels: d has the length ‖Ld‖. Without a metric it is empty."""
+        if self.metric is None:
+            return np.zeros((0, 3, 3))
+        sizes, shapes = self._split_metric
+        return self.frames.mT @ (sizes[:, 0, None, None] * shapes[:, 0]) @ self.frames
+
+    @property
+    def whiteners(self) -> Array:
+        """(cells, 1 or 3, d, d) after these, a gradient's plain norm is bounded by the scale."""
+        if self.metric is None:
+            return np.broadcast_to(
+                np.eye(self.dimension), (len(self.cells), 1, *[self.dimension] * 2)
+            )
+        return adjugates(self._split_metric[1])
+
+    def whitened(self, gradients: Sparse) -> Sparse:
+        """Of a matrix with the rows of one point in each cell, or of one at each corner."""
+        if self.metric is None:
+            return gradients
+        shape = len(self.cells), gradients.shape[0] // (2 * len(self.cells)), 2, 2
+        return block_diagonal(np.broadcast_to(self.whiteners, shape).reshape(-1, 2, 2)) @ gradients
 
     @property
     def diameters(self) -> Array:
@@ -190,9 +242,10 @@ class Mesh:
     def slopes(self, cells: Array) -> Sparse:
         """(corners × dimension, nodes) takes quadratics to their gradients over the cost."""
         nodes = np.hstack([self.cells[cells], len(self.points) + self.cell_edges[cells]])
-        part = replace(self, cells=self.cells[cells])
-        gradients = part.corner_gradients(nodes, len(self.points) + len(self.edges))
-        gradients.data /= np.repeat(self.cost[cells], gradients.nnz // len(cells))
+        part = self.recut(self.points, self.cells[cells], cells)
+        gradients = part.whitened(part.corner_gradients(nodes, len(self.points) + len(self.edges)))
+        scales = np.broadcast_to(part.scales, part.cells.shape).ravel()
+        gradients.data /= np.repeat(scales, np.diff(gradients.indptr[:: self.dimension]))
         return gradients
 
     @property
@@ -205,7 +258,8 @@ class Mesh:
 
     def recut(self, points: Array, cells: Array, parents: Array | slice) -> "Mesh":
         """Other cells, each with all that is known of its parent here."""
-        return Mesh(points, cells, self.origin[parents], self.cost[parents])
+        metric = None if self.metric is None else self.metric[parents]
+        return Mesh(points, cells, self.origin[parents], self.cost[parents], metric)
 
     def subset(self, keep: Array | slice = slice(None)) -> "Mesh":
         """The mesh of the chosen cells, by default all, without unused vertices."""

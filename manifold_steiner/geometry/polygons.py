@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..support.arrays import Array, expand, lengths
+from .chart import Chart
 
 _FARTHEST = 1e70  # the square of an area must not overflow
 
@@ -23,6 +24,7 @@ class Polygons:
     point_data: dict[str, Array] = field(default_factory=dict)
     face_data: dict[str, Array] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # on what the reader left out
+    chart: Chart | None = None  # where the polygons are triangles that are curved or periodic
 
     @classmethod
     def of(cls, points: Array, sizes: Array, corners: Array, **data: Any) -> "Polygons":

@@ -1,6 +1,7 @@
 """Smooth closed surfaces, and by how much a mesh near one can misjudge lengths on it."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -55,6 +56,10 @@ class Shape(ABC):
         return (
             4 * (lengths(middle - first) + lengths(second - middle)) - lengths(second - first)
         ) / 3
+
+    def lowered(self, mesh: Mesh, degree: int) -> tuple[Mesh, Array]:
+        stretch = self.stretch(mesh)
+        return replace(mesh, cost=mesh.cost * stretch), stretch
 
     def stretch(self, mesh: Mesh) -> Array:
         """(cells,) σ: the map to the nearest point shortens no vector of a cell by more than this.

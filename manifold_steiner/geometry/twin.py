@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..support.arrays import Array
 from ..support.firedrake import firedrake
 from .mesh import Mesh
@@ -38,19 +37,3 @@ def make_twin(points: Array, cells: Array) -> Twin:
     matches = vertices[:, :, None] == cells[own][:, None, :]
     assert matches.any(axis=2).all(), "Firedrake renumbered the plex"
     return Twin(mesh, own.astype(np.int64), matches.argmax(axis=2))
-
-
-def functions_of(field: Any) -> dict[str, Any]:
-    """The cell arrays of a PyVista grid, as piecewise constant functions on one new mesh."""
-    fd, functions = firedrake(), {}
-    if field is None or field.get_cell(0).type.name not in ("TRIANGLE", "TETRA"):
-        raise InputError("only a field on triangles or tetrahedra can become Firedrake functions.")
-    points = np.array(field.points if field.points[:, 2].any() else field.points[:, :2])
-    twin = make_twin(points, np.array(field.cell_connectivity).reshape(field.n_cells, -1))
-    for name, values in field.cell_data.items():
-        scalar = values.ndim == 1
-        space = (fd.FunctionSpace if scalar else fd.VectorFunctionSpace)(twin.mesh, "DG", 0)
-        functions[name] = fd.Function(space, name=name)
-        values = values if scalar else values[:, : points.shape[1]]
-        functions[name].dat.data[space.cell_node_list[:, 0]] = values[twin.cells]
-    return functions

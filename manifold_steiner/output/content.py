@@ -1,5 +1,6 @@
 """What a result holds. Files and pictures are made from this, and `Result` offers them."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ from ..version import __version__
 from .network import Network
 from .packing import expanded, is_local
 
-FORMATS = (1, 2)
+FORMATS = (1, 2, 3)
 # The fields that the summary holds just as they are.
 PLAIN: tuple[str, ...] = (
     "lower_bound",
@@ -58,6 +59,7 @@ class Content:
     certificates: tuple[Any, ...]
     """A PyVista grid of potentials for each possible coupling, the reported one first."""
     version: str = __version__
+    _annex: dict[str, Any] = dataclasses.field(default_factory=dict)  # more files for `verify`
 
     @property
     def alpha(self) -> float:
@@ -89,6 +91,8 @@ class Content:
     @property
     def _format(self) -> int:
         """The oldest that can hold it, so that older releases open what they can."""
+        if self._annex:
+            return 3
         return 2 if "shape" in self.details or any(map(is_local, self.certificates)) else 1
 
     def summary(self) -> dict[str, Any]:

@@ -36,6 +36,8 @@ class Network:
     """(segments,) on a mesh, the input face under each."""
     nodes: list[Any] | None = None
     """On a graph, the label of the node at each point."""
+    seams: Array | None = None
+    """(pairs, 2) where it crosses the seam of a periodic mesh: two points that are one place."""
 
     @property
     def cost(self) -> float:
@@ -80,6 +82,8 @@ class Network:
             self.edges, self.mass.tolist(), self.length.tolist(), strict=True
         ):
             graph.add_edge(*edge, mass=mass, length=length)
+        for a, b in [] if self.seams is None else self.seams.tolist():
+            graph.add_edges_from([(a, b), (b, a)], mass=0.0, length=0.0)
         return graph
 
     def write_obj(self, path: str | PathLike[str]) -> None:

@@ -20,8 +20,9 @@ from .content import FORMATS, PLAIN, Content
 from .network import Network
 
 _OURS = re.compile(
-    r"network\.(vtp|csv|obj)|field\.vtu|certificate(-\d+)?\.vtu|surface\.vtp|picture\.png"
+    r"network\.(vtp|csv|obj)|field\.vtu|certificate(-\d+)?\.vtu|(surface|chart|route)\.vtp|picture\.png"
 )
+_ANNEX = "chart.vtp", "route.vtp"
 
 
 def _datasets(result: Content) -> dict[str, Any]:
@@ -30,7 +31,9 @@ def _datasets(result: Content) -> dict[str, Any]:
     if network.face is not None:
         arrays["face"] = network.face
     files = {"network.vtp": datasets.polydata(network.points, network.segments, **arrays)}
-    files |= {"field.vtu": result.field, "surface.vtp": result.surface}
+    if network.seams is not None:
+        files["network.vtp"].field_data["seams"] = network.seams
+    files |= {"field.vtu": result.field, "surface.vtp": result.surface, **result._annex}
     files |= {
         f"certificate{f'-{k}' if k else ''}.vtu": grid for k, grid in enumerate(result.certificates)
     }
@@ -115,6 +118,7 @@ def read(folder: Path, proofs: bool = True) -> Content:
             alpha=summary["alpha"],
             face=np.array(lines.cell_data["face"]) if "face" in lines.cell_data else None,
             nodes=[_label(node) for node in summary["nodes"]] if "nodes" in summary else None,
+            seams=np.array(lines.field_data["seams"]) if "seams" in lines.field_data else None,
             **arrays,
         )
         return Content(
@@ -126,6 +130,7 @@ def read(folder: Path, proofs: bool = True) -> Content:
             certificates=tuple(
                 grid for name, grid in files.items() if name.startswith("certificate")
             ),
+            _annex={name: files[name] for name in _ANNEX if name in files},
             **{name: summary[name] for name in PLAIN},
         )
     except OSError as error:

@@ -60,10 +60,12 @@ def certify(
     return Certificate(placed, demand, potentials, max(bound - float(np.abs(free).sum()), 0.0))
 
 
-def require_consistent(bound: float, cost: float) -> None:
+def require_consistent(bound: float, cost: float, sampled: bool) -> None:
     """No bound is above the cost of a network. If one is, the proof is of another problem."""
     if bound > cost * (1 + _ROUNDING):
+        fault = f"a lower bound came out {bound / cost - 1:.2g} above the cost of the network"
         raise SolverError(
-            f"internal error: a lower bound came out {bound / cost - 1:.2g} above the cost of the "
-            "network, and was withheld. Please report this, with the input."
+            f"{fault}, and was withheld: the cost dips between its samples. Give a finer mesh."
+            if sampled
+            else f"internal error: {fault}, and was withheld. Please report this, with the input."
         )

@@ -1,14 +1,24 @@
-"""A user's Firedrake mesh, and a UFL expression on it."""
+"""A user's Firedrake mesh: of triangles or quadrilaterals, flat, curved or periodic."""
 
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..geometry.bernstein import Polynomials, interpolate, lattice
 from ..geometry.box import lift
+from ..geometry.chart import Chart, cut_open, rolled_up
+from ..geometry.mesh import Mesh
 from ..geometry.polygons import Polygons
 from ..support.arrays import Array
 from ..support.firedrake import firedrake
+
+# The triangles that make the reference cell, by the number of its vertices, edges and faces.
+_TRIANGLES = {
+    7: np.array([[(0.0, 0), (1, 0), (0, 1)]]),
+    9: np.array([[(0.0, 0), (1, 0), (1, 1)], [(0, 0), (1, 1), (0, 1)]]),
+}
+_STRAIGHT = 1e-12  # of the coordinates
 
 
 def is_mesh(domain: object) -> bool:
@@ -16,31 +26,51 @@ def is_mesh(domain: object) -> bool:
     return type(domain).__module__.startswith("firedrake.") and hasattr(domain, "coordinates")
 
 
-def is_expression(cost: object) -> bool:
-    return hasattr(cost, "ufl_shape")
+def _tabulate(function: Any, barycentric: Array) -> Array:
+    """(triangles, places, components) a function's values in each triangle of each cell."""
+    space = function.function_space()
+    element = getattr(space.finat_element, "base_element", space.finat_element).fiat_equivalent
+    places = barycentric @ _TRIANGLES[space.mesh().cell_closure.shape[1]]
+    table = element.tabulate(0, places.reshape(-1, 2))[0, 0].T
+    table = np.where(np.abs(table - table.round()) < 1e-14, table.round(), table)
+    values = function.dat.data_ro.reshape(space.node_count, -1)[space.cell_node_list]
+    return (table @ values).reshape(-1, len(barycentric), values.shape[2])
+
+
+def polynomials_of(function: Any) -> Polynomials:
+    """A Lagrange function, on the triangles that `read_mesh` gives."""
+    halves = len(_TRIANGLES[function.function_space().mesh().cell_closure.shape[1]])
+    degree = max(halves * int(np.max(function.ufl_element().degree())), 1)
+    return Polynomials(interpolate(_tabulate(function, lattice(degree))))
 
 
 def read_mesh(mesh: Any) -> Polygons:
-    """Vertices are numbered as the coordinates are, and faces as the cells."""
-    nodes = mesh.coordinates.cell_node_map().values
+    """Vertices are numbered as the nodes of `CG` 1 are, and faces as the cells."""
     if mesh.comm.size > 1:
         raise InputError(
             "the Firedrake mesh is spread over several ranks: make it with comm=COMM_SELF."
         )
-    if nodes.shape[1] != 3 or mesh.cell_closure.shape[1] != 7:
-        raise InputError("a Firedrake mesh must be of triangles, with coordinates of degree 1.")
-    if not mesh.coordinates.function_space().finat_element.entity_dofs()[0][0]:
-        raise InputError("a periodic Firedrake mesh has no place in space: use an immersed one.")
-    return Polygons.of(lift(np.array(mesh.coordinates.dat.data_ro)), np.full(len(nodes), 3), nodes)
-
-
-def cell_values(mesh: Any, expression: Any) -> Array:
-    """A scalar expression at the centre of each cell."""
-    if expression.ufl_shape != ():
+    if mesh.extruded or mesh.cell_closure.shape[1] not in _TRIANGLES:
         raise InputError(
-            f"the cost must be a scalar expression, not of shape {expression.ufl_shape}."
+            "a Firedrake mesh must be a surface of triangles or quadrilaterals, and not extruded."
         )
     fd = firedrake()
-    space = fd.FunctionSpace(mesh, "DG", 0)
-    values = fd.Function(space).interpolate(expression).dat.data_ro
-    return np.array(values[space.cell_node_list[:, 0]])
+    numbers = fd.Function(fd.FunctionSpace(mesh, "CG", 1))
+    count = len(numbers.dat.data)
+    numbers.dat.data[:] = np.arange(count)
+    glued = np.rint(_tabulate(numbers, np.eye(3))[..., 0]).astype(np.int64)
+    corners = _tabulate(mesh.coordinates, np.eye(3))
+    points, cells = cut_open(glued, lift(corners.reshape(glued.size, -1)), count)
+
+    found = polynomials_of(mesh.coordinates)
+    terms = lift(found.coefficients.reshape(-1, corners.shape[2])).reshape(len(cells), -1, 3)
+    bulges = terms - lattice(found.degree) @ points[cells]
+    curved = np.abs(bulges).max() > _STRAIGHT * np.abs(points).max()
+    coordinates, chart = Polynomials(terms if curved else lattice(1) @ points[cells]), None
+    if len(points) > count:
+        chart = Chart(rolled_up(points, cells, glued), coordinates)
+    elif curved:
+        chart = Chart(Mesh.plain(points, cells), coordinates)
+    total = len(mesh.cell_closure)
+    faces = np.repeat(np.arange(total), len(cells) // total)
+    return Polygons(points, np.full(len(cells), 3), cells.ravel(), faces, total, chart=chart)

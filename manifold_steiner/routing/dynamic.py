@@ -24,14 +24,15 @@ _NO_FLOW = np.zeros(0)
 
 
 def clique_graph(
-    points: Array, cost: Array, metric: bool, cells: Array, nodes: Array
+    points: Array, cost: Array, lenses: Array | None, cells: Array, nodes: Array
 ) -> CliqueGraph:
-    """`nodes[k]` belongs to `cells[k]`."""
+    """`nodes[k]` belongs to `cells[k]`. With `lenses` of None, a cost is that of a whole link."""
     cell_starts, by_cell = group(cells, len(cost))
     node_starts, by_node = group(nodes, len(points))
     members_, homes = nodes[by_cell].astype(np.int32), cells[by_node].astype(np.int32)
     points = np.ascontiguousarray(points)
-    return CliqueGraph(points, cost, metric, cell_starts, members_, node_starts, homes)
+    metric = lenses is not None, np.zeros((0, 3, 3)) if lenses is None else lenses
+    return CliqueGraph(points, cost, *metric, cell_starts, members_, node_starts, homes)
 
 
 @dataclass(frozen=True, eq=False)

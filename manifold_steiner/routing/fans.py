@@ -7,9 +7,10 @@ import numpy as np
 
 from ..support.arrays import Array
 from ..support.jit import inlined, kernel
+from .lenses import Vector, through
 
 TRIALS = 12  # directions tried in each sector
-Vector = tuple[float, float, float]
+_EVEN = 1e-6  # two cells' samples of one smooth cost differ by less on their common side
 
 
 class Stars(NamedTuple):
@@ -20,6 +21,7 @@ class Stars(NamedTuple):
     cost: Array
     starts: Array
     around: Array
+    lenses: Array
 
 
 class Fan(NamedTuple):
@@ -29,6 +31,7 @@ class Fan(NamedTuple):
     sides: Array  # (sectors, 2) the rays that bound each
     angles: Array  # (sectors,)
     targets: Array  # (rays,) the vertex that each points to
+    prices: Array  # (rays,) of the way there, in the last sector that it bounds
 
 
 class Surveys(NamedTuple):
@@ -49,6 +52,7 @@ def make_room(stars: Stars, legs: int) -> tuple[Fan, Surveys]:
         np.zeros((sectors, 2), whole),
         np.zeros(sectors),
         np.zeros(rays[1], whole),
+        np.zeros(rays[1]),
     )
     return fan, Surveys(
         np.zeros(legs, whole), np.zeros(legs), np.zeros(legs), np.zeros(rays), np.zeros(rays, whole)
@@ -56,10 +60,12 @@ def make_room(stars: Stars, legs: int) -> tuple[Fan, Surveys]:
 
 
 @inlined
-def heading(origin: Array, target: Array) -> Vector:
-    x, y, z = target[0] - origin[0], target[1] - origin[1], target[2] - origin[2]
+def heading(stars: Stars, cell: int, origin: Array, target: Array) -> tuple[Vector, float]:
+    """A unit vector and a length, in the cell's metric."""
+    step = target[0] - origin[0], target[1] - origin[1], target[2] - origin[2]
+    x, y, z = through(stars.lenses, cell, step)
     length = max(math.sqrt(x * x + y * y + z * z), 1e-300)
-    return x / length, y / length, z / length
+    return (x / length, y / length, z / length), length
 
 
 @kernel
@@ -71,9 +77,13 @@ def angle(a: Vector, b: Vector) -> float:
 
 
 @kernel
-def unfold(stars: Stars, point: Array, carrier: Array, fan: Fan) -> tuple[int, int]:
-    """Fill the fan of a point inside the simplex `carrier`. Returns its sectors and its rays."""
+def unfold(stars: Stars, point: Array, carrier: Array, fan: Fan) -> tuple[int, int, bool]:
+    """Fill the fan of a point inside the simplex `carrier`.
+
+    Returns its sectors and its rays, and whether a ray has two prices.
+    """
     sectors = rays = size = lead = 0
+    uneven = False
     for vertex in carrier:
         size, lead = size + (vertex >= 0), max(lead, vertex)
     for cell in stars.around[stars.starts[lead] : stars.starts[lead + 1]]:
@@ -85,18 +95,18 @@ def unfold(stars: Stars, point: Array, carrier: Array, fan: Fan) -> tuple[int, i
             if opposite not in (carrier[0], carrier[1], carrier[2]):
                 continue  # the point lies on this edge
             ends = stars.cells[cell, k], stars.cells[cell, (k + 1) % 3]
+            first = heading(stars, cell, point, stars.points[ends[0]])
+            second = heading(stars, cell, point, stars.points[ends[1]])
             for side in range(2):
                 ray, fan.targets[rays] = 0, ends[side]
                 while fan.targets[ray] != ends[side]:
                     ray += 1
-                fan.sides[sectors, side], rays = ray, max(rays, ray + 1)
-            first, second = (
-                heading(point, stars.points[ends[0]]),
-                heading(point, stars.points[ends[1]]),
-            )
-            fan.cells[sectors], fan.angles[sectors] = cell, angle(first, second)
+                price = stars.cost[cell] * (second[1] if side else first[1])
+                uneven |= ray < rays and abs(price - fan.prices[ray]) > _EVEN * price
+                fan.sides[sectors, side], fan.prices[ray], rays = ray, price, max(rays, ray + 1)
+            fan.cells[sectors], fan.angles[sectors] = cell, angle(first[0], second[0])
             sectors += 1
-    return sectors, rays
+    return sectors, rays, uneven
 
 
 @kernel
@@ -104,12 +114,13 @@ def survey(
     stars: Stars, point: Array, fan: Fan, sizes: tuple, leg: tuple, surveys: Surveys
 ) -> None:
     """Measure the fan from a leg, which is given by its number, its cell and its heading."""
-    (sectors, rays), (k, cell, along) = sizes, leg
+    (sectors, rays, _), (k, cell, along) = sizes, leg
     turns, via, misfit, home, offsets = surveys.turns[k], surveys.via[k], math.inf, 0, (0.0, 0.0)
     for sector in range(sectors):
         if fan.cells[sector] == cell:
-            a = angle(heading(point, stars.points[fan.targets[fan.sides[sector, 0]]]), along)
-            b = angle(heading(point, stars.points[fan.targets[fan.sides[sector, 1]]]), along)
+            first, second = fan.targets[fan.sides[sector, 0]], fan.targets[fan.sides[sector, 1]]
+            a = angle(heading(stars, cell, point, stars.points[first])[0], along)
+            b = angle(heading(stars, cell, point, stars.points[second])[0], along)
             if a + b - fan.angles[sector] < misfit:
                 misfit, home, offsets = a + b - fan.angles[sector], sector, (a, b)
     for ray in range(rays):

@@ -73,5 +73,6 @@ class FlatRouter(Router):
         weights = self.traffic.weights(skeleton.flows)[piece]
         freedom = np.where(np.arange(nodes) < self.traffic.terminals, 0, 3)
         basis = np.tile(np.eye(3), (nodes, 1, 1))
-        forest = newton.Forest(order, parent, weights, skeleton.points, basis, freedom, False)
+        places = skeleton.points, basis, freedom
+        forest = newton.Forest(order, parent, weights, *places, False, np.zeros((0, 3, 3)))
         return replace(skeleton, points=newton.optimise(forest, np.zeros((nodes, 3)), first, 1e-15))

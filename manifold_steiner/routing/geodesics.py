@@ -24,11 +24,6 @@ _COLLAPSED = 1e-8  # a leg that shrinks to nothing stays about this long
 _MOST_STEPS = 60  # Newton needs a handful, unless a leg has far to slide
 
 
-def cost_on_shape(shape: Shape, skeleton: Skeleton, traffic: Traffic) -> float:
-    first, second = skeleton.points[skeleton.edges.T]
-    return float(traffic.weights(skeleton.flows) @ shape.arcs(first, second))
-
-
 def pull_taut(
     shape: Shape, skeleton: Skeleton, traffic: Traffic, stopped: Callable[[], bool]
 ) -> Skeleton:

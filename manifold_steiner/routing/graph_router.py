@@ -79,7 +79,7 @@ class GraphRouter(Router):
             if hints.potentials is None:
                 return
         cells = np.repeat(np.arange(len(graph.edges)), 2)
-        cliques = clique_graph(graph.points, graph.lengths, False, cells, graph.edges.ravel())
+        cliques = clique_graph(graph.points, graph.lengths, None, cells, graph.edges.ravel())
         before = np.inf
         while self.cost < before:
             before = self.cost

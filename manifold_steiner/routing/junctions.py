@@ -36,7 +36,7 @@ class _Draft(NamedTuple):
 def stars_of(mesh: Mesh) -> Stars:
     starts, members = group(mesh.cells.ravel(), len(mesh.points))
     tables = mesh.points, mesh.cells.astype(np.int64, copy=False), mesh.cost, starts, members // 3
-    return Stars(*(np.require(table, requirements=["C", "W"]) for table in tables))
+    return Stars(*(np.require(table, requirements=["C", "W"]) for table in (*tables, mesh.lenses)))
 
 
 def release(
@@ -138,14 +138,14 @@ def _release(
             draft.points[node],
             node < terminals,
         )
-        sizes, uneven, first = unfold(stars, point, carriers[node], fan), False, (0.0, 0.0, 0.0)
-        for cell in fan.cells[: sizes[0]]:
-            uneven |= stars.cost[cell] != stars.cost[fan.cells[0]]
+        sizes, first = unfold(stars, point, carriers[node], fan), (0.0, 0.0, 0.0)
         for k, end in enumerate(legs):
-            along = heading(point, draft.points[draft.edges[end // 2, 1 - end % 2]])
-            survey(stars, point, fan, sizes, (k, draft.cells[end // 2], along), surveys)
+            cell, far = draft.cells[end // 2], draft.points[draft.edges[end // 2, 1 - end % 2]]
+            along = heading(stars, cell, point, far)[0]
+            survey(stars, point, fan, sizes, (k, cell, along), surveys)
             first, surveys.weights[k] = first if k else along, _weight(draft, tariff, (end, end))
-        if not sizes[0] or (len(legs) == 2 and not uneven and angle(first, along) > math.pi - 1e-6):
+        uneven, plain = sizes[2], len(legs) == 2 and len(stars.lenses) == 0
+        if not sizes[0] or (plain and not uneven and angle(first, along) > math.pi - 1e-6):
             continue
         gain, a, b, sector, trial = _choose(draft, legs, tariff, pinned, (fan, surveys, sizes[0]))
         if uneven:  # no formula says which way, so each attempt tries another

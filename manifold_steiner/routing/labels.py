@@ -7,6 +7,7 @@ import numpy as np
 
 from ..support.arrays import Array
 from ..support.jit import inlined, kernel
+from .lenses import through
 
 
 class CliqueGraph(NamedTuple):
@@ -15,6 +16,7 @@ class CliqueGraph(NamedTuple):
     points: Array  # (nodes, 3)
     cost: Array  # (cells,) per unit of distance, or per link where `metric` is false
     metric: bool
+    lenses: Array  # (cells, 3, 3) as a mesh's, or empty
     cell_starts: Array
     cell_nodes: Array
     node_starts: Array
@@ -127,8 +129,9 @@ def spread(graph: CliqueGraph, front: Front, count: int, search: Search) -> int:
                     continue
                 square = 1.0
                 if graph.metric:
-                    square = (points[to, 0] - x) ** 2 + (points[to, 1] - y) ** 2
-                    square += (points[to, 2] - z) ** 2
+                    step = points[to, 0] - x, points[to, 1] - y, points[to, 2] - z
+                    step = through(graph.lenses, cell, step)
+                    square = step[0] ** 2 + step[1] ** 2 + step[2] ** 2
                 if price * price * square >= spare * spare:
                     continue
                 if spare == math.inf:

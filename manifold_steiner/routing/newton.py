@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Array
-from ..support.jit import kernel
+from ..support.jit import inlined, kernel
+from .lenses import Vector, through
 
 # Row k of a node's system: its own block, its block with its parent, and its gradient.
 _PARENT, _GRADIENT, _COLUMNS = 3, 6, 7
@@ -27,6 +28,25 @@ class Forest(NamedTuple):
     basis: Array  # (nodes, 3, 3)
     freedom: Array  # (nodes,)
     confined: bool
+    lenses: Array  # (nodes, 3, 3) of the piece to the parent, or empty
+
+
+@inlined
+def _dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
+def _span(forest: Forest, x: Array, node: int) -> Vector:
+    above = forest.parent[node]
+    step = x[node, 0] - x[above, 0], x[node, 1] - x[above, 1], x[node, 2] - x[above, 2]
+    return through(forest.lenses, node, step)
+
+
+@inlined
+def _way(forest: Forest, piece: int, node: int, k: int) -> Vector:
+    basis = forest.basis
+    return through(forest.lenses, piece, (basis[node, k, 0], basis[node, k, 1], basis[node, k, 2]))
 
 
 @kernel
@@ -45,10 +65,8 @@ def _evaluate(forest: Forest, t: Array, mu: float, x: Array) -> float:
             return math.inf
         product = product * rest if forest.confined else 1.0
         if forest.parent[node] >= 0:
-            square = 0.0
-            for axis in range(3):
-                square += (x[node, axis] - x[forest.parent[node], axis]) ** 2
-            r = math.sqrt(mu * mu + forest.weight[node] ** 2 * square)
+            span = _span(forest, x, node)
+            r = math.sqrt(mu * mu + forest.weight[node] ** 2 * _dot(span, span))
             value, product = value + r, product * (mu + r)
         value -= mu * math.log(product)
     return value
@@ -57,7 +75,6 @@ def _evaluate(forest: Forest, t: Array, mu: float, x: Array) -> float:
 @kernel
 def _linearise(forest: Forest, t: Array, mu: float, x: Array, system: Array, along: Array) -> None:
     """Fill Newton's system at the positions x."""
-    basis = forest.basis
     for node in forest.order:
         free, above = forest.freedom[node], forest.parent[node]
         rest = 1.0
@@ -72,24 +89,21 @@ def _linearise(forest: Forest, t: Array, mu: float, x: Array, system: Array, alo
                 system[node, k, m] += mu / rest**2
         if above < 0:
             continue
-        square = 0.0
-        for axis in range(3):
-            square += (x[node, axis] - x[above, axis]) ** 2
-        r = math.sqrt(mu * mu + forest.weight[node] ** 2 * square)
+        span = _span(forest, x, node)
+        r = math.sqrt(mu * mu + forest.weight[node] ** 2 * _dot(span, span))
         across = forest.weight[node] ** 2 / (mu + r)
         ends = (node, above)
         for end in range(2):
             for k in range(forest.freedom[ends[end]]):
-                along[end, k] = 0.0
-                for axis in range(3):
-                    along[end, k] += basis[ends[end], k, axis] * (x[node, axis] - x[above, axis])
+                along[end, k] = _dot(_way(forest, node, ends[end], k), span)
                 system[ends[end], k, _GRADIENT] += (1 - 2 * end) * across * along[end, k]
         for first, second in ((0, 0), (1, 1), (0, 1)):
             for k in range(forest.freedom[ends[first]]):
                 for m in range(forest.freedom[ends[second]]):
                     entry = -across / r * along[first, k] * along[second, m]
-                    for axis in range(3):
-                        entry += basis[ends[first], k, axis] * basis[ends[second], m, axis]
+                    entry += _dot(
+                        _way(forest, node, ends[first], k), _way(forest, node, ends[second], m)
+                    )
                     if first == second:
                         system[ends[first], k, m] += across * entry
                     else:

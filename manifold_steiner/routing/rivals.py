@@ -7,10 +7,11 @@ import numpy as np
 
 from ..geometry.mesh import Mesh
 from ..problem.traffic import Traffic
-from ..support.arrays import Array, expand, lengths
+from ..support.arrays import Array, expand
 from ..support.kdtree import kd_tree
 from .crossover import best_of
 from .labels import CliqueGraph
+from .lenses import lengths_through
 from .sampling import sample
 from .sites import Sites
 from .skeleton import Skeleton
@@ -72,7 +73,8 @@ def _links(graph: CliqueGraph) -> tuple[Array, Array, Array]:
         np.column_stack([np.minimum(*ends), np.maximum(*ends)]).astype(np.int64),
         cell[later],
     )
-    cheap_first = np.argsort(graph.cost[cell], kind="stable")
+    steps = graph.points[edges[:, 0]] - graph.points[edges[:, 1]]
+    prices = graph.cost[cell] * lengths_through(graph.lenses, cell, steps)
+    cheap_first = np.argsort(prices, kind="stable")
     kept = cheap_first[np.unique(edges[cheap_first] @ [len(graph.points), 1], return_index=True)[1]]
-    spans = lengths(graph.points[edges[kept, 0]] - graph.points[edges[kept, 1]])
-    return edges[kept], spans * graph.cost[cell[kept]], cell[kept]
+    return edges[kept], prices[kept], cell[kept]

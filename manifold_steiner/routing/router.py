@@ -1,5 +1,6 @@
 """What the searches for a network have in common."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -15,6 +16,13 @@ from . import families
 from .skeleton import Skeleton
 
 EXHAUSTIVE = 11  # terminals up to which every topology is tried; that work triples with each
+_GRACE = 0.3  # seconds past the time limit: a few rounds of straightening
+
+
+def grace() -> Callable[[], bool]:
+    """Stands for the clock in the last moment of a run."""
+    deadline = time.monotonic() + _GRACE
+    return lambda: time.monotonic() > deadline
 
 
 @dataclass(frozen=True, eq=False)

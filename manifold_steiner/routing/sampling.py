@@ -34,7 +34,7 @@ def sample(mesh: Mesh, cells: Array, per_edge: int) -> Samples:
     vertices, corner_nodes = np.unique(mesh.cells[cells], return_inverse=True)
     edges, sides = np.unique(mesh.cell_edges[cells].ravel(), return_inverse=True)
     stretch = np.ones(len(edges))
-    thinness = mesh.edge_lengths[edges[sides]] ** 2 / np.repeat(5 * mesh.volumes[cells], 3)
+    thinness = mesh.side_lengths[cells].ravel() ** 2 / np.repeat(5 * mesh.volumes[cells], 3)
     np.maximum.at(stretch, sides, thinness)
     counts = np.round((per_edge + 1) * stretch.clip(1, _MOST_STRETCH)).astype(np.int64) - 1
     side, step = expand(counts[sides])
@@ -61,6 +61,6 @@ def sample(mesh: Mesh, cells: Array, per_edge: int) -> Samples:
     barycentric[on_edges, first[k]], barycentric[on_edges, second[k]] = 1 - along[k], along[k]
     barycentric[begin:] = np.tile(inner, (len(cells), 1))
     points = mesh.position(owners[use], barycentric)
-    graph = clique_graph(points, mesh.cost, True, owners, nodes)
+    graph = clique_graph(points, mesh.cost, mesh.lenses, owners, nodes)
     typical = float(np.quantile(stretch, 0.9).clip(1, _MOST_STRETCH))
     return Samples(graph, vertices, owners[use], barycentric, typical)

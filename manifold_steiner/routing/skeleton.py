@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from ..problem.traffic import Traffic
-from ..support.arrays import Array, components, first_of_each, group, lengths
+from ..support.arrays import Array, components, expand, first_of_each, group, lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,3 +120,28 @@ def legs_of(skeleton: Skeleton, terminals: int) -> tuple[Skeleton, Array]:
     edges, flows = np.column_stack([parent[nodes], nodes]), signs * skeleton.flows[piece[nodes]]
     ordered = Skeleton(skeleton.points, edges, flows, skeleton.cells[piece[nodes]])
     return ordered, leg[nodes]
+
+
+def cut_at(skeleton: Skeleton, pieces: Array, along: Array) -> Skeleton:
+    """With a piece from each share `along` of the given ones. Both are sorted, and each has a 0."""
+    first, inner = skeleton.edges[pieces, 0], along > 0
+    starts, ends = skeleton.points[skeleton.edges[pieces[inner]].T]
+    first[inner] = len(skeleton.points) + np.arange(len(starts))
+    second = np.where(np.roll(inner, -1), np.roll(first, -1), skeleton.edges[pieces, 1])
+    points = np.vstack([skeleton.points, starts + along[inner, None] * (ends - starts)])
+    edges = np.column_stack([first, second])
+    return Skeleton(points, edges, skeleton.flows[pieces], skeleton.cells[pieces])
+
+
+def divided(skeleton: Skeleton, counts: Array) -> Skeleton:
+    """With each piece in so many equal parts."""
+    pieces, step = expand(counts)
+    return cut_at(skeleton, pieces, step / counts[pieces])
+
+
+def one_way(skeleton: Skeleton, traffic: Traffic) -> Skeleton:
+    """With each piece pointing the way of its flow, and two of them where it goes both ways."""
+    piece, back = np.nonzero(traffic.masses(skeleton.flows))
+    edges = np.where(back[:, None], skeleton.edges[piece, ::-1], skeleton.edges[piece])
+    flows = (skeleton.flows[piece] * (1 - 2 * back[:, None])).clip(0)
+    return Skeleton(skeleton.points, edges, flows, skeleton.cells[piece])

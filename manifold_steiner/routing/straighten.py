@@ -15,6 +15,7 @@ from ..problem.traffic import Traffic
 from ..support.arrays import Array, lengths
 from . import newton
 from .junctions import release, stars_of
+from .lenses import lengths_through
 from .skeleton import Skeleton, hang
 
 _CAUGHT = 1e-7  # a node this near a vertex or an edge is on it; the domain has unit size
@@ -22,7 +23,9 @@ _MOST_ROUNDS = 200  # a path moves across about one row of triangles in each
 
 
 def piece_costs_on(mesh: Mesh, skeleton: Skeleton, traffic: Traffic) -> Array:
-    return traffic.weights(skeleton.flows) * mesh.cost[skeleton.cells] * skeleton.lengths
+    steps = np.subtract(*skeleton.points[skeleton.edges.T])
+    sizes = lengths_through(mesh.lenses, skeleton.cells, steps)
+    return traffic.weights(skeleton.flows) * mesh.cost[skeleton.cells] * sizes
 
 
 def cost_on(mesh: Mesh, skeleton: Skeleton, traffic: Traffic) -> float:
@@ -35,7 +38,7 @@ def straighten(
     """A locally optimal network. The work stops early if it cannot beat the cost `rival`."""
     stars, best, least = stars_of(mesh), skeleton, cost_on(mesh, skeleton, traffic)
     # Where the cost changes, no formula says which way to release a node, so several are tried.
-    patience, idle = (1 if np.ptp(mesh.cost) == 0 else 4), 0
+    patience, idle = (1 if np.ptp(mesh.cost) == 0 and mesh.metric is None else 4), 0
     for attempt in range(_MOST_ROUNDS):
         if attempt > 0 and stopped():
             break
@@ -87,8 +90,9 @@ def _tighten(mesh: Mesh, skeleton: Skeleton, traffic: Traffic) -> Skeleton:
 
     order, parent, piece = hang(skeleton.edges, len(base))
     prices = traffic.weights(skeleton.flows) * mesh.cost[skeleton.cells]
-    forest = newton.Forest(order, parent, prices[piece], base, basis, freedom, True)
-    typical = float(prices @ skeleton.lengths) / len(prices)
+    lenses = mesh.lenses[skeleton.cells[piece]] if len(mesh.lenses) else mesh.lenses
+    forest = newton.Forest(order, parent, prices[piece], base, basis, freedom, True, lenses)
+    typical = cost_on(mesh, skeleton, traffic) / len(prices)
     return replace(skeleton, points=newton.optimise(forest, t, 2e-3 * typical, 1e-11 * typical))
 
 

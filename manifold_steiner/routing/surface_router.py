@@ -5,7 +5,6 @@ sets and triangles that a network within its sampling error of the best could us
 topology, and on which side of each bump and hole a path goes. The best few are then pulled taut.
 """
 
-import time
 from collections.abc import Callable
 
 import numpy as np
@@ -17,9 +16,10 @@ from ..problem.traffic import Traffic
 from ..support.arrays import Array, components
 from ..support.kdtree import kd_tree
 from . import families
+from .corridor import corridor
 from .dynamic import Guide, Programme
 from .rivals import Rivals
-from .router import EXHAUSTIVE, Hints, Router
+from .router import EXHAUSTIVE, Hints, Router, grace
 from .sampling import sample
 from .skeleton import Skeleton
 from .spanning import tree_on_mesh
@@ -33,7 +33,6 @@ _FLUX_SHARES = 0.97, 1.0  # of the energy; the last of it is spread thinly over 
 _MOST_ERROR = 0.08  # a wider corridor would prune nothing
 _CANDIDATES = 5  # the finest level leaves only near ties, which differ in a few sets each
 _HEATS = 0.03, 0.08, 0.01  # of the annealer, as shares of the cost of a nearby edge
-_GRACE = 0.3  # seconds past the time limit: a few rounds of straightening
 
 
 class SurfaceRouter(Router):
@@ -71,22 +70,16 @@ class SurfaceRouter(Router):
                 self._take_rival()
             self._rivals.anneal(*_HEATS)
             self._take_rival()
-        if self._rivals is None or hints.potentials is not None:
+        if self.searches_corridors(hints):
             self._search_corridors(hints)
+
+    def searches_corridors(self, hints: Hints) -> bool:
+        return self._rivals is None or hints.potentials is not None
 
     def finish(self) -> None:
         """A moment's straightening of the tree along the edges still saves several per cent."""
         if not self._taut:
-            deadline = time.monotonic() + _GRACE
-            self._offer(
-                straighten(
-                    self.mesh,
-                    self.skeleton,
-                    self.traffic,
-                    np.inf,
-                    lambda: time.monotonic() > deadline,
-                )
-            )
+            self._offer(straighten(self.mesh, self.skeleton, self.traffic, np.inf, grace()))
 
     def _take_rival(self) -> None:
         assert self._rivals is not None and self._rivals.best is not None
@@ -173,10 +166,8 @@ class SurfaceRouter(Router):
 def _worth_sampling(mesh: Mesh, use: Array | None, terminals: Array) -> Array:
     """On a large mesh, the cells near the flux, provided that they join the terminals."""
     for share in _FLUX_SHARES if use is not None and len(mesh.cells) > _MOST_CELLS else ():
-        near = np.zeros(len(mesh.points), bool)
-        near[mesh.cells[bulk(use * mesh.diameters, share)]] = True
-        cells = np.flatnonzero(near[mesh.cells].any(axis=1))
+        cells = np.flatnonzero(corridor(mesh, bulk(use * mesh.diameters, share), 1))
         links = mesh.cells[cells][:, [0, 1, 1, 2]].reshape(-1, 2)
-        if np.ptp(components(links, len(near))[terminals]) == 0:
+        if np.ptp(components(links, len(mesh.points))[terminals]) == 0:
             return cells
     return np.arange(len(mesh.cells))

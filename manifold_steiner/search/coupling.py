@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from ..proof.certificate import Certificate, certify
 from ..relaxation.schemes.protocol import Cycle, Scheme
 
+_DOUBT = 2e-3  # a rough solve may end that far below its minimum
+
 
 @dataclass(frozen=True, eq=False)
 class Coupling:
@@ -34,7 +36,11 @@ def advance(before: Coupling | None, scheme: Scheme, cycle: Cycle) -> Coupling:
 def with_proof(coupling: Coupling, cycle: Cycle) -> Coupling:
     """With the certificate of a cycle, if that is the better one."""
     new = _certified(coupling.scheme, cycle)
-    return replace(coupling, certificate=new) if new and new.bound > coupling.bound else coupling
+    # Where finer samples of the cost give less than was proved, the older ones missed a dip.
+    refuted = coupling.scheme.domain.is_sampled and cycle.solution.converged
+    refuted = refuted and cycle.solution.energy < (1 - _DOUBT) * coupling.bound
+    better = new is not None and (refuted or new.bound > coupling.bound)
+    return replace(coupling, certificate=new) if better else coupling
 
 
 def _certified(scheme: Scheme, cycle: Cycle) -> Certificate | None:

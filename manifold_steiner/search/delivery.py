@@ -8,13 +8,16 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ..domains.protocol import Export
-from ..errors import SolverError
+from ..errors import ManifoldSteinerError, SolverError
+from ..geometry.placed import PlacedMesh
 from ..output.network import Network
 from ..output.packing import store_local
 from ..output.result import Result
 from ..problem.limits import MANY_TERMINALS
 from ..proof.certificate import Certificate, certify, require_consistent
+from ..relaxation.schemes.protocol import Field
 from ..support import datasets
+from ..support.arrays import Array
 from .coupling import Coupling
 from .loop import Search
 from .problem import Problem
@@ -22,7 +25,9 @@ from .problem import Problem
 _LARGE_LEAK = 0.1
 
 
-def deliver(search: Search, status: str, seconds: float) -> tuple[Result, SolverError | None]:
+def deliver(
+    search: Search, status: str, seconds: float
+) -> tuple[Result, ManifoldSteinerError | None]:
     """The result, and the failure that the caller must raise once it is saved."""
     problem, transport = search.problem, search.problem.transport
     export = problem.domain.export(search.router)
@@ -33,7 +38,7 @@ def deliver(search: Search, status: str, seconds: float) -> tuple[Result, Solver
     proofs = [_in_user_units(c.certificate, problem) for c in ordered if c.certificate is not None]
     notes, failure = [*problem.notes, *search.notes, *export.notes], search.failure
     try:
-        proofs = _below(proofs, network.cost) if len(proofs) == len(search.schemes) else []
+        proofs = _below(proofs, network.cost, problem) if len(proofs) == len(search.schemes) else []
     except SolverError as error:
         proofs, failure, status = [], error, "cycle_limit"
         notes += [] if search.failure else [f"stopped early: {error}"]
@@ -42,7 +47,7 @@ def deliver(search: Search, status: str, seconds: float) -> tuple[Result, Solver
     if details.get("leak", 0.0) > _LARGE_LEAK:
         notes.append(
             f"p2 leaks {details['leak']:.2g} of a unit flux across edges, so its energy may be far "
-            "too low; on a rough or creased mesh use rt0 or the default scheme"
+            "too low; raise --resolution"
         )
     bound = min((proof.bound for proof in proofs), default=None)
     wanted = network.cost * (1 - max(problem.options.gap, 2e-8))
@@ -71,14 +76,15 @@ def deliver(search: Search, status: str, seconds: float) -> tuple[Result, Solver
         field=None if coupling is None else _field(coupling, problem),
         surface=export.ground,
         certificates=tuple(_certificate_grid(proof, problem) for proof in proofs),
+        _annex=export.annex,
     )
     return result, failure
 
 
-def _below(proofs: list[Certificate], cost: float) -> list[Certificate]:
+def _below(proofs: list[Certificate], cost: float, problem: Problem) -> list[Certificate]:
     """Without any excess of the bound over the cost, which can only be rounding."""
     bound = min(proof.bound for proof in proofs)
-    require_consistent(bound, cost)
+    require_consistent(bound, cost, problem.domain.is_sampled)
     if bound <= cost:
         return proofs
     scale = cost / bound * (1 - 1e-15)
@@ -100,6 +106,7 @@ def _network(export: Export, problem: Problem) -> Network:
         alpha=problem.options.alpha,
         face=None if export.faces is None else export.faces[piece],
         nodes=export.labels,
+        seams=export.seams,
     )
 
 
@@ -108,7 +115,10 @@ def _coupling_of(network: Network, search: Search) -> int:
     transport, size = search.problem.transport, len(network.points)
     if len(transport.demands) == 1:
         return 0
-    links = np.ones(len(network.segments)), tuple(network.segments.T)
+    ways = network.segments
+    if network.seams is not None:
+        ways = np.vstack([ways, network.seams, network.seams[:, ::-1]])
+    links = np.ones(len(ways)), tuple(ways.T)
     flows, terminals = sparse.csr_array(links, shape=(size, size)), np.arange(len(transport.names))
     reach = np.isfinite(dijkstra(flows, indices=terminals))
     served = [k for k, demand in enumerate(transport.demands) if reach[tuple(demand.pairs.T)].all()]
@@ -118,7 +128,7 @@ def _coupling_of(network: Network, search: Search) -> int:
 
 def _in_user_units(proof: Certificate, problem: Problem) -> Certificate:
     """Certify again on the coordinates that are delivered, since moving them rounds them."""
-    placed = replace(proof.placed, mesh=proof.placed.mesh.in_units(problem.domain.units))
+    placed = PlacedMesh(proof.mesh.in_units(problem.domain.units), proof.placed.terminals)
     demand = replace(proof.demand, masses=proof.demand.masses * problem.transport.mass)
     return certify(placed, demand, proof.potentials, problem.options.team)
 
@@ -134,12 +144,27 @@ def _certificate_grid(proof: Certificate, problem: Problem) -> Any:
     return grid
 
 
+def _shown(field: Field, problem: Problem) -> tuple[Field, Any]:
+    """With its cells and fluxes where they truly are; and by how much that shrinks each cell."""
+    own = field.mesh
+    if own is None or (true := problem.domain.shown(own)) is own:
+        return field, 1.0
+    shrinkage = own.volumes / true.volumes
+    ways = true.points[true.cells].mT @ own.barycentric_gradients @ own.frames
+
+    def flux() -> Array:
+        return shrinkage[:, None, None] * ways @ field.flux()
+
+    return replace(field, points=true.points, cells=true.cells, flux=flux), shrinkage
+
+
 def _field(coupling: Coupling, problem: Problem) -> Any:
     scheme, units = coupling.scheme, problem.domain.units
-    field = scheme.field(coupling.cycle)
+    field, shrinkage = _shown(scheme.field(coupling.cycle), problem)
     dimension = {"line": 1, "triangle": 2, "pixel": 2}.get(field.kind, 3)
     # Along an edge the density is per unit of its weight.
     per_cell = problem.cost_unit / units.length**dimension / (units.cost if dimension == 1 else 1)
+    per_cell = per_cell * shrinkage
     arrays = {"energy_density": field.density * per_cell}
     if coupling.cycle.problem.layout.is_single or len(problem.domain.places) <= MANY_TERMINALS:
         flux = field.flux()

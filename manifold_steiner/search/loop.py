@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import SolverError
+from ..errors import ManifoldSteinerError, MissingComponentError, SolverError
 from ..problem.limits import TooLargeError
 from ..proof.certificate import Certificate, require_consistent
 from ..relaxation.discrete import Goal, Start
@@ -38,7 +38,7 @@ class Search:
         self._schedule = Schedule(self.schemes, self.couplings, self.router, clock)
         self.history: list[dict[str, Any]] = []
         self.notes: list[str] = []
-        self.failure: SolverError | None = None
+        self.failure: ManifoldSteinerError | None = None
         self._searched = -1  # the cycle of the last search for a network
 
     def run(self) -> str:
@@ -53,10 +53,13 @@ class Search:
                 self._cycle(index)
         except Stopped:
             return self._clock.reason
-        except (SolverError, TooLargeError, MemoryError) as error:
-            if not self.history and not isinstance(error, SolverError):
+        except (SolverError, MissingComponentError) as error:  # a licence can lapse in mid-run
+            self.failure = error
+            self.notes.append(f"stopped early: {error}")
+            return "cycle_limit"
+        except (TooLargeError, MemoryError) as error:
+            if not self.history:
                 raise
-            self.failure = error if isinstance(error, SolverError) else None
             self.notes.append(f"stopped early: {str(error) or 'out of memory'}")
             return "cycle_limit"
         finally:
@@ -91,7 +94,9 @@ class Search:
             if schedule.next() is None and self._may_improve(coupling, _NEGLIGIBLE):
                 self._search(coupling)
         if coupling.cycle.number == number:  # it was not cut short
-            require_consistent(self._schedule.bound, self.router.cost)
+            require_consistent(
+                self._schedule.bound, self.router.cost, self.problem.domain.is_sampled
+            )
             self.history.append(self._record(index))
             self._news.cycle(self.history[-1])
 

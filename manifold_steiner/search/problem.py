@@ -19,7 +19,9 @@ from ..relaxation.solvers import mosek
 from ..support import firedrake
 
 _MISPLACED = {
-    "cost": "a cost field needs a mesh to be defined on; a built-in domain or a graph has none.",
+    "cost": "a cost field needs a mesh to be defined on; a built-in domain or a graph has none. "
+    "A function of the coordinates also serves on `plane`, `sphere` and `torus`.",
+    "metric": "a metric is for a surface or the plane.",
     "bounds": "bounds are for the domains `plane` and `space`.",
     "resolution": "resolution is for the starting mesh of a built-in domain.",
 }
@@ -45,17 +47,17 @@ class Problem:
 
 
 def make_problem(
-    source: Any, terminals: Any, columns: dict[str, Any], cost: Any, bounds: Any, options: Options
+    source: Any, terminals: Any, columns: dict[str, Any], ground: dict[str, Any], options: Options
 ) -> Problem:
-    """`columns` holds the arguments `masses`, `pairs` and `names`."""
-    if is_networkx(source) and isinstance(cost, str):  # it names the edges' weight
-        request = Request(source, read_domain(source, cost), None, bounds)
+    """`columns` holds the arguments that are columns of the terminals, and `ground` a request's."""
+    if is_networkx(source) and isinstance(ground["cost"], str):  # it names the edges' weight
+        request = Request(source, read_domain(source, ground["cost"]), **ground | {"cost": None})
     else:
-        request = Request(source, read_domain(source), cost, bounds)
-    kind = domain_class(request.read)
+        request = Request(source, read_domain(source), **ground)
+    kind = domain_class(request)
     options = options.for_domain(kind.kind)
     table = make_terminals(terminals, request.read if kind.kind == "graph" else None, columns)
-    given = {"cost": request.cost, "bounds": bounds, "resolution": options.resolution}
+    given = {name: getattr(request, name) for name in ground} | {"resolution": options.resolution}
     for name, value in given.items():
         if value is not None and name not in kind.takes:
             raise InputError(_MISPLACED[name])

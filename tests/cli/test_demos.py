@@ -18,6 +18,9 @@ EXPECTED = {
     "hundreds": (GAP, 0, 0.03),
     "terrain": (GAP, 0, 0.01),
     "firedrake-host": (COST, TRIPOD, 1.1 * np.pi),  # two sides of the triangle go round the bump
+    "hyperbolic": (COST, 6 * np.arctanh(0.85) - 1e-7, 1.0005 * 6 * np.arctanh(0.85)),
+    "flat-torus": (COST, np.hypot(0.3, 0.1) - 1e-9, np.hypot(0.3, 0.1) + 1e-9),
+    "roads": (GAP, 0, 0.03),
     "fig2": (ENERGY, 0.6 * np.sqrt(3), 0.612 * np.sqrt(3)),
     "fig3": (ENERGY, 0.58, 0.63),
     "fig4": (ENERGY, 1.0, 1.1),
@@ -31,6 +34,7 @@ EXPECTED = {
     "fig12": (GAP, 0, 0.01),
     "fig13": (GAP, 0, 0.005),
 }
+HOSTED = "firedrake-host", "flat-torus"
 
 
 def test_every_demo_is_listed_and_tested(command):
@@ -38,7 +42,7 @@ def test_every_demo_is_listed_and_tested(command):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.firedrake] * ("firedrake" in n)) for n in EXPECTED]
+    "name", [pytest.param(n, marks=[pytest.mark.firedrake] * (n in HOSTED)) for n in EXPECTED]
 )
 def test_quick_demo(name, command):
     status, output, _ = command("demo", name, "--quick", "--json")

@@ -11,6 +11,7 @@ import manifold_steiner as ms
 from manifold_steiner.domains import mmg
 from manifold_steiner.domains.folds import folds, unfolded
 from manifold_steiner.geometry.mesh import Mesh
+from manifold_steiner.relaxation.schemes.flux import P2Scheme
 
 
 @pytest.mark.slow
@@ -105,7 +106,8 @@ def test_a_failing_mmg_keeps_the_last_cycle(script, cause, fake_mmg, tmp_path, m
     assert ms.load(tmp_path / "out").relaxed_energy == caught.value.result.relaxed_energy > 0
 
 
-def test_a_large_leak_is_pointed_out():
+def test_a_large_leak_is_pointed_out(monkeypatch):
+    monkeypatch.setattr(P2Scheme, "_as_printed", True)
     result = ms.solve(hills(7, 0), [0, 7, 60], scheme="p2", cycles=0)
     assert result.details["leak"] > 0.1 and "may be far too low" in result.notes[-1]
 

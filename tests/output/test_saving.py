@@ -22,7 +22,9 @@ def test_a_result_loads_as_it_was_saved(result, folder):
     assert f"{result.network.cost:.7g}" in repr(loaded) and "gap_reached" in repr(loaded)
 
 
-@pytest.mark.parametrize("name", ["1/surface", "1/couplings", "1/graph", "2/sphere", "2/local"])
+@pytest.mark.parametrize(
+    "name", ["1/surface", "1/couplings", "1/graph", "2/sphere", "2/local", "3/curved", "3/periodic"]
+)
 def test_results_of_every_format_still_open(name):
     folder = ROOT / "tests" / f"format-{name}"
     summary = json.loads((folder / "summary.json").read_text())

@@ -32,6 +32,9 @@ PROBLEMS = {
     "sphere": lambda: ms.solve("sphere", AXES[:3], alpha=0.3, gap=0.02),
     "torus": lambda: ms.solve("torus", [(1.4, 0, 0), (0, 1, 0.4)], gap=0.02),
     "staggered": lambda: ms.solve("plane", polygon(3), scheme="staggered", cycles=0, resolution=6),
+    "metric": lambda: ms.solve(hills(3, 0), [0, 6, 13], metric=np.diag([1, 2, 9]), gap=0.02),
+    "function": lambda: ms.solve(sheet(2), [(0.1, 0.2), (0.9, 0.3)], cost=lambda x, y: 2 + x * y),
+    "curved": lambda: ms.load(ROOT / "tests/format-3/curved"),
     "local": lambda: ms.load(ROOT / "tests/format-2/local"),
 }
 solved = cache(lambda name: PROBLEMS[name]())
@@ -145,6 +148,11 @@ def warp_off_the_surface(f):
     f.scale(0.9)
 
 
+def stiffen(f):
+    f.certificate["metric"] *= 1.001
+    f.scale(1.0003)
+
+
 def scale_local(f, name, part):
     f.certificate.field_data[name][part] *= 1.00003
     f.state(lower_bound=1.00003 * f.summary["lower_bound"])
@@ -238,6 +246,11 @@ FORGERIES = [
     ("plane", lambda f: f.scale(1.0001, 2), "higher cost than the domain"),
     ("sphere", lambda f: f.scale(1.0001, 1.003), "higher cost than the shape"),
     ("torus", lambda f: f.scale(1.0001, 1.02), "higher cost than the shape"),
+    ("metric", stiffen, "than the medium allows"),
+    ("function", stiffen, "than the medium allows"),
+    ("curved", stiffen, "than the medium allows"),
+    ("metric", lambda f: put(f.certificate.field_data, "order", [1]), "too few samples"),
+    ("curved", lambda f: put(f.network.points, -1, 1.001 * f.network.points[-1]), "image of its"),
     ("surface", lambda f: put(f.summary["details"], "bound_holds_on", "x"), "remeshed surface"),
     ("sheet", warp_off_the_surface, "off the surface"),
     ("sheet", lambda f: f.double(slice(None)), "cover the surface once"),
@@ -357,13 +370,15 @@ def numbers(value, path=()):
         yield path
 
 
-@pytest.mark.parametrize("name", ["surface", "plane", "sinks", "graph", "sphere"])
+@pytest.mark.parametrize("name", ["surface", "plane", "sinks", "graph", "sphere", "metric"])
 def test_no_saved_array_or_number_can_change_unnoticed(name, tmp_path):
     """Only what describes the run may change: it bears on neither the network nor the proof."""
     random, true = np.random.default_rng(0), Forger(name, tmp_path / "true")
     free = {"seconds", "history", "cells", "relaxed_energy", "details", "format", "field"}
     if name == "sphere":  # the shape is known by its name, and these only help to draw it
         free |= {"surface", "face", "triangle"}
+    if name == "metric":  # the chart stands for the surface, and the route's faces are of that
+        free |= {"surface", "face", "order"}
     changes = [("summary", path) for path in numbers(true.summary)]
     for file, data in true.files.items():
         arrays = [*data.point_data, *data.cell_data, *data.field_data]

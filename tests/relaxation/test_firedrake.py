@@ -4,10 +4,12 @@ import json
 import os
 import subprocess
 import sys
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
+from numpy.linalg import matrix_rank
+from scipy import sparse
 from support import AXES, book, hills, polygon
 
 import manifold_steiner as ms
@@ -15,23 +17,25 @@ from manifold_steiner.geometry.box import Box
 from manifold_steiner.geometry.mesh import Mesh
 from manifold_steiner.geometry.shapes import SHAPES
 from manifold_steiner.relaxation.schemes.assemblers import CLOSED_FORMS
+from manifold_steiner.relaxation.schemes.bdm2 import conforming_basis
+from manifold_steiner.support.arrays import block_diagonal
 
 pytestmark = pytest.mark.firedrake
 SURFACES = {
     "torus": lambda: SHAPES["torus"].triangulate(7),
     "boundary": lambda: Mesh.plain(*hills(6, 0)),
+    "metric": lambda: with_metric(Mesh.plain(*hills(4, 1))),
 }
 
 
-@pytest.fixture
-def fd():
-    from manifold_steiner.support.firedrake import firedrake
-
-    return firedrake()
+def with_metric(mesh):
+    factors = np.random.default_rng(0).normal(size=(len(mesh.cells), 1, 3, 3))
+    return replace(mesh, metric=np.eye(3) + factors @ factors.mT)
 
 
 @pytest.mark.parametrize(
-    "operators", ["corner_gradients", "linear_gradients", "rt0_operators", "p2_operators"]
+    "operators",
+    ["corner_gradients", "linear_gradients", "rt0_operators", "p2_operators", "broken_operators"],
 )
 @pytest.mark.parametrize("surface", SURFACES)
 def test_the_forms_assemble_to_the_closed_forms(surface, operators):
@@ -42,6 +46,32 @@ def test_the_forms_assemble_to_the_closed_forms(surface, operators):
     both = [[found] if "gradients" in operators else astuple(found) for found in both]
     for assembled, closed in zip(*both, strict=True):
         assert abs(assembled - closed).max() < 1e-10
+
+
+@pytest.mark.parametrize("surface", ["torus", "boundary"])
+def test_the_conforming_basis_spans_the_tangent_fields_without_a_jump(fd, surface):
+    from manifold_steiner import forms
+    from manifold_steiner.relaxation.schemes.assembly import _Assembler
+
+    mesh = SURFACES[surface]()
+    assembler = _Assembler(mesh)
+    scheme = forms.broken_p2(assembler.twin.mesh)
+    rows = np.arange(3 * len(mesh.edges))
+    jump = assembler.matrix(scheme.jump, rows, assembler.broken_numbers(scheme.space))
+    across = block_diagonal(np.repeat(mesh.normals, 6, axis=0)[:, None])
+    basis = conforming_basis(mesh)
+    assert abs(jump @ basis).max() < 1e-10 and abs(across @ basis).max() < 1e-10
+    if surface == "boundary":
+        ranks = [matrix_rank(m.toarray()) for m in (sparse.vstack([jump, across]), basis)]
+        assert sum(ranks) == 18 * len(mesh.cells)
+
+
+def test_primal_dual_solves_p2_on_a_creased_mesh():
+    options = {"scheme": "p2", "cycles": 0, "alpha": 0.5}
+    loop, conic = (
+        ms.solve(hills(4, 0), [0, 4, 22], solver=s, **options) for s in ("primal-dual", "clarabel")
+    )
+    assert loop.relaxed_energy == pytest.approx(conic.relaxed_energy, rel=0.005)
 
 
 def test_the_potential_form_on_tetrahedra_and_on_a_non_manifold():
@@ -92,8 +122,6 @@ def test_a_flat_mesh_with_a_ufl_cost(fd):
     result = ms.solve(mesh, [(0.1, 0.5), (0.8, 0.5)], cost=fd.conditional(x < 0.5, 1, 3))
     assert result.network.cost == pytest.approx(0.4 + 0.9)
     assert result.to_firedrake()["flux_0"].ufl_shape == (2,)
-    with pytest.raises(ms.InputError, match="of triangles"):
-        ms.solve(fd.UnitSquareMesh(2, 2, quadrilateral=True), [0, 1])
 
 
 @pytest.mark.parametrize("alpha", [0, 0.6])

@@ -58,7 +58,7 @@ def test_local_and_global_potentials_give_the_same_bound(name, localise, tmp_pat
 def test_narrow_patches_grow_back(name, localise):
     arguments, options = CASES[name]
     whole = ms.solve(*arguments, **options, gap=0.01)
-    localise(_REACH=0.01, _REACH_PER_SIZE=0.0)
+    localise(_REACH=0.01, _REACH_PER_SIZE=0.0, _REACH_PER_ALPHA=0.0)
     first, *_, last = ms.solve(*arguments, **options, gap=0.01).history
     assert first["relaxed_energy"] < 0.98 * whole.lower_bound
     assert last["lower_bound"] >= 0.99 * whole.lower_bound

@@ -119,3 +119,36 @@ def test_a_licensed_solve_equals_clarabel():
         pytest.skip("MOSEK has no licence here")
     found, expected = (ms.solve(*PROBLEM, solver=s, cycles=0) for s in ("mosek", "clarabel"))
     assert found.lower_bound == pytest.approx(expected.lower_bound, rel=1e-5)
+
+
+def test_an_optimal_status_with_a_wide_gap_is_an_error(monkeypatch):
+    model = ConicModel(np.array([1.0, 0]), sparse.csr_array([[0, 1.0]]), np.array([3.0]), 0, 2)
+    monkeypatch.setattr(mosek.Task, "getsolsta", lambda *_: mosek.solsta.optimal)
+    with backend.build_task(model) as task:
+        solve_in_place(task)
+        backend.read_task(task)
+        task.putxx(mosek.soltype.itr, [3.01, 3.0])
+        with pytest.raises(ms.SolverError, match="short of the optimum"):
+            backend.read_task(task)
+
+
+def test_the_licence_is_probed_with_a_cone(monkeypatch):
+    cones = []
+    monkeypatch.setattr(mosek.Task, "optimize", lambda task: cones.append(task.getnumacc()))
+    backend.require_licence()
+    assert cones == [1]
+
+
+def test_a_licence_that_lapses_keeps_the_result_so_far(command, monkeypatch, tmp_path):
+    turns = iter([lambda _: None, solve_in_place])
+
+    def optimize(task):
+        for turn in turns:
+            return turn(task)
+        raise mosek.Error(mosek.rescode.err_license_expired, "expired")
+
+    monkeypatch.setattr(mosek.Task, "optimize", optimize)
+    flags = "--solver", "mosek", "--gap", 1e-6, "--resolution", 4, "--no-picture", "--out", tmp_path
+    status, _, errors = command("solve", "sphere", ms.sample_path("sphere.csv"), *flags)
+    assert status == 3 and "licence" in errors
+    assert ms.verify(tmp_path) and ms.load(tmp_path).gap < 0.02

@@ -12,7 +12,9 @@ from .subsets import is_feasible
 from .values import Local, Whole
 
 
-def _corner_gradients(points: Array, cells: Array, potentials: Array) -> Array:
+def _corner_gradients(
+    points: Array, cells: Array, potentials: Array, metric: Array | None
+) -> Array:
     """(cells, corners, dimension, sources), from the end slopes of the edges' parabolas."""
     corners = split_nodes(cells)[0]
     count = corners.shape[1]
@@ -25,16 +27,23 @@ def _corner_gradients(points: Array, cells: Array, potentials: Array) -> Array:
             for b in others
         ]
         spans = points[corners[:, others]] - points[corners[:, [a]]]
-        in_frame = np.linalg.qr(spans.transpose(0, 2, 1)).R.transpose(0, 2, 1)
+        frames, in_frame = (factor.mT for factor in np.linalg.qr(spans.mT))
+        if metric is not None:
+            in_frame = in_frame @ np.linalg.cholesky(frames @ metric[:, a] @ frames.mT)
         gradients.append(np.linalg.solve(in_frame, np.stack(slopes, axis=1)))
     return np.stack(gradients, axis=1)
 
 
-def _slopes(file: File, cells: Array, potentials: Array, cost: Array) -> Array:
+def _slopes(saved: Saved, file: File, chosen: Array, potentials: Array, cost: Array) -> Array:
     """(points, dimension, sources) the gradients over the cost."""
+    cells, metric = file.cells[chosen], None
+    if saved.kind == "chart":
+        metric = np.array(file.data.cell_data["metric"][chosen]).reshape(-1, 3, 3, 3)
     if cells.shape[1] == 2:
         return np.diff(potentials[cost > 0], axis=1) / cost[cost > 0, None, None]
-    gradients = _corner_gradients(file.points, cells, potentials) / cost[:, None, None, None]
+    gradients = (
+        _corner_gradients(file.points, cells, potentials, metric) / cost[:, None, None, None]
+    )
     return gradients.reshape(-1, *gradients.shape[2:])
 
 
@@ -52,7 +61,7 @@ def _value(saved: Saved, name: str) -> tuple[float, Array]:
         saved.read("surface.vtp").positive("weight", True) if on_graph else file.positive("cost")
     )
     for chosen, values, masses in potentials.batches():
-        q = _slopes(file, file.cells[chosen], values, costs[chosen])
+        q = _slopes(saved, file, chosen, values, costs[chosen])
         require(is_feasible(q, masses, saved.price), f"the potentials of {name} are not feasible")
     sources, sinks = file.data.field_data["terminals"][coupling[:, :2].astype(int)].T
     value = np.trace(potentials.at(sources) - potentials.at(sinks))

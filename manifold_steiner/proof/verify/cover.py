@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .medium import check_norms
 from .saved import Array, File, Saved, in_triangles, indices, norms, require
 from .smooth import SMOOTH
 
@@ -63,7 +64,7 @@ def _check_box(saved: Saved, file: File, slack: float) -> None:
 
 def _check_surface(saved: Saved, file: File, slack: float) -> None:
     """The cells of each triangle tile it, and meet those of its neighbours node to node."""
-    surface, (_, points, nodes) = saved.read("surface.vtp"), file
+    surface, (_, points, nodes) = saved.ground, file
     require(nodes.shape[1] == 6, "the mesh has the wrong dimension")
     cells, homes = nodes[:, :3], file.data.cell_data["triangle"]
     homes = indices(homes, len(surface.cells), "a cell's triangle")
@@ -125,6 +126,11 @@ def _check_vertices_meet(surface: File, points: Array, cells: Array, homes: Arra
     )
 
 
+def _check_chart(saved: Saved, file: File, slack: float) -> None:
+    _check_surface(saved, file, slack)
+    check_norms(saved, file)
+
+
 def _check_smooth(saved: Saved, file: File, slack: float) -> None:
     shape, costs = SMOOTH[saved.kind], file.positive("cost")
     require(file.cells.shape[1] == 6, "the mesh has the wrong dimension")
@@ -144,7 +150,7 @@ def _check_graph(saved: Saved, file: File, terminals: Array) -> None:
 
 
 _CHECKS = {"surface": _check_surface, "plane": _check_box, "space": _check_box}
-_CHECKS |= dict.fromkeys(SMOOTH, _check_smooth)
+_CHECKS |= {"chart": _check_chart} | dict.fromkeys(SMOOTH, _check_smooth)
 
 
 def covers_domain(saved: Saved, name: str) -> None:
@@ -158,6 +164,6 @@ def covers_domain(saved: Saved, name: str) -> None:
         len(terminals) == len(saved.terminals)
         and np.isin(terminals, split_nodes(file.cells)[0]).all()
     )
-    placed = placed and np.abs(file.points[terminals] - saved.terminals).max() <= slack
+    placed = placed and np.abs(file.points[terminals] - saved.places).max() <= slack
     require(placed, "the terminals are not vertices of the mesh")
     _CHECKS[saved.kind](saved, file, slack)

@@ -5,6 +5,7 @@ import csv
 import networkx
 import numpy as np
 
+from . import medium
 from .saved import Array, CheckError, File, Saved, agree, in_triangles, indices, norms, require
 from .smooth import SMOOTH
 
@@ -32,7 +33,7 @@ def _on_graph(saved: Saved, lines: File) -> tuple[Array, Array]:
 
 
 def _on_surface(saved: Saved, lines: File) -> tuple[Array, Array]:
-    surface, faces = saved.read("surface.vtp"), lines.data.cell_data["face"]
+    surface, faces = saved.ground, lines.data.cell_data["face"]
     order = np.argsort(surface.data.cell_data["face"])
     ordered = surface.data.cell_data["face"][order]
     first, last = (np.searchsorted(ordered, faces, side) for side in ("left", "right"))
@@ -50,6 +51,11 @@ def _on_surface(saved: Saved, lines: File) -> tuple[Array, Array]:
     return norms(np.subtract(*lines.points[lines.cells.T])), costs
 
 
+def _on_chart(saved: Saved, lines: File) -> tuple[Array, Array]:
+    costs, (lengths, prices) = _on_surface(saved, saved.route)[1], medium.measure(saved, lines)
+    return lengths, costs * prices
+
+
 def _on_shape(saved: Saved, lines: File) -> tuple[Array, Array]:
     shape = SMOOTH[saved.kind]
     require(np.abs(shape.nearest(lines.points)[2]).max() < 1e-12, "a point is off the shape")
@@ -57,7 +63,7 @@ def _on_shape(saved: Saved, lines: File) -> tuple[Array, Array]:
 
 
 _MEASURES = {"plane": _in_box, "space": _in_box, "graph": _on_graph, "surface": _on_surface}
-_MEASURES |= dict.fromkeys(SMOOTH, _on_shape)
+_MEASURES |= {"chart": _on_chart} | dict.fromkeys(SMOOTH, _on_shape)
 
 
 def _measure(saved: Saved) -> tuple[Array, Array]:
@@ -94,7 +100,7 @@ def carries_masses(saved: Saved) -> str:
     check_coupling(saved, saved.coupling)
 
     graph = networkx.DiGraph(
-        [(a, b, {"piece": k}) for k, (a, b) in enumerate(lines.cells.tolist())]
+        [(a, b, {"piece": k}) for k, (a, b) in enumerate(saved.route.cells.tolist())]
     )
     carried = np.zeros(len(lines.cells))
     for source, sink, mass in saved.coupling:

@@ -11,12 +11,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 TOLERANCE = 1e-6  # relative, on costs, masses and ratios
-_CELL_TYPES = {
-    2: 3,
-    3: 5,
-    6: 22,
-    10: 24,
-}  # VTK's line, triangle and quadratic cells, by their nodes
+_CELL_TYPES = {2: 3, 3: 5, 6: 22, 10: 24}  # VTK's line, triangle and quadratic cells, by nodes
 
 
 class CheckError(Exception):
@@ -77,13 +72,30 @@ class Saved:
 
     @property
     def kind(self) -> str:
-        """`surface`, `plane`, `space`, `graph`, or the name of a smooth shape."""
+        """`surface`, `plane`, `space`, `graph`, `chart`, or the name of a smooth shape."""
         kind = self.summary["domain"]
+        if kind == "surface" and "chart.vtp" in self.summary["files"]:
+            return "chart"
         return str(self.summary["details"].get("shape", kind) if kind == "surface" else kind)
 
     @property
     def terminals(self) -> Array:
         return np.array(self.summary["terminals"], float)
+
+    @property
+    def ground(self) -> File:
+        """The flat triangles that the certificate refines."""
+        return self.read("chart.vtp" if self.kind == "chart" else "surface.vtp")
+
+    @property
+    def route(self) -> File:
+        """The network on those."""
+        return self.read("route.vtp" if self.kind == "chart" else "network.vtp")
+
+    @property
+    def places(self) -> Array:
+        """The terminals on those."""
+        return self.route.points[: len(self.terminals)] if self.kind == "chart" else self.terminals
 
     @property
     def coupling(self) -> Array:
@@ -99,7 +111,7 @@ class Saved:
 
     def resolution(self, points: Array) -> float:
         """Two places nearer than this are the same. Close terminals set it, not a wide domain."""
-        size = min(np.ptp(points, axis=0).max(), 16 * np.ptp(self.terminals, axis=0).max())
+        size = min(np.ptp(points, axis=0).max(), 16 * np.ptp(self.places, axis=0).max())
         return float(5e-7 * size + 1e-14 * np.abs(points).max())
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...geometry import quadratic
 from ...geometry.mesh import Mesh
 from ...support.arrays import Sparse
-from . import flux_operators
+from . import bdm2, flux_operators
 
 
 class Assembler(NamedTuple):
@@ -14,6 +14,7 @@ class Assembler(NamedTuple):
     linear_gradients: Callable[[Mesh], Sparse]
     rt0_operators: Callable[[Mesh], flux_operators.Rt0Operators]
     p2_operators: Callable[[Mesh], flux_operators.P2Operators]
+    broken_operators: Callable[[Mesh], bdm2.BrokenOperators]
 
 
 CLOSED_FORMS = Assembler(
@@ -21,6 +22,7 @@ CLOSED_FORMS = Assembler(
     quadratic.linear_gradients,
     flux_operators.rt0_operators,
     flux_operators.p2_operators,
+    bdm2.broken_operators,
 )
 
 

@@ -11,6 +11,7 @@ from ...geometry.orientation import edge_directions
 from ...geometry.twin import make_twin
 from ...support.arrays import Array, Sparse, block_diagonal, scatter
 from ...support.firedrake import firedrake
+from .bdm2 import BrokenOperators
 from .flux_operators import P2Operators, Rt0Operators
 
 
@@ -23,8 +24,7 @@ class _Assembler:
         twin, local = self.twin, LOCAL_EDGES[self._mesh.dimension]
         edge_between = np.zeros((4, 4), int)
         edge_between[tuple(local.T)] = edge_between[tuple(local.T[::-1])] = np.arange(len(local))
-        element, nodes = space.finat_element, space.cell_node_list
-        element = getattr(element, "base_element", element)
+        element, nodes = _scalar_element(space), space.cell_node_list
         numbers = np.empty(space.node_count, np.int64)
         if vertices is not None:  # its first nodes are at the corners, in order
             numbers[nodes[:, : twin.corners.shape[1]]] = vertices[twin.cells[:, None], twin.corners]
@@ -46,6 +46,25 @@ class _Assembler:
         mesh = self._mesh
         return self.numbers(space, mesh.cells, len(mesh.points) + mesh.cell_edges)
 
+    def broken_numbers(self, space: Any) -> Array:
+        """Six to a cell, in the order of `Mesh.quadratic_cells`."""
+        nodes = _scalar_element(space).fiat_equivalent.dual_basis()
+        x, y = np.array([next(iter(node.get_point_dict())) for node in nodes]).T
+        ours = np.vstack([np.eye(3), np.eye(3)[LOCAL_EDGES[2]].mean(axis=1)])
+        places = np.column_stack([1 - x - y, x, y]) @ np.eye(3)[self.twin.corners]
+        numbers = np.empty(space.node_count, np.int64)
+        local = np.abs(places[:, :, None] - ours).sum(axis=3).argmin(axis=2)
+        numbers[space.cell_node_list] = 6 * self.twin.cells[:, None] + local
+        return numbers
+
+    def metric(self) -> Any:
+        if self._mesh.metric is None:
+            return None
+        space = firedrake().TensorFunctionSpace(self.twin.mesh, "DG", 0)
+        metric = firedrake().Function(space)
+        metric.dat.data[:] = self._mesh.metric[self.cell_numbers(space), 0]
+        return metric
+
     def matrix(self, form: Any, rows: Array, columns: Array) -> Sparse:
         """Assemble, and renumber the nodes. The components of a vector stay interleaved."""
         assembled = firedrake().assemble(form, mat_type="aij").petscmat
@@ -59,6 +78,10 @@ class _Assembler:
             places.append(numbers[index // width] * width + index % width)
             shape.append((numbers.max() + 1) * width)
         return _without_rounding(scatter(entries.data, places[0], places[1], (shape[0], shape[1])))
+
+
+def _scalar_element(space: Any) -> Any:
+    return getattr(space.finat_element, "base_element", space.finat_element)
 
 
 def _tests(form: Any) -> Any:
@@ -95,7 +118,7 @@ def rt0_operators(mesh: Mesh) -> Rt0Operators:
     normals = fd.Function(fd.VectorFunctionSpace(twin.mesh, "DG", 0))
     normals.dat.data[normals.function_space().cell_node_list[:, 0]] = mesh.area_vectors[twin.cells]
     twin.mesh.init_cell_orientations(normals)
-    scheme = forms.rt0(twin.mesh)
+    scheme = forms.rt0(twin.mesh, assembler.metric())
     edges = assembler.numbers(scheme.space, None, mesh.cell_edges)
     cells = assembler.cell_numbers(_tests(scheme.divergence))
     divergence = assembler.matrix(scheme.divergence, cells, edges)
@@ -113,7 +136,7 @@ def rt0_operators(mesh: Mesh) -> Rt0Operators:
 
 def p2_operators(mesh: Mesh) -> P2Operators:
     assembler = _Assembler(mesh)
-    scheme = forms.p2(assembler.twin.mesh)
+    scheme = forms.p2(assembler.twin.mesh, assembler.metric())
     nodes = assembler.node_numbers(scheme.space)
     edges = assembler.numbers(_tests(scheme.outflow), None, mesh.cell_edges)
     return P2Operators(
@@ -121,4 +144,14 @@ def p2_operators(mesh: Mesh) -> P2Operators:
         assembler.matrix(scheme.pairing, assembler.cell_numbers(_tests(scheme.pairing)), nodes),
         assembler.matrix(scheme.outflow, edges, nodes),
         assembler.matrix(scheme.moment, edges, nodes),
+    )
+
+
+def broken_operators(mesh: Mesh) -> BrokenOperators:
+    assembler = _Assembler(mesh)
+    scheme = forms.broken_p2(assembler.twin.mesh, assembler.metric())
+    nodes = assembler.broken_numbers(scheme.space)
+    return BrokenOperators(
+        assembler.matrix(scheme.divergence, assembler.corner_numbers(scheme.corners), nodes),
+        assembler.matrix(scheme.pairing, assembler.cell_numbers(_tests(scheme.pairing)), nodes),
     )

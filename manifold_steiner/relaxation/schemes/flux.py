@@ -1,6 +1,7 @@
 """The `rt0` and `p2` schemes, with the paper's remeshing cycle."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from ...geometry.marking import separate
 from ...routing.router import Router
 from ...support.arrays import Array
 from ..discrete import DiscreteProblem, Start
-from .flux_operators import discretise_p2, discretise_rt0, p2_leak
+from .bdm2 import discretise_bdm2
+from .flux_operators import discretise_p2, discretise_rt0, is_flat, p2_leak
 from .protocol import Cycle, Field
 from .simplicial import Placed, SimplicialScheme
 
@@ -52,7 +54,9 @@ class _FluxScheme(SimplicialScheme):
 
     def field(self, cycle: Cycle[Placed]) -> Field:
         mesh, flux = cycle.geometry.mesh, cycle.solution.flux(cycle.problem)
-        return Field("triangle", mesh.points, mesh.cells, self.density(cycle), lambda: flux)
+        if cycle.problem.dimension == 2:
+            flux = mesh.frames.mT @ mesh.whiteners[:, 0] @ flux
+        return Field("triangle", mesh.points, mesh.cells, self.density(cycle), lambda: flux, mesh)
 
 
 class Rt0Scheme(_FluxScheme):
@@ -62,19 +66,26 @@ class Rt0Scheme(_FluxScheme):
         operators = self._assembler.rt0_operators(geometry.mesh)
         return discretise_rt0(geometry.mesh, _terminal_cells(geometry), self.demand, operators)
 
-    def field(self, cycle: Cycle[Placed]) -> Field:
-        in_frames = super().field(cycle)
-        return replace(in_frames, flux=lambda: cycle.geometry.mesh.frames.mT @ in_frames.flux())
-
 
 class P2Scheme(_FluxScheme):
     default_cycles = 3
 
+    @cached_property
+    def _as_printed(self) -> bool:
+        """On a flat mesh nothing leaks, and on a smooth shape the leak vanishes with the cells."""
+        mesh = self.domain.first_mesh(self.options).mesh
+        return not self.domain.given_cells or (mesh.metric is None and is_flat(mesh))
+
     def discretise(self, geometry: Placed) -> DiscreteProblem:
-        operators = self._assembler.p2_operators(geometry.mesh)
-        return discretise_p2(geometry.mesh, _terminal_cells(geometry), self.demand, operators)
+        mesh, cells = geometry.mesh, _terminal_cells(geometry)
+        if self._as_printed:
+            return discretise_p2(mesh, cells, self.demand, self._assembler.p2_operators(mesh))
+        rows = 3 * cells + (mesh.cells[cells] == geometry.terminals[:, None]).argmax(axis=1)
+        return discretise_bdm2(mesh, rows, self.demand, self._assembler.broken_operators(mesh))
 
     def details(self, cycle: Cycle[Placed]) -> dict[str, Any]:
-        unknowns = cycle.solution.unknowns
+        found, unknowns = super().details(cycle), cycle.solution.unknowns
+        if not self._as_printed:
+            return found | {"space": "bdm2", "leak": 0.0}
         leak = {} if unknowns is None else {"leak": p2_leak(cycle.geometry.mesh, unknowns)}
-        return super().details(cycle) | leak
+        return found | {"space": "printed"} | leak

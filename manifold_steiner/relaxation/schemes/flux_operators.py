@@ -25,7 +25,7 @@ class Rt0Operators:
     """Unknown e is the paper's V^e: the flux per unit length out of edge e's left cell."""
 
     divergence: Sparse  # (cells, edges) the integral over each cell
-    integral: Sparse  # (3 cells, edges)
+    integral: Sparse  # (3 cells, edges) of V or, with a metric, of MV
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,16 @@ class P2Operators:
     moment: Sparse  # (3 edges, 3 nodes) of that outflow: its integral times the position
 
 
+def _weighted(mesh: Mesh, integral: Sparse) -> Sparse:
+    return integral if mesh.metric is None else block_diagonal(mesh.metric[:, 0]) @ integral
+
+
+def cell_means(mesh: Mesh) -> Sparse:
+    """Takes those integrals to vectors of two components, whose norm times the scale is ‖V‖_M."""
+    sizes = mesh.volumes * (mesh.scales[:, 0] / mesh.cost) ** 2
+    return mesh.whitened(block_diagonal(mesh.frames / sizes[:, None, None]))
+
+
 def rt0_operators(mesh: Mesh) -> Rt0Operators:
     """In closed form, for an oriented mesh."""
     count, edges = len(mesh.cells), mesh.cell_edges
@@ -47,7 +57,7 @@ def rt0_operators(mesh: Mesh) -> Rt0Operators:
     rows = np.arange(3 * count).reshape(count, 1, 3)
     return Rt0Operators(
         scatter(outflows, np.arange(count)[:, None], edges, (count, len(mesh.edges))),
-        scatter(integrals, rows, edges[..., None], (3 * count, len(mesh.edges))),
+        _weighted(mesh, scatter(integrals, rows, edges[..., None], (3 * count, len(mesh.edges)))),
     )
 
 
@@ -81,9 +91,10 @@ def p2_operators(mesh: Mesh) -> P2Operators:
     # The basis functions of the vertices integrate to zero, and those of the edges to a third.
     midpoints = 3 * mesh.quadratic_cells[:, 3:, None] + np.arange(3)
     rows = np.arange(3 * count).reshape(count, 1, 3)
+    integral = scatter(mesh.volumes[:, None, None] / 3, rows, midpoints, (3 * count, columns))
     return P2Operators(
         scatter(gradients.data, corner, 3 * gradients.col + axis, (3 * count, columns)),
-        scatter(mesh.volumes[:, None, None] / 3, rows, midpoints, (3 * count, columns)),
+        _weighted(mesh, integral),
         edge_outflows(mesh, 1),
         edge_outflows(mesh, 1, moment=True),
     )
@@ -109,18 +120,22 @@ def tangent_bases(mesh: Mesh) -> Sparse:
     return block_diagonal((bases / lengths(bases)[..., None]).transpose(0, 2, 1))
 
 
+def is_flat(mesh: Mesh) -> bool:
+    return bool(np.ptp(mesh.normals, axis=0).max() < 1e-12)
+
+
 def discretise_rt0(
     mesh: Mesh, cells: Array, demand: Demand, operators: Rt0Operators
 ) -> DiscreteProblem:
     """`cells` holds the terminals. The boundary's unknowns are left out, which makes them zero."""
     inner = mesh.edge_valence == 2
-    averaging = block_diagonal(mesh.frames / mesh.volumes[:, None, None]) @ operators.integral
+    averaging = cell_means(mesh) @ operators.integral
     return DiscreteProblem(
         divergence=operators.divergence[:, inner],
         supply=demand.supply(cells, len(mesh.cells)).toarray(),
         averaging=averaging[:, inner],
         weights=mesh.volumes,
-        costs=mesh.cost,
+        costs=mesh.scales[:, 0],
         masses=demand.masses,
         tariff=demand.tariff,
         redundant=cells[-1:],
@@ -144,7 +159,6 @@ def discretise_p2(
     centring = sparse.diags_array((along * ends.mean(axis=1)).sum(axis=1))
     shift = block_diagonal(along[:, None]) @ operators.moment - centring @ operators.outflow
     divergence = sparse.vstack([divergence, operators.outflow[rim], shift[rim]], format="csr")
-    normals = mesh.normals
     return DiscreteProblem(
         divergence=divergence @ tangent,
         supply=demand.supply(3 * cells, divergence.shape[0]).toarray(),
@@ -154,7 +168,7 @@ def discretise_p2(
         masses=demand.masses,
         tariff=demand.tariff,
         # On a curved mesh some flux leaks at the edges, and then no row follows from the others.
-        redundant=3 * cells[-1:] if np.ptp(normals, axis=0).max() < 1e-12 else cells[:0],
+        redundant=3 * cells[-1:] if is_flat(mesh) else cells[:0],
         waived=tuple((3 * cells[pair, None] + [1, 2]).ravel() for pair in demand.pairs),
     )
 

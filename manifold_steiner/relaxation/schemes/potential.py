@@ -39,7 +39,11 @@ _REHEARSAL_VERTICES = 16_000  # a second's solve; a finer one saves no more iter
 def discretise(placed: Placed, demand: Demand, gradients: Sparse) -> DiscreteProblem:
     """B = I and A = GᵀW, where G is `gradients`."""
     mesh, degree, per_cell = placed.mesh, placed.degree, points_per_cell(placed)
-    weights = np.repeat(mesh.volumes / per_cell, per_cell)
+    weights, gradients = (
+        np.repeat(mesh.volumes / per_cell, per_cell),
+        placed.proving.whitened(gradients),
+    )
+    costs = np.broadcast_to(placed.proving.scales, (len(mesh.cells), per_cell)).ravel()
     values = np.repeat(weights, np.diff(gradients.indptr[:: mesh.dimension]))
     values *= gradients.data
     problem = DiscreteProblem(
@@ -47,7 +51,7 @@ def discretise(placed: Placed, demand: Demand, gradients: Sparse) -> DiscretePro
         supply=np.zeros(0),
         averaging=None,
         weights=weights,
-        costs=np.repeat(placed.proving.cost.clip(1e-300), per_cell),
+        costs=costs.clip(1e-300),
         masses=demand.masses,
         tariff=demand.tariff,
         redundant=placed.terminals[-1:],
@@ -102,7 +106,7 @@ class PotentialScheme(SimplicialScheme):
         """It halves the iterations. A coarse mesh would miss the roads of an uneven cost."""
         mesh, plain = first.mesh, first.degree == 1 and first.locality is None
         large = len(mesh.cells) > _MOST_CELLS_FOR_QUADRATIC and self.options.solver == "admm"
-        if not (plain and large and np.ptp(first.proving.cost) == 0):
+        if not (plain and large and first.lower is None and np.ptp(mesh.cost) == 0):
             return None
         if (coarse := coarsen(mesh, first.terminals, _REHEARSAL_VERTICES)) is None:
             return None
@@ -145,14 +149,15 @@ class PotentialScheme(SimplicialScheme):
             parents = locator.nearest(mesh.centres)[0]
             coarse = mesh.diameters > np.maximum(1.5 * old.diameters[parents], SMALLEST)
             if not coarse.any():
-                return self._carried(cycle, replace(home, mesh=mesh), parents)
+                placed, start = self._carried(cycle, replace(home, mesh=mesh), parents)
+                return self.domain.fit(placed), start
             mesh = bisect(mesh, coarse)[0]
 
     def _losses(self, placed: Placed) -> Array:
-        return super()._losses(placed) if placed.stretch is None else 1 - placed.stretch
+        return placed.losses
 
     def details(self, cycle: Cycle[Placed]) -> dict[str, Any]:
-        if cycle.geometry.stretch is None:
+        if cycle.geometry.lower is None:
             return super().details(cycle)
         energies = self.density(cycle) * cycle.geometry.mesh.volumes
         lost = energies @ self._losses(cycle.geometry) / max(energies.sum(), 1e-300)
@@ -168,7 +173,7 @@ class PotentialScheme(SimplicialScheme):
         if self.options.refine == "mmg":  # its mesh is not the router's
             return hints
         # Across the width of a cell, a stretch that is used in full has about the density one.
-        use = self.density(cycle) / placed.mesh.cost * placed.mesh.diameters
+        use = self.density(cycle) / placed.mesh.scales[:, 0] * placed.mesh.diameters
         return replace(hints, mesh=placed.mesh, terminals=placed.terminals, use=use)
 
     def field(self, cycle: Cycle[Placed]) -> Field:
@@ -177,7 +182,8 @@ class PotentialScheme(SimplicialScheme):
         def flux() -> Array:
             # The multipliers point up the potentials, from the sink to the source.
             means = -cycle.solution.flux(cycle.problem, len(mesh.cells))
-            return mesh.frames.mT @ (means @ self._equivalent[2])
+            ways = mesh.frames.mT @ cycle.geometry.proving.whiteners.mean(axis=1)
+            return ways @ (means @ self._equivalent[2])
 
         kind = "triangle" if mesh.dimension == 2 else "tetra"
-        return Field(kind, mesh.points, mesh.cells, self.density(cycle), flux)
+        return Field(kind, mesh.points, mesh.cells, self.density(cycle), flux, mesh)

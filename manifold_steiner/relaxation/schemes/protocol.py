@@ -40,6 +40,7 @@ class Field:
     cells: Array
     density: Array  # (cells,)
     flux: Callable[[], Array]  # makes (cells, 3, sources), of a unit of each source
+    mesh: Any = None  # where the cells are simplices
 
 
 @dataclass(frozen=True, eq=False)

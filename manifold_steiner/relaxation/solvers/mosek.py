@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, MissingComponentError, SolverError
+from ...support.arrays import Sparse
 from ...support.clock import Stopped
 from ..discrete import Goal
 from .conic import ConicAnswer, ConicModel
 
-_NEARLY = 1e-5
+_NEARLY = 2e-5  # relative, or absolute below an objective of one, as MOSEK's own tolerances are
 
 
 def package() -> Any:
@@ -49,16 +50,16 @@ def build_task(model: ConicModel) -> Any:
 
 
 def _is_optimal(task: Any) -> bool:
-    """After a stall the status is unknown, and MOSEK's measures of the solution have to decide."""
+    """After a stall the status is unknown or, within tolerances that `intpnt_co_tol_near_rel`
+    relaxes a thousandfold, optimal. So MOSEK's measures of the solution always decide.
+    """
     mosek = package()
-    status = task.getsolsta(mosek.soltype.itr)
-    if status != mosek.solsta.unknown:
-        return bool(status == mosek.solsta.optimal)
+    if task.getsolsta(mosek.soltype.itr) not in (mosek.solsta.optimal, mosek.solsta.unknown):
+        return False
     measures = task.getsolutioninfonew(mosek.soltype.itr)
     (primal, *primal_violations), (dual, *dual_violations) = measures[:8], measures[8:]
-    return bool(
-        max(abs(primal - dual), *primal_violations, *dual_violations) <= _NEARLY * abs(primal)
-    )
+    error = max(abs(primal - dual), *primal_violations, *dual_violations)
+    return bool(error <= _NEARLY * max(abs(primal), 1.0))
 
 
 def read_task(task: Any) -> ConicAnswer:
@@ -67,7 +68,10 @@ def read_task(task: Any) -> ConicAnswer:
     interior = mosek.soltype.itr
     if not task.solutiondef(interior) or not _is_optimal(task):
         status = task.getsolsta(interior) if task.solutiondef(interior) else "undefined"
-        raise SolverError(f"MOSEK ended with the solution status {status}; try --solver clarabel.")
+        raise SolverError(
+            f"MOSEK ended short of the optimum, with the solution status {status}; try --solver "
+            "clarabel."
+        )
     iterations = task.getintinf(mosek.iinfitem.intpnt_iter)
     return ConicAnswer(np.array(task.getxx(interior)), np.array(task.gety(interior)), iterations)
 
@@ -87,8 +91,9 @@ def _optimize(task: Any) -> Any:
 
 
 def require_licence() -> None:
-    with package().Task() as task:
-        task.appendvars(1)
+    """A licence for linear problems does not cover cones, so the probe has one."""
+    model = ConicModel(np.array([1.0, 0, 0]), Sparse([[0, 1.0, 1]]), np.ones(1), 0, 3)
+    with build_task(model) as task:
         _optimize(task)
 
 

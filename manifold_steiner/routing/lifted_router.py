@@ -1,0 +1,109 @@
+"""The network on a smooth surface: found on a mesh near it, then pulled taut on the surface."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..geometry.bisection import bisect
+from ..geometry.medium import Medium
+from ..geometry.mesh import Mesh
+from ..geometry.metrics import fitted
+from ..geometry.shapes import Shape
+from ..problem.traffic import Traffic
+from ..support.arrays import Array
+from .corridor import corridor, onto_children
+from .geodesics import pull_taut
+from .router import Hints, Router, grace
+from .skeleton import Skeleton
+from .straighten import straighten
+from .surface_router import SurfaceRouter
+
+_RINGS = 4  # of cells round a network, within which it is pulled taut
+_MOST_HALVINGS = 8  # a smooth medium needs about three; along a jump, each only halves the error
+_SETTLED = 1e-5  # once a halving gains less, about a third of this is left to gain
+
+
+class LiftedRouter(Router):
+    """It never settles: a finer mesh may rank two near ties the other way round."""
+
+    def __init__(
+        self, mesh: Mesh, terminals: Array, traffic: Traffic, hub: int, stopped: Callable[[], bool]
+    ) -> None:
+        super().__init__(traffic, hub, stopped)
+        self._first, self._on_mesh = mesh, SurfaceRouter(mesh, terminals, traffic, hub, stopped)
+        self._lifted: Skeleton | None = None
+
+    @abstractmethod
+    def _taut(self, mesh: Mesh, skeleton: Skeleton, stopped: Callable[[], bool]) -> Skeleton: ...
+
+    def _lift(self, stopped: Callable[[], bool]) -> None:
+        if self._on_mesh.skeleton is not self._lifted:
+            self._lifted = self._on_mesh.skeleton
+            self._offer(self._taut(self._on_mesh.mesh, self._lifted, stopped))
+
+    def start(self) -> None:
+        self._on_mesh.start()
+        self._lift(self.stopped)
+
+    def improve(self, hints: Hints) -> None:
+        if self._on_mesh.searches_corridors(hints):  # lengths on two meshes do not compare
+            self._on_mesh.move_to(hints.mesh or self._first)
+        self._on_mesh.improve(hints)
+        self._lift(self.stopped)
+
+    def finish(self) -> None:
+        self._on_mesh.finish()
+        self._lift(grace())
+
+
+class ShapeRouter(LiftedRouter):
+    def __init__(self, shape: Shape, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._shape = shape
+        self._lift(lambda: False)
+
+    def piece_costs(self, skeleton: Skeleton) -> Array:
+        arcs = self._shape.arcs(*skeleton.points[skeleton.edges.T])
+        return self.traffic.weights(skeleton.flows) * arcs
+
+    def _taut(self, mesh: Mesh, skeleton: Skeleton, stopped: Callable[[], bool]) -> Skeleton:
+        return pull_taut(self._shape, skeleton, self.traffic, stopped)
+
+
+class MediumRouter(LiftedRouter):
+    """Its skeleton's cells are those of the medium's surface."""
+
+    def __init__(self, medium: Medium, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._medium = medium
+        self._lift(lambda: True)
+
+    def piece_costs(self, skeleton: Skeleton) -> Array:
+        prices = self._medium.measure(skeleton.cells, skeleton.points[skeleton.edges])[1]
+        return self.traffic.weights(skeleton.flows) * prices
+
+    def _taut(self, mesh: Mesh, skeleton: Skeleton, stopped: Callable[[], bool]) -> Skeleton:
+        """Halve the cells along the network and straighten it, until that gains nothing."""
+        best = replace(skeleton, cells=mesh.origin[skeleton.cells])
+        least = self.piece_costs(best).sum()
+        for _ in range(0 if self._medium.is_even else _MOST_HALVINGS):
+            if stopped():
+                break
+            kept = corridor(mesh, skeleton.cells, _RINGS)
+            mesh = mesh.subset(kept)
+            skeleton = replace(skeleton, cells=(np.cumsum(kept) - 1)[skeleton.cells])
+            for _ in range(2):
+                mesh, parents = bisect(mesh, corridor(mesh, skeleton.cells, 2))
+                skeleton = onto_children(skeleton, mesh, parents)
+            mesh = fitted(self._medium, mesh)
+            skeleton = straighten(mesh, skeleton, self.traffic, np.inf, stopped)
+            found = replace(skeleton, cells=mesh.origin[skeleton.cells])
+            gain = least - self.piece_costs(found).sum()
+            if gain > 1e-12 * least:
+                best, least = found, least - gain
+            if abs(gain) < _SETTLED * least:
+                break
+        return best
