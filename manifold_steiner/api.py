@@ -29,9 +29,11 @@ def solve(
     terminals: Location | ArrayLike | Sequence[Any] | None = None,
     *,
     masses: ArrayLike | None = None,
+    capacities: ArrayLike | None = None,
     pairs: Sequence[Any] | None = None,
     names: Sequence[Any] | None = None,
     alpha: float = 0.0,
+    tariff: Sequence[tuple[float, float]] | None = None,
     gap: float = 0.005,
     time_limit: float = 600.0,
     cycles: int | None = None,
@@ -43,6 +45,7 @@ def solve(
     bounds: Sequence[float] | None = None,
     cost: Any = None,
     metric: Any = None,
+    existing: Any = None,
     out: Location | None = None,
     picture: bool = True,
     selection: bool | None = None,
@@ -68,9 +71,12 @@ def solve(
         terminals: A table file, coordinates of shape (n, 2) or (n, 3), vertex indices, or nodes of
             a graph. By default the last is the sink and the others are unit sources.
         masses: One for each terminal: positive at a source, negative at a sink, summing to zero.
+        capacities: One for each terminal. An outlet has one, and NaN as its mass: it takes, or
+            supplies, any amount up to that. The other rows have NaN here.
         pairs: One label for each terminal. Two with the same label are a source and its own sink.
         names: One name for each terminal.
         alpha: In [0, 1]. Zero gives the Steiner tree, and one gives separate shortest paths.
+        tariff: In place of `alpha`, pairs (fixed, rate): a mass m costs the least fixed + rate × m.
         gap: Stop once (cost − lower bound) / cost is this small.
         time_limit: In seconds, for the whole call. Compiling the kernels does not count.
         cycles: The most refinement cycles. Zero solves on the starting mesh only.
@@ -81,9 +87,11 @@ def solve(
         resolution: Of the starting mesh of a built-in domain.
         bounds: The box of "plane" or "space": xmin, xmax, ymin, ymax[, zmin, zmax].
         cost: Per unit length: the name of an array of the mesh, an array over its faces or
-            vertices, a function of the coordinates or a UFL expression. Infinity is no-go.
+            vertices, a function of the coordinates or a UFL expression. Infinity is no-go,
+            and zero is free.
         metric: A tensor M, for which a step d costs √(dᵀMd) times `cost`: one matrix, one for each
             face, the name of a cell array, a function of the coordinates or a UFL expression.
+        existing: Lines that are already built, and free to use: polylines, or a file of them.
         out: A folder to save the result in. It is checked before the solve.
         picture: Whether `out` gets a picture.
         selection: Whether a conic solver selects subsets. By default it does, from five sources.
@@ -106,8 +114,9 @@ def solve(
     given = locals()
     options = Options(**{field.name: given[field.name] for field in fields(Options)})
     drawing = min(_DRAWING, time_limit / 5) if out is not None and picture else 0.0
-    clock, columns = Clock(time_limit - drawing), {"masses": masses, "pairs": pairs, "names": names}
-    ground = {"cost": cost, "bounds": bounds, "metric": metric}
+    clock = Clock(time_limit - drawing)
+    columns = {name: given[name] for name in ("masses", "capacities", "pairs", "names")}
+    ground = {name: given[name] for name in ("cost", "bounds", "metric", "existing")}
     news = News(clock, progress, monitor)
 
     @watching_compilation(news.compiling, clock.excuse)

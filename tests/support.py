@@ -130,13 +130,16 @@ def topologies(count):
     return trees
 
 
-def enumerated(places, masses, alpha):
-    """The least cost over all topologies, each optimised by reweighted least squares."""
+def enumerated(places, masses, price):
+    """The least cost over all topologies, each optimised by reweighted least squares.
+
+    `price` is α, or a function of the mass.
+    """
     places, count = np.array(places, float), len(places)
     edges = np.array(topologies(count))
     incidence = np.eye(2 * count - 2)[edges[..., 0]] - np.eye(2 * count - 2)[edges[..., 1]]
     flows = np.abs(np.linalg.pinv(incidence.mT) @ np.pad(masses, (0, count - 2)))
-    weights = np.where(flows > 1e-9, flows**alpha, 1e-12)
+    weights = np.where(flows > 1e-9, price(flows) if callable(price) else flows**price, 1e-12)
     free, fixed, lengths = incidence[..., count:], incidence[..., :count] @ places, 1.0
     for _ in range(3000):
         pulls = free.mT * (weights / (lengths + 1e-11))[:, None]

@@ -12,6 +12,7 @@ Flags = dict[str, list[tuple[str, dict[str, Any], str]]]
 _REAL, _WHOLE, _ON = {"type": float}, {"type": int}, {"action": "store_true", "default": False}
 _OFF = {"action": "store_false", "default": True, "dest": "picture"}
 _BOX = {"type": float, "nargs": "+", "metavar": "X"}
+_LINE = {"type": float, "nargs": 2, "action": "append", "metavar": ("FIXED", "RATE")}
 _EITHER = {"action": argparse.BooleanOptionalAction}
 _SCHEMES = sorted({scheme for known in SCHEMES.values() for scheme in known})
 _OUTPUT: Flags = {
@@ -25,6 +26,8 @@ _OUTPUT: Flags = {
 _SOLVE: Flags = {
     "problem": [
         ("--alpha", _REAL, "a mass m costs m^alpha per unit length; in [0, 1] (default 0)"),
+        ("--tariff", _LINE, "in place of --alpha, repeated: m costs the least FIXED + RATE * m"),
+        ("--existing", {"metavar": "FILE"}, "lines that are already built, and free to use"),
         ("--cost", {"metavar": "NAME"}, "the mesh's point or cell array of cost per unit length"),
         ("--metric", {"metavar": "NAME"}, "the mesh's cell array of 2 x 2 or 3 x 3 tensors"),
         ("--bounds", _BOX, "box of plane or space: xmin xmax ymin ymax [zmin zmax]"),
@@ -61,7 +64,7 @@ def _add_flags(parser: argparse.ArgumentParser, groups: Flags) -> None:
 
 def _solve_flags(parser: argparse.ArgumentParser) -> None:
     domains = "a mesh, raster or graph file, or sphere, torus, plane or space"
-    columns = "a table: x, y[, z] or vertex, and optionally name, mass, pair"
+    columns = "a table: x, y[, z] or vertex, and optionally name, mass, capacity, pair"
     parser.add_argument("domain", metavar="DOMAIN", help=domains)
     parser.add_argument("terminals", metavar="TERMINALS", nargs="?", help=columns)
     _add_flags(parser, _SOLVE | _OUTPUT)

@@ -83,6 +83,11 @@ class Reporter:
                 "relaxed energy": _number(result.relaxed_energy),
                 "status": result.status + (f" ({meaning})" if meaning else ""),
             }
+            for outlet in result.details.get("outlets", []):
+                name = result.names[outlet["terminal"]] or outlet["terminal"]
+                verb = "supplies" if outlet["mass"] > 0 else "takes"
+                limit = "" if outlet["capacity"] is None else f" of {outlet['capacity']:.7g}"
+                lines[f"outlet {name} "] = f"{verb} {abs(outlet['mass']):.7g}{limit}"
             if folder is not None:
                 lines["saved in"] = folder
             for name, text in lines.items():

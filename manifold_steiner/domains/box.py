@@ -18,7 +18,7 @@ from ..problem.terminals import Terminals
 from ..problem.traffic import Traffic
 from ..problem.units import Units
 from ..routing.flat_router import FlatRouter
-from ..support.arrays import Array
+from ..support.arrays import Array, lengths
 from .protocol import Domain, Export, Request
 from .surface import coincidences
 
@@ -77,6 +77,9 @@ class BoxDomain(Domain[Mesh, FlatRouter]):
 
     def router(self, traffic: Traffic, hub: int, stopped: Callable[[], bool]) -> FlatRouter:
         return FlatRouter(self.places, traffic, hub, stopped)
+
+    def _distances(self, use: Array | None) -> Array:
+        return lengths(self.places[:, None] - self.places)
 
     def export(self, router: FlatRouter) -> Export:
         skeleton = replace(router.skeleton, points=self.units.outward(router.skeleton.points))

@@ -1,4 +1,6 @@
-"""The plane and the smooth shapes, with a cost function or a metric."""
+"""The plane and the smooth shapes, with a cost function, a metric or existing lines."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,30 +13,51 @@ from ..problem.limits import require_cells
 from ..problem.options import Options
 from ..problem.terminals import Terminals
 from .box import PlaneDomain
+from .existing import lines_of
 from .fields import varies
 from .protocol import Request
+from .surface import SurfaceDomain
 from .varying import VaryingDomain
 
+_MARGIN = 0.0617  # no simple fraction, so that round coordinates miss the mesh's vertices
 _DEGREE = 5  # at the default resolutions, lengths are then the shape's own to 1e-7
 
 
-class VaryingPlane(VaryingDomain):
-    takes = ("cost", "metric", "bounds", "resolution")
+def _box(request: Request, terminals: Terminals, options: Options) -> Polygons:
+    """A network gains nothing by leaving a box that holds the terminals and all that is free."""
+    if request.bounds is None and (varies(request.cost) or varies(request.metric)):
+        raise InputError(
+            "under a cost or a metric that varies, the best network may lie anywhere in the plane: "
+            "give the bounds that it must keep to."
+        )
+    plane = PlaneDomain.place(request, terminals, options, crops=False)
+    if request.bounds is None and (lines := lines_of(request.existing)):
+        corners = np.vstack([line[:, :2] for line in [plane.units.outward(plane.places), *lines]])
+        margin = _MARGIN * np.ptp(corners, axis=0).max()
+        bounds = np.column_stack([corners.min(axis=0) - margin, corners.max(axis=0) + margin])
+        plane = PlaneDomain.place(replace(request, bounds=bounds), terminals, options, crops=False)
+    mesh = plane.keeping(np.unique(plane.nodes)).first_mesh(options).mesh.in_units(plane.units)
+    return Polygons.of(mesh.points, np.full(len(mesh.cells), 3), mesh.cells)
+
+
+class FurnishedPlane(SurfaceDomain):
+    takes = ("existing", "bounds", "resolution")
 
     @classmethod
     def polygons(cls, request: Request, terminals: Terminals, options: Options) -> Polygons:
-        if request.bounds is None and (varies(request.cost) or varies(request.metric)):
-            raise InputError(
-                "under a cost or a metric that varies, the best network may lie anywhere in the "
-                "plane: give the bounds that it must keep to."
-            )
-        plane = PlaneDomain.place(request, terminals, options, crops=False)
-        mesh = plane.keeping(np.unique(plane.nodes)).first_mesh(options).mesh.in_units(plane.units)
-        return Polygons.of(mesh.points, np.full(len(mesh.cells), 3), mesh.cells)
+        return _box(request, terminals, options)
+
+
+class VaryingPlane(VaryingDomain):
+    takes = (*FurnishedPlane.takes, "cost", "metric")
+
+    @classmethod
+    def polygons(cls, request: Request, terminals: Terminals, options: Options) -> Polygons:
+        return _box(request, terminals, options)
 
 
 class VaryingShape(VaryingDomain):
-    takes = ("cost", "metric", "resolution")
+    takes = ("cost", "metric", "existing", "resolution")
 
     @classmethod
     def polygons(cls, request: Request, terminals: Terminals, options: Options) -> Polygons:

@@ -41,11 +41,11 @@ def face_costs(cost: Any, polygons: Polygons, domain: Any) -> Array:
     if on_faces is None:
         on_faces = len(values) == polygons.face_count
     used = polygons.faces if on_faces else polygons.corners
-    wrong = used[~(values[used] > 0)]
+    wrong = used[~(values[used] >= 0)]
     if len(wrong):
         raise InputError(
             f"the cost is {values[wrong[0]]} at {'face' if on_faces else 'vertex'} {wrong[0]}. "
-            "It must be positive, or infinite for a no-go face, and not NaN."
+            "It must be positive, zero for a free face or infinite for a no-go one, and not NaN."
         )
     if on_faces:
         return values

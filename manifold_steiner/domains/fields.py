@@ -36,7 +36,7 @@ def read_fields(request: Request, polygons: Polygons) -> Fields:
     flat = np.ptp(polygons.points[polygons.corners, 2]) == 0
     costs, metric, scale, tensor = None, None, None, None
     if (found := _sampler(request.cost, "cost", [()], request, centres)) is not None:
-        costs = _positive(found, np.inf)(centres)[:, 0]
+        costs = _positive(found, np.inf, not varies(request.cost))(centres)[:, 0]
         if varies(request.cost) and np.isfinite(costs).any():
             scale = _positive(found, _DEAREST * np.median(costs[np.isfinite(costs)]))
             costs = np.where(np.isfinite(costs), 1.0, np.inf)
@@ -90,11 +90,11 @@ def _where(spots: Spots, wrong: Array) -> str:
     return "(" + ", ".join(f"{value:.9g}" for value in spots.points[wrong][0]) + ")"
 
 
-def _positive(sampler: Sampler, most: float) -> Sampler:
+def _positive(sampler: Sampler, most: float, or_zero: bool = False) -> Sampler:
     def checked(spots: Spots) -> Array:
         with np.errstate(all="ignore"):
             values = sampler(spots)
-        if (wrong := ~(values > 0)).any():
+        if (wrong := ~(values >= 0 if or_zero else values > 0)).any():
             raise InputError(
                 f"the cost is {values[wrong][0]:.6g} at {_where(spots, wrong)}. A function must be "
                 "positive all over the mesh, and not NaN."

@@ -1,7 +1,7 @@
 """A user's graph."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -17,15 +17,17 @@ from ..problem.terminals import Terminals
 from ..problem.traffic import Traffic
 from ..problem.units import Units
 from ..readers.graph import GivenGraph
+from ..readers.lines import read_lines
 from ..routing.graph_router import GraphRouter
 from ..support import datasets
 from ..support.kdtree import kd_tree
+from .existing import edges_under
 from .protocol import Domain, Export, Request
 
 
 @dataclass(frozen=True, eq=False)
 class GraphDomain(Domain[Graph, GraphRouter]):
-    kind, takes = "graph", ()
+    kind, takes = "graph", ("existing",)
     graph: Graph  # its lengths are in units of `units.cost`
     labels: list[Any]  # the user's name for each node
 
@@ -50,6 +52,9 @@ class GraphDomain(Domain[Graph, GraphRouter]):
                 )
 
         graph = Graph.simple(points, given.edges, given.weights)
+        if request.existing is not None:
+            built = edges_under(read_lines(request.existing), given, graph)
+            graph = replace(graph, lengths=np.where(built, 0.0, graph.lengths))
         links = sparse.csr_array((graph.lengths.clip(1e-300), tuple(graph.edges.T)), (count, count))
         reach = dijkstra(links, directed=False, indices=nodes[-1])
         if np.isinf(reach[nodes]).any():

@@ -10,8 +10,9 @@ from ..problem.options import Options
 from ..problem.terminals import Terminals
 from ..problem.traffic import Traffic
 from ..problem.units import Units
-from ..routing.router import Router
+from ..routing.router import Hints, Router
 from ..routing.skeleton import Skeleton
+from ..routing.spanning import distances_between
 from ..support import datasets
 from ..support.arrays import Array
 
@@ -27,6 +28,7 @@ class Request:
     cost: Any = None
     bounds: Any = None
     metric: Any = None
+    existing: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,20 @@ class Domain(ABC, Generic[Cells, AnyRouter]):
         """A certificate's mesh, already in the user's units, as a PyVista grid."""
         kind = "quadratic_triangle" if mesh.dimension == 2 else "quadratic_tetra"
         return datasets.grid(kind, mesh.quadratic_points, mesh.quadratic_cells, cost=mesh.cost)
+
+    def distances(self, hints: Hints) -> Array:
+        """Between the terminals, roughly. With hints, they are far shorter along the flux."""
+        if hints.mesh is not None and hints.terminals is not None:
+            return distances_between(hints.mesh, hints.terminals, hints.use)
+        return self._distances(hints.use)
+
+    def _distances(self, use: Array | None) -> Array:
+        placed = self.first_mesh(Options())
+        return distances_between(placed.mesh, placed.terminals, use)
+
+    def real_cells(self, mesh: Cells) -> Array | slice:
+        """Those of a refinement that are of the user's domain."""
+        return slice(None)
 
     def shown(self, mesh: Cells) -> Cells:
         """With each cell where it truly is."""

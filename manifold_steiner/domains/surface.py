@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry.box import lift
+from ..geometry.fins import feet
 from ..geometry.insertion import SNAP, insert_terminals
 from ..geometry.locate import Locator
 from ..geometry.marking import close_in
@@ -26,6 +27,7 @@ from ..routing.surface_router import SurfaceRouter
 from ..support import datasets
 from ..support.arrays import Array, components, first_of_each, lengths
 from ..support.kdtree import kd_tree
+from .existing import draped, lines_of, with_lines
 from .fields import read_fields
 from .protocol import Domain, Export, Request
 
@@ -37,37 +39,49 @@ _COINCIDENT = 1e-6
 @dataclass(frozen=True, eq=False)
 class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
     kind = "surface"
-    takes: ClassVar[tuple[str, ...]] = ("cost",)
+    takes: ClassVar[tuple[str, ...]] = ("cost", "existing")
     surface: Mesh  # the mended input; its `origin` is the file's face ids
     mesh: Mesh  # the same with the terminals as vertices; its `origin` is the cells of `surface`
     pinches: Array  # (points, 3) where no-go faces leave a way of no width
+    fins: Array  # (cells,) which of `surface` stand for an existing line
+
+    @classmethod
+    def polygons(cls, request: Request, terminals: Terminals, options: Options) -> Polygons:
+        return request.read
 
     @classmethod
     def place(cls, request: Request, terminals: Terminals, options: Options) -> Self:
-        polygons, costs = request.read, None
+        polygons, costs = cls.polygons(request, terminals, options), None
         if request.cost is not None:
             polygons.check()
             costs = np.ones(polygons.face_count)
             costs[polygons.faces] = read_fields(request, polygons).costs
-        return cls.of(polygons, costs, terminals)
+        return cls.of(polygons, costs, terminals, lines_of(request.existing))
 
     @classmethod
-    def of(cls, polygons: Polygons, costs: Array | None, terminals: Terminals) -> Self:
+    def of(
+        cls, polygons: Polygons, costs: Array | None, terminals: Terminals, lines: list[Array]
+    ) -> Self:
         """`costs` has one for each face."""
         require_cells((polygons.sizes - 2).clip(0).sum(), "the mesh")
         whole, notes = mend(polygons, costs)
-        allowed = np.isfinite(whole.cost)
-        if not allowed.any():
+        if np.isinf(whole.cost).all():
             raise InputError("the cost is infinite on every face.")
-        outer = Units.around(whole.points, float(np.median(whole.cost[allowed])))
+        paid = whole.cost[np.isfinite(whole.cost) & (whole.cost > 0)]
+        outer = Units.around(whole.points, float(np.median(paid)) if len(paid) else 1.0)
+        lines, moved = draped(whole, lines)
+        notes += moved
         points = positions(whole, polygons, terminals, outer)
         units = outer.focused(points)
         whole = replace(whole, points=units.inward(whole.points), cost=whole.cost / units.cost)
         cells, weights, distances = Locator(whole).nearest(units.inward(points))
         notes += check_distances(distances * units.length, terminals, outer, units)
         points, pinches = whole.position(cells, weights), np.zeros((0, 3))
-        if not allowed.all():
+        if lines:
+            whole = with_lines(whole, lines, units, polygons.face_count)
+        if not (allowed := np.isfinite(whole.cost)).all():
             pinches, whole = _pinches(whole, allowed), whole.subset(allowed)
+        if lines or not allowed.all():
             cells, _, distances = Locator(whole).nearest(points)
             if (distances > _ROUNDING).any():
                 place = terminals.places[distances.argmax()]
@@ -83,9 +97,11 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
         if part.any():
             notes.append(f"mesh: left out {part.max()} components that hold no terminal")
             whole = whole.subset(part == part[cells[0]])
+        fins, faces = np.divmod(whole.origin, polygons.face_count)
+        whole = replace(whole, origin=faces)
         mesh = close_in(replace(whole, origin=np.arange(len(whole.cells))), points)
         mesh, nodes = insert_terminals(mesh, points)
-        return cls(units, mesh.points[nodes], nodes, notes, whole, mesh, pinches)
+        return cls(units, mesh.points[nodes], nodes, notes, whole, mesh, pinches, fins > 0)
 
     @property
     def given_cells(self) -> int:
@@ -116,14 +132,38 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
     def export(self, router: SurfaceRouter) -> Export:
         surface = self.surface.in_units(self.units)
         skeleton = merge_within_faces(router.skeleton, router.mesh.origin, len(self.nodes))
+        skeleton = self.grounded(skeleton)
         skeleton, cells = (
             replace(skeleton, points=self.units.outward(skeleton.points)),
             skeleton.cells,
         )
         faces, notes = surface.origin[cells], self._slips(router.skeleton, router.mesh)
         return Export(
-            skeleton, skeleton.lengths, surface.cost[cells], ground_of(surface), faces, notes=notes
+            skeleton,
+            skeleton.lengths,
+            surface.cost[cells],
+            self.marked(ground_of(surface)),
+            faces,
+            notes=notes,
         )
+
+    def grounded(self, skeleton: Skeleton) -> Skeleton:
+        """With its pieces on fins brought down onto their lines. Its cells are of `surface`."""
+        (lifted,) = np.nonzero(self.fins[skeleton.cells])
+        if not len(lifted):
+            return skeleton
+        nodes, points = skeleton.edges[lifted].ravel(), skeleton.points.copy()
+        points[nodes] = feet(self.surface, np.repeat(skeleton.cells[lifted], 2), points[nodes])
+        skeleton = replace(skeleton, points=points)
+        return skeleton.contract(skeleton.lengths < 1e-12, len(self.nodes))
+
+    def marked(self, ground: Any) -> Any:
+        if self.fins.any():
+            ground.cell_data["existing"] = self.fins.astype(np.uint8)
+        return ground
+
+    def real_cells(self, mesh: Mesh) -> Array | slice:
+        return ~self.fins[mesh.origin] if self.fins.any() else slice(None)
 
     def _slips(self, skeleton: Skeleton, mesh: Mesh) -> list[str]:
         """A note, if the network passes from one side of a pinch to another."""

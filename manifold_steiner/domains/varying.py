@@ -23,6 +23,7 @@ from ..routing.lifted_router import MediumRouter
 from ..routing.skeleton import Skeleton, divided, merge_within_faces, one_way
 from ..support import datasets
 from ..support.arrays import Array, lengths
+from .existing import draped, lines_of
 from .fields import read_fields
 from .protocol import Domain, Export, Request
 from .surface import SurfaceDomain, check_distances, ground_of, positions
@@ -36,7 +37,7 @@ _CHORD = 1e-6  # the share by which a piece's arc may exceed its chord
 @dataclass(frozen=True, eq=False)
 class VaryingDomain(Domain[Mesh, MediumRouter]):
     kind = "surface"
-    takes: ClassVar[tuple[str, ...]] = ("cost", "metric")
+    takes: ClassVar[tuple[str, ...]] = ("cost", "metric", "existing")
     model: SurfaceDomain  # of flat cells
     medium: Medium
     mesh: Mesh  # the first; its `origin` is the cells of the medium's surface
@@ -53,23 +54,23 @@ class VaryingDomain(Domain[Mesh, MediumRouter]):
         fields, chart, notes = read_fields(request, polygons), polygons.chart, []
         numbers = np.arange(len(polygons.sizes))
         flat = replace(polygons, faces=numbers, face_count=len(numbers))
+        lines = lines_of(request.existing)
         if chart is not None:
             true = Mesh.plain(polygons.points, triangulate(polygons)[0])
             whole = Units.around(true.points)
             points, distances = chart.locate(true, positions(true, polygons, terminals, whole))
             notes = check_distances(distances, terminals, whole, whole)
+            lines = [chart.follow(true, line) for line in draped(true, lines)[0]]
             terminals = replace(terminals, points=points, vertices=None)
             flat = replace(flat, points=chart.model.points, corners=chart.model.cells.ravel())
-        model = SurfaceDomain.of(flat, fields.costs, terminals)
+        model = SurfaceDomain.of(flat, fields.costs, terminals, lines)
 
         surface, units, own = model.surface, model.units, model.surface.origin
         corners = _corners_in(flat, surface.in_units(units))
         coordinates = None if chart is None else chart.coordinates.within(own, corners)
         metric = None if fields.metric is None else fields.metric[own]
         medium = Medium(surface, units, corners, coordinates, metric, fields.sampler)
-        typical = float(
-            np.median(fitted(medium, replace(model.mesh, cost=1 + 0 * model.mesh.cost)).scales)
-        )
+        typical = float(np.median(fitted(medium, model.mesh).magnitudes))
         medium = replace(medium, surface=replace(surface, cost=surface.cost / typical))
         mesh = _resolved(medium, replace(model.mesh, cost=model.mesh.cost / typical))
         units, notes = replace(units, cost=units.cost * typical), notes + model.notes
@@ -100,6 +101,9 @@ class VaryingDomain(Domain[Mesh, MediumRouter]):
     def router(self, traffic: Traffic, hub: int, stopped: Callable[[], bool]) -> MediumRouter:
         return MediumRouter(self.medium, self.mesh, self.nodes, traffic, hub, stopped)
 
+    def real_cells(self, mesh: Mesh) -> Array | slice:
+        return self.model.real_cells(mesh)
+
     def shown(self, mesh: Mesh) -> Mesh:
         if self.medium.coordinates is None:
             return mesh
@@ -108,7 +112,7 @@ class VaryingDomain(Domain[Mesh, MediumRouter]):
         return replace(mesh, points=points, cells=cells, metric=None)
 
     def export(self, router: MediumRouter) -> Export:
-        medium, route = self.medium, self._in_short_pieces(router.skeleton)
+        medium, route = self.medium, self._in_short_pieces(self.model.grounded(router.skeleton))
         route = one_way(route, router.traffic)
         ends, cells = route.points[route.edges], route.cells
         sizes, prices = medium.measure(cells, ends)
@@ -121,7 +125,7 @@ class VaryingDomain(Domain[Mesh, MediumRouter]):
             replace(route, points=points, edges=edges),
             sizes * self.units.length,
             prices / sizes * self.units.cost,
-            ground_of(ground),
+            self.model.marked(ground_of(ground)),
             self.faces[cells],
             notes=notes,
             seams=seams if len(seams) else None,

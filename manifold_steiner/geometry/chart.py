@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..support.arrays import Array, first_of_each, lengths
+from ..support.arrays import Array, expand, first_of_each, lengths
 from ..support.kdtree import kd_tree
 from .bernstein import Polynomials
 from .locate import Locator
@@ -43,6 +43,13 @@ class Chart:
         apart = lengths(self.coordinates.at(cells, weights)[0] - targets).reshape(near.shape)
         best = np.arange(len(near)) * near.shape[1] + apart.argmin(axis=1)
         return self.model.position(cells[best], weights[best, 0]), apart.min(axis=1)
+
+    def follow(self, flat: Mesh, line: Array) -> Array:
+        """A polyline on the model, which stands for the points nearest to a true one."""
+        counts = np.ceil(3 * lengths(np.diff(line, axis=0)) / np.median(flat.diameters)).astype(int)
+        piece, step = expand(counts)
+        points = line[piece] + (step / counts[piece])[:, None] * (line[piece + 1] - line[piece])
+        return self.locate(flat, np.vstack([points, line[-1:]]))[0]
 
 
 def cut_open(nodes: Array, places: Array, count: int) -> tuple[Array, Array]:

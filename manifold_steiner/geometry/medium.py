@@ -113,6 +113,7 @@ class Medium:
         """(cells, k, 2, 2) g at points of the cells of a refinement, in their frames."""
         images, frames = self._pushed(mesh.origin, points, mesh.frames)
         found = self._products(mesh.origin, self._samples(mesh.origin, points, images), frames)
+        found[self.surface.cost[mesh.origin] == 0] = np.eye(2)  # which may be a line's fin
         if (flat := ~(determinants(found) > 1e-14 * found[..., 0, 0] * found[..., 1, 1])).any():
             place = ", ".join(f"{value:.9g}" for value in images[flat][0])
             raise InputError(f"the metric or the cell at ({place}) leaves a direction no length.")

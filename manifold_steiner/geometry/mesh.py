@@ -99,9 +99,14 @@ class Mesh:
         return sizes, found / sizes[..., None, None]
 
     @property
+    def magnitudes(self) -> Array:
+        """(cells, 1 or 3) a unit step's length in the metric, as a geometric mean."""
+        return np.ones((len(self.cells), 1)) if self.metric is None else self._split_metric[0]
+
+    @property
     def scales(self) -> Array:
-        """(cells, 1 or 3) the cost of a unit length, as a geometric mean over its direction."""
-        return self.cost[:, None] * (1.0 if self.metric is None else self._split_metric[0])
+        """The same, times the cost."""
+        return self.cost[:, None] * self.magnitudes
 
     @property
     def side_lengths(self) -> Array:
@@ -240,18 +245,21 @@ class Mesh:
         return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=size)
 
     def slopes(self, cells: Array) -> Sparse:
-        """(corners × dimension, nodes) takes quadratics to their gradients over the cost."""
+        """(corners × dimension, nodes) takes quadratics to their gradients over any cost."""
         nodes = np.hstack([self.cells[cells], len(self.points) + self.cell_edges[cells]])
         part = self.recut(self.points, self.cells[cells], cells)
         gradients = part.whitened(part.corner_gradients(nodes, len(self.points) + len(self.edges)))
         scales = np.broadcast_to(part.scales, part.cells.shape).ravel()
+        scales = np.where(np.repeat(part.cost, part.dimension + 1) > 0, scales, np.inf)
         gradients.data /= np.repeat(scales, np.diff(gradients.indptr[:: self.dimension]))
         return gradients
 
     @property
     def free_links(self) -> Array:
-        """(links, 2) the nodes between which a network passes at no cost: none."""
-        return np.zeros((0, 2), np.int64)
+        """(links, 2) the nodes between which a network passes at no cost."""
+        (free,) = np.nonzero(self.cost == 0)
+        nodes = np.hstack([self.cells[free], len(self.points) + self.cell_edges[free]])
+        return np.column_stack([nodes[:, 1:].ravel(), nodes[:, :-1].ravel()])
 
     def in_units(self, units: Units) -> "Mesh":
         return replace(self, points=units.outward(self.points), cost=self.cost * units.cost)

@@ -57,13 +57,17 @@ class Content:
     surface: Any
     """The mended input surface, or the graph, as PyVista `PolyData`; None in a box."""
     certificates: tuple[Any, ...]
-    """A PyVista grid of potentials for each possible coupling, the reported one first."""
+    """PyVista grids of potentials that bound the couplings, with the reported one's first."""
     version: str = __version__
     _annex: dict[str, Any] = dataclasses.field(default_factory=dict)  # more files for `verify`
 
     @property
     def alpha(self) -> float:
         return self.network.alpha
+
+    @property
+    def tariff(self) -> list[list[float]] | None:
+        return self.network.tariff
 
     @property
     def gap(self) -> float | None:
@@ -76,7 +80,11 @@ class Content:
     @property
     def certificate(self) -> Any:
         """The potentials of the reported coupling, or None. Each call expands local ones."""
-        return expanded(self.certificates[0], Tariff(self.alpha)) if self.certificates else None
+        return (
+            expanded(self.certificates[0], Tariff.of(self.alpha, self.tariff))
+            if self.certificates
+            else None
+        )
 
     def subset_densities(self) -> dict[tuple[int, ...], Array]:
         """The energy density of the paper's ψ_J on the cells of `field`, for each J that matters.
@@ -91,7 +99,8 @@ class Content:
     @property
     def _format(self) -> int:
         """The oldest that can hold it, so that older releases open what they can."""
-        if self._annex:
+        free = self.domain == "surface" and not self.surface.cell_data["cost"].all()
+        if self._annex or self.tariff or free or self.details.keys() & {"couplings", "outlets"}:
             return 3
         return 2 if "shape" in self.details or any(map(is_local, self.certificates)) else 1
 
@@ -103,6 +112,7 @@ class Content:
             "status": self.status,
         }
         summary |= {"alpha": self.alpha, "network_cost": self.network.cost}
+        summary |= {"tariff": self.tariff} if self.tariff else {}
         summary |= {"gap": self.gap, "cells": 0 if self.field is None else self.field.n_cells}
         summary |= {"terminals": self.terminals.tolist(), "masses": self.masses.tolist()}
         summary |= {name: getattr(self, name) for name in PLAIN}
@@ -115,13 +125,13 @@ class Content:
         return summary
 
     def __repr__(self) -> str:
-        proof = "no bound"
+        proof, price = "no bound", "a tariff" if self.tariff else f"alpha={self.alpha:g}"
         if self.gap is not None:
             proof = f"lower_bound={self.lower_bound:.7g}, gap={self.gap:.3%}"
         return (
             f"Result({self.status}: cost={self.network.cost:.7g}, {proof}; "
             f"{len(self.terminals)} terminals, "
-            f"alpha={self.alpha:g}, {self.scheme} on a {self.domain}, {self.seconds:.1f} s)"
+            f"{price}, {self.scheme} on a {self.domain}, {self.seconds:.1f} s)"
         )
 
 

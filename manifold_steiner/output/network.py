@@ -38,11 +38,19 @@ class Network:
     """On a graph, the label of the node at each point."""
     seams: Array | None = None
     """(pairs, 2) where it crosses the seam of a periodic mesh: two points that are one place."""
+    tariff: list[list[float]] | None = None
+    """The pairs (fixed, rate) of a price list, which takes the place of `alpha`."""
 
     @property
     def cost(self) -> float:
-        """Σ length × unit cost × mass^α."""
-        return float((self.length * self.unit_cost) @ Tariff(self.alpha).price(self.mass))
+        """Σ length × unit cost × the price of the mass."""
+        prices = Tariff.of(self.alpha, self.tariff).price(self.mass)
+        return float((self.length * self.unit_cost) @ prices)
+
+    @property
+    def reused(self) -> Array:
+        """(segments,) whether each runs along an existing line or over free ground."""
+        return self.length * self.unit_cost == 0
 
     @property
     def edges(self) -> list[tuple[Any, Any]]:
@@ -54,19 +62,28 @@ class Network:
         """The indices of the points along each stretch of constant mass between two junctions."""
         leaving = dict(zip(self.segments[:, 0].tolist(), range(len(self.segments)), strict=True))
         arriving = dict(zip(self.segments[:, 1].tolist(), range(len(self.segments)), strict=True))
-        degrees = np.bincount(self.segments.ravel())
+        degrees, reused = np.bincount(self.segments.ravel()), self.reused
         passing = {
             point
             for point in leaving.keys() & arriving.keys()
             if degrees[point] == 2
             and self.segments[arriving[point], 0] != self.segments[leaving[point], 1]
             and np.isclose(self.mass[leaving[point]], self.mass[arriving[point]])
+            and reused[leaving[point]] == reused[arriving[point]]
         }
-        lines = [line for line in self.segments.tolist() if line[0] not in passing]
-        for line in lines:
+
+        def followed(line: list[int]) -> Array:
             while line[-1] in passing:
+                passing.remove(line[-1])
                 line.append(int(self.segments[leaving[line[-1]], 1]))
-        return [np.array(line) for line in lines]
+            return np.array(line)
+
+        lines = [
+            *map(followed, [line for line in self.segments.tolist() if line[0] not in passing])
+        ]
+        while passing:  # a ring without a junction begins at one of its terminals
+            lines.append(followed([min(passing)]))
+        return lines
 
     def to_networkx(self) -> Any:
         """A `networkx.DiGraph` with `pos` on its nodes, and `mass` and `length` on its edges."""
@@ -102,6 +119,8 @@ class Network:
         columns |= {"length": self.length.tolist(), "mass": self.mass.tolist()}
         if self.face is not None:
             columns["face"] = self.face.tolist()
+        if self.reused.any() and self.nodes is None:
+            columns["reused"] = self.reused.astype(int).tolist()
         with replacing(Path(path)) as draft, draft.open("w", newline="", encoding="utf-8") as file:
             csv.writer(file).writerows([list(columns), *zip(*columns.values(), strict=True)])
 

@@ -20,9 +20,10 @@ from .content import FORMATS, PLAIN, Content
 from .network import Network
 
 _OURS = re.compile(
-    r"network\.(vtp|csv|obj)|field\.vtu|certificate(-\d+)?\.vtu|(surface|chart|route)\.vtp|picture\.png"
+    r"network\.(vtp|csv|obj)|field\.vtu|certificate(-\d+)?\.vtu|(surface|chart|route|paths)\.vtp|"
+    r"branches\.vtu|picture\.png"
 )
-_ANNEX = "chart.vtp", "route.vtp"
+_ANNEX = "chart.vtp", "route.vtp", "paths.vtp", "branches.vtu"
 
 
 def _datasets(result: Content) -> dict[str, Any]:
@@ -108,7 +109,7 @@ def read(folder: Path, proofs: bool = True) -> Content:
         files = {
             name: _read(folder / Path(name).name, summary["stamp"])
             for name in summary["files"]
-            if proofs or not name.startswith("certificate")
+            if proofs or not name.startswith(("certificate", "branches"))
         }
         lines = files["network.vtp"]
         arrays = {name: np.array(lines.cell_data[name]) for name in ("mass", "length", "unit_cost")}
@@ -116,6 +117,7 @@ def read(folder: Path, proofs: bool = True) -> Content:
             points=np.array(lines.points),
             segments=datasets.cells_of(lines),
             alpha=summary["alpha"],
+            tariff=summary.get("tariff"),
             face=np.array(lines.cell_data["face"]) if "face" in lines.cell_data else None,
             nodes=[_label(node) for node in summary["nodes"]] if "nodes" in summary else None,
             seams=np.array(lines.field_data["seams"]) if "seams" in lines.field_data else None,

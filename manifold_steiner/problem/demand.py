@@ -1,6 +1,7 @@
 """What has to be moved from where to where."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,6 +19,10 @@ class Demand:
     pairs: Array  # (sources, 2) the terminal that each mass leaves, and the one that it reaches
     masses: Array  # (sources,)
     tariff: Tariff
+    # Outlets without a limit, of which the pairs name the first. Each potential is equal at them.
+    tied: Array = field(default_factory=lambda: np.zeros(0, np.int64), kw_only=True)
+
+    is_open: ClassVar[bool] = False  # whether it leaves a choice of who goes where
 
     @property
     def hub(self) -> int | None:
@@ -41,16 +46,25 @@ class Demand:
         columns = np.arange(len(self.masses))[:, None]
         return scatter(np.array([1.0, -1]), places[self.pairs], columns, (size, len(columns)))
 
+    def value(self, potentials: Array) -> float:
+        """The bound that feasible potentials give, from their values (terminals, sources)."""
+        return float(np.subtract(*potentials[self.pairs.T, np.arange(len(self.masses))]).sum())
+
+    def rows(self) -> tuple[Array, Array]:
+        """A table of source, sink and mass, with −1 for an open end; and each row's potential."""
+        ends = np.where(np.isin(self.pairs, self.tied), -1, self.pairs)
+        return np.column_stack([ends, self.masses]), np.arange(len(ends))
+
     def rerooted(self, root: int) -> tuple["Demand", Array, Array]:
-        """For α = 0, the same Steiner problem with another terminal as the sink.
+        """For α = 0, the same Steiner problem with another of its terminals as the sink.
 
         Also returns the matrices that take its potentials and its fluxes to this demand's. Both are
         exact: if the hub has minus the sum of the others' potentials, no terminal is special.
         """
         assert self.tariff.is_flat() and self.hub is not None
-        others = np.delete(np.arange(len(self.masses) + 1), root)
+        others = np.setdiff1d(self.pairs, root)
         pairs = np.column_stack([others, np.full(len(others), root)])
-        moved = Demand(pairs, np.ones(len(others)), self.tariff)
+        moved = replace(self, pairs=pairs, masses=np.ones(len(others)))
         own = (others[:, None] == self.leaves).astype(float)
         sign = 1.0 if self.pairs[0, 1] == self.hub else -1.0
         to_potentials = sign * (own - (self.leaves == root))

@@ -10,7 +10,6 @@ from ..errors import InputError
 MOST_TERMINALS = 1000
 MANY_TERMINALS = 100  # beyond them, nothing with a value for each source and each cell is saved
 MOST_CELLS = 10_000_000
-MOST_COUPLINGS = 1000
 
 
 class TooLargeError(InputError):

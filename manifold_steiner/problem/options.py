@@ -4,11 +4,14 @@ import math
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..support.team import default_threads
 from .limits import available_memory
-from .tariff import Tariff
+
+if TYPE_CHECKING:
+    from .tariff import Tariff
 
 # In SCHEMES and REFINERS, the first entry is the default.
 SCHEMES = {
@@ -28,6 +31,7 @@ class Options:
     """See `solve`. None stands for a default that depends on the problem."""
 
     alpha: float = 0.0
+    tariff: Any = None
     gap: float = 0.005
     time_limit: float = 600.0
     cycles: int | None = None
@@ -63,13 +67,17 @@ class Options:
                 raise InputError(
                     f"{name} must be a whole number of at least {least}, not {value!r}."
                 )
+        if self.tariff is not None:
+            object.__setattr__(self, "tariff", self.pricing.lines.tolist())
         _choose("assembler", self.assembler, ASSEMBLERS, "")
         if self.export_model is not None and self.export_model.suffix not in MODEL_FORMATS:
             raise InputError(f"export_model must end in one of {', '.join(MODEL_FORMATS)}.")
 
     @property
-    def tariff(self) -> Tariff:
-        return Tariff(self.alpha)
+    def pricing(self) -> "Tariff":
+        from .tariff import Tariff  # with NumPy, which `--help` does not wait for
+
+        return Tariff.of(self.alpha, self.tariff)
 
     @property
     def memory(self) -> float:
@@ -92,9 +100,10 @@ class Options:
             solver = "clarabel"
         elif self.iterations is not None or scheme == "potential":
             solver = "admm"
-        if solver == "highs" and not self.tariff.is_flat():
+        if solver == "highs" and not self.pricing.is_flat():
             raise InputError(
-                "HiGHS solves a linear programme, which needs alpha = 0: use --solver admm."
+                "HiGHS solves a linear programme, which needs alpha = 0 and no tariff: use "
+                "--solver admm."
             )
         refine = None
         if scheme in REFINERS:

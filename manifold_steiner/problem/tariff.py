@@ -2,20 +2,55 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..errors import InputError
+from ..support.arrays import Array
+
+_NO_LINES = np.zeros((0, 2))
+
 
 class Tariff(NamedTuple):
-    """The paper's power law. The rest of the package relies only on its being concave."""
+    """The paper's power law, or a price list. The rest of the package relies only on its being
+    positive, concave and never falling.
+    """
 
     alpha: float
+    lines: Array = _NO_LINES  # (count, 2) if there are any, the least of fixed + rate × mass
+
+    @classmethod
+    def of(cls, alpha: float, lines: Any) -> "Tariff":
+        """From the user's arguments."""
+        if lines is None:
+            return cls(alpha)
+        if alpha:
+            raise InputError("give a tariff or a non-zero alpha, and not both.")
+        try:
+            table = np.array(lines, float, order="C")
+        except (TypeError, ValueError):
+            table = np.zeros(0)
+        if table.shape[1:] != (2,) or not len(table):
+            raise InputError("the tariff must be a list of one or more pairs (fixed, rate).")
+        if not (np.isfinite(table) & (table >= 0)).all():
+            raise InputError("a tariff's fixed costs and rates must be finite, and not negative.")
+        if not table.any(axis=1).all():
+            raise InputError("the tariff has the line (0, 0), which makes it zero for every mass.")
+        return cls(0.0, table)
 
     def price(self, mass: Any) -> Any:
         """Per unit length, of a positive mass or an array of them."""
+        if len(self.lines):
+            return (self.lines[:, 0] + np.multiply.outer(mass, self.lines[:, 1])).min(axis=-1)
         return mass**self.alpha
 
     def is_flat(self) -> bool:
         """Whether every mass costs one, which makes the best network a Steiner tree."""
-        return self.alpha == 0.0
+        return self.alpha == 0.0 and len(self.lines) == 0
 
     def shares(self, masses: Any) -> Any:
         """In which sources may share one potential: by mass, unless mass does not matter."""
         return masses / masses if self.is_flat() else masses
+
+    def per(self, unit: float) -> "Tariff":
+        """For masses in multiples of `unit`, and prices in multiples of its own."""
+        return Tariff(self.alpha, self.lines * [1, unit] / self.price(unit))

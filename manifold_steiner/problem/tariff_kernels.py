@@ -1,11 +1,20 @@
 """The tariff's own methods, compiled for kernels, which cannot call methods."""
 
+import math
+
 from ..support.jit import inlined
 from .tariff import Tariff
 from .traffic import NO_FLOW
 
-price = inlined(Tariff.price)
 is_flat = inlined(Tariff.is_flat)
+
+
+@inlined
+def price(tariff: Tariff, mass: float) -> float:
+    lines, least = tariff.lines, math.inf
+    for k in range(len(lines)):
+        least = min(least, lines[k, 0] + lines[k, 1] * mass)
+    return least if len(lines) else mass**tariff.alpha
 
 
 @inlined

@@ -28,6 +28,7 @@ class Terminals:
     names: list[str]  # empty where a row has none
     places: list[str]  # how a message refers to each row
     notes: list[str] = field(default_factory=list)
+    capacities: Array | None = None  # (rows,) NaN but at an outlet, whose mass is NaN
 
     def __post_init__(self) -> None:
         count = len(self.places)
@@ -37,18 +38,43 @@ class Terminals:
             )
         if count > MOST_TERMINALS:
             raise TooManyTerminalsError(f"{count:,}")
-        for name in ("masses", "pairs", "names"):
+        for name in ("masses", "capacities", "pairs", "names"):
             values = getattr(self, name)
             if values is not None and np.shape(values) != (count,):
                 raise InputError(f"{name} needs one entry for each of the {count} terminals.")
         for what, values in (
             ("coordinate", self.points),
             ("vertex", self.vertices),
-            ("mass", self.masses),
+            ("mass", self._checked_masses()),
         ):
             if values is not None and not np.isfinite(values).all():
                 row = np.argwhere(~np.isfinite(values))[0, 0]
                 raise InputError(f"{self.places[row]}: a {what} is NaN or infinite.")
+
+    @property
+    def outlets(self) -> Array:
+        return (
+            np.zeros(len(self.places), bool)
+            if self.capacities is None
+            else ~np.isnan(self.capacities)
+        )
+
+    def _checked_masses(self) -> Array | None:
+        """With zero where a row rightly has none."""
+        outlets, masses = self.outlets, self.masses
+        if self.capacities is None or not outlets.any():
+            return masses
+        if (negative := self.capacities < 0).any():
+            raise InputError(f"{self.places[negative.argmax()]}: the capacity is negative.")
+        if masses is None or np.isnan(masses).all():
+            return None
+        if (wrong := np.isnan(masses) != outlets).any():
+            fault = "both a mass and" if outlets[wrong.argmax()] else "neither a mass nor"
+            raise InputError(
+                f"{self.places[wrong.argmax()]}: the row has {fault} a capacity. An outlet has a "
+                "capacity alone, and any other row a mass."
+            )
+        return np.where(outlets, 0.0, masses)
 
     def indices(self, count: int) -> Array:
         """`vertices`, checked against a domain of `count` vertices."""

@@ -1,21 +1,20 @@
-"""From the rows of terminals to what has to be moved: one demand, or one for each coupling."""
+"""From the rows of terminals to what has to be moved."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..errors import InputError
 from ..support.arrays import Array, first_of_each
 from .demand import Demand
-from .limits import MOST_COUPLINGS
+from .market import Market
 from .tariff import Tariff
 from .terminals import Terminals
 from .traffic import Traffic
 
 _LEAST_MASS = 1e-11
 _BALANCE = 1e-6  # masses in a file are rounded; the sinks absorb this much
+_NOTHING = "every source coincides with its sink: there are not two distinct terminals to join."
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +23,33 @@ class Transport:
 
     rows: Array  # (terminals,) the row that each distinct terminal stands for
     names: list[str]
-    net: Array  # (terminals,) what each sends, less what it receives
-    demands: list[Demand]
-    traffic: Traffic
+    net: Array  # (terminals,) what each must send, less what it must receive
+    capacities: Array  # (terminals,) what each may take besides; NaN unless it is an outlet
+    tariff: Tariff
+    demand: Demand | None  # if one demand bounds every network
+    market: Market | None  # if there is a choice of who goes where
     mass: float
     paired: bool  # whether the user said who goes where
     notes: list[str]
+
+    @property
+    def example(self) -> Demand:
+        """As large as the demands that will be solved."""
+        if self.market is None or self.demand is not None:
+            assert self.demand is not None
+            return self.demand
+        count = sum(self.market.shape) - 1
+        return Demand(np.zeros((count, 2), np.int64), np.ones(count), self.tariff)
+
+    @property
+    def traffic(self) -> Traffic | None:
+        """None if that depends on what the outlets take."""
+        if self.market is not None:
+            return None if self.market.optional.any() else Traffic(self.net[:, None], self.tariff)
+        assert self.demand is not None
+        count, apart = len(self.rows), self.paired and self.demand.hub is None
+        loads = self.demand.supply(np.arange(count), count).toarray() * self.demand.masses
+        return Traffic(loads if apart else loads.sum(axis=1, keepdims=True), self.tariff)
 
 
 def make_transport(terminals: Terminals, nodes: Array, tariff: Tariff) -> Transport:
@@ -45,59 +65,110 @@ def make_transport(terminals: Terminals, nodes: Array, tariff: Tariff) -> Transp
         for row in np.flatnonzero(first != np.arange(count))
     ]
     first[first == first[-1]] = count - 1  # the last row stays last: by default it is the sink
-    if terminals.masses is not None and not terminals.masses.all():
-        raise InputError(
-            f"{terminals.places[np.abs(terminals.masses).argmin()]}: the mass is zero. A "
-            "source has a positive mass and a sink a negative one; remove a row that is neither."
-        )
-    if (
-        terminals.masses is not None
-        and np.abs(terminals.masses).min() < _LEAST_MASS * np.abs(terminals.masses).max()
-    ):
-        raise InputError(
-            f"{terminals.places[np.abs(terminals.masses).argmin()]}: the mass is less than "
-            f"{_LEAST_MASS:g} of the largest, and would be lost in rounding."
-        )
+    _check_masses(terminals)
+    capacities, demand, market = np.full(count, np.nan), None, None
     if terminals.pairs is not None:
-        couplings = [_given_pairs(terminals, first)]
+        ends, sent = _given_pairs(terminals, first)
+        rows, unit = np.unique(ends), float(sent.mean())
+        net = np.bincount(ends.ravel(), np.outer(sent, [1, -1]).ravel(), count)
+        demand = Demand(rows.searchsorted(ends), sent / unit, tariff.per(unit))
     else:
-        couplings = _all_couplings(_net_masses(terminals, first))
-    if not len(couplings[0][1]):
-        raise InputError(
-            "every source coincides with its sink: there are not two distinct terminals to join."
-        )
-
-    rows = np.unique(couplings[0][0])
-    unit = float(couplings[0][1].mean())
-    demands = [Demand(rows.searchsorted(ends), sent / unit, tariff) for ends, sent in couplings]
-    loads = demands[0].supply(np.arange(len(rows)), len(rows)).toarray() * demands[0].masses
-    net, paired = loads.sum(axis=1), terminals.pairs is not None
-    traffic = Traffic(loads if paired and demands[0].hub is None else net[:, None].copy(), tariff)
+        net, capacities = _net_masses(terminals, first)
+        rows = np.flatnonzero((net != 0) | ~np.isnan(capacities))
+        rooms = _usable(net, capacities)[rows]
+        unit = _mean_mass(Market.of(net[rows], rooms))
+        demand, market = _choice(Market.of(net[rows] / unit, rooms / unit), tariff.per(unit))
     names = [
         " + ".join(
             dict.fromkeys(filter(None, (terminals.names[k] for k in np.flatnonzero(first == row))))
         )
         for row in rows
     ]
-    return Transport(rows, names, net, demands, traffic, unit, paired, notes)
+    amounts, paired = (net[rows] / unit, capacities[rows] / unit), terminals.pairs is not None
+    return Transport(rows, names, *amounts, tariff.per(unit), demand, market, unit, paired, notes)
 
 
-def _net_masses(terminals: Terminals, first: Array) -> Array:
-    masses = terminals.masses
-    if masses is None:
-        masses = np.append(np.ones(len(first) - 1), 1.0 - len(first))
-    sent, received = masses.clip(0).sum(), (-masses).clip(0).sum()
-    if abs(sent - received) > _BALANCE * (sent + received):
+def _mean_mass(market: Market) -> float:
+    if not len(market.senders):
+        raise InputError(_NOTHING)
+    return float(market.supplies.sum() / max(len(market.senders), (~market.optional).sum()))
+
+
+def _choice(market: Market, tariff: Tariff) -> tuple[Demand | None, Market | None]:
+    senders, receivers = market.shape
+    if receivers == 1 or (senders == 1 and not market.optional.any()):
+        table = market.supplies[:, None] if receivers == 1 else market.rooms[None]
+        return market.demand(table, tariff), None
+    if market.is_boundless:
+        demand = market.demand(market.supplies[:, None], tariff)
+        return replace(demand, tied=market.receivers), market
+    return None, market
+
+
+def _check_masses(terminals: Terminals) -> None:
+    if terminals.masses is None or np.isnan(terminals.masses).all():
+        return
+    sizes = np.abs(terminals.masses)
+    least, place = np.nanmin(sizes), terminals.places[np.nanargmin(sizes)]
+    if least == 0:
         raise InputError(
-            f"the masses do not balance: the sources send {sent:.9g} and the sinks receive "
+            f"{place}: the mass is zero. A source has a positive mass and a sink a negative one; "
+            "remove a row that is neither."
+        )
+    if least < _LEAST_MASS * np.nanmax(sizes):
+        raise InputError(
+            f"{place}: the mass is less than {_LEAST_MASS:g} of the largest, and would be lost in "
+            "rounding."
+        )
+
+
+def _net_masses(terminals: Terminals, first: Array) -> tuple[Array, Array]:
+    """Of each row that stands for a terminal: its mass, and its capacity or NaN."""
+    count, outlets, masses = len(first), terminals.outlets, terminals.masses
+    if masses is None or np.isnan(masses).all():
+        masses = 1.0 - (outlets if outlets.any() else count * (np.arange(count) == count - 1))
+    masses, capacities = np.nan_to_num(masses), np.full(count, np.nan)
+    if terminals.capacities is not None:
+        totals = np.bincount(first[outlets], terminals.capacities[outlets], count)
+        capacities[first[outlets]] = totals[first[outlets]]
+    sent, received = masses.clip(0).sum(), (-masses).clip(0).sum()
+    if abs(sent - received) - np.nansum(capacities) > _BALANCE * (sent + received):
+        verb, room = "take" if sent > received else "supply", np.nansum(capacities)
+        raise InputError(
+            f"there is too little capacity: the outlets must {verb} {abs(sent - received):.9g}, "
+            f"and their capacities add up to {room:.9g}."
+            if outlets.any()
+            else f"the masses do not balance: the sources send {sent:.9g} and the sinks receive "
             f"{received:.9g}. Sources are positive, sinks negative, and they must sum to zero."
         )
-    net = np.bincount(first, masses, len(first))
-    return np.where(np.abs(net) > 1e-12 * np.bincount(first, np.abs(masses), len(first)), net, 0.0)
+    if not masses.any():
+        raise InputError("every terminal is an outlet: no row has a mass to send or to receive.")
+    net = np.bincount(first, masses, count)
+    net = np.where(np.abs(net) > 1e-12 * np.bincount(first, np.abs(masses), count), net, 0.0)
+    return _balanced(net, _usable(net, capacities).sum()), capacities
+
+
+def _usable(net: Array, capacities: Array) -> Array:
+    """Where the masses balance, the outlets take nothing."""
+    return (
+        np.nan_to_num(capacities, posinf=np.inf)
+        if abs(net.sum()) > _BALANCE * np.abs(net).sum()
+        else 0 * net
+    )
+
+
+def _balanced(net: Array, room: float) -> Array:
+    """Without the rounding that the outlets have no room for."""
+    excess = np.sign(net.sum()) * max(abs(net.sum()) - room, 0.0)
+    lone_source = (net > 0).sum() == 1 < (net < 0).sum()
+    side = np.abs(net) * (net * excess > 0 if room else net > 0 if lone_source else net < 0)
+    return net - excess * side / max(side.sum(), 1e-300)
 
 
 def _given_pairs(terminals: Terminals, first: Array) -> tuple[Array, Array]:
     assert terminals.pairs is not None
+    if terminals.outlets.any():
+        raise InputError("a pair has its own sink, so pairs and capacities do not go together.")
     groups: dict[str, list[int]] = {}
     for row, label in enumerate(terminals.pairs):
         if not label:
@@ -118,49 +189,7 @@ def _given_pairs(terminals: Terminals, first: Array) -> tuple[Array, Array]:
         source, sink = first[rows[::-1] if masses[0] < 0 else rows]
         if source != sink:
             moved[source, sink] = moved.get((source, sink), 0.0) + masses.max()
+    if not moved:
+        raise InputError(_NOTHING)
     pairs = sorted(moved)
-    return np.array(pairs, np.int64).reshape(-1, 2), np.array([moved[pair] for pair in pairs])
-
-
-def _all_couplings(net: Array) -> list[tuple[Array, Array]]:
-    sources, sinks = np.flatnonzero(net > 0), np.flatnonzero(net < 0)
-    if min(len(sources), len(sinks)) <= 1:
-        pairs = np.array([(a, b) for a in sources for b in sinks], np.int64).reshape(-1, 2)
-        return [(pairs, (net[sources] if len(sinks) <= 1 else -net[sinks])[: len(pairs)])]
-    whole = np.round(net).astype(np.int64)
-    if np.abs(net - whole).max() > 1e-9 or whole.sum() or not whole[net != 0].all():
-        raise InputError(
-            "several sources and several sinks need whole-number masses, since the couplings "
-            "between them are searched one by one. Rescale the masses, or say who goes where in a "
-            "pair column."
-        )
-    tables: list[Array] = []
-    if (len(sources) - 1) * (len(sinks) - 1) < MOST_COUPLINGS:
-        every = _tables(whole[sources].tolist(), (-whole[sinks]).tolist())
-        tables = list(islice(every, MOST_COUPLINGS + 1))
-    if not 0 < len(tables) <= MOST_COUPLINGS:
-        raise InputError(
-            f"{len(sources)} sources and {len(sinks)} sinks with these masses have more than "
-            f"{MOST_COUPLINGS:,} couplings, which is the limit, and the bound needs a solve "
-            "for each. Say who goes where in a pair column, or use smaller whole masses."
-        )
-    return [
-        (np.column_stack([sources[t.nonzero()[0]], sinks[t.nonzero()[1]]]), t[t > 0].astype(float))
-        for t in tables
-    ]
-
-
-def _tables(rows: list[int], columns: list[int]) -> Iterator[Array]:
-    """Every table of whole numbers with these sums. Each entry steps through its feasible range."""
-    table, highest = np.zeros((2, len(rows), len(columns)), np.int64)
-    at = 0
-    while True:
-        for i, j in (divmod(k, len(columns)) for k in range(at, table.size)):
-            left, room = rows[i] - table[i, :j].sum(), columns - table[:i].sum(axis=0)
-            table[i, j], highest[i, j] = max(0, left - room[j + 1 :].sum()), min(left, room[j])
-        yield table.copy()
-        open_ = np.flatnonzero(table < highest)
-        if not len(open_):
-            return
-        table.flat[open_[-1]] += 1
-        at = open_[-1] + 1
+    return np.array(pairs, np.int64), np.array([moved[pair] for pair in pairs])

@@ -14,6 +14,7 @@ from ..geometry.placed import PlacedMesh
 from ..problem.demand import Demand
 from ..relaxation.duals import Potentials
 from ..relaxation.subsets.worst import greatest_ratio
+from ..support.arrays import Array
 from ..support.team import Team
 
 _MARGIN = 1e-9  # covers rounding in the gradients, and the search's own 1e-12
@@ -31,6 +32,11 @@ class Certificate:
     def mesh(self) -> Any:
         """With the costs for which the potentials are feasible."""
         return self.placed.proving
+
+    @property
+    def at_terminals(self) -> Array:
+        """(terminals, sources) the potentials."""
+        return self.potentials.at(self.demand.shares, self.placed.terminals)
 
 
 def certify(
@@ -54,10 +60,13 @@ def certify(
     team.run(measure)
     ratio = ratios.max()
     potentials = potentials.scaled(1 / (ratio * (1 + _MARGIN)) if 0 < ratio < np.inf else 0.0)
-    gained = demand.supply(np.arange(len(placed.terminals)), len(placed.terminals))
-    bound = float((gained * potentials.at(demand.shares, placed.terminals)).sum())
-    free = np.subtract(*(potentials.at(demand.shares, ends) for ends in mesh.free_links.T))
-    return Certificate(placed, demand, potentials, max(bound - float(np.abs(free).sum()), 0.0))
+    bound = demand.value(potentials.at(demand.shares, placed.terminals))
+    # Whatever the potentials drop where a network passes for nothing is not gained.
+    outlets = placed.terminals[demand.tied]
+    first, second = np.vstack([mesh.free_links, np.column_stack([outlets[1:], outlets[:-1]])]).T
+    drops = abs(potentials.values[first] - potentials.values[second]).sum(axis=0)
+    lost = float(drops @ abs(potentials.mix) @ demand.shares)
+    return Certificate(placed, demand, potentials, max(bound - lost, 0.0))
 
 
 def require_consistent(bound: float, cost: float, sampled: bool) -> None:

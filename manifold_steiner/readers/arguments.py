@@ -12,13 +12,15 @@ from ..problem.terminals import Terminals
 from .graph import GivenGraph
 from .table import read_terminals
 
+_NUMERIC = "masses", "capacities"
+
 
 def make_terminals(terminals: Any, graph: GivenGraph | None, columns: dict[str, Any]) -> Terminals:
-    """`columns` holds the arguments `masses`, `pairs` and `names`. A graph has its own names."""
+    """`columns` holds the arguments that are columns. A graph has its own names."""
     columns = {name: values for name, values in columns.items() if values is not None}
     try:
         for name, values in columns.items():
-            columns[name] = np.array(values, float) if name == "masses" else [*map(str, values)]
+            columns[name] = np.array(values, float) if name in _NUMERIC else [*map(str, values)]
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a sequence with one entry for each terminal.") from error
     if isinstance(terminals, str | os.PathLike):
@@ -39,7 +41,8 @@ def make_terminals(terminals: Any, graph: GivenGraph | None, columns: dict[str, 
     names = columns.get("names", [""] * len(array))
     labelled = names if len(names) == len(array) else [""] * len(array)
     places = [f"terminal {k}" + (f" ({name})" if name else "") for k, name in enumerate(labelled)]
-    return Terminals(points, vertices, columns.get("masses"), columns.get("pairs"), names, places)
+    masses, capacities, pairs = map(columns.get, ("masses", "capacities", "pairs"))
+    return Terminals(points, vertices, masses, pairs, names, places, capacities=capacities)
 
 
 def _nodes_of(graph: GivenGraph, terminals: Any) -> list[int] | None:

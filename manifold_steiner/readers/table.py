@@ -25,9 +25,15 @@ _UNIT = re.compile(r"[(\[]?([mck]?m|ft|in|k?g|t|unit|-)?[)\]]?")
 _TOTAL = re.compile(r"((sub|grand )?totale?|sum(me)?|gesamt):?", re.IGNORECASE)
 _SYNONYMS = {"masses": "mass", "names": "name", "pairs": "pair", "vertices": "vertex"}
 _SYNONYMS |= {"vertexid": "vertex", "vertexindex": "vertex", "easting": "x", "northing": "y"}
-_SYNONYMS |= {"elevation": "z", "points0": "x", "points1": "y", "points2": "z"}
+_SYNONYMS |= {
+    "capacities": "capacity",
+    "elevation": "z",
+    "points0": "x",
+    "points1": "y",
+    "points2": "z",
+}
 _SYNONYMS |= {axis + tail: axis for axis in "xyz" for tail in ("coord", "coordinate")}
-_COLUMNS = ("x", "y", "z", "vertex", "name", "mass", "pair")
+_COLUMNS = ("x", "y", "z", "vertex", "name", "mass", "capacity", "pair")
 _HEAD = 3 * MOST_TERMINALS // 2  # lines
 
 
@@ -231,7 +237,11 @@ def _read_columns(
         for (n, _), name in zip(rows, names, strict=True)
     ]
     axes = [axis for axis in "xyz" if axis in text] if {"x", "y"} <= text.keys() else []
-    numeric = [*axes, *(name for name in ("vertex", "mass") if name in text)]
+    numeric = [*axes, *(name for name in ("vertex", "mass", "capacity") if name in text)]
+    if "capacity" in text:  # each row has one of the two
+        text |= {
+            name: [c or "nan" for c in text[name]] for name in ("mass", "capacity") if name in text
+        }
     if axes and not any(text["x"]) and "vertex" in text:
         axes, numeric = [], numeric[len(axes) :]
     entries = [
@@ -264,4 +274,5 @@ def _read_columns(
         names=names,
         places=places,
         notes=notes,
+        capacities=values.get("capacity"),
     )

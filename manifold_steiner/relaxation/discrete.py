@@ -13,6 +13,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 
+from ..problem.open_demand import OpenDemand
 from ..problem.tariff import Tariff
 from ..support.arrays import Array, Sparse, expand, group, lengths, row_keys, scatter
 from .patches import Patches
@@ -32,6 +33,9 @@ class DiscreteProblem:
     waived: tuple[Array, ...] = ()  # for each source, the rows of A that do not bind it
     order: Array | None = None  # the rows of A, in an order that eliminates them with little fill
     patches: Patches | None = None  # for ADMM alone; then u and b are (their unknowns, width)
+    merged: Array | None = None  # the row of A for each node, where some nodes share one
+    # For ADMM alone: a demand that may choose b, and the row of each terminal.
+    choice: tuple[OpenDemand, Array] | None = None
 
     @property
     def sources(self) -> int:
@@ -121,6 +125,7 @@ class Solution:
     penalties: Array | None = None  # (points,) ADMM's r, for its warm start
     leaks: Array | None = None  # (patches,) the flux that fails to balance on the border of each
     proved: float = 0.0  # the dual value of the potentials once feasible, where the solver knows it
+    amounts: Array | None = None  # the coupling that was chosen for an open demand
     by_fallback: bool = False  # whether it is ADMM's, for a solver that ran out of time
 
     def density(self, problem: DiscreteProblem) -> Array:
@@ -130,7 +135,7 @@ class Solution:
     def carried(self, donors: Array, old_points: int) -> "Start":
         """Give each point q of the next mesh the parts and the penalty of the point `donors[q]`."""
         penalties = None if self.penalties is None else self.penalties[donors]
-        return Start(self.parts.inherit(donors, old_points), None, penalties)
+        return Start(self.parts.inherit(donors, old_points), None, penalties, amounts=self.amounts)
 
     def flux(self, problem: DiscreteProblem, cells: int | None = None) -> Array:
         """(points, dimension, sources) Bv, which is Σ_{J∋i} ψ_J for source i; or its mean on each
@@ -154,6 +159,7 @@ class Start:
     potentials: Any = None  # (nodes, sources), or sparse over the clusters
     penalties: Array | None = None
     cover: Sparse | None = None  # (points, patches) narrower ones, whose lanes the subsets are in
+    amounts: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -2,24 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..problem.traffic import Traffic
-from ..support.arrays import Array
+from ..support.arrays import Array, lengths
 from ..support.kdtree import kd_tree
 from . import newton
 from .crossover import best_of
+from .detours import Roads
 from .fermat import NO_TABLE
 from .router import Hints, Router
-from .skeleton import Skeleton, hang, merge_within_faces, route
+from .skeleton import Skeleton, divided, hang, merge_within_faces, route
 from .spanning import rounded_tree, spanning_trees
 from .topologies import COLD, Annealer
 
 _HEATS = 0.03, 0.01, 0.08  # as shares of the cost of a nearby edge
 _RUNS = 6  # in one search; each mends some regions, and fewer than the last
 _EASY = 7  # terminals: so many runs find every optimum tested
+_LINKS = 60  # from each node to its nearest, on which a pair may take a detour
 _COLLAPSED = 1e-7  # Newton's barrier leaves an edge of no length about this long
 
 
@@ -57,21 +60,32 @@ class FlatRouter(Router):
         self.settled = len(self._places) <= _EASY and not self.stopped()
 
     def _take(self, rival: Skeleton) -> None:
-        parents = self.skeleton, self._polish(rival)
-        self._offer(best_of(parents, self.piece_costs, self._polish, self.traffic))
+        polish = partial(self._polish, traffic=self.traffic)
+        self._offer(best_of((self.skeleton, polish(rival)), self.piece_costs, polish, self.traffic))
 
-    def _polish(self, skeleton: Skeleton) -> Skeleton:
+    def _roads(self) -> Roads:
+        skeleton, loads = divided(self.skeleton, 4 + 0 * self.skeleton.cells), self.traffic.loads
+        points, nodes = skeleton.points, np.arange(len(skeleton.points))
+        near = kd_tree(points).query(points, [*range(2, min(_LINKS, len(points)) + 1)])[1]
+        direct = np.column_stack([loads.argmax(axis=0), loads.argmin(axis=0)])
+        links = np.column_stack([np.repeat(nodes, near.shape[1]), near.ravel()])
+        edges = np.vstack([skeleton.edges, direct, links])
+        return Roads(
+            skeleton, nodes, points, edges, lengths(np.subtract(*points[edges.T])), 0 * edges[:, 0]
+        )
+
+    def _polish(self, skeleton: Skeleton, traffic: Traffic) -> Skeleton:
         """Optimise the branch points to full precision, merging those that meet."""
-        count = self.traffic.terminals
-        skeleton = merge_within_faces(skeleton, np.zeros(1, np.int64), count)
-        skeleton = self._optimise(skeleton, 1e-2 * float(skeleton.lengths.mean()))
-        return self._optimise(skeleton.contract(skeleton.lengths < _COLLAPSED, count), 1e-9)
+        skeleton = merge_within_faces(skeleton, np.zeros(1, np.int64), traffic.terminals)
+        skeleton = self._optimise(skeleton, traffic, 1e-2 * float(skeleton.lengths.mean()))
+        skeleton = skeleton.contract(skeleton.lengths < _COLLAPSED, traffic.terminals)
+        return self._optimise(skeleton, traffic, 1e-9)
 
-    def _optimise(self, skeleton: Skeleton, first: float) -> Skeleton:
+    def _optimise(self, skeleton: Skeleton, traffic: Traffic, first: float) -> Skeleton:
         nodes = len(skeleton.points)
         order, parent, piece = hang(skeleton.edges, nodes)
-        weights = self.traffic.weights(skeleton.flows)[piece]
-        freedom = np.where(np.arange(nodes) < self.traffic.terminals, 0, 3)
+        weights = traffic.weights(skeleton.flows)[piece]
+        freedom = np.where(np.arange(nodes) < traffic.terminals, 0, 3)
         basis = np.tile(np.eye(3), (nodes, 1, 1))
         places = skeleton.points, basis, freedom
         forest = newton.Forest(order, parent, weights, *places, False, np.zeros((0, 3, 3)))

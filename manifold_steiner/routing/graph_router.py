@@ -9,6 +9,7 @@ from ..geometry.graph import Graph
 from ..problem.traffic import Traffic
 from ..support.arrays import Array
 from .crossover import best_of
+from .detours import Roads
 from .dynamic import Guide, Programme, clique_graph
 from .router import EXHAUSTIVE, Hints, Router
 from .sites import Sites
@@ -62,15 +63,12 @@ class GraphRouter(Router):
 
     def improve(self, hints: Hints) -> None:
         """Round the flux to trees, then recombine them by the dynamic programme."""
-        if hints.use is None:
-            return
         graph, random = self._graph, np.random.default_rng(0)
+        use = np.zeros(len(graph.edges)) if hints.use is None else hints.use
         guide = Guide(*self._guide(hints, len(graph.points)))
         bound = float((guide.supply * guide.potentials[self._terminals]).sum())
-        for attempt in range(_ROUNDINGS):
-            discount = hints.use.clip(0, 1) * (
-                random.uniform(0.5, 1, len(hints.use)) if attempt else 1
-            )
+        for attempt in range(_ROUNDINGS * use.any()):
+            discount = use.clip(0, 1) * (random.uniform(0.5, 1, len(use)) if attempt else 1)
             self._try_lengths(graph.lengths * (1 - 0.999 * discount))
             if self.cost <= bound * (1 + 1e-8) or self.stopped():
                 return
@@ -91,6 +89,16 @@ class GraphRouter(Router):
                 self._try_edges(np.unique(skeleton.cells[ends[:, 0] != ends[:, 1]]))
         self.settled = self.traffic.terminals <= EXHAUSTIVE
 
+    def _roads(self) -> Roads:
+        graph, skeleton = self._graph, self.skeleton
+        cells = np.append(skeleton.cells, np.arange(len(graph.edges)))
+        edges = np.vstack([self.nodes[skeleton.edges], graph.edges])
+        return Roads(skeleton, self.nodes, graph.points, edges, graph.lengths[cells], cells)
+
+    def _adopt(self, skeleton: Skeleton, nodes: Array) -> None:
+        if self._offer(skeleton):
+            self.nodes = nodes
+
     def _try_lengths(self, lengths: Array) -> None:
         graph = self._graph
         self._try_near(quick_tree(graph.edges, lengths, len(graph.points), self._terminals))
@@ -110,6 +118,5 @@ class GraphRouter(Router):
             numbers, graph.edges[used], graph.lengths[used], used, self._terminals, self.traffic
         )
         skeleton = replace(tree, points=graph.points[tree.points])
-        if self._offer(skeleton):
-            self.nodes = tree.points
+        self._adopt(skeleton, tree.points)
         return skeleton

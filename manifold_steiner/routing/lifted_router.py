@@ -2,8 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from ..geometry.shapes import Shape
 from ..problem.traffic import Traffic
 from ..support.arrays import Array
 from .corridor import corridor, onto_children
+from .detours import polished
 from .geodesics import pull_taut
 from .router import Hints, Router, grace
 from .skeleton import Skeleton
@@ -37,12 +40,15 @@ class LiftedRouter(Router):
         self._lifted: Skeleton | None = None
 
     @abstractmethod
-    def _taut(self, mesh: Mesh, skeleton: Skeleton, stopped: Callable[[], bool]) -> Skeleton: ...
+    def _taut(
+        self, mesh: Mesh, skeleton: Skeleton, traffic: Traffic, stopped: Callable[[], bool]
+    ) -> Skeleton: ...
 
     def _lift(self, stopped: Callable[[], bool]) -> None:
         if self._on_mesh.skeleton is not self._lifted:
             self._lifted = self._on_mesh.skeleton
-            self._offer(self._taut(self._on_mesh.mesh, self._lifted, stopped))
+            taut = partial(self._taut, self._on_mesh.mesh, stopped=stopped)
+            self._offer(polished(self._lifted, self.traffic, taut))
 
     def start(self) -> None:
         self._on_mesh.start()
@@ -53,6 +59,12 @@ class LiftedRouter(Router):
             self._on_mesh.move_to(hints.mesh or self._first)
         self._on_mesh.improve(hints)
         self._lift(self.stopped)
+
+    def with_cycles(self) -> Self:
+        twin = copy(self)
+        twin._on_mesh = self._on_mesh.with_cycles()
+        twin._lift(self.stopped)
+        return twin
 
     def finish(self) -> None:
         self._on_mesh.finish()
@@ -69,8 +81,20 @@ class ShapeRouter(LiftedRouter):
         arcs = self._shape.arcs(*skeleton.points[skeleton.edges.T])
         return self.traffic.weights(skeleton.flows) * arcs
 
-    def _taut(self, mesh: Mesh, skeleton: Skeleton, stopped: Callable[[], bool]) -> Skeleton:
-        return pull_taut(self._shape, skeleton, self.traffic, stopped)
+    def _taut(
+        self, mesh: Mesh, skeleton: Skeleton, traffic: Traffic, stopped: Callable[[], bool]
+    ) -> Skeleton:
+        onto = replace(skeleton, points=self._shape.project(skeleton.points))
+        return pull_taut(self._shape, onto, traffic, stopped)
+
+    def _polish(self, skeleton: Skeleton, traffic: Traffic) -> Skeleton:
+        return self._taut(self._first, skeleton, traffic, self.stopped)
+
+    def with_cycles(self) -> Self:
+        twin = super().with_cycles()
+        if twin.skeleton is not self.skeleton:  # its pins are still where the mesh put them
+            twin._adopt(twin.skeleton, np.zeros(0))
+        return twin
 
 
 class MediumRouter(LiftedRouter):
@@ -85,7 +109,9 @@ class MediumRouter(LiftedRouter):
         prices = self._medium.measure(skeleton.cells, skeleton.points[skeleton.edges])[1]
         return self.traffic.weights(skeleton.flows) * prices
 
-    def _taut(self, mesh: Mesh, skeleton: Skeleton, stopped: Callable[[], bool]) -> Skeleton:
+    def _taut(
+        self, mesh: Mesh, skeleton: Skeleton, traffic: Traffic, stopped: Callable[[], bool]
+    ) -> Skeleton:
         """Halve the cells along the network and straighten it, until that gains nothing."""
         best = replace(skeleton, cells=mesh.origin[skeleton.cells])
         least = self.piece_costs(best).sum()
@@ -99,7 +125,7 @@ class MediumRouter(LiftedRouter):
                 mesh, parents = bisect(mesh, corridor(mesh, skeleton.cells, 2))
                 skeleton = onto_children(skeleton, mesh, parents)
             mesh = fitted(self._medium, mesh)
-            skeleton = straighten(mesh, skeleton, self.traffic, np.inf, stopped)
+            skeleton = straighten(mesh, skeleton, traffic, np.inf, stopped)
             found = replace(skeleton, cells=mesh.origin[skeleton.cells])
             gain = least - self.piece_costs(found).sum()
             if gain > 1e-12 * least:

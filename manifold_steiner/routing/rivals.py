@@ -7,12 +7,10 @@ import numpy as np
 
 from ..geometry.mesh import Mesh
 from ..problem.traffic import Traffic
-from ..support.arrays import Array, expand
+from ..support.arrays import Array
 from ..support.kdtree import kd_tree
 from .crossover import best_of
-from .labels import CliqueGraph
-from .lenses import lengths_through
-from .sampling import sample
+from .sampling import links_of, sample
 from .sites import Sites
 from .skeleton import Skeleton
 from .spanning import rounded_tree, tree_on_graph
@@ -30,7 +28,7 @@ class Rivals:
         self.mesh, self._terminals, self._traffic, self._stopped = mesh, terminals, traffic, stopped
         per_edge = int(len(mesh.cells) <= _MOST_CELLS_FOR_SAMPLES)
         samples = sample(mesh, np.arange(len(mesh.cells)), per_edge)
-        self._points, self._links = samples.graph.points, _links(samples.graph)
+        self._points, self._links = samples.graph.points, links_of(samples.graph)
         self._nodes = np.searchsorted(samples.vertices, terminals)
         self._sites = Sites(*self._links[:2], self._nodes, traffic, hub, stopped)
         self.best: Skeleton | None = None
@@ -62,19 +60,3 @@ class Rivals:
         if self.best is not None:
             found = best_of((self.best, found), costs, self._taut, self._traffic)
         self.best = found
-
-
-def _links(graph: CliqueGraph) -> tuple[Array, Array, Array]:
-    """Each pair of nodes in one cell, sorted; its price; and the cheapest cell that holds it."""
-    cell, place = expand(np.diff(graph.cell_starts))
-    later, earlier = expand(place)
-    ends = graph.cell_nodes[later], graph.cell_nodes[later - earlier - 1]
-    edges, cell = (
-        np.column_stack([np.minimum(*ends), np.maximum(*ends)]).astype(np.int64),
-        cell[later],
-    )
-    steps = graph.points[edges[:, 0]] - graph.points[edges[:, 1]]
-    prices = graph.cost[cell] * lengths_through(graph.lenses, cell, steps)
-    cheap_first = np.argsort(prices, kind="stable")
-    kept = cheap_first[np.unique(edges[cheap_first] @ [len(graph.points), 1], return_index=True)[1]]
-    return edges[kept], prices[kept], cell[kept]

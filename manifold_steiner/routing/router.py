@@ -3,8 +3,9 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,9 +14,12 @@ from ..problem.traffic import Traffic
 from ..support.arrays import Array
 from ..support.kdtree import kd_tree
 from . import families
+from .detours import Roads, polished, rerouted
 from .skeleton import Skeleton
 
 EXHAUSTIVE = 11  # terminals up to which every topology is tried; that work triples with each
+_DISCOUNTS = 1.0, 0.97, 0.88  # on a new way, which pulling taut may yet make the cheaper
+_MOST_TURNS = 30
 _GRACE = 0.3  # seconds past the time limit: a few rounds of straightening
 
 
@@ -65,6 +69,38 @@ class Router(ABC):
     @abstractmethod
     def improve(self, hints: Hints) -> None:
         """Search again, with the hints of a new solution. Like `start`, it may raise `Stopped`."""
+
+    @property
+    def price(self) -> float:
+        """`cost`, without whatever only breaks ties."""
+        return self.cost
+
+    def with_cycles(self) -> Self:
+        """For given pairs: a copy, whose network has cycles if those make it cheaper."""
+        twin = copy(self)
+        for discount in _DISCOUNTS:
+            if not self.stopped() and (
+                found := rerouted(twin._roads(), self.traffic, discount, self.stopped)
+            ):
+                twin._adopt(*found)
+        return twin
+
+    def _roads(self) -> Roads:
+        raise NotImplementedError
+
+    def _polish(self, skeleton: Skeleton, traffic: Traffic) -> Skeleton:
+        """The best network near a forest."""
+        raise NotImplementedError
+
+    def _adopt(self, skeleton: Skeleton, nodes: Array) -> None:
+        """Each turn pins the cycles somewhere else."""
+        costs = [np.inf]
+        while len(costs) < 4 or (costs[-3] > costs[-1] * (1 + 1e-9) and len(costs) < _MOST_TURNS):
+            skeleton = polished(skeleton, self.traffic, self._polish, len(costs))
+            costs.append(self.piece_costs(skeleton).sum())
+            if self.stopped():
+                break
+        self._offer(skeleton)
 
     def finish(self) -> None:  # noqa: B027 - most routers have nothing to add
         """Use the last moment of a run."""

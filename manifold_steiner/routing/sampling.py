@@ -8,6 +8,7 @@ from ..geometry.mesh import Mesh
 from ..support.arrays import Array, expand
 from .dynamic import clique_graph
 from .labels import CliqueGraph
+from .lenses import lengths_through
 
 _MOST_STRETCH = 6  # links grow as its square, so thinner cells are left to the straightening
 
@@ -64,3 +65,19 @@ def sample(mesh: Mesh, cells: Array, per_edge: int) -> Samples:
     graph = clique_graph(points, mesh.cost, mesh.lenses, owners, nodes)
     typical = float(np.quantile(stretch, 0.9).clip(1, _MOST_STRETCH))
     return Samples(graph, vertices, owners[use], barycentric, typical)
+
+
+def links_of(graph: CliqueGraph) -> tuple[Array, Array, Array]:
+    """Each pair of nodes in one cell, sorted; its price; and the cheapest cell that holds it."""
+    cell, place = expand(np.diff(graph.cell_starts))
+    later, earlier = expand(place)
+    ends = graph.cell_nodes[later], graph.cell_nodes[later - earlier - 1]
+    edges, cell = (
+        np.column_stack([np.minimum(*ends), np.maximum(*ends)]).astype(np.int64),
+        cell[later],
+    )
+    steps = graph.points[edges[:, 0]] - graph.points[edges[:, 1]]
+    prices = graph.cost[cell] * lengths_through(graph.lenses, cell, steps)
+    cheap_first = np.argsort(prices, kind="stable")
+    kept = cheap_first[np.unique(edges[cheap_first] @ [len(graph.points), 1], return_index=True)[1]]
+    return edges[kept], prices[kept], cell[kept]

@@ -12,7 +12,7 @@ from ..support.arrays import Array, components, expand, first_of_each, group, le
 
 @dataclass(frozen=True, eq=False)
 class Skeleton:
-    """A forest of straight pieces. Its first nodes are the terminals, in order."""
+    """A forest of straight pieces, unless pairs take detours. The terminals are its first nodes."""
 
     points: Array  # (nodes, 3)
     edges: Array  # (pieces, 2)
@@ -29,17 +29,18 @@ class Skeleton:
 
     def legs(self, terminals: int) -> Array:
         """(pieces,) a label for each stretch between terminals and branch points."""
-        count, passing = (
-            len(self.edges),
-            (self.degrees == 2) & (np.arange(len(self.points)) >= terminals),
-        )
+        return self.chains((self.degrees == 2) & (np.arange(len(self.points)) >= terminals))
+
+    def chains(self, passing: Array) -> Array:
+        """(pieces,) a label that is shared across the flagged nodes."""
+        count = len(self.edges)
         piece, end = np.nonzero(passing[self.edges])
         labels = components(
             np.column_stack([piece, count + self.edges[piece, end]]), count + len(passing)
         )
         return np.unique(labels[:count], return_inverse=True)[1]
 
-    def keep(self, pieces: Array, terminals: int) -> "Skeleton":
+    def keep(self, pieces: Array | slice, terminals: int) -> "Skeleton":
         """Only the chosen pieces, without the nodes that they leave unused."""
         edges = self.edges[pieces]
         used = np.union1d(np.arange(terminals), edges)
@@ -97,15 +98,12 @@ def merge_within_faces(skeleton: Skeleton, faces: Array, terminals: int) -> Skel
     needless = np.zeros(len(skeleton.points), bool)
     needless[passing[(first == second) & (passing >= terminals)]] = True
 
-    order, parent, piece = hang(skeleton.edges, len(needless))
-    for node in order.tolist():
-        if parent[node] >= 0 and needless[parent[node]]:
-            parent[node] = parent[parent[node]]
-    nodes = np.flatnonzero((parent >= 0) & ~needless)
+    # Each chain of pieces has two ends that are needed. The piece at the first stands for it.
+    (kept,) = np.nonzero(~needless[skeleton.edges.ravel()])
+    ends = kept[np.argsort(skeleton.chains(needless)[kept // 2], kind="stable")].reshape(-1, 2)
     edges = skeleton.edges.copy()
-    ends = edges[piece[nodes]]
-    edges[piece[nodes]] = np.where(ends == nodes[:, None], ends, parent[nodes, None])
-    return replace(skeleton, edges=edges).keep(piece[nodes], terminals)
+    edges.flat[ends[:, 0] ^ 1] = skeleton.edges.flat[ends[:, 1]]
+    return replace(skeleton, edges=edges).keep(ends[:, 0] // 2, terminals)
 
 
 def legs_of(skeleton: Skeleton, terminals: int) -> tuple[Skeleton, Array]:

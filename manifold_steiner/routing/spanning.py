@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 
+from ..geometry.graph import Graph
 from ..geometry.mesh import Mesh
 from ..problem.traffic import Traffic
 from ..support.arrays import Array
@@ -14,7 +15,7 @@ from .skeleton import Skeleton, route
 _DISCOUNT = 10.0  # a cell that is used in full costs a hundredth, so a detour through it pays
 
 
-def _spanning_edges(edges: Array, lengths: Array, nodes: int) -> Array:
+def spanning_edges(edges: Array, lengths: Array, nodes: int) -> Array:
     """The indices of a minimum spanning forest. Edges may repeat, and have no length."""
     order = np.argsort(lengths, kind="stable")
     ends = np.sort(edges[order], axis=1)
@@ -35,7 +36,7 @@ def quick_tree(edges: Array, lengths: Array, nodes: int, terminals: Array) -> Ar
     bridges = np.flatnonzero(nearest[edges[:, 0]] != nearest[edges[:, 1]])
     detours = lengths[bridges] + distance[edges[bridges]].sum(axis=1)
     regions = nearest[edges[bridges]].astype(np.int64)
-    chosen = bridges[_spanning_edges(regions, detours, nodes)]
+    chosen = bridges[spanning_edges(regions, detours, nodes)]
     on_tree, front = np.zeros(nodes, bool), edges[chosen].ravel()
     while len(front := front[(back[front] >= 0) & ~on_tree[front]]):
         on_tree[front] = True
@@ -48,7 +49,7 @@ def tree_on_graph(
     points: Array, edges: Array, lengths: Array, cells: Array, terminals: Array, traffic: Traffic
 ) -> Skeleton:
     """The network on the shortest forest that spans the given edges of a graph."""
-    kept = _spanning_edges(edges, lengths, len(points))
+    kept = spanning_edges(edges, lengths, len(points))
     used = np.concatenate([terminals, np.setdiff1d(edges[kept], terminals)])
     number = np.zeros(len(points), np.int64)
     number[used] = np.arange(len(used))
@@ -62,11 +63,28 @@ def tree_on_mesh(mesh: Mesh, prices: Array, terminals: Array, traffic: Traffic) 
     return tree_on_graph(mesh.points, mesh.edges[used], prices[used], cells, terminals, traffic)
 
 
+def _discounted(mesh: Mesh | Graph, use: Array | None) -> Array:
+    """The prices of the edges, far lower where the cells have a high `use`."""
+    if use is not None and isinstance(mesh, Mesh):
+        edges = mesh.cell_edges
+        use = np.bincount(edges.ravel(), np.repeat(use, edges.shape[1])) / mesh.edge_valence
+    return mesh.edge_prices / (1 if use is None else 1 + _DISCOUNT * use) ** 2
+
+
 def rounded_tree(mesh: Mesh, terminals: Array, use: Array, traffic: Traffic) -> Skeleton:
-    """The tree that follows a relaxed solution, whose cells have the given `use`."""
-    edges = mesh.cell_edges
-    along = np.bincount(edges.ravel(), np.repeat(use, edges.shape[1])) / mesh.edge_valence
-    return tree_on_mesh(mesh, mesh.edge_prices / (1 + _DISCOUNT * along) ** 2, terminals, traffic)
+    """The tree that follows a relaxed solution."""
+    return tree_on_mesh(mesh, _discounted(mesh, use), terminals, traffic)
+
+
+def distances_between(mesh: Mesh | Graph, terminals: Array, use: Array | None) -> Array:
+    """Roughly: along the edges, and by way of the terminals whose regions lie between."""
+    edges, prices, count = mesh.edges, _discounted(mesh, use).clip(1e-300), len(mesh.points)
+    graph = sparse.csr_array((prices, tuple(edges.T)), shape=(count, count))
+    distance, _, nearest = dijkstra(graph, False, terminals, True, min_only=True)
+    number, direct = np.zeros(count, np.int64), np.full((len(terminals),) * 2, np.inf)
+    number[terminals] = np.arange(len(terminals))
+    np.minimum.at(direct, tuple(number[nearest[edges.T]]), prices + distance[edges].sum(axis=1))
+    return dijkstra(direct.clip(1e-7), directed=False)
 
 
 def spanning_trees(distances: Array, hub: int, traffic: Traffic) -> Iterator[Array]:

@@ -6,6 +6,7 @@ topology, and on which side of each bump and hole a path goes. The best few are 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,14 +14,16 @@ from ..geometry.bisection import bisect
 from ..geometry.marking import bulk
 from ..geometry.mesh import Mesh
 from ..problem.traffic import Traffic
-from ..support.arrays import Array, components
+from ..support.arrays import Array, components, expand
 from ..support.kdtree import kd_tree
 from . import families
 from .corridor import corridor
+from .detours import Roads
 from .dynamic import Guide, Programme
+from .lenses import lengths_through
 from .rivals import Rivals
 from .router import EXHAUSTIVE, Hints, Router, grace
-from .sampling import sample
+from .sampling import links_of, sample
 from .skeleton import Skeleton
 from .spanning import tree_on_mesh
 from .straighten import cost_on, piece_costs_on, straighten
@@ -31,6 +34,8 @@ _MOST_LINKS = 4e8  # a level with more is not worth its time
 _MOST_CELLS = 300_000  # of a larger mesh, only those near the relaxed flux are sampled
 _FLUX_SHARES = 0.97, 1.0  # of the energy; the last of it is spread thinly over many cells
 _MOST_ERROR = 0.08  # a wider corridor would prune nothing
+_FREE = 1e-7  # of the least cost: free ground costs this, so that a path across it is still taut
+_MOST_CELLS_FOR_DETOURS = 50_000  # on a finer mesh, they are sought along the edges
 _CANDIDATES = 5  # the finest level leaves only near ties, which differ in a few sets each
 _HEATS = 0.03, 0.08, 0.01  # of the annealer, as shares of the cost of a nearby edge
 
@@ -45,13 +50,23 @@ class SurfaceRouter(Router):
     ) -> None:
         super().__init__(traffic, hub, stopped)
         self._terminals = terminals
+        self._free = _FREE * mesh.cost[mesh.cost > 0].min(initial=1.0)
         self.move_to(mesh)
 
     def move_to(self, mesh: Mesh) -> None:
         """Start again, on another surface."""
+        mesh = self._priced(mesh)
         self.mesh, self.cost = mesh, np.inf  # the skeleton's cells are of this mesh
         self._taut, self._rivals = False, None
         self._offer(tree_on_mesh(mesh, mesh.edge_prices, self._terminals, self.traffic))
+
+    def _priced(self, mesh: Mesh) -> Mesh:
+        return mesh if mesh.cost.all() else replace(mesh, cost=mesh.cost.clip(self._free))
+
+    @property
+    def price(self) -> float:
+        paid = self.mesh.cost[self.skeleton.cells] > self._free
+        return self.cost if paid.all() else float(self.piece_costs(self.skeleton)[paid].sum())
 
     def piece_costs(self, skeleton: Skeleton) -> Array:
         return piece_costs_on(self.mesh, skeleton, self.traffic)
@@ -81,6 +96,35 @@ class SurfaceRouter(Router):
         if not self._taut:
             self._offer(straighten(self.mesh, self.skeleton, self.traffic, np.inf, grace()))
 
+    def _roads(self) -> Roads:
+        """The samples of the mesh, with links to them from the ends of each piece in its cell."""
+        mesh, skeleton, count = self.mesh, self.skeleton, len(self.skeleton.points)
+        per_edge = 2 * (len(mesh.cells) <= _MOST_CELLS_FOR_DETOURS)
+        graph = sample(mesh, np.arange(len(mesh.cells)), per_edge).graph
+        (links, _, homes), cells = links_of(graph), np.repeat(skeleton.cells, 2)
+        end, k = expand(np.diff(graph.cell_starts)[cells])
+        ramps = (
+            skeleton.edges.ravel()[end],
+            count + graph.cell_nodes[graph.cell_starts[cells[end]] + k],
+        )
+        edges = np.vstack([skeleton.edges, np.column_stack(ramps), count + links])
+        points, cells = (
+            np.vstack([skeleton.points, graph.points]),
+            np.concatenate([skeleton.cells, cells[end], homes]),
+        )
+        prices = mesh.cost[cells] * lengths_through(
+            mesh.lenses, cells, np.subtract(*points[edges.T])
+        )
+        return Roads(skeleton, np.arange(count), points, edges, prices, cells)
+
+    def _polish(self, skeleton: Skeleton, traffic: Traffic) -> Skeleton:
+        return straighten(self.mesh, skeleton, traffic, np.inf, self.stopped)
+
+    def _adopt(self, skeleton: Skeleton, nodes: Array) -> None:
+        before = self.skeleton
+        super()._adopt(skeleton, nodes)
+        self._taut |= self.skeleton is not before
+
     def _take_rival(self) -> None:
         assert self._rivals is not None and self._rivals.best is not None
         self._take(self._rivals.mesh, self._rivals.best)
@@ -91,7 +135,7 @@ class SurfaceRouter(Router):
 
     def _search_corridors(self, hints: Hints) -> None:
         count = self.traffic.terminals
-        mesh = hints.mesh or self._fine_mesh()
+        mesh = self._priced(hints.mesh or self._fine_mesh())
         values, supply = self._guide(hints, len(mesh.points) + len(mesh.edges))
         splits, cells = self._splits(hints), _worth_sampling(mesh, hints.use, self._terminals)
         whole = len(cells) == len(mesh.cells)

@@ -26,7 +26,9 @@ class Annealer:
         self._traffic, self._hub, self._stopped, self._runs = traffic, hub, stopped, 0
         near, loads = np.argsort(apart, axis=1)[:, : _NEIGHBOURS + 1].copy(), traffic.loads
         spacing = np.take_along_axis(apart, near[:, 1:4], axis=1).mean(axis=1, dtype=float)
-        one_way = loads.shape[1] == 1 and min((loads > 0).sum(), (loads < 0).sum()) == 1
+        one_way = (
+            loads.shape[1] == 1 and min((loads > 0).sum(), (loads < 0).sum()) == 1 and loads.all()
+        )
         uniform = bool(one_way and traffic.tariff.is_flat())
         self._setting = annealing.Setting(traffic.tariff, uniform, near, spacing, table)
 

@@ -4,23 +4,21 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from ..domains.protocol import Export
 from ..errors import ManifoldSteinerError, SolverError
-from ..geometry.placed import PlacedMesh
 from ..output.network import Network
-from ..output.packing import store_local
 from ..output.result import Result
+from ..problem.demand import Demand
 from ..problem.limits import MANY_TERMINALS
-from ..proof.certificate import Certificate, certify, require_consistent
+from ..problem.traffic import NO_FLOW, Traffic
 from ..relaxation.schemes.protocol import Field
 from ..support import datasets
-from ..support.arrays import Array
+from ..support.arrays import Array, components
 from .coupling import Coupling
 from .loop import Search
 from .problem import Problem
+from .proofs import datasets_of, final_proofs
 
 _LARGE_LEAK = 0.1
 
@@ -29,27 +27,27 @@ def deliver(
     search: Search, status: str, seconds: float
 ) -> tuple[Result, ManifoldSteinerError | None]:
     """The result, and the failure that the caller must raise once it is saved."""
-    problem, transport = search.problem, search.problem.transport
-    export = problem.domain.export(search.router)
-    network = _network(export, problem)
-    index = _coupling_of(network, search)
-    coupling, demand = search.couplings.get(index), transport.demands[index]
-    ordered = sorted(search.couplings.values(), key=lambda other: other is not coupling)
-    proofs = [_in_user_units(c.certificate, problem) for c in ordered if c.certificate is not None]
+    problem, transport, router = search.problem, search.problem.transport, search.planner.router
+    export = problem.domain.export(router)
+    network, paths = _network(export, router.traffic, problem)
+    demand, coupling = _reported(search)
     notes, failure = [*problem.notes, *search.notes, *export.notes], search.failure
     try:
-        proofs = _below(proofs, network.cost, problem) if len(proofs) == len(search.schemes) else []
+        first = None if coupling is None else coupling.certificate
+        proofs, bound = final_proofs(search.tree, first, network.cost, problem)
     except SolverError as error:
-        proofs, failure, status = [], error, "cycle_limit"
+        proofs, bound, failure, status = [], None, error, "cycle_limit"
         notes += [] if search.failure else [f"stopped early: {error}"]
-    details: dict[str, Any] = {"paired": transport.paired} | export.details
+    (certificates, bundled), loads = datasets_of(proofs, problem), router.traffic.loads.sum(axis=1)
+    details: dict[str, Any] = (
+        {"paired": transport.paired} | export.details | _choices(search, loads)
+    )
     details |= {} if coupling is None else coupling.scheme.details(coupling.cycle)
     if details.get("leak", 0.0) > _LARGE_LEAK:
         notes.append(
             f"p2 leaks {details['leak']:.2g} of a unit flux across edges, so its energy may be far "
             "too low; raise --resolution"
         )
-    bound = min((proof.bound for proof in proofs), default=None)
     wanted = network.cost * (1 - max(problem.options.gap, 2e-8))
     if status == "gap_reached" and bound is not None and bound < wanted:
         status = "bound_stalled"
@@ -67,37 +65,26 @@ def deliver(
         assembler=problem.options.assembler,
         seconds=seconds,
         terminals=network.points[: len(transport.names)].copy(),
-        masses=transport.net * transport.mass,
+        masses=loads * transport.mass,
         names=transport.names,
         coupling=[{"source": source, "sink": sink, "mass": mass} for (source, sink), mass in moved],
         history=search.history,
         details=details,
         notes=notes,
-        field=None if coupling is None else _field(coupling, problem),
+        field=None if coupling is None else _field(coupling, demand, problem),
         surface=export.ground,
-        certificates=tuple(_certificate_grid(proof, problem) for proof in proofs),
-        _annex=export.annex,
+        certificates=certificates,
+        _annex=export.annex | bundled | paths,
     )
     return result, failure
 
 
-def _below(proofs: list[Certificate], cost: float, problem: Problem) -> list[Certificate]:
-    """Without any excess of the bound over the cost, which can only be rounding."""
-    bound = min(proof.bound for proof in proofs)
-    require_consistent(bound, cost, problem.domain.is_sampled)
-    if bound <= cost:
-        return proofs
-    scale = cost / bound * (1 - 1e-15)
-    return [
-        replace(p, potentials=p.potentials.scaled(scale), bound=scale * p.bound) for p in proofs
-    ]
-
-
-def _network(export: Export, problem: Problem) -> Network:
-    skeleton, transport = export.skeleton, problem.transport
-    masses = transport.traffic.masses(skeleton.flows) * transport.mass
+def _network(export: Export, traffic: Traffic, problem: Problem) -> tuple[Network, dict[str, Any]]:
+    """With a file of each pair's segments, if cycles leave a doubt about them."""
+    skeleton = export.skeleton
+    masses = traffic.masses(skeleton.flows) * problem.transport.mass
     piece, back = np.nonzero(masses)
-    return Network(
+    network = Network(
         points=skeleton.points,
         segments=np.where(back[:, None], skeleton.edges[piece, ::-1], skeleton.edges[piece]),
         mass=masses[piece, back],
@@ -107,41 +94,51 @@ def _network(export: Export, problem: Problem) -> Network:
         face=None if export.faces is None else export.faces[piece],
         nodes=export.labels,
         seams=export.seams,
+        tariff=problem.options.tariff,
     )
+    links = skeleton.edges if export.seams is None else np.vstack([skeleton.edges, export.seams])
+    if len(links) + components(links, len(skeleton.points)).max() < len(skeleton.points):
+        return network, {}
+    segment, pair = np.nonzero(skeleton.flows[piece] * (1 - 2 * back[:, None]) > NO_FLOW)
+    paths = datasets.polydata(network.points, network.segments[segment], segment=segment, pair=pair)
+    return network, {"paths.vtp": paths}
 
 
-def _coupling_of(network: Network, search: Search) -> int:
-    """The best-solved coupling whose every mass has a way to its sink in the network."""
-    transport, size = search.problem.transport, len(network.points)
-    if len(transport.demands) == 1:
-        return 0
-    ways = network.segments
-    if network.seams is not None:
-        ways = np.vstack([ways, network.seams, network.seams[:, ::-1]])
-    links = np.ones(len(ways)), tuple(ways.T)
-    flows, terminals = sparse.csr_array(links, shape=(size, size)), np.arange(len(transport.names))
-    reach = np.isfinite(dijkstra(flows, indices=terminals))
-    served = [k for k, demand in enumerate(transport.demands) if reach[tuple(demand.pairs.T)].all()]
-    cycles = {k: len(coupling.energies) for k, coupling in search.couplings.items()}
-    return max(served, key=lambda k: cycles.get(k, 0))
+def _reported(search: Search) -> tuple[Demand, Coupling | None]:
+    """A coupling that the network serves, and the solution that says the most about it."""
+    tree, planner, transport = search.tree, search.planner, search.problem.transport
+    served = [
+        leaf.solved for leaf in tree.leaves if leaf.solved and planner.serves(leaf.scheme.demand)
+    ]
+    others = [branch.solved for branch in tree.branches if branch.solved]
+    coupling = max(served or others, key=lambda solved: len(solved.energies), default=None)
+    if transport.market is None:
+        return transport.example, coupling
+    if coupling is not None and served and transport.demand is not coupling.scheme.demand:
+        return coupling.scheme.demand, coupling
+    return transport.market.demand(planner.table(None), transport.tariff), coupling
 
 
-def _in_user_units(proof: Certificate, problem: Problem) -> Certificate:
-    """Certify again on the coordinates that are delivered, since moving them rounds them."""
-    placed = PlacedMesh(proof.mesh.in_units(problem.domain.units), proof.placed.terminals)
-    demand = replace(proof.demand, masses=proof.demand.masses * problem.transport.mass)
-    return certify(placed, demand, proof.potentials, problem.options.team)
-
-
-def _certificate_grid(proof: Certificate, problem: Problem) -> Any:
-    grid = problem.domain.export_mesh(proof.mesh)
-    if proof.potentials.is_local and len(proof.placed.terminals) > MANY_TERMINALS:
-        store_local(grid, proof.potentials)
-    else:
-        grid.point_data["potential"] = proof.potentials.at(proof.demand.shares)
-    grid.field_data["terminals"] = proof.placed.terminals
-    grid.field_data["coupling"] = np.column_stack([proof.demand.pairs, proof.demand.masses])
-    return grid
+def _choices(search: Search, loads: Array) -> dict[str, Any]:
+    """The details of what there was to choose."""
+    transport, tree, found = search.problem.transport, search.tree, dict[str, Any]()
+    if transport.market is not None and not tree.apart:
+        found["couplings"] = None if tree.couplings is None else len(tree.couplings)
+    capacities, sent = (
+        transport.capacities * transport.mass,
+        (loads - transport.net) * transport.mass,
+    )
+    sent[np.abs(sent) < NO_FLOW * transport.mass] = 0.0
+    outlets = [
+        {
+            "terminal": k,
+            "capacity": None if capacity == np.inf else capacity,
+            "mass": float(sent[k]),
+        }
+        for k, capacity in enumerate(capacities.tolist())
+        if not np.isnan(capacity)
+    ]
+    return found | ({"outlets": outlets} if outlets else {})
 
 
 def _shown(field: Field, problem: Problem) -> tuple[Field, Any]:
@@ -149,7 +146,7 @@ def _shown(field: Field, problem: Problem) -> tuple[Field, Any]:
     own = field.mesh
     if own is None or (true := problem.domain.shown(own)) is own:
         return field, 1.0
-    shrinkage = own.volumes / true.volumes
+    shrinkage = own.volumes / true.volumes.clip(1e-100)
     ways = true.points[true.cells].mT @ own.barycentric_gradients @ own.frames
 
     def flux() -> Array:
@@ -158,18 +155,23 @@ def _shown(field: Field, problem: Problem) -> tuple[Field, Any]:
     return replace(field, points=true.points, cells=true.cells, flux=flux), shrinkage
 
 
-def _field(coupling: Coupling, problem: Problem) -> Any:
-    scheme, units = coupling.scheme, problem.domain.units
+def _field(coupling: Coupling, reported: Demand, problem: Problem) -> Any:
+    scheme, units, own = coupling.scheme, problem.domain.units, coupling.scheme.demand
     field, shrinkage = _shown(scheme.field(coupling.cycle), problem)
     dimension = {"line": 1, "triangle": 2, "pixel": 2}.get(field.kind, 3)
     # Along an edge the density is per unit of its weight.
     per_cell = problem.cost_unit / units.length**dimension / (units.cost if dimension == 1 else 1)
-    per_cell = per_cell * shrinkage
-    arrays = {"energy_density": field.density * per_cell}
-    if coupling.cycle.problem.layout.is_single or len(problem.domain.places) <= MANY_TERMINALS:
-        flux = field.flux()
-        for k, mass in enumerate(scheme.demand.masses * problem.transport.mass):
-            arrays[f"flux_{k}"] = flux[..., k] * (mass * units.length ** (1 - dimension))
-    for sources, density in scheme.subset_densities(coupling.cycle).items():
-        arrays["_".join(["psi", *map(str, sources)])] = density * per_cell
-    return datasets.grid(field.kind, units.outward(field.points), field.cells, **arrays)
+    arrays = {"energy_density": field.density * per_cell * shrinkage}
+    # A source that may go anywhere has the same flux, so long as it goes to one place.
+    if own is reported or (len(own.tied) and len(own.masses) == len(reported.masses)):
+        if coupling.cycle.problem.layout.is_single or len(problem.domain.places) <= MANY_TERMINALS:
+            flux = field.flux()
+            for k, mass in enumerate(own.masses * problem.transport.mass):
+                arrays[f"flux_{k}"] = flux[..., k] * (mass * units.length ** (1 - dimension))
+        for sources, density in scheme.subset_densities(coupling.cycle).items():
+            arrays["_".join(["psi", *map(str, sources)])] = density * per_cell * shrinkage
+    points, cells, real = field.points, field.cells, problem.domain.real_cells(field.mesh)
+    if not isinstance(real, slice):
+        used, cells = np.unique(cells[real], return_inverse=True)
+        points, arrays = points[used], {name: values[real] for name, values in arrays.items()}
+    return datasets.grid(field.kind, units.outward(points), cells, **arrays)

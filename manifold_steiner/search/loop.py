@@ -14,8 +14,10 @@ from ..relaxation.schemes.protocol import Cycle, Scheme
 from ..relaxation.solvers.choice import make_minimiser
 from ..routing.router import Hints
 from ..support.clock import Clock, Stopped
+from .branching import Branch, Branching
 from .coupling import Coupling, advance, with_proof
 from .news import News
+from .planning import make_planner
 from .problem import Problem
 from .schedule import Schedule
 
@@ -27,15 +29,15 @@ _PATIENCE = 1.3  # the cycles between two searches grow by this, as each finds l
 
 
 class Search:
-    """A solve in progress. Its couplings and its router always hold the best that is known."""
+    """A solve in progress. Its tree and its planner always hold the best that is known."""
 
     def __init__(self, problem: Problem, clock: Clock, news: News) -> None:
         self.problem, self._clock, self._news = problem, clock, news
-        self.schemes = problem.schemes(clock.stopped)
-        hub = self.schemes[0].solved_for.hub or 0
-        self.router = problem.domain.router(problem.transport.traffic, hub, clock.stopped)
-        self.couplings: dict[int, Coupling] = {}  # by scheme, once it has been solved
-        self._schedule = Schedule(self.schemes, self.couplings, self.router, clock)
+        self.tree = tree = Branching(problem, clock.stopped)
+        hub = tree.branches[0].scheme.solved_for.hub if tree.branches else None
+        self.planner = make_planner(problem, hub or 0, clock.stopped)
+        self._schedule = Schedule(problem, tree, self.planner, clock)
+        self._shared: Any = None  # the first geometry of every listed coupling
         self.history: list[dict[str, Any]] = []
         self.notes: list[str] = []
         self.failure: ManifoldSteinerError | None = None
@@ -45,12 +47,12 @@ class Search:
         """Run to the end, and return the status."""
         try:
             self._tell("searching")
-            self.router.start()
+            self.planner.start()
             if self.problem.options.solver != "admm":
-                self.router.improve(Hints())  # the first solve may take all the time
-            while (index := self._schedule.next()) is not None:
+                self.planner.improve(Hints())  # the first solve may take all the time
+            while (branch := self._schedule.next()) is not None:
                 self._clock.check()
-                self._cycle(index)
+                self._cycle(branch)
         except Stopped:
             return self._clock.reason
         except (SolverError, MissingComponentError) as error:  # a licence can lapse in mid-run
@@ -63,45 +65,47 @@ class Search:
             self.notes.append(f"stopped early: {str(error) or 'out of memory'}")
             return "cycle_limit"
         finally:
-            self.router.finish()
+            self.planner.finish()
         return self._schedule.status()
 
-    def _cycle(self, index: int) -> None:
-        scheme, last, schedule = self.schemes[index], self.couplings.get(index), self._schedule
+    def _cycle(self, branch: Branch) -> None:
+        scheme, last, schedule = branch.scheme, branch.solved, self._schedule
         number = 0 if last is None else last.cycle.number + 1
         self._tell("meshing")
         geometry, start = scheme.refine(last.cycle) if last else self._first(scheme)
         discrete, minimiser = self._prepare(scheme, geometry, start)
-        proving = scheme.proves and len(self.schemes) == 1 and not geometry.stand_in
+        proving = scheme.proves and len(self.tree.bounds) == 1 and not geometry.stand_in
 
         def minimise(goal: Goal) -> Coupling:
             self._tell("solving")
             goal = replace(goal, report=lambda value: self._tell("solving", value * proving))
             cycle = Cycle(number, geometry, discrete, minimiser.run(goal))
-            self.couplings[index] = advance(self.couplings.get(index), scheme, cycle)
-            return self.couplings[index]
+            self.tree.take(branch, solved := advance(branch.solved, scheme, cycle))
+            return solved
 
-        coupling = minimise(schedule.goal(number, rough=self._searched < 0))
+        coupling = minimise(schedule.goal(branch, number, rough=self._searched < 0))
         if searches := not self._clock.stopped() and self._search_is_due(coupling):
             self._search(coupling)
         if not self._clock.stopped():
             if searches:  # the goal has moved
-                coupling = minimise(schedule.goal(number))
+                coupling = minimise(schedule.goal(branch, number))
+            if coupling.energies[-1] < schedule.enough:
+                with suppress(Stopped):
+                    self.planner.consider(scheme.demand)
             if schedule.stalls(coupling):
-                coupling = minimise(schedule.goal(number, final=True))
+                coupling = minimise(schedule.goal(branch, number, final=True))
             if schedule.is_decisive(coupling):
-                self._prove_at_home(index)
+                self._prove_at_home(branch, coupling)
             if schedule.next() is None and self._may_improve(coupling, _NEGLIGIBLE):
                 self._search(coupling)
         if coupling.cycle.number == number:  # it was not cut short
-            require_consistent(
-                self._schedule.bound, self.router.cost, self.problem.domain.is_sampled
-            )
-            self.history.append(self._record(index))
+            require_consistent(self.tree.bound, self.planner.cost, self.problem.domain.is_sampled)
+            self.history.append(self._record(branch.number, coupling))
             self._news.cycle(self.history[-1])
 
     def _first(self, scheme: Scheme) -> tuple[Any, Start | None]:
-        geometry = scheme.first(self.router)
+        geometry = self._shared or scheme.first(self.planner.router)
+        self._shared = None if self.tree.couplings is None else geometry
         if (rehearsal := scheme.rehearsal(geometry)) is None:
             return geometry, None
         minimiser = self._prepare(scheme, rehearsal[0], None)[1]
@@ -116,30 +120,33 @@ class Search:
         ending, left = _ENDING * (self._clock.working - begun), self._clock.left
         if left < ending / 2:  # not even a first iterate could be certified in time
             raise Stopped
-        self._clock.reserve(min(ending, 0.7 * left))
+        self._clock.reserve(min(ending * (1 + len(self.tree.proofs()) / _ENDING), 0.7 * left))
         return discrete, minimiser
 
     def _tell(self, phase: str, proved: float = 0.0) -> None:
-        unit, bound = self.problem.cost_unit, max(self._schedule.bound, proved)
-        self._news.figures(phase, self.router.cost * unit, bound * unit if bound else None)
+        unit, bound = self.problem.cost_unit, max(self.tree.bound, proved)
+        self._news.figures(phase, self.planner.cost * unit, bound * unit if bound else None)
 
-    def _prove_at_home(self, index: int) -> None:
+    def _prove_at_home(self, branch: Branch, coupling: Coupling) -> None:
         """After Mmg, carry the potentials back to the domain's own mesh, and finish there."""
-        coupling = self.couplings[index]
         if carried := coupling.scheme.carry_home(coupling.cycle):
             (geometry, start), number = carried, coupling.cycle.number
             discrete, minimiser = self._prepare(coupling.scheme, geometry, start)
-            home = Cycle(number, geometry, discrete, minimiser.run(self._schedule.goal(number)))
-            self.couplings[index] = with_proof(coupling, home)
+            solution = minimiser.run(self._schedule.goal(branch, number))
+            self.tree.take(
+                branch, with_proof(coupling, Cycle(number, geometry, discrete, solution))
+            )
 
     def _may_improve(self, coupling: Coupling, margin: float) -> bool:
-        if self.router.settled or self._searched == len(self.history):
+        if self.planner.settled or self._searched == len(self.history):
             return False
-        return not coupling.scheme.proves or coupling.energies[-1] < self.router.cost * (1 - margin)
+        return not coupling.scheme.proves or coupling.energies[-1] < self.planner.cost * (
+            1 - margin
+        )
 
     def _search_is_due(self, coupling: Coupling) -> bool:
         """At once, and then ever more rarely while the network lags."""
-        if self._searched < 0 and not self.router.settled:
+        if self._searched < 0 and not self.planner.settled:
             return True
         waited, margin = len(self.history) >= _PATIENCE * self._searched, self.problem.options.gap
         return coupling.scheme.proves and waited and self._may_improve(coupling, margin / 2)
@@ -152,7 +159,7 @@ class Search:
             proof is not None
             and (not proof.potentials.is_local or self._deserves_exact_search(proof))
             and self.problem.options.refine != "mmg"
-            and len(self.schemes) == 1
+            and self.problem.transport.market is None
         ):
             count = len(self.problem.domain.places)
             supply = proof.demand.supply(np.arange(count), count).toarray()
@@ -165,18 +172,18 @@ class Search:
         self._searched = len(self.history)
         self._tell("searching")
         with suppress(Stopped):  # the cycle still counts
-            self.router.improve(hints)
+            self.planner.improve(hints)
 
     def _deserves_exact_search(self, proof: Certificate) -> bool:
         """With local potentials, it is a last resort."""
         return self._searched >= 0 and len(proof.demand.masses) <= _MOST_SOURCES_TO_EXPAND
 
-    def _record(self, index: int) -> dict[str, Any]:
-        unit, cost, coupling = self.problem.cost_unit, self.router.cost, self.couplings[index]
-        scheme, bound = coupling.scheme, self._schedule.bound
+    def _record(self, index: int, coupling: Coupling) -> dict[str, Any]:
+        unit, cost = self.problem.cost_unit, self.planner.cost
+        scheme, bound = coupling.scheme, self.tree.bound
         return {
             "cycle": coupling.cycle.number,
-            **({"coupling": index} if len(self.schemes) > 1 else {}),
+            **({"coupling": index} if self.problem.transport.demand is None else {}),
             "cells": scheme.cells(coupling.cycle),
             "relaxed_energy": coupling.energies[-1] * unit,
             "lower_bound": bound * unit if scheme.proves else None,

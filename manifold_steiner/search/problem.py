@@ -8,6 +8,7 @@ from ..domains import mmg
 from ..domains.choice import domain_class
 from ..domains.protocol import Domain, Request
 from ..errors import InputError
+from ..problem.demand import Demand
 from ..problem.options import REFINERS, Options
 from ..problem.transport import Transport, make_transport
 from ..readers.arguments import make_terminals
@@ -22,6 +23,7 @@ _MISPLACED = {
     "cost": "a cost field needs a mesh to be defined on; a built-in domain or a graph has none. "
     "A function of the coordinates also serves on `plane`, `sphere` and `torus`.",
     "metric": "a metric is for a surface or the plane.",
+    "existing": "existing lines are for a surface, the plane or a graph.",
     "bounds": "bounds are for the domains `plane` and `space`.",
     "resolution": "resolution is for the starting mesh of a built-in domain.",
 }
@@ -38,12 +40,14 @@ class Problem:
     def cost_unit(self) -> float:
         """The user's measure of a cost of one."""
         units = self.domain.units
-        return units.length * units.cost * self.options.tariff.price(self.transport.mass)
+        return units.length * units.cost * self.options.pricing.price(self.transport.mass)
 
-    def schemes(self, stopped: Callable[[], bool]) -> list[Scheme]:
-        """One for each coupling."""
-        scheme = scheme_class(self.options.scheme, self.domain.kind)
-        return [scheme(self.domain, d, self.options, stopped) for d in self.transport.demands]
+    @property
+    def scheme_class(self) -> type[Scheme]:
+        return scheme_class(self.options.scheme, self.domain.kind)
+
+    def scheme(self, demand: Demand, stopped: Callable[[], bool]) -> Scheme:
+        return self.scheme_class(self.domain, demand, self.options, stopped)
 
 
 def make_problem(
@@ -63,11 +67,15 @@ def make_problem(
             raise InputError(_MISPLACED[name])
     if options.resolution is not None and options.scheme == "graph":
         raise InputError(_MISPLACED["resolution"])
+    if request.existing is not None and (
+        options.refine == "mmg" or options.scheme in ("rt0", "p2")
+    ):
+        raise InputError("existing lines need the default scheme and refinement.")
     domain = kind.place(request, table, options)
-    transport = make_transport(table, domain.nodes, options.tariff)
+    transport = make_transport(table, domain.nodes, options.pricing)
     notes = [*domain.notes, *table.notes, *transport.notes]
     problem = Problem(domain.keeping(transport.rows), transport, options, notes)
-    solver = options.solver or problem.schemes(lambda: False)[0].best_solver
+    solver = options.solver or problem.scheme(transport.example, lambda: False).best_solver
     return replace(problem, options=_with_components(replace(options, solver=solver)))
 
 

@@ -153,19 +153,6 @@ def test_several_sinks_on_the_sphere(tmp_path):
     assert_verifies(result, tmp_path)
 
 
-@pytest.mark.parametrize(
-    ("masses", "cause"),
-    [
-        ([1.5, 0.5, -1, -1], "whole-number"),
-        ([1] * 7 + [-1] * 7, "more than 1,000 couplings"),
-        ([1e6, 1e6, -1e6, -1e6], "couplings"),
-    ],
-)
-def test_too_many_couplings_are_refused(masses, cause):
-    with pytest.raises(ms.InputError, match=cause):
-        ms.solve("plane", np.random.default_rng(0).random((len(masses), 2)), masses=masses)
-
-
 @pytest.mark.parametrize("alpha", [0.7, 1])
 def test_masses_of_very_different_sizes(alpha, tmp_path):
     masses = np.array([1e-6, 1, 1e4, 3])

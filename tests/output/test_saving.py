@@ -23,7 +23,17 @@ def test_a_result_loads_as_it_was_saved(result, folder):
 
 
 @pytest.mark.parametrize(
-    "name", ["1/surface", "1/couplings", "1/graph", "2/sphere", "2/local", "3/curved", "3/periodic"]
+    "name",
+    [
+        "1/surface",
+        "1/couplings",
+        "1/graph",
+        "2/sphere",
+        "2/local",
+        "3/curved",
+        "3/periodic",
+        "3/branches",
+    ],
 )
 def test_results_of_every_format_still_open(name):
     folder = ROOT / "tests" / f"format-{name}"

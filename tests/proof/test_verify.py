@@ -35,6 +35,12 @@ PROBLEMS = {
     "metric": lambda: ms.solve(hills(3, 0), [0, 6, 13], metric=np.diag([1, 2, 9]), gap=0.02),
     "function": lambda: ms.solve(sheet(2), [(0.1, 0.2), (0.9, 0.3)], cost=lambda x, y: 2 + x * y),
     "curved": lambda: ms.load(ROOT / "tests/format-3/curved"),
+    "pairs": lambda: ms.solve("plane", polygon(3)[[0, 1, 1, 2, 2, 0]], pairs="aabbcc", alpha=1),
+    "outlets": lambda: ms.solve("plane", polygon(4), capacities=[np.nan] * 2 + [np.inf] * 2),
+    "free": lambda: ms.solve(
+        sheet(3), [0, 15], existing=[[(0.2, 0.3), (0.7, 0.6)]], tariff=[(1, 0)]
+    ),
+    "branches": lambda: ms.load(ROOT / "tests/format-3/branches"),
     "local": lambda: ms.load(ROOT / "tests/format-2/local"),
 }
 solved = cache(lambda name: PROBLEMS[name]())
@@ -167,24 +173,32 @@ def relay(f):
     ]
 
 
-def halve_a_coupling(f):
-    """Between the two whole couplings lies a mixture, which must not count as one of them."""
-    other = f.files["certificate-1"]
-    first = np.array(f.certificate.field_data["coupling"])
-    mixed = np.vstack([first * [1, 1, 0.4], other.field_data["coupling"] * [1, 1, 0.6]])
-    other.field_data["coupling"] = mixed
-    other["potential"] = np.zeros((other.n_points, len(mixed)))
-    f.state(lower_bound=bound_of(other))
-
-
 def bound_of(grid):
     ends = grid.field_data["terminals"][grid.field_data["coupling"][:, :2].astype(int)]
     potentials = grid["potential"].reshape(grid.n_points, -1)
     return float(np.subtract(*potentials[ends.T, np.arange(len(ends))]).sum())
 
 
-def swap_the_couplings(f):
-    f.files["certificate"], f.files["certificate-1"] = f.files["certificate-1"], f.certificate
+def swap_two_pairs(f):
+    f.certificate.field_data["coupling"] = f.certificate.field_data["coupling"][::-1].copy()
+    f.certificate["potential"] = f.certificate["potential"][:, ::-1].copy()
+
+
+def tilt_free_ground(f):
+    cells = f.cells[f.certificate["cost"] == 0]
+    f.certificate["potential"][np.setdiff1d(cells, f.cells[f.certificate["cost"] > 0])] += 1
+
+
+def hide_the_couplings(f):
+    """A certificate of one coupling is passed off as one of all."""
+    f.summary["details"]["couplings"] = None
+    f.summary["files"].remove("certificate-1.vtu")
+    f.state(lower_bound=0.0)
+
+
+def shrink_an_open_row(f):
+    """A row that holds less than its sender's mass would let the potential be steeper."""
+    f.certificate.field_data["coupling"][:, 2] /= 2
 
 
 def drop_a_coupling(f):
@@ -277,8 +291,18 @@ FORGERIES = [
     ("graph", lambda f: f.remesh(np.vstack([f.cells[:1, ::-1], f.cells[1:]])), "another graph"),
     ("graph", move_a_terminal_in_the_proof, "other terminals"),
     ("sinks", drop_a_coupling, "couplings have a certificate"),
-    ("sinks", swap_the_couplings, "for another coupling"),
-    ("sinks", halve_a_coupling, "part of a unit"),
+    ("pairs", swap_two_pairs, "for another coupling"),
+    ("pairs", lambda f: put(f.paths["pair"], 0, 1 + (f.paths["pair"][0] == 1)), "no path leads"),
+    ("sinks", hide_the_couplings, "fixes a pair"),
+    ("outlets", shrink_an_open_row, "give the bound"),
+    ("outlets", lambda f: put(f.summary["details"]["outlets"][0], "capacity", 0.5), "its capacity"),
+    ("free", tilt_free_ground, "constant on free ground"),
+    ("free", lambda f: (f.unprove(), f.state(tariff=[[1, 0], [9, -1]])), "tariff is not positive"),
+    (
+        "branches",
+        lambda f: put(f.branches.field_data, "potentials", 1.001 * f.branches["potentials"]),
+        "not feasible",
+    ),
     ("line", relay, "by way of another terminal"),
     ("plane", lambda f: put(f.summary["masses"], 0, 7.0), "does not move the terminals' masses"),
     ("surface", lambda f: f.move((0, 0, 1e-4)), "does not lie in face"),
@@ -309,6 +333,7 @@ NEEDED_LATER = (
     "does not lie in face",
     "not an edge",
     "no path leads",
+    "couplings have a certificate",
 )
 
 

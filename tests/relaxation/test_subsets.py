@@ -83,3 +83,22 @@ def test_projection_is_the_nearest_feasible_point(alpha):
             lambda q, p=point: ((q - p) ** 2).sum(), 0 * point, constraints=inside, tol=1e-13
         )
         np.testing.assert_allclose(found, nearest.x, atol=1e-5)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+@pytest.mark.parametrize("listing", [False, True])
+def test_worst_subset_equals_brute_force_for_random_concave_tariffs(dimension, listing):
+    random = np.random.default_rng(dimension)
+    for sources in (2, 5, 10, 10, 10):
+        lines = random.lognormal(0, 1.5, (random.integers(1, 5), 2))
+        lines[0, random.integers(2)] *= random.integers(2)  # no fixed cost, or no rate
+        masses, subsets = random.lognormal(0, 1.5, sources), all_subsets(sources)
+        q, tariff = awkward_vectors(random, dimension, sources), Tariff.of(0, lines)
+        prices = np.min([fixed + rate * subsets @ masses for fixed, rate in lines], axis=0)
+        expected = (np.linalg.norm(q @ subsets.T, axis=1) / prices).max(axis=1)
+        np.testing.assert_allclose(
+            worst_subsets(q, masses, tariff, listing)[0], expected, rtol=1e-11
+        )
+        tight = q[:20] / expected[:20, None, None]
+        assert is_feasible(tight, masses, tariff.price)
+        assert not is_feasible(1.00001 * tight, masses, tariff.price)

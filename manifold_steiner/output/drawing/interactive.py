@@ -8,13 +8,25 @@ import pyvista as pv
 from ...support.arrays import Array
 from ..content import Content
 from .display import require_display
-from .scene import DENSITY, MARKS, NETWORK, RIM, Scene, is_terrain, make_scene, outline
+from .scene import (
+    DENSITY,
+    FREE,
+    MARKS,
+    NETWORK,
+    REUSED,
+    RIM,
+    Scene,
+    is_terrain,
+    make_scene,
+    outline,
+)
 from .views import choose_views
 
 _RADIUS = 0.0055
 _GLYPHS = {
     "source": lambda: pv.Sphere(radius=1.0),
     "sink": lambda: pv.Cube(x_length=1.8, y_length=1.8, z_length=1.8),
+    "outlet": lambda: pv.Cone(direction=(0, 0, 1), height=2.8, radius=1.4, resolution=16),
     "branch point": lambda: pv.Octahedron(radius=1.0),
 }
 
@@ -42,16 +54,22 @@ def _populate(plotter: Any, scene: Scene, bar: bool) -> None:
             **style,
         )
     size = min(1.0, 0.5 + np.ptp(scene.points, axis=0).max()) * _RADIUS
-    width_from = dict(zip(map(tuple, scene.segments.tolist()), scene.widths, strict=True))
-    tubes = [
-        pv.MultipleLines(scene.points[line]).tube(
-            radius=size * max(width_from[line[0], line[1]], 0.4), n_sides=12
+    numbers = {pair: k for k, pair in enumerate(map(tuple, scene.segments.tolist()))}
+    tubes: dict[str, list[Any]] = {}
+    for line in scene.polylines:
+        first = numbers[line[0], line[1]]
+        tube = pv.MultipleLines(scene.points[line]).tube(
+            radius=size * max(scene.widths[first], 0.4), n_sides=12
         )
-        for line in scene.polylines
-    ]
-    plotter.add_mesh(
-        pv.merge(tubes, merge_points=False), color=NETWORK, ambient=0.45, smooth_shading=True
-    )
+        tubes.setdefault(REUSED if scene.reused[first] else NETWORK, []).append(tube)
+    if len(scene.free):
+        tubes[FREE] = [
+            pv.line_segments_from_points(scene.free.reshape(-1, 3)).tube(radius=0.35 * size)
+        ]
+    for colour, parts in tubes.items():
+        plotter.add_mesh(
+            pv.merge(parts, merge_points=False), color=colour, ambient=0.45, smooth_shading=True
+        )
     for name, places in scene.marks.items():
         scale = size * (2.3 if name == "branch point" else 2.7)
         glyphs = pv.PolyData(places).glyph(

@@ -8,7 +8,7 @@ from matplotlib.colors import Normalize
 
 from ...support.arrays import Array
 from ...support.datasets import cells_of
-from .scene import DENSITY, MARKS, NETWORK, RIM, Scene, outline
+from .scene import DENSITY, FREE, MARKS, NETWORK, REUSED, RIM, Scene, outline
 from .views import unhidden
 
 _MOST_CELLS_OUTLINED = 3000
@@ -64,6 +64,11 @@ def paint(axes: Any, scene: Scene, frame: Array) -> None:
                 LineCollection(list(rim.points[cells_of(rim), :2]), colors=RIM, linewidths=0.8)
             )
 
+    if len(scene.free):
+        free = scene.free[shown(scene.free.mean(axis=1))] @ frame.T
+        axes.add_collection(
+            LineCollection(list(free[..., :2]), colors=FREE, linewidths=2.5, capstyle="round")
+        )
     ends = scene.points[scene.segments]
     seen = shown(ends.mean(axis=1))
     crowd = min(1.0, 6 / np.sqrt(sum(map(len, scene.marks.values()))))
@@ -71,7 +76,7 @@ def paint(axes: Any, scene: Scene, frame: Array) -> None:
     axes.add_collection(
         LineCollection(
             list((ends[seen] @ frame.T)[..., :2]),
-            colors=NETWORK,
+            colors=np.where(scene.reused[seen], REUSED, NETWORK),
             linewidths=widths,
             capstyle="round",
         )

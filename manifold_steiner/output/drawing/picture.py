@@ -15,7 +15,7 @@ from ..content import Content
 from ..saving import read
 from .interactive import render
 from .painter import paint
-from .scene import DENSITY, MARKS, NETWORK, make_scene
+from .scene import DENSITY, FREE, MARKS, NETWORK, REUSED, make_scene
 from .views import choose_views
 
 _FORMATS = (".png", ".pdf", ".svg")
@@ -27,7 +27,7 @@ def _caption(result: Content) -> str:
         parts += [f"lower bound {result.lower_bound:.6g}", f"gap {100 * (result.gap or 0):.2g}%"]
     elif result.relaxed_energy is not None:
         parts.append(f"relaxed energy {result.relaxed_energy:.6g} ({result.scheme})")
-    return "     ".join([*parts, f"α = {result.alpha:.3g}"])
+    return "     ".join([*parts, "by a tariff" if result.tariff else f"α = {result.alpha:.3g}"])
 
 
 def write(result: Content, path: Path, opengl: bool = True) -> None:
@@ -55,6 +55,12 @@ def write(result: Content, path: Path, opengl: bool = True) -> None:
             scale, ax=panels, shrink=0.55, aspect=28, extend="both", label="energy density"
         )
     key = [Line2D([], [], color=NETWORK, linewidth=2.5, label="network (width: mass)")]
+    lines = {"reused": (REUSED, scene.reused.any()), "free to use": (FREE, len(scene.free))}
+    key += [
+        Line2D([], [], color=c, linewidth=2.5, label=name)
+        for name, (c, used) in lines.items()
+        if used
+    ]
     key += [
         Line2D(
             [], [], linestyle="", marker=marker, color=colour, markeredgecolor="black", label=name
@@ -62,7 +68,7 @@ def write(result: Content, path: Path, opengl: bool = True) -> None:
         for name, (colour, marker) in MARKS.items()
         if name in scene.marks
     ]
-    figure.legend(handles=key, loc="outside lower center", ncols=len(key), frameon=False)
+    figure.legend(handles=key, loc="outside lower center", ncols=min(len(key), 4), frameon=False)
     figure.suptitle(_caption(result), fontsize=12)
     with replacing(path) as draft:
         figure.savefig(draft)

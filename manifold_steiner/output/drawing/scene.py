@@ -16,10 +16,11 @@ from ..content import Content
 DENSITY = LinearSegmentedColormap.from_list(
     "density", ["#f1efe9", *colormaps["Blues"](np.linspace(0.22, 0.95, 7))]
 )
-NETWORK, RIM = "#d55e00", "#707070"
+NETWORK, REUSED, FREE, RIM = "#d55e00", "#009e73", "#a6dccd", "#707070"
 MARKS = {  # colour, and matplotlib's marker
     "source": ("#f0e442", "o"),
     "sink": ("#000000", "s"),
+    "outlet": ("#cc79a7", "^"),
     "branch point": ("#ffffff", "D"),
 }
 _DECADES = 2.5
@@ -36,6 +37,8 @@ class Scene:
     segments: Array
     polylines: list[Array]
     widths: Array  # (segments,) in (0, 1], growing with the mass
+    reused: Array  # (segments,)
+    free: Array  # (lines, 2, 3) the existing lines, and the borders of free ground
     marks: dict[str, Array]
     centre: Array  # in the user's coordinates
     size: float
@@ -59,10 +62,14 @@ def make_scene(result: Content) -> Scene:
     lines = np.unique(np.sort(network.segments, axis=1), axis=0)  # a two-way piece is one line
     degrees, count = np.bincount(lines.ravel(), minlength=len(points)), len(result.terminals)
     points = (points - centre) / size
+    outlets = np.isin(
+        range(count), [each["terminal"] for each in result.details.get("outlets", [])]
+    )
     marks = {
         "branch point": points[count:][degrees[count:] > 2],
-        "source": points[:count][result.masses >= 0],
-        "sink": points[:count][result.masses < 0],
+        "source": points[:count][(result.masses >= 0) & ~outlets],
+        "sink": points[:count][(result.masses < 0) & ~outlets],
+        "outlet": points[:count][outlets],
     }
     flat = np.ptp(corners[:, 2]) <= 1e-9 * size
     widths = (network.mass / network.mass.max()) ** 0.5
@@ -76,10 +83,23 @@ def make_scene(result: Content) -> Scene:
         network.segments,
         network.polylines(),
         widths,
+        network.reused,
+        (_free_lines(result) - centre) / size,
         marks,
         centre,
         size,
     )
+
+
+def _free_lines(result: Content) -> Array:
+    if result.domain != "surface":
+        return np.zeros((0, 2, 3))
+    surface = result.surface
+    cells, free = cells_of(surface), surface.cell_data["cost"] == 0
+    fins = np.array(surface.cell_data.get("existing", np.zeros(len(cells))), bool)
+    sides = np.sort(cells[free & ~fins][:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1)
+    sides, counts = np.unique(sides, axis=0, return_counts=True)
+    return np.array(surface.points)[np.vstack([cells[fins, :2], sides[counts == 1]])]
 
 
 def _layout(result: Content) -> Array:

@@ -1,15 +1,12 @@
 """Checks that the potentials are feasible, and give the stated bound."""
 
-from collections.abc import Iterator
-from functools import cache
-
 import numpy as np
 
+from .couplings import Claim, Table
 from .cover import EDGES, covers_domain, split_nodes
-from .network import check_coupling
-from .saved import Array, File, Saved, agree, require
+from .parts import Certificate, certificates
+from .saved import Array, File, Saved, agree, indices, require
 from .subsets import is_feasible
-from .values import Local, Whole
 
 
 def _corner_gradients(
@@ -36,86 +33,59 @@ def _corner_gradients(
 
 def _slopes(saved: Saved, file: File, chosen: Array, potentials: Array, cost: Array) -> Array:
     """(points, dimension, sources) the gradients over the cost."""
+    chosen, potentials, cost = chosen[cost > 0], potentials[cost > 0], cost[cost > 0]
     cells, metric = file.cells[chosen], None
     if saved.kind == "chart":
         metric = np.array(file.data.cell_data["metric"][chosen]).reshape(-1, 3, 3, 3)
     if cells.shape[1] == 2:
-        return np.diff(potentials[cost > 0], axis=1) / cost[cost > 0, None, None]
+        return np.diff(potentials, axis=1) / cost[:, None, None]
     gradients = (
         _corner_gradients(file.points, cells, potentials, metric) / cost[:, None, None, None]
     )
     return gradients.reshape(-1, *gradients.shape[2:])
 
 
-def _value(saved: Saved, name: str) -> tuple[float, Array]:
-    """The bound that a feasible certificate gives, and its coupling."""
-    file, on_graph = saved.read(name), saved.kind == "graph"
-    coupling = np.array(file.data.field_data["coupling"]).reshape(-1, 3)
-    check_coupling(saved, coupling)
-    potentials = (
-        Local(file, coupling[:, 2], saved.summary["alpha"] == 0)
-        if "mix" in file.data.field_data
-        else Whole(file, coupling[:, 2])
-    )
-    costs = (
-        saved.read("surface.vtp").positive("weight", True) if on_graph else file.positive("cost")
-    )
+def _claim(saved: Saved, certificate: Certificate) -> tuple[Claim, float]:
+    """What a feasible certificate says, and what it loses along edges of no weight."""
+    (name, file, rows, columns, potentials), on_graph = certificate, saved.kind == "graph"
+    costs = saved.ground.positive("weight", True) if on_graph else file.positive("cost", True)
+    ends = potentials.at(np.array(file.data.field_data["terminals"]))
     for chosen, values, masses in potentials.batches():
         q = _slopes(saved, file, chosen, values, costs[chosen])
         require(is_feasible(q, masses, saved.price), f"the potentials of {name} are not feasible")
-    sources, sinks = file.data.field_data["terminals"][coupling[:, :2].astype(int)].T
-    value = np.trace(potentials.at(sources) - potentials.at(sinks))
-    # Whatever the potentials drop along edges of no weight is not gained.
-    value -= np.abs(np.subtract(*map(potentials.at, file.cells[costs == 0, :2].T))).sum()
-    return max(float(value), 0.0), coupling
-
-
-@cache
-def _count_couplings(sources: tuple[int, ...], sinks: tuple[int, ...]) -> int:
-    if len(sources) == 1:
-        return 1
-
-    def leftovers(mass: int, room: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
-        if not room:
-            yield ()
-            return
-        for given in range(max(0, mass - sum(room[1:])), min(mass, room[0]) + 1):
-            yield from ((room[0] - given, *rest) for rest in leftovers(mass - given, room[1:]))
-
-    return sum(_count_couplings(sources[1:], rest) for rest in leftovers(sources[0], sinks))
-
-
-def _names(saved: Saved) -> list[str]:
-    count = sum(name.startswith("certificate") for name in saved.summary["files"])
-    return ["certificate.vtu", *(f"certificate-{k}.vtu" for k in range(1, count))]
+        drops = np.ptp(values[costs[chosen] == 0], axis=1).max(initial=0)
+        level = on_graph or drops <= 1e-12 * np.abs(values).max(initial=0)
+        require(level, f"the potentials of {name} are not constant on free ground")
+    free = file.cells[(costs == 0) & on_graph, :2]
+    lost = np.abs(np.subtract(*map(potentials.at, free.T))).sum()
+    indices(rows[:, :2] + 1, len(ends) + 1, "a coupling's terminal")
+    return Claim(rows, ends[:, columns] / np.bincount(columns, rows[:, 2])[columns]), float(lost)
 
 
 def is_on_domain(saved: Saved) -> str:
     stand_in = "bound_holds_on" in saved.summary["details"]
     require(not stand_in, "the bound is for a remeshed surface, and proves nothing of the input")
-    for name in _names(saved):
-        covers_domain(saved, name)
+    for file in {id(each.file): each.file for each in certificates(saved)}.values():
+        covers_domain(saved, file)
     return "the certificate covers the domain"
 
 
-def _check_every_coupling(masses: Array, couplings: tuple[Array, ...]) -> None:
-    whole, tables = np.round(masses).astype(int), set()
-    for coupling in couplings:
-        require(agree(coupling[:, 2], coupling[:, 2].round()), "a coupling moves a part of a unit")
-        table = np.zeros((len(whole), len(whole)), int)
-        np.add.at(table, tuple(coupling[:, :2].astype(int).T), coupling[:, 2].round().astype(int))
-        tables.add(table.tobytes())
-    count = _count_couplings(tuple(whole[whole > 0]), tuple(-whole[whole < 0]))
-    require(len(tables) == count, f"only {len(tables)} of the {count} couplings have a certificate")
-
-
 def gives_stated_bound(saved: Saved) -> str:
-    values, couplings = zip(*(_value(saved, name) for name in _names(saved)), strict=True)
-    require(agree(couplings[0], saved.coupling), "the certificate is for another coupling")
-    masses, paired = np.array(saved.summary["masses"]), saved.summary["details"]["paired"]
-    if not paired and min((masses > 0).sum(), (masses < 0).sum()) > 1:
-        _check_every_coupling(masses, couplings)
-    bound, stated = min(values), saved.summary["lower_bound"]
-    require(agree(bound, stated), f"the potentials give the bound {bound:.9g}, not {stated:.9g}")
-    scope = ", for the given pairs" if paired else ""
+    claims, losses = zip(*(_claim(saved, each) for each in certificates(saved)), strict=True)
+    details, stated = saved.summary["details"], saved.summary["lower_bound"]
+    table = None if details["paired"] else Table(saved)
+    if table is None or not table.is_open:
+        rows, rates = claims[0]
+        require(agree(rows, saved.coupling), "the certificate is for another coupling")
+        ends = rates[rows[:, :2].astype(int).T, np.arange(len(rows))]
+        bound = float(rows[:, 2] @ (ends[0] - ends[1]))
+    elif details.get("couplings", "listed") is None:
+        bound = max(map(table.bound_on_polytope, claims))
+    else:
+        bound = table.bound_on_vertices(list(claims))
+    bound = max(bound - max(losses), 0.0)
+    # Several certificates may prove more together than each was counted for.
+    fair = agree(bound, stated) or (len(claims) > 1 and bound > stated)
+    require(fair, f"the potentials give the bound {bound:.9g}, not {stated:.9g}")
+    scope = ", for the given pairs" if details["paired"] else ""
     return f"the potentials are feasible and give the bound {bound:.9g}{scope}"

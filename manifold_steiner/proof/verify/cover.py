@@ -73,7 +73,7 @@ def _check_surface(saved: Saved, file: File, slack: float) -> None:
         require(
             in_triangles(points[corner], around[homes], slack).all(), "a cell is off the surface"
         )
-    fair = file.positive("cost") <= surface.positive("cost")[homes] * (1 + 1e-12)
+    fair = file.positive("cost", True) <= surface.positive("cost", True)[homes] * (1 + 1e-12)
     require(fair.all(), "a cell has a higher cost than the domain")
 
     whole, parts = (np.cross(c[:, 1] - c[:, 0], c[:, 2] - c[:, 0]) for c in (around, points[cells]))
@@ -153,8 +153,7 @@ _CHECKS = {"surface": _check_surface, "plane": _check_box, "space": _check_box}
 _CHECKS |= {"chart": _check_chart} | dict.fromkeys(SMOOTH, _check_smooth)
 
 
-def covers_domain(saved: Saved, name: str) -> None:
-    file = saved.read(name)
+def covers_domain(saved: Saved, file: File) -> None:
     terminals = indices(file.data.field_data["terminals"], len(file.points), "a terminal's node")
     if saved.kind == "graph":
         return _check_graph(saved, file, terminals)

@@ -121,4 +121,5 @@ def check_norms(saved: Saved, file: File) -> None:
         below = _is_above(*(np.einsum("mn,cnij->cmij", fit, each) for each in (true, between)))
         if sampled or order < 2 * chart.degree - 2:
             below |= (own == own[:, :1]).all(axis=(1, 2, 3)) & _is_above(true, between)
+        below |= file.data.cell_data["cost"][rows] == 0
         require(below.all(), "a cell has a higher cost than the medium allows")

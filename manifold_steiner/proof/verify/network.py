@@ -6,6 +6,7 @@ import networkx
 import numpy as np
 
 from . import medium
+from .couplings import Table
 from .saved import Array, CheckError, File, Saved, agree, in_triangles, indices, norms, require
 from .smooth import SMOOTH
 
@@ -38,12 +39,18 @@ def _on_surface(saved: Saved, lines: File) -> tuple[Array, Array]:
     ordered = surface.data.cell_data["face"][order]
     first, last = (np.searchsorted(ordered, faces, side) for side in ("left", "right"))
     costs, slack = np.full(len(faces), np.inf), saved.resolution(surface.points)
+    stated, known = (
+        lines.data.cell_data.get("unit_cost", np.zeros(len(faces))),
+        surface.positive("cost", True),
+    )
     for k in range((last - first).max()):  # a polygon is several triangles
         (piece,) = np.nonzero(first + k < last)
         triangles = order[first[piece] + k]
         corners = surface.points[surface.cells[triangles]]
         ends = [in_triangles(lines.points[end], corners, slack) for end in lines.cells[piece].T]
-        costs[piece[ends[0] & ends[1]]] = surface.positive("cost")[triangles[ends[0] & ends[1]]]
+        # On the border of two of them, a piece may be in either.
+        nearer = abs(known[triangles] - stated[piece]) < abs(costs[piece] - stated[piece])
+        costs[piece[ends[0] & ends[1] & nearer]] = known[triangles[ends[0] & ends[1] & nearer]]
     stray = costs.argmax()
     require(
         costs[stray] < np.inf, f"piece {stray} does not lie in face {faces[stray]} of the surface"
@@ -98,11 +105,34 @@ def carries_masses(saved: Saved) -> str:
     placed = placed and np.abs(starts - terminals).max() <= saved.resolution(terminals)
     require(placed, "the network does not start with the terminals")
     check_coupling(saved, saved.coupling)
+    if not saved.summary["details"]["paired"]:
+        Table(saved)  # which checks the outlets
+    carried = (_along_paths if "paths.vtp" in saved.summary["files"] else _on_forest)(saved)
+    require(agree(carried, lines.positive("mass")), "the pieces do not carry their stated masses")
+    return "every mass reaches its sink"
 
+
+def _along_paths(saved: Saved) -> Array:
+    """Where there are cycles, each pair names its segments."""
+    arrays, cells, coupling = (
+        saved.read("paths.vtp").data.cell_data,
+        saved.route.cells,
+        saved.coupling,
+    )
+    segments = indices(arrays["segment"], len(cells), "a path's segment")
+    pairs, count = indices(arrays["pair"], len(coupling), "a path's pair"), cells.max() + 1
+    # With a step back from its sink to its source, a path enters each node as often as it leaves.
+    steps = np.vstack([cells[segments], coupling[:, 1::-1].astype(int)])
+    steps = steps + count * np.append(pairs, np.arange(len(coupling)))[:, None]
+    require(np.array_equal(*np.sort(steps.T)), "no path leads from a pair's source to its sink")
+    return np.bincount(segments, coupling[pairs, 2], len(cells))
+
+
+def _on_forest(saved: Saved) -> Array:
     graph = networkx.DiGraph(
         [(a, b, {"piece": k}) for k, (a, b) in enumerate(saved.route.cells.tolist())]
     )
-    carried = np.zeros(len(lines.cells))
+    carried = np.zeros(len(saved.route.cells))
     for source, sink, mass in saved.coupling:
         try:
             path = networkx.shortest_path(graph, int(source), int(sink))
@@ -110,8 +140,7 @@ def carries_masses(saved: Saved) -> str:
             complaint = f"no path leads from terminal {source:.0f} to terminal {sink:.0f}"
             raise CheckError(complaint) from None
         carried[[graph.edges[edge]["piece"] for edge in networkx.utils.pairwise(path)]] += mass
-    require(agree(carried, lines.positive("mass")), "the pieces do not carry their stated masses")
-    return "every mass reaches its sink"
+    return carried
 
 
 def has_stated_cost(saved: Saved) -> str:
@@ -144,6 +173,7 @@ def has_true_copies(saved: Saved) -> str:
         ends = lines.points[lines.cells].reshape(-1, 6).T
         known = dict(zip(("x0", "y0", "z0", "x1", "y1", "z1"), ends, strict=True))
         known |= dict(lines.data.cell_data.items())
+        known["reused"] = known["length"] * known["unit_cost"] == 0
         if saved.kind != "graph":
             known |= {"from": lines.cells[:, 0], "to": lines.cells[:, 1]}
         for k, name in enumerate(header):

@@ -103,9 +103,16 @@ class Saved:
         entries = self.summary["coupling"]
         return np.array([[each["source"], each["sink"], each["mass"]] for each in entries], float)
 
+    @property
+    def is_flat(self) -> bool:
+        return self.summary["alpha"] == 0 and not self.summary.get("tariff")
+
     def price(self, mass: Array) -> Array:
         """Per unit length."""
-        alpha = self.summary["alpha"]
+        alpha, lines = self.summary["alpha"], np.array(self.summary.get("tariff", []), float)
+        if len(lines):
+            require(lines.min() >= 0 and lines.any(axis=1).all(), "the tariff is not positive")
+            return np.min([fixed + rate * mass for fixed, rate in lines], axis=0)
         require(0 <= alpha <= 1, "alpha is not in [0, 1]")
         return mass**alpha
 

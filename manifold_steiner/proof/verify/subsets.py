@@ -14,7 +14,7 @@ _LISTED = 8  # up to this many sources, every subset is tried
 def _support(q: Array, directions: Array, masses: Array, price: Price) -> Array:
     """The greatest t·Σ_J q / m(J)^α: that of a prefix of the sources, sorted by t·q / m."""
     along = np.einsum("pdj,pd->pj", q, directions)
-    if price(np.array(2.0)) == 1:
+    if (price(np.array([masses.min(), masses.sum()])) == 1).all():
         return along.clip(0).sum(axis=1)
     order = np.argsort(-along / masses, axis=1)
     return (

@@ -14,10 +14,9 @@ _LOCAL_BATCH = 200  # cells; fewer have fewer groups of sources, and more overhe
 class Whole:
     """Each source has a value at each node."""
 
-    def __init__(self, file: File, masses: Array) -> None:
+    def __init__(self, file: File, values: Array, masses: Array) -> None:
         self._cells, self._masses = file.cells, masses
-        values = np.array(file.data.point_data["potential"])
-        self._values = values.reshape(len(file.points), len(masses))
+        self._values = np.array(values).reshape(len(file.points), len(masses))
 
     def at(self, nodes: Array) -> Array:
         """(nodes, sources)."""

@@ -13,7 +13,7 @@ from ...geometry.orientation import edge_directions
 from ...problem.demand import Demand
 from ...support.arrays import Array, Sparse, block_diagonal, scatter
 from ..discrete import DiscreteProblem
-from .flux_operators import cell_means, p2_operators
+from .flux_operators import cell_costs, cell_means, p2_operators
 
 _MOMENTS = (1 + np.eye(3)) / 12  # of a linear function, from its values at the corners
 
@@ -66,7 +66,7 @@ def discretise_bdm2(
         supply=demand.supply(rows, mesh.cells.size).toarray(),
         averaging=cell_means(mesh) @ operators.integral @ basis,
         weights=mesh.volumes,
-        costs=mesh.scales[:, 0],
+        costs=cell_costs(mesh),
         masses=demand.masses,
         tariff=demand.tariff,
         redundant=rows[-1:],

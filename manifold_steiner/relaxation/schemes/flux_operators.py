@@ -18,6 +18,7 @@ from ..discrete import DiscreteProblem
 
 # From the divergence at the corners of a cell to its mean and its two slopes.
 _MEAN_AND_SLOPES = np.array([[1, 1, 1], [1, -1, 0], [0, 1, -1]]) / 3
+_FREE = 1e-4  # the solvers need a positive cost, and these schemes prove nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +43,13 @@ def _weighted(mesh: Mesh, integral: Sparse) -> Sparse:
     return integral if mesh.metric is None else block_diagonal(mesh.metric[:, 0]) @ integral
 
 
+def cell_costs(mesh: Mesh) -> Array:
+    return np.where(mesh.cost > 0, mesh.scales[:, 0], _FREE)
+
+
 def cell_means(mesh: Mesh) -> Sparse:
     """Takes those integrals to vectors of two components, whose norm times the scale is ‖V‖_M."""
-    sizes = mesh.volumes * (mesh.scales[:, 0] / mesh.cost) ** 2
+    sizes = mesh.volumes * mesh.magnitudes[:, 0] ** 2
     return mesh.whitened(block_diagonal(mesh.frames / sizes[:, None, None]))
 
 
@@ -135,7 +140,7 @@ def discretise_rt0(
         supply=demand.supply(cells, len(mesh.cells)).toarray(),
         averaging=averaging[:, inner],
         weights=mesh.volumes,
-        costs=mesh.scales[:, 0],
+        costs=cell_costs(mesh),
         masses=demand.masses,
         tariff=demand.tariff,
         redundant=cells[-1:],
@@ -164,7 +169,7 @@ def discretise_p2(
         supply=demand.supply(3 * cells, divergence.shape[0]).toarray(),
         averaging=sparse.diags_array(np.repeat(1 / mesh.volumes, 3)) @ operators.integral @ tangent,
         weights=mesh.volumes,
-        costs=mesh.cost,
+        costs=cell_costs(mesh),
         masses=demand.masses,
         tariff=demand.tariff,
         # On a curved mesh some flux leaks at the edges, and then no row follows from the others.

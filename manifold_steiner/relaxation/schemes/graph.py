@@ -80,7 +80,7 @@ class GraphScheme(Scheme[Placed]):
         start = replace(solution.carried(edges, len(edges)), potentials=values)
         if placed.locality is None:
             return placed, start
-        wider = replace(placed, locality=grown(placed.locality, solution, placed))
+        wider = replace(placed, locality=grown(placed.locality, solution, placed, self.demand))
         return self._checked(wider), replace(start, cover=placed.locality.cover)
 
     def _negligible(self, graph: Graph) -> float:

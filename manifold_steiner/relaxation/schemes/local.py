@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import depth_first_order, dijkstra
 from ...geometry.placed import PlacedMesh
 from ...problem.demand import Demand
 from ...problem.limits import MANY_TERMINALS
+from ...problem.open_demand import OpenDemand
 from ...problem.options import Options
 from ...routing.router import Router
 from ...routing.skeleton import hang
@@ -21,6 +22,7 @@ from ...support.lanes import padded
 from ..clusters import Clusters, cut_into_clusters
 from ..discrete import DiscreteProblem, Solution
 from ..patches import Patches
+from .ties import tied
 
 _WIDTH = 4  # clusters to a patch: one vector
 _FEW = 16  # sources; patches would give a point nearly as many values
@@ -47,16 +49,19 @@ class Locality:
 class _Ruler:
     """Distances in the domain's own costs, in units of the local spacing of the terminals."""
 
-    def __init__(self, placed: PlacedMesh) -> None:
+    def __init__(self, placed: PlacedMesh, tied: Array) -> None:
         mesh, count = placed.mesh, len(placed.mesh.points)
-        edges, prices = mesh.edges, mesh.edge_prices.clip(1e-300)
+        ties = placed.terminals[np.column_stack([tied[:-1], tied[1:]])]
+        edges, prices = np.vstack([mesh.edges, ties]), np.pad(mesh.edge_prices, (0, len(ties)))
+        free, prices = prices == 0, prices.clip(1e-300)
         links = sparse.csr_array((prices, tuple(edges.T)), shape=(count, count))
         distances, _, owner = dijkstra(
             links, False, placed.terminals, return_predecessors=True, min_only=True
         )
         # A terminal's spacing is twice the typical distance to the border of its own region.
-        border = edges[owner[edges[:, 0]] != owner[edges[:, 1]]]
-        across = np.log(distances[border].sum(axis=1) + links[tuple(border.T)])
+        crossing = (owner[edges[:, 0]] != owner[edges[:, 1]]) & ~free
+        border = edges[crossing]
+        across = np.log(distances[border].sum(axis=1) + prices[crossing])
         ends, logs = owner[border].ravel(), np.repeat(across, 2)
         spacing = np.exp(
             np.bincount(ends, logs, count) / np.bincount(ends, minlength=count).clip(1)
@@ -92,9 +97,9 @@ def first_locality(placed: PlacedMesh, demand: Demand, router: Router) -> Locali
     skeleton, sources = router.skeleton, len(demand.masses)
     assert demand.hub is not None
     _, parent, piece = hang(skeleton.edges, len(skeleton.points), demand.hub)
-    links = scatter(
-        np.ones(1), skeleton.edges[:, 0], skeleton.edges[:, 1], (len(parent), len(parent))
-    )
+    nodes = np.delete(np.arange(len(parent)), demand.hub)
+    parent[nodes[parent[nodes] < 0]] = demand.hub  # the trees of other outlets
+    links = scatter(np.ones(1), nodes, parent[nodes], (len(parent), len(parent)))
     order = depth_first_order(links, demand.hub, directed=False, return_predecessors=False)
     source, leg = np.full(len(parent), -1), _leg_lengths(router, piece)
     source[demand.leaves] = np.arange(sources)
@@ -103,10 +108,12 @@ def first_locality(placed: PlacedMesh, demand: Demand, router: Router) -> Locali
 
     along = router.vertices_along(placed.mesh.points)
     seeds = [np.arange(len(placed.mesh.points))]
-    seeds += [np.unique(along[piece[order[core]]]) for core in cores[1:]]
+    seeds += [np.unique(along[np.setdiff1d(piece[order[core]], -1)]) for core in cores[1:]]
     sizes = np.diff(clusters.members.indptr).reshape(-1, _WIDTH).sum(axis=1)
-    per_size = _REACH_PER_SIZE + _REACH_PER_ALPHA * np.log2(demand.tariff.price(2.0))
-    cover = _Ruler(placed).cover(seeds, _REACH + per_size * np.sqrt(sizes))
+    per_size = _REACH_PER_SIZE + _REACH_PER_ALPHA * np.log2(
+        demand.tariff.price(2.0) / demand.tariff.price(1.0)
+    )
+    cover = _Ruler(placed, demand.tied).cover(seeds, _REACH + per_size * np.sqrt(sizes))
     locality = Locality(clusters, clusters.nested(cover))
     return locality if locality.lanes < _WORTH * padded(sources) else None
 
@@ -116,10 +123,10 @@ def _leg_lengths(router: Router, piece: Array) -> Array:
     skeleton, traffic = router.skeleton, router.traffic
     costs = router.piece_costs(skeleton) / traffic.weights(skeleton.flows)
     leg = skeleton.legs(traffic.terminals)
-    return np.bincount(leg, costs)[leg[piece]]
+    return np.where(piece < 0, costs.sum(), np.bincount(leg, costs)[leg[piece]])
 
 
-def grown(locality: Locality, solution: Solution, placed: PlacedMesh) -> Locality:
+def grown(locality: Locality, solution: Solution, placed: PlacedMesh, demand: Demand) -> Locality:
     """With each patch widened whose fluxes do not balance. `locality` is already on `placed`."""
     assert solution.leaks is not None
     leaking, patches = solution.leaks > _LEAK, locality.cover.tocsc()
@@ -129,7 +136,7 @@ def grown(locality: Locality, solution: Solution, placed: PlacedMesh) -> Localit
         np.unique(placed.mesh.cells[patches.indices[patches.indptr[k] : patches.indptr[k + leaks]]])
         for k, leaks in enumerate(leaking.astype(int))
     ]
-    wider = _Ruler(placed).cover(seeds, _GROWTH * (1 + solution.leaks.clip(max=1)))
+    wider = _Ruler(placed, demand.tied).cover(seeds, _GROWTH * (1 + solution.leaks.clip(max=1)))
     return replace(locality, cover=locality.clusters.nested(locality.cover + wider))
 
 
@@ -137,7 +144,17 @@ def supplied(
     problem: DiscreteProblem, placed: PlacedMesh, demand: Demand, cell_nodes: Array
 ) -> DiscreteProblem:
     """With the supply of the sources or, where the mesh has patches, of their clusters."""
-    supply = demand.supply(placed.terminals, problem.divergence.shape[0])
+    outlets = placed.terminals[demand.tied]
+    links = [np.column_stack([outlets[1:], outlets[:-1]])]
+    if placed.mesh.dimension > 1:
+        free = cell_nodes[placed.mesh.cost == 0]
+        links.append(np.column_stack([free[:, 1:].ravel(), free[:, :-1].ravel()]))
+    problem, rows = tied(problem, np.vstack(links)), placed.terminals
+    if problem.merged is not None:
+        rows, cell_nodes = problem.merged[rows], problem.merged[cell_nodes]
+    supply = demand.supply(rows, problem.divergence.shape[0])
+    if isinstance(demand, OpenDemand):
+        problem = replace(problem, choice=(demand, rows))
     if placed.locality is None:
         return replace(problem, supply=supply.toarray())
     clusters, per_cell = placed.locality.clusters, len(problem.weights) // len(cell_nodes)

@@ -51,7 +51,7 @@ def discretise(placed: Placed, demand: Demand, gradients: Sparse) -> DiscretePro
         supply=np.zeros(0),
         averaging=None,
         weights=weights,
-        costs=costs.clip(1e-300),
+        costs=np.where(np.repeat(mesh.cost, per_cell) > 0, costs.clip(1e-300), 1.0),
         masses=demand.masses,
         tariff=demand.tariff,
         redundant=placed.terminals[-1:],
@@ -76,10 +76,13 @@ class PotentialScheme(SimplicialScheme):
     def _equivalent(self) -> tuple[Demand, Array, Array]:
         """The demand to solve for, and the matrices that bring its potentials and fluxes back."""
         demand, places = self.demand, self.domain.places
-        if not demand.tariff.is_flat() or demand.hub is None:
+        if not demand.tariff.is_flat() or demand.hub is None or len(demand.tied):
             return demand, np.eye(len(demand.masses)), np.eye(len(demand.masses))
         # Any terminal of a Steiner problem can be its sink, and a central one converges sooner.
-        return demand.rerooted(int(lengths(places[:, None] - places).sum(axis=1).argmin()))
+        ends = np.unique(demand.pairs)
+        return demand.rerooted(
+            ends[lengths(places[ends, None] - places[ends]).sum(axis=1).argmin()]
+        )
 
     @property
     def solved_for(self) -> Demand:
@@ -106,7 +109,7 @@ class PotentialScheme(SimplicialScheme):
         """It halves the iterations. A coarse mesh would miss the roads of an uneven cost."""
         mesh, plain = first.mesh, first.degree == 1 and first.locality is None
         large = len(mesh.cells) > _MOST_CELLS_FOR_QUADRATIC and self.options.solver == "admm"
-        if not (plain and large and first.lower is None and np.ptp(mesh.cost) == 0):
+        if not (plain and large and first.lower is None and 0 < mesh.cost.min() == mesh.cost.max()):
             return None
         if (coarse := coarsen(mesh, first.terminals, _REHEARSAL_VERTICES)) is None:
             return None
@@ -135,7 +138,9 @@ class PotentialScheme(SimplicialScheme):
         if old.locality is None:
             return self._checked(placed), replace(start, potentials=values)
         inherited = replace(old.locality, cover=old.locality.cover[parents])
-        placed = self._checked(replace(placed, locality=grown(inherited, solution, placed)))
+        placed = self._checked(
+            replace(placed, locality=grown(inherited, solution, placed, self.demand))
+        )
         cover = inherited.cover[np.repeat(np.arange(len(parents)), points_per_cell(placed))]
         return placed, replace(start, potentials=values, cover=cover)
 
@@ -173,7 +178,8 @@ class PotentialScheme(SimplicialScheme):
         if self.options.refine == "mmg":  # its mesh is not the router's
             return hints
         # Across the width of a cell, a stretch that is used in full has about the density one.
-        use = self.density(cycle) / placed.mesh.scales[:, 0] * placed.mesh.diameters
+        scales, spread = placed.mesh.scales[:, 0], self.density(cycle) * placed.mesh.diameters
+        use = np.divide(spread, scales, out=np.ones(len(scales)), where=scales > 0)
         return replace(hints, mesh=placed.mesh, terminals=placed.terminals, use=use)
 
     def field(self, cycle: Cycle[Placed]) -> Field:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
@@ -47,6 +47,8 @@ class Field:
 class Scheme(ABC, Generic[Geometry]):
     """How one demand on one domain is discretised. `stopped` is polled while a mesh is made."""
 
+    # Whether it bounds the cost of every network. Its geometry is then a `PlacedMesh`.
+    proves: ClassVar[bool] = False
     domain: Domain
     demand: Demand
     options: Options
@@ -69,9 +71,11 @@ class Scheme(ABC, Generic[Geometry]):
     def potentials(self, cycle: Cycle[Geometry]) -> Potentials:
         """Those of the discrete problem's demand, on its own nodes."""
         patches, values = cycle.problem.layout, cycle.solution.potentials
-        return Potentials(
-            values if patches.is_single else patches.spread(values), patches.clusters.means
+        values, merged = (
+            values if patches.is_single else patches.spread(values),
+            cycle.problem.merged,
         )
+        return Potentials(values if merged is None else values[merged], patches.clusters.means)
 
     def rehearsal(self, first: Geometry) -> tuple[Geometry, Callable[[Solution], Start]] | None:
         """A much coarser geometry to solve first, and how its solution starts the real one."""
@@ -82,9 +86,8 @@ class Scheme(ABC, Generic[Geometry]):
         return None
 
     @property
-    def proves(self) -> bool:
-        """Whether it bounds the cost of every network. Its geometry is then a `PlacedMesh`."""
-        return False
+    def solver(self) -> str | None:
+        return "admm" if self.demand.is_open else self.options.solver
 
     @property
     def default_cycles(self) -> float:

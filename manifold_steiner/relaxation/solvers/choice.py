@@ -17,7 +17,7 @@ def make_minimiser(problem: DiscreteProblem, start: Start | None, options: Optio
     def admm() -> Admm:
         return Admm(problem, start, options.team, options.iterations)
 
-    if options.solver == "admm":
+    if options.solver == "admm" or problem.choice is not None:
         return admm()
     if options.solver == "primal-dual":
         return PrimalDual(problem, options.gamma, options.iterations)

@@ -84,6 +84,7 @@ class Admm:
             penalties=found.penalties,
             leaks=iteration.leaks(),
             proved=self._proved,
+            amounts=found.amounts,
         )
         return self._last
 

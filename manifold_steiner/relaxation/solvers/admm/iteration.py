@@ -17,6 +17,7 @@ from ...subsets.gauge import axes, make_gauge, pad
 from ...subsets.projection import in_use, make_active_sets, make_scratch
 from ..cholesky import numeric
 from . import kernels
+from .choosing import Chooser
 from .layout import lay_out
 
 _SEARCH_SLACK = 1e-3  # while iterating, a subset violated by less can wait; ratios are always exact
@@ -67,16 +68,24 @@ class Iteration:
         )
         self.state = kernels.State(self.u, z, active, self.costs, self.weights.copy(), rest)
 
-        loaded = np.flatnonzero(problem.supply.any(axis=1))
+        loaded, self._chooser = np.flatnonzero(problem.supply.any(axis=1)), None
+        if problem.choice is not None:
+            loaded, places = np.unique(problem.choice[1], return_inverse=True)
         self._terminals, self._supply = layout.number[loaded], pad(problem.supply[loaded])
-        patch = patches.free.indices[loaded]
-        loads = self._supply * self._plan.scales[patch]
-        loads -= self._plan.shares[patch] * loads.sum(axis=1, keepdims=True)
-        mine = layout.row_shares[self._terminals] % team.size == np.arange(team.size)[:, None]
-        self._loads = [(self._terminals[chosen], loads[chosen]) for chosen in mine]
+        if problem.choice is not None:
+            amounts = None if start is None else start.amounts
+            self._chooser = Chooser(problem.choice[0], places, self._supply, scales[0], amounts)
+        self._load_patches = patches.free.indices[loaded]
+        self._mine = layout.row_shares[self._terminals] % team.size == np.arange(team.size)[:, None]
+        self._load()
         self._workers = [self._worker(*run) for run in layout.runs]
         if start is not None:
             self._resume(start)
+
+    def _load(self) -> None:
+        loads = self._supply * self._plan.scales[self._load_patches]
+        loads -= self._plan.shares[self._load_patches] * loads.sum(axis=1, keepdims=True)
+        self._loads = [(self._terminals[chosen], loads[chosen]) for chosen in self._mine]
 
     def _worker(self, begin: int, end: int) -> kernels.Worker:
         problem, plan, dims = self.problem, self._plan, axes(self.problem.dimension)
@@ -98,10 +107,11 @@ class Iteration:
         if start.penalties is not None:
             self.penalties = start.penalties[layout.points]
         if start.potentials is not None:
+            values, merged = start.potentials, self.problem.merged
+            if merged is not None:
+                values = values[np.unique(merged, return_index=True)[1]]
             local = start.cover is not None
-            self.u[layout.number] = pad(
-                self.problem.layout.gather(start.potentials) if local else start.potentials
-            )
+            self.u[layout.number] = pad(self.problem.layout.gather(values) if local else values)
         parts = start.parts.inherit(layout.points, len(layout.points))
         _, slots = expand(np.bincount(parts.points, minlength=len(layout.points)))
         fits = slots < len(active.psi) - 1
@@ -143,6 +153,13 @@ class Iteration:
 
         self._team.run(prepare)
         factorise(-1)
+        if self._chooser is not None:
+            right, panels = np.zeros(self.u.shape), np.sort(np.concatenate(layout.panels))
+            right[self._terminals] = self._chooser.probe - self._chooser.probe.mean(axis=0)
+            response = np.zeros(self.u.shape)
+            numeric.forward(layout.factor, panels, right)
+            numeric.backward(layout.factor, panels, right, response)
+            self._chooser.calibrate(response[self._terminals])
 
     def step(self) -> None:
         """One iteration."""
@@ -153,11 +170,19 @@ class Iteration:
             right[self._top_rows] = 0.0
         numeric.forward(factor, top, first)
         numeric.backward(factor, top, first, self.u)
-        self._team.run(self._step)
+        if self._chooser is None:
+            return self._team.run(self._step)
+        self._team.run(self._substitute)
+        self._chooser.step(self.u[self._terminals])
+        self._load()
+        return self._team.run(lambda share: self._update(share, kernels.OVER_RELAXATION))
 
-    def _step(self, share: int) -> None:
+    def _substitute(self, share: int) -> None:
         layout = self._layout
         numeric.backward(layout.factor, layout.panels[share], self._workers[share].right, self.u)
+
+    def _step(self, share: int) -> None:
+        self._substitute(share)
         self._update(share, kernels.OVER_RELAXATION)
 
     def _update(self, share: int, relaxation: float) -> None:
@@ -167,6 +192,8 @@ class Iteration:
         numeric.forward(self._layout.factor, self._layout.panels[share], worker.right)
 
     def objective(self, u: Array) -> float:
+        if self._chooser is not None:
+            return self._chooser.value(u[self._terminals])
         return float((u[self._terminals] * self._supply).sum())
 
     def ratios(self, floor: float) -> Array:
@@ -206,6 +233,6 @@ class Iteration:
         penalties = np.empty(len(order))
         penalties[order] = self.penalties
         potentials = u[self._layout.number, : self.problem.layout.clusters.width]
-        return Start(
-            SubsetFlux(order[used.points], used.subsets, psi, used.limits), potentials, penalties
-        )
+        parts = SubsetFlux(order[used.points], used.subsets, psi, used.limits)
+        amounts = None if self._chooser is None else self._chooser.amounts
+        return Start(parts, potentials, penalties, amounts=amounts)

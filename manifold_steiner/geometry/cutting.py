@@ -1,0 +1,178 @@
+"""Cutting a mesh of triangles along lines, which become chains of its edges."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ..support.arrays import Array, group, lengths
+from ..support.kdtree import kd_tree
+from .bisection import bisect
+from .insertion import SNAP
+from .locate import Locator
+from .marking import SMALLEST
+from .mesh import Mesh
+
+Point = tuple[float, float, float]
+_MOST_IN_A_CELL = 3  # corners of the lines; more would leave a fan of needles
+
+
+class LostError(Exception):
+    """A line cannot be followed on the surface beyond `place`."""
+
+    def __init__(self, line: int, place: Point) -> None:
+        super().__init__(line)
+        self.line, self.place = line, np.array(place)
+
+
+def cut_along(mesh: Mesh, lines: list[Array], upright: bool) -> tuple[Mesh, Array]:
+    """The same surface, and the edges (count, 2) under the lines, whose corners lie on it.
+
+    Between two corners, a line is the surface's section by a plane: a vertical one if `upright`,
+    and otherwise one along the mean of the two normals.
+    """
+    corners = np.vstack(lines)
+    tree = kd_tree(np.unique(corners.round(5), axis=0))
+    while tree.n > _MOST_IN_A_CELL:
+        reach = tree.query(
+            mesh.centres, [_MOST_IN_A_CELL + 1], distance_upper_bound=mesh.diameters.max()
+        )
+        marked = mesh.diameters > np.maximum(1.5 * reach[0][:, 0], 100 * SMALLEST)
+        if not marked.any():
+            break
+        mesh = bisect(mesh, marked)[0]
+    cutter, (homes, weights, _) = _Cutter(mesh), Locator(mesh).nearest(corners)
+    corners, ups = mesh.position(homes, weights), np.tile([0.0, 0, 1], (len(homes), 1))
+    if not upright:
+        ups = mesh.recut(mesh.points, mesh.cells[homes], homes).normals
+    vertices = [cutter.insert(*pair) for pair in zip(homes.tolist(), corners, strict=True)]
+    for line, (begin, end) in enumerate(pairwise(np.cumsum([0, *map(len, lines)]).tolist())):
+        for k in range(begin, end - 1):
+            if (
+                place := cutter.join(vertices[k], vertices[k + 1], ups[k] + ups[k + 1])
+            ) is not None:
+                raise LostError(line, place)
+    return cutter.finish()
+
+
+def _dot(a: Point, b: Point) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+class _Cutter:
+    """Only what changes is held as Python objects, so the work does not grow with the mesh."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self._mesh, self._groups = mesh, group(mesh.cells.ravel(), len(mesh.points))
+        self._points: list[Point] = []  # those after the mesh's own
+        self._parents: list[int] = []  # of the cells after the mesh's own
+        self._cells: dict[int, list[int]] = {}
+        self._stars: dict[int, set[int]] = {}
+        self._children: dict[int, list[int]] = {}
+        self._marked: set[frozenset[int]] = set()
+
+    def _point(self, vertex: int) -> Point:
+        count = len(self._mesh.points)
+        return (
+            self._points[vertex - count] if vertex >= count else self._mesh.points[vertex].tolist()
+        )
+
+    def _corners(self, cell: int) -> list[int]:
+        return self._cells.get(cell) or self._mesh.cells[cell].tolist()
+
+    def _star(self, vertex: int) -> set[int]:
+        if vertex not in self._stars:
+            starts, members = self._groups
+            self._stars[vertex] = set((members[starts[vertex] : starts[vertex + 1]] // 3).tolist())
+        return self._stars[vertex]
+
+    def _split(self, carrier: list[int], point: Point) -> int:
+        """Put a vertex inside the edge or the cell with the given corners."""
+        new, count = len(self._mesh.points) + len(self._points), len(self._mesh.cells)
+        self._points.append(point)
+        self._stars[new] = set()
+        for cell in sorted(set.intersection(*map(self._star, carrier))):
+            corners, parent = (
+                self._corners(cell),
+                cell if cell < count else self._parents[cell - count],
+            )
+            for corner in corners:
+                self._star(corner).remove(cell)
+            for k, replaced in enumerate(carrier):
+                own = count + len(self._parents) if k else cell
+                if k:
+                    self._parents.append(parent)
+                    self._children.setdefault(parent, [parent]).append(own)
+                self._cells[own] = [new if corner == replaced else corner for corner in corners]
+                for corner in self._cells[own]:
+                    self._star(corner).add(own)
+        if frozenset(carrier) in self._marked:
+            self._marked.remove(frozenset(carrier))
+            self._marked |= {frozenset((end, new)) for end in carrier}
+        return new
+
+    def insert(self, home: int, point: Array) -> int:
+        """The vertex at a point of the cell `home` of the uncut mesh."""
+        cells = [self._corners(cell) for cell in self._children.get(home, [home])]
+        corners = np.array([[self._point(corner) for corner in cell] for cell in cells])
+        offsets, sides = point - corners, np.roll(corners, -1, axis=1) - corners
+        if (apart := lengths(offsets)).min() <= 2 * SNAP:
+            return int(np.ravel(cells)[apart.argmin()])
+        normals = np.cross(sides[:, 0], sides[:, 1])
+        inward = np.cross(normals[:, None], sides)
+        depths = (offsets * inward).sum(axis=2) / lengths(inward)
+        cell = depths.min(axis=1).argmax()
+        side = depths[cell].argmin()
+        if depths[cell, side] > SNAP:
+            return self._split(cells[cell], point.tolist())
+        along = (
+            sides[cell, side]
+            * (offsets[cell, side] @ sides[cell, side])
+            / (sides[cell, side] ** 2).sum()
+        )
+        ends = [cells[cell][side], cells[cell][(side + 1) % 3]]
+        return self._split(ends, (corners[cell, side] + along).tolist())
+
+    def join(self, start: int, end: int, up: Array) -> Point | None:
+        """Mark a chain of edges between two vertices. Returns the place at which it is lost."""
+        origin, vertex = self._point(start), start
+        across = np.cross(np.subtract(self._point(end), origin), up)
+        if start == end or lengths(across) == 0:
+            return None if start == end else origin
+        ahead = np.cross(up, across)
+        normal, heading = (across / lengths(across)).tolist(), (ahead / lengths(ahead)).tolist()
+        level, passed, last = _dot(origin, normal), {start}, _dot(self._point(end), heading)
+        while vertex != end:
+            ways: list[tuple[float, list[int], Point]] = []
+            for cell in sorted(self._star(vertex)):
+                ends = [corner for corner in self._corners(cell) if corner != vertex]
+                p, q = map(self._point, ends)
+                a, b = _dot(p, normal) - level, _dot(q, normal) - level
+                for corner, point, off in ((ends[0], p, a), (ends[1], q, b)):
+                    if abs(off) <= SNAP and corner not in passed:
+                        ways.append((_dot(point, heading), [corner], point))
+                if a * b < 0 and min(abs(a), abs(b)) > SNAP:
+                    t = a / (a - b)
+                    point = (
+                        p[0] + t * (q[0] - p[0]),
+                        p[1] + t * (q[1] - p[1]),
+                        p[2] + t * (q[2] - p[2]),
+                    )
+                    ways.append((_dot(point, heading), ends, point))
+            here = _dot(self._point(vertex), heading)
+            ways = [way for way in ways if here - SNAP <= way[0] <= last + SNAP]
+            if not ways:
+                return self._point(vertex)
+            _, carrier, point = max(ways, key=lambda way: (way[1] == [end], way[0]))
+            following = carrier[0] if len(carrier) == 1 else self._split(carrier, point)
+            self._marked.add(frozenset((vertex, following)))
+            passed.add(vertex := following)
+        return None
+
+    def finish(self) -> tuple[Mesh, Array]:
+        mesh = self._mesh
+        parents = np.append(np.arange(len(mesh.cells)), np.array(self._parents, np.int64))
+        cells = mesh.cells[parents]
+        cells[list(self._cells)] = np.reshape(list(self._cells.values()), (-1, 3))
+        points = np.vstack([mesh.points, np.reshape(self._points, (-1, 3))])
+        edges = np.array(sorted(map(sorted, self._marked)), np.int64).reshape(-1, 2)
+        return mesh.recut(points, cells, parents), edges

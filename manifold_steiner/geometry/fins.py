@@ -1,0 +1,35 @@
+"""Lines that are free to use, as cells that are.
+
+Each edge under such a line carries an upright triangle of no cost, a fin. A mesh need not be a
+manifold, so nothing else has to know of lines: a path along an edge pays its cheapest cell.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..support.arrays import Array, lengths
+from .mesh import Mesh
+
+_HEIGHT = 0.25  # of the edge: well shaped, and hardly in the way
+
+
+def with_fins(mesh: Mesh, edges: Array, offset: int) -> Mesh:
+    """A fin's first two corners are its edge. Its origin is a neighbour's, plus the `offset`."""
+    keys = mesh.edges @ [len(mesh.points), 1]
+    beside = mesh.edge_cells[keys.searchsorted(edges @ [len(mesh.points), 1])]
+    ends, normals = mesh.points[edges], mesh.recut(mesh.points, mesh.cells[beside], beside).normals
+    tips = ends.mean(axis=1) + _HEIGHT * lengths(ends[:, 1] - ends[:, 0])[:, None] * normals
+    fins = np.column_stack([edges, len(mesh.points) + np.arange(len(edges))])
+    origin = np.append(mesh.origin, mesh.origin[beside] + offset)
+    points, cells = np.vstack([mesh.points, tips]), np.vstack([mesh.cells, fins])
+    return replace(
+        mesh, points=points, cells=cells, origin=origin, cost=np.pad(mesh.cost, (0, len(fins)))
+    )
+
+
+def feet(mesh: Mesh, fins: Array, points: Array) -> Array:
+    """Where a point of each of some fins stands on its edge."""
+    first, second = mesh.points[mesh.cells[fins, :2].T]
+    along = ((points - first) * (second - first)).sum(axis=1) / ((second - first) ** 2).sum(axis=1)
+    return first + along.clip(0, 1)[:, None] * (second - first)

@@ -1,0 +1,146 @@
+"""What certificates prove together, where there is a choice of who goes where."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .saved import Array, Saved, require
+
+_ROUNDING = 1e-9  # of the total mass
+
+
+class Claim(NamedTuple):
+    """Of one feasible certificate."""
+
+    rows: Array  # (rows, 3) source, sink and mass; −1 is an open end
+    rates: Array  # (terminals, rows) each row's potential, for a unit of its mass
+
+
+class Table:
+    """The senders and the receivers. Where the outlets supply, the flow is taken in reverse."""
+
+    def __init__(self, saved: Saved) -> None:
+        net = np.array(saved.summary["masses"], float)
+        rooms = np.zeros(len(net))
+        for outlet in saved.summary["details"].get("outlets", []):
+            net[outlet["terminal"]] -= outlet["mass"]
+            rooms[outlet["terminal"]] = np.inf if outlet["capacity"] is None else outlet["capacity"]
+        self._tiny = _ROUNDING * np.abs(net).sum()
+        self._sign = -1 if net.sum() < -self._tiny else 1
+        taken = self._sign * (net - saved.summary["masses"])
+        fair = (taken >= -self._tiny) & (taken <= rooms + self._tiny)
+        require(fair.all(), "an outlet takes more than its capacity, or less than nothing")
+        net, rooms = self._sign * net, rooms if abs(net.sum()) > self._tiny else 0 * net
+        # A mass that an outlet of its own has room for is best left there.
+        net, rooms = net - np.minimum(net.clip(0), rooms), (rooms - net.clip(0)).clip(0)
+        least = self._tiny / 1e4
+        self.senders, sinks, outlets = map(np.flatnonzero, (net > least, net < -least, rooms > 0))
+        self.receivers, self._sinks = np.append(sinks, outlets), len(sinks)
+        self._supplies = net[self.senders]
+        self._rooms = np.append(-net[sinks], rooms[outlets].clip(max=2 * net.sum()))
+
+    @property
+    def is_open(self) -> bool:
+        return len(self.receivers) > 1 and (
+            len(self.senders) > 1 or len(self.receivers) > self._sinks
+        )
+
+    def _terms(self, claim: Claim) -> tuple[Array, float, Array]:
+        """Over the terminals: what it fixes, what that gains, and what a unit more gains.
+
+        A sender or a receiver whose row cannot hold all of its rest gains nothing.
+        """
+        count, rates = len(claim.rates), self._sign * claim.rates
+        tails, heads = claim.rows[:, :2].astype(int).T[:: self._sign]
+        fixed, extra, gained = np.zeros((count, count)), np.zeros((count, count)), 0.0
+        closed = (tails >= 0) & (heads >= 0)
+        np.add.at(fixed, (tails[closed], heads[closed]), claim.rows[closed, 2])
+        left = np.bincount(self.senders, self._supplies, count) - fixed.sum(axis=1)
+        room = np.bincount(self.receivers, self._rooms, count) - fixed.sum(axis=0)
+        for row, (tail, head, mass) in enumerate(zip(tails, heads, claim.rows[:, 2], strict=True)):
+            if closed[row]:
+                gained += mass * (rates[tail, row] - rates[head, row])
+            elif head < 0 and mass >= left[tail] - self._tiny:
+                extra[tail] = rates[tail, row] - rates[:, row]
+            elif tail < 0 and mass >= room[head] - self._tiny:
+                extra[:, head] = rates[:, row] - rates[head, row]
+        return fixed, gained, extra
+
+    def bound_on_vertices(self, claims: list[Claim]) -> float:
+        """The least, over the vertices, of the best bound that a certificate gives each."""
+        spare = self._rooms.sum() - self._supplies.sum()
+        amounts = [*self._supplies.tolist(), spare, *self._rooms.tolist()]
+        places, rows = np.concatenate([self.senders, [-1], self.receivers]), len(self.senders) + 1
+        count, entries = len(claims[0].rates), []
+        left = {k: amount for k, amount in enumerate(amounts) if amount > self._tiny / 1e3}
+        for number, forest in enumerate(self._forests(left, dict.fromkeys(left, 1), rows)):
+            entries += [
+                (number, places[i] * count + places[j], m) for i, j, m in forest if i < rows - 1
+            ]
+        numbers, keys, masses = np.array(entries).T
+        keys, columns = np.unique(keys.astype(int), return_inverse=True)
+        tables = sparse.coo_array((masses, (numbers.astype(int), columns))).toarray()
+        best = np.full(len(tables), -np.inf)
+        for fixed, gained, extra in map(self._terms, claims):
+            rests = tables - fixed.ravel()[keys]
+            holds = (rests.min(axis=1) >= -self._tiny) & (np.delete(fixed, keys).sum() == 0)
+            best[holds] = np.maximum(best, gained + rests @ extra.ravel()[keys])[holds]
+        covered = np.isfinite(best).sum()
+        require(
+            covered == len(best), f"only {covered} of the {len(best)} couplings have a certificate"
+        )
+        return float(best.min())
+
+    def _forests(self, left: dict[int, float], need: dict[int, int], rows: int) -> Iterator[list]:
+        """A vertex is a forest. Its last leaf sends all that it has to one other place.
+
+        `need` is the least degree of each place, which is two once it has been passed over.
+        """
+        if not left:
+            yield []
+        if max(sum(need[k] for k in left if (k < rows) == side) for side in (0, 1)) >= len(left):
+            return
+        need = dict(need)
+        for leaf in sorted(left, reverse=True):
+            for other in left if need[leaf] == 1 else ():
+                (i, j), rest = sorted((leaf, other)), left[other] - left[leaf]
+                spare_to_sink = i == rows - 1 and j - rows < self._sinks
+                emptied = rest <= self._tiny / 1e3
+                if not i < rows <= j or spare_to_sink or rest < -self._tiny / 1e3:
+                    continue
+                if not emptied or need[other] == 1:
+                    after = {
+                        k: v
+                        for k, v in (left | {other: rest}).items()
+                        if k != leaf and (k != other or not emptied)
+                    }
+                    for forest in self._forests(after, need | {other: 1}, rows):
+                        yield [(i, j, left[leaf]), *forest]
+            need[leaf] = 2
+
+    def bound_on_polytope(self, claim: Claim) -> float:
+        """By the dual of the transport problem, whose solution is made feasible here."""
+        from scipy.optimize import linprog
+
+        fixed, _, extra = self._terms(claim)
+        require(not fixed.any(), "with couplings that are not listed, a certificate fixes a pair")
+        rates, (m, n) = (
+            extra[np.ix_(self.senders, self.receivers)],
+            (len(self.senders), len(self._rooms)),
+        )
+        size = max(np.abs(rates).max(), 1e-300)
+        sums = sparse.hstack(
+            [
+                sparse.kron(sparse.eye(m), np.ones((n, 1))),
+                sparse.kron(np.ones((m, 1)), sparse.eye(n)),
+            ]
+        )
+        amounts = np.append(self._supplies, self._rooms)
+        # The prices are held within a range, since all of them may drift together.
+        limits = [(-4, 4)] * (m + self._sinks) + [(None, 0)] * (n - self._sinks)
+        found = linprog(-amounts / amounts.mean(), sums, rates.ravel() / size, bounds=limits)
+        dues = size * found.x[m:]
+        dues[self._sinks :] = dues[self._sinks :].clip(max=0)
+        return float((rates - dues).min(axis=1) @ self._supplies + dues @ self._rooms)
