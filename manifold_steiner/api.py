@@ -46,6 +46,8 @@ def solve(
     cost: Any = None,
     metric: Any = None,
     existing: Any = None,
+    zones: Any = None,
+    crs: Any = None,
     out: Location | None = None,
     picture: bool = True,
     selection: bool | None = None,
@@ -65,11 +67,11 @@ def solve(
     end the run early, with the best network and bound so far.
 
     Args:
-        domain: A mesh, raster or graph file; "sphere", "torus", "plane" or "space";
+        domain: A mesh, raster or graph file; "sphere", "torus", "plane", "space" or "earth";
             `(points, faces)`; a PyVista or Firedrake mesh; a 2-D array of heights; a networkx
             graph, `(edges, weights)` or `(points, edges[, weights])`.
-        terminals: A table file, coordinates of shape (n, 2) or (n, 3), vertex indices, or nodes of
-            a graph. By default the last is the sink and the others are unit sources.
+        terminals: A table or a file of geometries, coordinates (n, 2) or (n, 3), vertex indices, or
+            a graph's nodes. By default the last is the sink and the others are unit sources.
         masses: One for each terminal: positive at a source, negative at a sink, summing to zero.
         capacities: One for each terminal. An outlet has one, and NaN as its mass: it takes, or
             supplies, any amount up to that. The other rows have NaN here.
@@ -88,10 +90,12 @@ def solve(
         bounds: The box of "plane" or "space": xmin, xmax, ymin, ymax[, zmin, zmax].
         cost: Per unit length: the name of an array of the mesh, an array over its faces or
             vertices, a function of the coordinates or a UFL expression. Infinity is no-go,
-            and zero is free.
+            and zero is free. With a raster or "plane", it may be the path of a raster.
         metric: A tensor M, for which a step d costs √(dᵀMd) times `cost`: one matrix, one for each
             face, the name of a cell array, a function of the coordinates or a UFL expression.
         existing: Lines that are already built, and free to use: polylines, or a file of them.
+        zones: Pairs of a polygon and a factor on the cost inside it, or a file of polygons.
+        crs: The coordinate system of the inputs that do not name one, such as "EPSG:32633".
         out: A folder to save the result in. It is checked before the solve.
         picture: Whether `out` gets a picture.
         selection: Whether a conic solver selects subsets. By default it does, from five sources.
@@ -116,7 +120,7 @@ def solve(
     drawing = min(_DRAWING, time_limit / 5) if out is not None and picture else 0.0
     clock = Clock(time_limit - drawing)
     columns = {name: given[name] for name in ("masses", "capacities", "pairs", "names")}
-    ground = {name: given[name] for name in ("cost", "bounds", "metric", "existing")}
+    ground = {name: given[name] for name in ("cost", "bounds", "metric", "existing", "zones")}
     news = News(clock, progress, monitor)
 
     @watching_compilation(news.compiling, clock.excuse)
@@ -125,7 +129,7 @@ def solve(
             require_writable(Path(out))
         if options.export_model is not None:
             require_writable(options.export_model.parent)
-        problem = make_problem(domain, terminals, columns, ground, options)
+        problem = make_problem(domain, terminals, columns, ground, crs, options)
         with clock.catching_signals():
             search = Search(problem, clock, news)
             status = search.run()

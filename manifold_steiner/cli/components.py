@@ -33,6 +33,15 @@ def _mmg() -> str:
     return f"{find_program()}: --refine mmg"
 
 
+def _gdal() -> str:
+    from ..support.extras import from_extra
+
+    modules = [
+        from_extra(name, "geo", "a map") for name in ("rasterio", "pyproj", "pyogrio", "shapely")
+    ]
+    return f"{modules[0].__gdal_version__}: GeoTIFF, GeoPackage, shapefiles, coordinate systems"
+
+
 def _opengl() -> str:
     from ..support.child import run_child
 
@@ -52,6 +61,7 @@ def survey() -> Iterator[tuple[str, bool, str]]:
         "Mmg": _mmg,
         "Clarabel": lambda: f"{version('clarabel')}: --solver clarabel",
         "HiGHS": lambda: f"{version('highspy')}: --solver highs",
+        "GDAL": _gdal,
         "OpenGL": _opengl,
     }
     for name, probe in probes.items():

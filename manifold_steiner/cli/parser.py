@@ -28,7 +28,9 @@ _SOLVE: Flags = {
         ("--alpha", _REAL, "a mass m costs m^alpha per unit length; in [0, 1] (default 0)"),
         ("--tariff", _LINE, "in place of --alpha, repeated: m costs the least FIXED + RATE * m"),
         ("--existing", {"metavar": "FILE"}, "lines that are already built, and free to use"),
-        ("--cost", {"metavar": "NAME"}, "the mesh's point or cell array of cost per unit length"),
+        ("--cost", {"metavar": "NAME"}, "cost per unit length: an array of the mesh, or a raster"),
+        ("--zones", {"metavar": "FILE"}, "polygons whose property cost is a factor; none is no-go"),
+        ("--crs", {}, "coordinate system of the files that name none, such as EPSG:32633"),
         ("--metric", {"metavar": "NAME"}, "the mesh's cell array of 2 x 2 or 3 x 3 tensors"),
         ("--bounds", _BOX, "box of plane or space: xmin xmax ymin ymax [zmin zmax]"),
     ],
@@ -63,8 +65,8 @@ def _add_flags(parser: argparse.ArgumentParser, groups: Flags) -> None:
 
 
 def _solve_flags(parser: argparse.ArgumentParser) -> None:
-    domains = "a mesh, raster or graph file, or sphere, torus, plane or space"
-    columns = "a table: x, y[, z] or vertex, and optionally name, mass, capacity, pair"
+    domains = "a mesh, raster or graph file, or sphere, torus, plane, space or earth"
+    columns = "geometries, or a table of x, y[, z] or vertex; optionally name, mass, capacity, pair"
     parser.add_argument("domain", metavar="DOMAIN", help=domains)
     parser.add_argument("terminals", metavar="TERMINALS", nargs="?", help=columns)
     _add_flags(parser, _SOLVE | _OUTPUT)

@@ -19,8 +19,8 @@ from ..problem.traffic import Traffic
 from ..problem.units import Units
 from ..routing.flat_router import FlatRouter
 from ..support.arrays import Array, lengths
+from .placing import coincidences
 from .protocol import Domain, Export, Request
-from .surface import coincidences
 
 # A margin that is no simple fraction keeps symmetric terminals off the borders of a grid's cells.
 _MARGIN = {False: 0.0617, True: 0.1331}

@@ -1,4 +1,4 @@
-"""The plane and the smooth shapes, with a cost function, a metric or existing lines."""
+"""The plane and the smooth shapes, with a cost function, a metric or features."""
 
 from dataclasses import replace
 
@@ -13,7 +13,6 @@ from ..problem.limits import require_cells
 from ..problem.options import Options
 from ..problem.terminals import Terminals
 from .box import PlaneDomain
-from .existing import lines_of
 from .fields import varies
 from .protocol import Request
 from .surface import SurfaceDomain
@@ -24,14 +23,14 @@ _DEGREE = 5  # at the default resolutions, lengths are then the shape's own to 1
 
 
 def _box(request: Request, terminals: Terminals, options: Options) -> Polygons:
-    """A network gains nothing by leaving a box that holds the terminals and all that is free."""
+    """A network gains nothing by leaving a box that holds the terminals and all that is drawn."""
     if request.bounds is None and (varies(request.cost) or varies(request.metric)):
         raise InputError(
             "under a cost or a metric that varies, the best network may lie anywhere in the plane: "
             "give the bounds that it must keep to."
         )
     plane = PlaneDomain.place(request, terminals, options, crops=False)
-    if request.bounds is None and (lines := lines_of(request.existing)):
+    if request.bounds is None and (lines := request.features.chains):
         corners = np.vstack([line[:, :2] for line in [plane.units.outward(plane.places), *lines]])
         margin = _MARGIN * np.ptp(corners, axis=0).max()
         bounds = np.column_stack([corners.min(axis=0) - margin, corners.max(axis=0) + margin])
@@ -41,7 +40,7 @@ def _box(request: Request, terminals: Terminals, options: Options) -> Polygons:
 
 
 class FurnishedPlane(SurfaceDomain):
-    takes = ("existing", "bounds", "resolution")
+    takes = ("existing", "zones", "bounds", "resolution")
 
     @classmethod
     def polygons(cls, request: Request, terminals: Terminals, options: Options) -> Polygons:

@@ -9,6 +9,16 @@ from ..geometry.polygons import Polygons
 from ..support.arrays import Array
 
 
+def as_costs(cost: Any) -> Array:
+    """An array of floats, which is infinite where it was masked."""
+    try:
+        return np.ma.filled(np.ma.asarray(cost, float), np.inf)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            "the cost must be an array's name, an array of numbers, a function or a UFL expression."
+        ) from error
+
+
 def face_costs(cost: Any, polygons: Polygons, domain: Any) -> Array:
     """(faces,) from an array's name, an array over faces or vertices or a number.
 
@@ -23,12 +33,7 @@ def face_costs(cost: Any, polygons: Polygons, domain: Any) -> Array:
                 f"the mesh has no point or cell array named {cost!r} for the cost: {known}."
             )
         cost, on_faces = arrays[cost], cost in polygons.face_data
-    try:
-        values = np.array(cost, float)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            "the cost must be an array's name, an array of numbers, a function or a UFL expression."
-        ) from error
+    values = as_costs(cost)
     if values.ndim == 0:
         values = np.full(polygons.face_count, values)
     if isinstance(domain, np.ndarray) or values.shape[1:] == (1,):

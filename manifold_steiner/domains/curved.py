@@ -20,9 +20,11 @@ from ..problem.terminals import Terminals
 from ..problem.traffic import Traffic
 from ..problem.units import Units
 from ..routing.lifted_router import ShapeRouter
+from ..routing.skeleton import Skeleton
 from ..support.arrays import lengths
+from .placing import check_distances, coincidences
 from .protocol import Domain, Export, Request
-from .surface import check_distances, coincidences, ground_of
+from .surface import ground_of
 
 _LEAST_STRETCH = 0.5  # a cell that proves less is cut before it is used
 _OFF_EDGE = 0.15  # barycentric; a terminal nearer an edge would make a sliver, and slivers tilt
@@ -40,7 +42,10 @@ class CurvedDomain(Domain[Mesh, ShapeRouter]):
 
     @classmethod
     def place(cls, request: Request, terminals: Terminals, options: Options) -> Self:
-        shape = SHAPES[request.read]
+        return cls.on(SHAPES[request.read], terminals, options)
+
+    @classmethod
+    def on(cls, shape: Shape, terminals: Terminals, options: Options) -> Self:
         # A conic solve of `p2` takes seconds on even a thousand triangles.
         resolution = (
             options.resolution or shape.resolution * (5 if options.scheme == "p2" else 8) // 8
@@ -85,7 +90,10 @@ class CurvedDomain(Domain[Mesh, ShapeRouter]):
         return ShapeRouter(self.shape, self.mesh, self.nodes, traffic, hub, stopped)
 
     def export(self, router: ShapeRouter) -> Export:
-        skeleton, (first, second) = router.skeleton, router.skeleton.points[router.skeleton.edges.T]
+        return self.exported(router.skeleton)
+
+    def exported(self, skeleton: Skeleton) -> Export:
+        first, second = skeleton.points[skeleton.edges.T]
         return Export(
             replace(skeleton, points=self.units.outward(skeleton.points)),
             self.shape.arcs(first, second) * self.units.length,

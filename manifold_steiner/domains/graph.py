@@ -17,7 +17,6 @@ from ..problem.terminals import Terminals
 from ..problem.traffic import Traffic
 from ..problem.units import Units
 from ..readers.graph import GivenGraph
-from ..readers.lines import read_lines
 from ..routing.graph_router import GraphRouter
 from ..support import datasets
 from ..support.kdtree import kd_tree
@@ -53,7 +52,7 @@ class GraphDomain(Domain[Graph, GraphRouter]):
 
         graph = Graph.simple(points, given.edges, given.weights)
         if request.existing is not None:
-            built = edges_under(read_lines(request.existing), given, graph)
+            built = edges_under(request.existing, given, graph)
             graph = replace(graph, lengths=np.where(built, 0.0, graph.lengths))
         links = sparse.csr_array((graph.lengths.clip(1e-300), tuple(graph.edges.T)), (count, count))
         reach = dijkstra(links, directed=False, indices=nodes[-1])

@@ -15,6 +15,7 @@ from ..routing.skeleton import Skeleton
 from ..routing.spanning import distances_between
 from ..support import datasets
 from ..support.arrays import Array
+from .features import Features
 
 AnyRouter = TypeVar("AnyRouter", bound=Router)
 
@@ -29,6 +30,9 @@ class Request:
     bounds: Any = None
     metric: Any = None
     existing: Any = None
+    zones: Any = None
+    features: Features = field(default_factory=Features)  # those two, once they are read
+    system: str | None = None  # of the domain's coordinates
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +107,10 @@ class Domain(ABC, Generic[Cells, AnyRouter]):
     def shown(self, mesh: Cells) -> Cells:
         """With each cell where it truly is."""
         return mesh
+
+    def outward(self, points: Array) -> Array:
+        """The points of such a mesh, in the user's coordinates."""
+        return self.units.outward(points)
 
     @property
     def is_sampled(self) -> bool:

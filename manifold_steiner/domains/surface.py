@@ -7,9 +7,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..errors import InputError
-from ..geometry.box import lift
-from ..geometry.fins import feet
-from ..geometry.insertion import SNAP, insert_terminals
+from ..geometry.fins import feet, with_fins
+from ..geometry.insertion import insert_terminals
 from ..geometry.locate import Locator
 from ..geometry.marking import close_in
 from ..geometry.mesh import Mesh
@@ -25,25 +24,24 @@ from ..problem.units import Units
 from ..routing.skeleton import Skeleton, merge_within_faces
 from ..routing.surface_router import SurfaceRouter
 from ..support import datasets
-from ..support.arrays import Array, components, first_of_each, lengths
+from ..support.arrays import Array, components, lengths
 from ..support.kdtree import kd_tree
-from .existing import draped, lines_of, with_lines
+from .features import Features
 from .fields import read_fields
+from .ground import Ground, furnished
+from .placing import ROUNDING, check_distances, positions
 from .protocol import Domain, Export, Request
-
-_FAR = 0.05  # of the surface's size: a terminal farther off is a mistake, such as other units
-_ROUNDING = 2e-6
-_COINCIDENT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
     kind = "surface"
-    takes: ClassVar[tuple[str, ...]] = ("cost", "existing")
+    takes: ClassVar[tuple[str, ...]] = ("cost", "existing", "zones")
     surface: Mesh  # the mended input; its `origin` is the file's face ids
     mesh: Mesh  # the same with the terminals as vertices; its `origin` is the cells of `surface`
     pinches: Array  # (points, 3) where no-go faces leave a way of no width
     fins: Array  # (cells,) which of `surface` stand for an existing line
+    outside: Array  # (cells,) which of them border on ground that was not read
 
     @classmethod
     def polygons(cls, request: Request, terminals: Terminals, options: Options) -> Polygons:
@@ -56,34 +54,40 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
             polygons.check()
             costs = np.ones(polygons.face_count)
             costs[polygons.faces] = read_fields(request, polygons).costs
-        return cls.of(polygons, costs, terminals, lines_of(request.existing))
+        return cls.of(polygons, costs, terminals, request.features)
 
     @classmethod
     def of(
-        cls, polygons: Polygons, costs: Array | None, terminals: Terminals, lines: list[Array]
+        cls, polygons: Polygons, costs: Array | None, terminals: Terminals, features: Features
     ) -> Self:
         """`costs` has one for each face."""
         require_cells((polygons.sizes - 2).clip(0).sum(), "the mesh")
-        whole, notes = mend(polygons, costs)
+        ground = furnished(Ground(*mend(polygons, costs)), features, terminals.places, clips=False)
+        points = positions(ground.mesh, polygons, terminals, Units.around(ground.mesh.points))
+        points = np.array([ground.anchors.get(row, point) for row, point in enumerate(points)])
+        return cls.on(ground, points, terminals)
+
+    @classmethod
+    def on(cls, ground: Ground, points: Array, terminals: Terminals, *more: Any) -> Self:
+        """`points` are the terminals, near the ground. A subclass may have `more` fields."""
+        whole, notes, count = ground.mesh, list(ground.notes), len(ground.mesh.cells)
         if np.isinf(whole.cost).all():
             raise InputError("the cost is infinite on every face.")
         paid = whole.cost[np.isfinite(whole.cost) & (whole.cost > 0)]
         outer = Units.around(whole.points, float(np.median(paid)) if len(paid) else 1.0)
-        lines, moved = draped(whole, lines)
-        notes += moved
-        points = positions(whole, polygons, terminals, outer)
         units = outer.focused(points)
-        whole = replace(whole, points=units.inward(whole.points), cost=whole.cost / units.cost)
+        whole = Mesh(
+            units.inward(whole.points), whole.cells, np.arange(count), whole.cost / units.cost
+        )
         cells, weights, distances = Locator(whole).nearest(units.inward(points))
         notes += check_distances(distances * units.length, terminals, outer, units)
         points, pinches = whole.position(cells, weights), np.zeros((0, 3))
-        if lines:
-            whole = with_lines(whole, lines, units, polygons.face_count)
+        whole = with_fins(whole, ground.free)
+        parents, whole = whole.origin, replace(whole, origin=np.arange(len(whole.cells)))
         if not (allowed := np.isfinite(whole.cost)).all():
             pinches, whole = _pinches(whole, allowed), whole.subset(allowed)
-        if lines or not allowed.all():
             cells, _, distances = Locator(whole).nearest(points)
-            if (distances > _ROUNDING).any():
+            if (distances > ROUNDING).any():
                 place = terminals.places[distances.argmax()]
                 raise InputError(f"{place}: the terminal is in a no-go area.")
 
@@ -94,21 +98,36 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
                 f"{terminals.places[0]} and {terminals.places[apart.argmax()]} lie on separate "
                 f"components of the mesh, so no network joins them: it is not connected{cause}."
             )
-        if part.any():
-            notes.append(f"mesh: left out {part.max()} components that hold no terminal")
-            whole = whole.subset(part == part[cells[0]])
-        fins, faces = np.divmod(whole.origin, polygons.face_count)
-        whole = replace(whole, origin=faces)
+        if (others := part != part[cells[0]]).any():
+            notes.append(
+                f"mesh: left out {len(np.unique(part[others]))} components that hold no terminal"
+            )
+            whole = whole.subset(~others)
+        fins, parents = whole.origin >= count, parents[whole.origin]
+        outside = ~fins & (False if ground.outside is None else ground.outside[parents])
+        whole = replace(whole, origin=ground.mesh.origin[parents])
         mesh = close_in(replace(whole, origin=np.arange(len(whole.cells))), points)
         mesh, nodes = insert_terminals(mesh, points)
-        return cls(units, mesh.points[nodes], nodes, notes, whole, mesh, pinches, fins > 0)
+        return cls(
+            units, mesh.points[nodes], nodes, notes, whole, mesh, pinches, fins, outside, *more
+        )
 
     @property
     def given_cells(self) -> int:
         return len(self.mesh.cells)
 
     def first_mesh(self, options: Options) -> PlacedMesh[Mesh]:
-        return PlacedMesh(self.mesh, self.nodes)
+        if not self.outside.any():
+            return PlacedMesh(self.mesh, self.nodes)
+        tied = np.unique(self.surface.cells[self.outside])
+        return PlacedMesh(self.mesh, self.nodes, lower=self._opened, tied=tied)
+
+    def _opened(self, mesh: Mesh, degree: int) -> tuple[Mesh, Array]:
+        """For the proof, the border with the unread ground is as free as that."""
+        return replace(mesh, cost=mesh.cost * ~self.outside[mesh.origin]), np.ones(len(mesh.cells))
+
+    def describe(self, point: Array) -> str:
+        return self.units.describe(point)
 
     def fit_remeshed(self, placed: PlacedMesh[Mesh]) -> PlacedMesh[Mesh]:
         """Mmg's vertices go back on the surface, so that its drift does not add up."""
@@ -129,23 +148,18 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
     def router(self, traffic: Traffic, hub: int, stopped: Callable[[], bool]) -> SurfaceRouter:
         return SurfaceRouter(self.mesh, self.nodes, traffic, hub, stopped)
 
+    def pieces(self, router: SurfaceRouter) -> Skeleton:
+        """The network, with its cells those of `surface`."""
+        return self.grounded(
+            merge_within_faces(router.skeleton, router.mesh.origin, len(self.nodes))
+        )
+
     def export(self, router: SurfaceRouter) -> Export:
-        surface = self.surface.in_units(self.units)
-        skeleton = merge_within_faces(router.skeleton, router.mesh.origin, len(self.nodes))
-        skeleton = self.grounded(skeleton)
-        skeleton, cells = (
-            replace(skeleton, points=self.units.outward(skeleton.points)),
-            skeleton.cells,
-        )
-        faces, notes = surface.origin[cells], self._slips(router.skeleton, router.mesh)
-        return Export(
-            skeleton,
-            skeleton.lengths,
-            surface.cost[cells],
-            self.marked(ground_of(surface)),
-            faces,
-            notes=notes,
-        )
+        surface, skeleton = self.surface.in_units(self.units), self.pieces(router)
+        skeleton = replace(skeleton, points=self.units.outward(skeleton.points))
+        costs, faces = surface.cost[skeleton.cells], surface.origin[skeleton.cells]
+        ground, notes = self.marked(ground_of(surface)), self._slips(router.skeleton, router.mesh)
+        return Export(skeleton, skeleton.lengths, costs, ground, faces, notes=notes)
 
     def grounded(self, skeleton: Skeleton) -> Skeleton:
         """With its pieces on fins brought down onto their lines. Its cells are of `surface`."""
@@ -160,6 +174,8 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
     def marked(self, ground: Any) -> Any:
         if self.fins.any():
             ground.cell_data["existing"] = self.fins.astype(np.uint8)
+        if self.outside.any():
+            ground.cell_data["outside"] = self.outside.astype(np.uint8)
         return ground
 
     def real_cells(self, mesh: Mesh) -> Array | slice:
@@ -171,7 +187,7 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
             return []
         ends, cells = skeleton.edges.ravel(), np.repeat(mesh.origin[skeleton.cells], 2)
         distances, pinch = kd_tree(self.pinches).query(skeleton.points[ends])
-        pinch, cells = pinch[distances < _ROUNDING], cells[distances < _ROUNDING]
+        pinch, cells = pinch[distances < ROUNDING], cells[distances < ROUNDING]
         corners = self.surface.points[self.surface.cells[cells]]
         corner = lengths(corners - self.pinches[pinch, None]).argmin(axis=1)
         sides = np.unique(np.column_stack([pinch, fans(self.surface)[cells, corner]]), axis=0)
@@ -180,7 +196,7 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
             return []
         return [
             f"network: it slips between no-go faces that meet only at a corner, in {len(passed)} "
-            f"places, first at {self.units.describe(passed[0])}; widen them there to block it"
+            f"places, first at {self.describe(passed[0])}; widen them there to block it"
         ]
 
     def export_mesh(self, mesh: Mesh) -> Any:
@@ -191,12 +207,6 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
 
 def ground_of(surface: Mesh) -> Any:
     return datasets.polydata(surface.points, surface.cells, face=surface.origin, cost=surface.cost)
-
-
-def coincidences(places: Array) -> Array:
-    """For each terminal, the first one that is at the same place."""
-    pairs = kd_tree(places).query_pairs(_COINCIDENT, output_type="ndarray")
-    return first_of_each(components(pairs, len(places)))
 
 
 def _pinches(mesh: Mesh, allowed: Array) -> Array:
@@ -213,63 +223,3 @@ def _pinches(mesh: Mesh, allowed: Array) -> Array:
     return mesh.points[
         np.intersect1d(np.flatnonzero(count(cut) > count(whole)), mesh.cells[~allowed])
     ]
-
-
-def positions(mesh: Mesh, polygons: Polygons, terminals: Terminals, units: Units) -> Array:
-    """In the user's coordinates, as the mesh is."""
-    given = terminals.points
-    if terminals.vertices is not None:
-        points = polygons.points[terminals.indices(len(polygons.points))]
-        if not np.isfinite(points).all():
-            row = np.isfinite(points).all(axis=1).argmin()
-            raise InputError(f"{terminals.places[row]}: the mesh has no position for that vertex.")
-        apart = np.zeros(1) if given is None else lengths(points[:, : given.shape[1]] - given)
-        if apart.max() > 1e-3 * units.length:
-            raise InputError(
-                f"{terminals.places[apart.argmax()]}: the vertex and the coordinates are "
-                "different places. Keep only one of the two."
-            )
-        return points
-    assert given is not None
-    if given.shape[1] == 3:
-        return given
-    mesh, rows = replace(mesh, points=units.inward(mesh.points)), units.inward(lift(given))
-    heights = np.array([_height(mesh, *row) for row in zip(rows, terminals.places, strict=True)])
-    return np.column_stack([given, heights * units.length + units.centre[2]])
-
-
-def _height(mesh: Mesh, point: Array, place: str) -> float:
-    """Of the surface above a point of the map or, beside the surface, of its nearest vertex."""
-    offsets = mesh.points[:, :2] - point[:2]
-    sides = (np.sign(np.where(np.abs(offsets) < SNAP, 0, offsets)).astype(np.int8))[mesh.cells]
-    near = mesh.cells[(np.abs(sides.sum(axis=1)) < 3).all(axis=1)]
-    a, b = offsets[near[:, [1, 2, 0]]], offsets[near[:, [2, 0, 1]]]
-    areas = a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
-    total = areas.sum(axis=1)
-    over = (areas * np.sign(total)[:, None] > -1e-9 * np.abs(total)[:, None]).all(axis=1)
-    heights = (areas * mesh.points[near, 2]).sum(axis=1)[over] / total[over]
-    if not len(heights):
-        return float(mesh.points[lengths(offsets).argmin(), 2])
-    if np.ptp(heights) > _ROUNDING:
-        raise InputError(
-            f"{place}: the surface passes over that x and y more than once. Give z too."
-        )
-    return float(heights[0])
-
-
-def check_distances(distances: Array, terminals: Terminals, whole: Units, near: Units) -> list[str]:
-    """Of the terminals from the surface. The units are those of all of it, and of the terminals."""
-    worst = distances.argmax()
-    distance, place = f"{distances[worst]:.3g}", terminals.places[worst]
-    if distances[worst] > _FAR * whole.length:
-        raise InputError(
-            f"{place}: the terminal is too far from the surface, at a distance of {distance} where "
-            f"the surface's size is {whole.length:.3g}. Check the units and the order of the "
-            "columns."
-        )
-    if moved := int((distances > _ROUNDING * near.length).sum()):
-        return [
-            f"terminals: projected {moved} onto the surface; the largest distance is "
-            f"{distance}, at {place}"
-        ]
-    return []

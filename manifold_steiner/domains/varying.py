@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ..errors import InputError
 from ..geometry.bisection import bisect
 from ..geometry.chart import cut_open
 from ..geometry.locate import Locator
@@ -15,18 +16,21 @@ from ..geometry.mesh import Mesh
 from ..geometry.metrics import fitted, lowered
 from ..geometry.placed import PlacedMesh
 from ..geometry.polygons import Polygons, triangulate
+from ..geometry.systems import frame_of
 from ..problem.options import Options
 from ..problem.terminals import Terminals
 from ..problem.traffic import Traffic
 from ..problem.units import Units
+from ..readers.raster import Raster
 from ..routing.lifted_router import MediumRouter
 from ..routing.skeleton import Skeleton, divided, merge_within_faces, one_way
 from ..support import datasets
 from ..support.arrays import Array, lengths
-from .existing import draped, lines_of
 from .fields import read_fields
+from .ground import draped
+from .placing import check_distances, positions
 from .protocol import Domain, Export, Request
-from .surface import SurfaceDomain, check_distances, ground_of, positions
+from .surface import SurfaceDomain, ground_of
 
 _LEAST_CELLS = 2000  # on which a function is sampled, so that it has few dips between the samples
 _LEAST_KEPT = 0.9  # a cell that proves less of its cost is cut before it is used
@@ -37,7 +41,7 @@ _CHORD = 1e-6  # the share by which a piece's arc may exceed its chord
 @dataclass(frozen=True, eq=False)
 class VaryingDomain(Domain[Mesh, MediumRouter]):
     kind = "surface"
-    takes: ClassVar[tuple[str, ...]] = ("cost", "metric", "existing")
+    takes: ClassVar[tuple[str, ...]] = ("cost", "metric", "existing", "zones")
     model: SurfaceDomain  # of flat cells
     medium: Medium
     mesh: Mesh  # the first; its `origin` is the cells of the medium's surface
@@ -45,7 +49,17 @@ class VaryingDomain(Domain[Mesh, MediumRouter]):
 
     @classmethod
     def polygons(cls, request: Request, terminals: Terminals, options: Options) -> Polygons:
-        return request.read
+        read = request.read
+        if not isinstance(read, Raster):
+            return read
+        frame = frame_of(
+            read.system, read.ground_unit, read.corners.min(axis=0), read.corners.max(axis=0)
+        )
+        if not frame.is_plain or isinstance(request.cost, Raster):
+            raise InputError(
+                "a cost function or a metric on a raster needs one in metres, and no cost raster."
+            )
+        return read.polygons()
 
     @classmethod
     def place(cls, request: Request, terminals: Terminals, options: Options) -> Self:
@@ -54,16 +68,19 @@ class VaryingDomain(Domain[Mesh, MediumRouter]):
         fields, chart, notes = read_fields(request, polygons), polygons.chart, []
         numbers = np.arange(len(polygons.sizes))
         flat = replace(polygons, faces=numbers, face_count=len(numbers))
-        lines = lines_of(request.existing)
+        features = request.features
         if chart is not None:
             true = Mesh.plain(polygons.points, triangulate(polygons)[0])
             whole = Units.around(true.points)
             points, distances = chart.locate(true, positions(true, polygons, terminals, whole))
             notes = check_distances(distances, terminals, whole, whole)
-            lines = [chart.follow(true, line) for line in draped(true, lines)[0]]
+            if features.zones or features.regions:
+                raise InputError("zones, and terminals that are not points, need flat cells.")
+            lines = [chart.follow(true, line) for line in draped(true, features.lines)[0]]
+            features = replace(features, lines=lines)
             terminals = replace(terminals, points=points, vertices=None)
             flat = replace(flat, points=chart.model.points, corners=chart.model.cells.ravel())
-        model = SurfaceDomain.of(flat, fields.costs, terminals, lines)
+        model = SurfaceDomain.of(flat, fields.costs, terminals, features)
 
         surface, units, own = model.surface, model.units, model.surface.origin
         corners = _corners_in(flat, surface.in_units(units))

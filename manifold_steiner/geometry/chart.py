@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..support.arrays import Array, expand, first_of_each, lengths
+from ..support.arrays import Array, first_of_each, lengths
 from ..support.kdtree import kd_tree
 from .bernstein import Polynomials
+from .figures import subdivided
 from .locate import Locator
 from .mesh import Mesh
 
@@ -46,10 +47,7 @@ class Chart:
 
     def follow(self, flat: Mesh, line: Array) -> Array:
         """A polyline on the model, which stands for the points nearest to a true one."""
-        counts = np.ceil(3 * lengths(np.diff(line, axis=0)) / np.median(flat.diameters)).astype(int)
-        piece, step = expand(counts)
-        points = line[piece] + (step / counts[piece])[:, None] * (line[piece + 1] - line[piece])
-        return self.locate(flat, np.vstack([points, line[-1:]]))[0]
+        return self.locate(flat, subdivided(line, float(np.median(flat.diameters)) / 3))[0]
 
 
 def cut_open(nodes: Array, places: Array, count: int) -> tuple[Array, Array]:

@@ -24,12 +24,14 @@ class LostError(Exception):
         self.line, self.place = line, np.array(place)
 
 
-def cut_along(mesh: Mesh, lines: list[Array], upright: bool) -> tuple[Mesh, Array]:
-    """The same surface, and the edges (count, 2) under the lines, whose corners lie on it.
+def cut_along(mesh: Mesh, lines: list[Array], marked: int) -> tuple[Mesh, Array, Array]:
+    """The same surface, the edges under the first `marked` lines, and each line's two end vertices.
 
-    Between two corners, a line is the surface's section by a plane: a vertical one if `upright`,
-    and otherwise one along the mean of the two normals.
+    The lines' corners lie on the surface. Between two of them, a line is the surface's section by a
+    plane along the mean of the two normals.
     """
+    if not lines:
+        return mesh, np.zeros((0, 2), np.int64), np.zeros((0, 2), np.int64)
     corners = np.vstack(lines)
     tree = kd_tree(np.unique(corners.round(5), axis=0))
     while tree.n > _MOST_IN_A_CELL:
@@ -41,17 +43,18 @@ def cut_along(mesh: Mesh, lines: list[Array], upright: bool) -> tuple[Mesh, Arra
             break
         mesh = bisect(mesh, marked)[0]
     cutter, (homes, weights, _) = _Cutter(mesh), Locator(mesh).nearest(corners)
-    corners, ups = mesh.position(homes, weights), np.tile([0.0, 0, 1], (len(homes), 1))
-    if not upright:
-        ups = mesh.recut(mesh.points, mesh.cells[homes], homes).normals
+    corners, ups = (
+        mesh.position(homes, weights),
+        mesh.recut(mesh.points, mesh.cells[homes], homes).normals,
+    )
     vertices = [cutter.insert(*pair) for pair in zip(homes.tolist(), corners, strict=True)]
-    for line, (begin, end) in enumerate(pairwise(np.cumsum([0, *map(len, lines)]).tolist())):
+    starts = np.cumsum([0, *map(len, lines)])
+    for line, (begin, end) in enumerate(pairwise(starts.tolist())):
         for k in range(begin, end - 1):
-            if (
-                place := cutter.join(vertices[k], vertices[k + 1], ups[k] + ups[k + 1])
-            ) is not None:
+            place = cutter.join(vertices[k], vertices[k + 1], ups[k] + ups[k + 1], line < marked)
+            if place is not None:
                 raise LostError(line, place)
-    return cutter.finish()
+    return *cutter.finish(), np.array(vertices)[np.column_stack([starts[:-1], starts[1:] - 1])]
 
 
 def _dot(a: Point, b: Point) -> float:
@@ -132,8 +135,8 @@ class _Cutter:
         ends = [cells[cell][side], cells[cell][(side + 1) % 3]]
         return self._split(ends, (corners[cell, side] + along).tolist())
 
-    def join(self, start: int, end: int, up: Array) -> Point | None:
-        """Mark a chain of edges between two vertices. Returns the place at which it is lost."""
+    def join(self, start: int, end: int, up: Array, marked: bool) -> Point | None:
+        """Make a chain of edges between two vertices. Returns the place at which it is lost."""
         origin, vertex = self._point(start), start
         across = np.cross(np.subtract(self._point(end), origin), up)
         if start == end or lengths(across) == 0:
@@ -164,7 +167,8 @@ class _Cutter:
                 return self._point(vertex)
             _, carrier, point = max(ways, key=lambda way: (way[1] == [end], way[0]))
             following = carrier[0] if len(carrier) == 1 else self._split(carrier, point)
-            self._marked.add(frozenset((vertex, following)))
+            if marked:
+                self._marked.add(frozenset((vertex, following)))
             passed.add(vertex := following)
         return None
 

@@ -14,14 +14,21 @@ from .mesh import Mesh
 _HEIGHT = 0.25  # of the edge: well shaped, and hardly in the way
 
 
-def with_fins(mesh: Mesh, edges: Array, offset: int) -> Mesh:
-    """A fin's first two corners are its edge. Its origin is a neighbour's, plus the `offset`."""
+def with_fins(mesh: Mesh, edges: Array) -> Mesh:
+    """The fins come last, with a neighbour's origin. A fin's first two corners are its edge.
+
+    That need not be an edge of the mesh: the fin then links two places.
+    """
+    if not len(edges):
+        return mesh
     keys = mesh.edges @ [len(mesh.points), 1]
-    beside = mesh.edge_cells[keys.searchsorted(edges @ [len(mesh.points), 1])]
+    beside = mesh.edge_cells[
+        keys.searchsorted(edges @ [len(mesh.points), 1]).clip(max=len(keys) - 1)
+    ]
     ends, normals = mesh.points[edges], mesh.recut(mesh.points, mesh.cells[beside], beside).normals
     tips = ends.mean(axis=1) + _HEIGHT * lengths(ends[:, 1] - ends[:, 0])[:, None] * normals
     fins = np.column_stack([edges, len(mesh.points) + np.arange(len(edges))])
-    origin = np.append(mesh.origin, mesh.origin[beside] + offset)
+    origin = np.append(mesh.origin, mesh.origin[beside])
     points, cells = np.vstack([mesh.points, tips]), np.vstack([mesh.cells, fins])
     return replace(
         mesh, points=points, cells=cells, origin=origin, cost=np.pad(mesh.cost, (0, len(fins)))

@@ -1,7 +1,7 @@
 """Cells with the terminals on them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -25,6 +25,8 @@ class PlacedMesh(Generic[Cells]):
     # Where flat cells misjudge the domain: takes the mesh and the degree, and gives `proving` and
     # the share of its true cost that each cell keeps there.
     lower: Callable[[Any, int], tuple[Any, Array]] | None = None
+    # Vertices that are joined for nothing in the proof, by way of ground that was not meshed.
+    tied: Array = field(default_factory=lambda: np.zeros(0, np.int64))
     degree: int = 2  # of the potentials on it, or of those that would take as much memory
     locality: Any = None  # the patches of a scheme with local potentials
 
@@ -38,6 +40,17 @@ class PlacedMesh(Generic[Cells]):
     def proving(self) -> Cells:
         """With the costs for which a bound on the mesh is a bound on the domain."""
         return self._lowered[0]
+
+    @property
+    def free(self) -> Array:
+        """(cells,) of a mesh: where the proof has no cost, which a stretch of zero is not."""
+        mesh: Any = self.proving
+        return (mesh.cost == 0) & (self.losses < 1)
+
+    def ties(self, outlets: Array) -> Array:
+        """(links, 2) vertices at which each potential is equal, with those of some terminals."""
+        chains = self.tied, self.terminals[outlets]
+        return np.vstack([np.column_stack([chain[:-1], chain[1:]]) for chain in chains])
 
     @property
     def losses(self) -> Array:

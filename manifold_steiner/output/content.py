@@ -99,7 +99,9 @@ class Content:
     @property
     def _format(self) -> int:
         """The oldest that can hold it, so that older releases open what they can."""
-        free = self.domain == "surface" and not self.surface.cell_data["cost"].all()
+        free = self.domain == "surface" and (
+            not self.surface.cell_data["cost"].all() or "outside" in self.surface.cell_data
+        )
         if self._annex or self.tariff or free or self.details.keys() & {"couplings", "outlets"}:
             return 3
         return 2 if "shape" in self.details or any(map(is_local, self.certificates)) else 1

@@ -17,13 +17,14 @@ from ..errors import InputError
 from ..support import datasets
 from ..support.atomic import commit, drafts_in
 from .content import FORMATS, PLAIN, Content
+from .gis import write_maps
 from .network import Network
 
 _OURS = re.compile(
-    r"network\.(vtp|csv|obj)|field\.vtu|certificate(-\d+)?\.vtu|(surface|chart|route|paths)\.vtp|"
+    r"network\.(vtp|csv|obj|geojson|gpkg)|field\.vtu|certificate(-\d+)?\.vtu|(surface|chart|route|paths|zones)\.vtp|"
     r"branches\.vtu|picture\.png"
 )
-_ANNEX = "chart.vtp", "route.vtp", "paths.vtp", "branches.vtu"
+_ANNEX = "chart.vtp", "route.vtp", "paths.vtp", "branches.vtu", "zones.vtp"
 
 
 def _datasets(result: Content) -> dict[str, Any]:
@@ -57,6 +58,7 @@ def write(result: Content, folder: Path) -> None:
         result.network.write_csv(drafts / "network.csv")
         if result.network.points.any():
             result.network.write_obj(drafts / "network.obj")
+        write_maps(result, drafts)
         written = [draft.name for draft in drafts.iterdir()]
         (drafts / "summary.json").write_text(json.dumps(summary, indent=1, allow_nan=False) + "\n")
         for old in folder.iterdir():

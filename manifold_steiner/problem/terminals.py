@@ -1,6 +1,7 @@
 """The terminals as the user gave them."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,8 @@ class Terminals:
     places: list[str]  # how a message refers to each row
     notes: list[str] = field(default_factory=list)
     capacities: Array | None = None  # (rows,) NaN but at an outlet, whose mass is NaN
+    system: str | None = None  # of the coordinates, where the source names one
+    regions: dict[int, Any] = field(default_factory=dict)  # the figures of rows that are no points
 
     def __post_init__(self) -> None:
         count = len(self.places)

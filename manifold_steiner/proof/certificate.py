@@ -62,8 +62,7 @@ def certify(
     potentials = potentials.scaled(1 / (ratio * (1 + _MARGIN)) if 0 < ratio < np.inf else 0.0)
     bound = demand.value(potentials.at(demand.shares, placed.terminals))
     # Whatever the potentials drop where a network passes for nothing is not gained.
-    outlets = placed.terminals[demand.tied]
-    first, second = np.vstack([mesh.free_links, np.column_stack([outlets[1:], outlets[:-1]])]).T
+    first, second = np.vstack([mesh.free_links, placed.ties(demand.tied)]).T
     drops = abs(potentials.values[first] - potentials.values[second]).sum(axis=0)
     lost = float(drops @ abs(potentials.mix) @ demand.shares)
     return Certificate(placed, demand, potentials, max(bound - lost, 0.0))

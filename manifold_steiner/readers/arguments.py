@@ -9,7 +9,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..problem.terminals import Terminals
+from . import vectors
 from .graph import GivenGraph
+from .places import terminals_of
 from .table import read_terminals
 
 _NUMERIC = "masses", "capacities"
@@ -24,7 +26,12 @@ def make_terminals(terminals: Any, graph: GivenGraph | None, columns: dict[str, 
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a sequence with one entry for each terminal.") from error
     if isinstance(terminals, str | os.PathLike):
-        return replace(read_terminals(Path(terminals)), **columns)
+        path = Path(terminals)
+        if path.suffix.lower() not in vectors.SUFFIXES:
+            return replace(read_terminals(path), **columns)
+        return replace(terminals_of(vectors.read_layer(path, ""), path.name), **columns)
+    if graph is None and (layer := _layer_of(terminals)) is not None:
+        return replace(terminals_of(layer, "terminals"), **columns)
 
     nodes = None
     if graph is not None:
@@ -43,6 +50,21 @@ def make_terminals(terminals: Any, graph: GivenGraph | None, columns: dict[str, 
     places = [f"terminal {k}" + (f" ({name})" if name else "") for k, name in enumerate(labelled)]
     masses, capacities, pairs = map(columns.get, ("masses", "capacities", "pairs"))
     return Terminals(points, vertices, masses, pairs, names, places, capacities=capacities)
+
+
+def _layer_of(terminals: Any) -> vectors.Layer | None:
+    """From one object that holds geometries, or a list that has some among its points."""
+    if vectors.is_layer(terminals):
+        return vectors.read_layer(terminals, "the terminals")
+    if not isinstance(terminals, list | tuple) or not any(map(_is_geometry, terminals)):
+        return None
+    shapes = [getattr(each, "__geo_interface__", each) for each in terminals]
+    features = [s if isinstance(s, dict) else {"type": "Point", "coordinates": s} for s in shapes]
+    return vectors.read_layer({"type": "FeatureCollection", "features": features}, "the terminals")
+
+
+def _is_geometry(value: Any) -> bool:
+    return isinstance(value, dict) or hasattr(value, "__geo_interface__")
 
 
 def _nodes_of(graph: GivenGraph, terminals: Any) -> list[int] | None:

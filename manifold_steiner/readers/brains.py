@@ -16,7 +16,7 @@ FREESURFER_MARKS = (b"\xff\xff\xfe", b"\xff\xff\xff", b"\xff\xff\xfd")
 
 def read_gifti(path: Path) -> Polygons:
     """Other arrays with a value for each vertex go by their `Name`, or else by their intent."""
-    nibabel, data = from_extra("nibabel", "formats", path), read_bytes(path)
+    nibabel, data = from_extra("nibabel", "formats", f"reading {path}"), read_bytes(path)
     try:
         with warnings.catch_warnings(action="ignore"):
             if data.startswith(b"\x1f\x8b"):
@@ -36,7 +36,7 @@ def read_gifti(path: Path) -> Polygons:
 
 
 def read_freesurfer(path: Path) -> Polygons:
-    freesurfer = from_extra("nibabel.freesurfer", "formats", path)
+    freesurfer = from_extra("nibabel.freesurfer", "formats", f"reading {path}")
     try:
         points, triangles = freesurfer.read_geometry(path)
         return _surface(points, triangles, {})

@@ -11,12 +11,27 @@ from ..errors import InputError
 from ..geometry.box import lift
 from ..geometry.polygons import Polygons
 from ..geometry.shapes import SHAPES
-from . import brains, firedrake, gltf, gmsh, graph, medit, plain_meshes, ply, raster, steinlib, vtk
+from ..support.extras import has_extra
+from . import (
+    ascii_grids,
+    brains,
+    firedrake,
+    gdal,
+    gltf,
+    gmsh,
+    graph,
+    medit,
+    plain_meshes,
+    ply,
+    steinlib,
+    vtk,
+)
 from .graph import GivenGraph
+from .raster import Raster
 from .text import read_bytes
 
-BUILT_IN = (*SHAPES, "plane", "space")
-_READERS: dict[str, Callable[[Path], Polygons | GivenGraph]] = {
+BUILT_IN = (*SHAPES, "plane", "space", "earth")
+_READERS: dict[str, Callable[[Path], Polygons | GivenGraph | Raster]] = {
     ".obj": plain_meshes.read_obj,
     ".off": plain_meshes.read_off,
     ".stl": plain_meshes.read_stl,
@@ -26,8 +41,9 @@ _READERS: dict[str, Callable[[Path], Polygons | GivenGraph]] = {
     **dict.fromkeys((".vtk", ".vtp", ".vtu"), vtk.read_with_vtk),
     **dict.fromkeys((".glb", ".gltf"), gltf.read_gltf),
     **dict.fromkeys((".gii", ".gii.gz"), brains.read_gifti),
-    ".asc": raster.read_esri,
-    ".dem": raster.read_usgs,
+    ".asc": ascii_grids.read_esri,
+    ".dem": ascii_grids.read_usgs,
+    **dict.fromkeys(gdal.SUFFIXES.split(), gdal.read_raster),
     **dict.fromkeys((".stp", ".gr"), steinlib.read_graph),
 }
 _MESH_IT = "holds exact shapes, not a mesh: mesh it with Gmsh or FreeCAD, and save .msh or .stl"
@@ -43,8 +59,8 @@ _OTHER_FORMATS = {
 }
 
 
-def read_domain(domain: Any, weight: str = "weight") -> str | Polygons | GivenGraph:
-    """A built-in domain's name, a surface or a graph. `weight` is a networkx edge attribute."""
+def read_domain(domain: Any, weight: str = "weight") -> str | Polygons | GivenGraph | Raster:
+    """A built-in domain's name, a surface, a raster or a graph. `weight` is for networkx."""
     if isinstance(domain, str) and domain in BUILT_IN:
         return domain
     if isinstance(domain, str | os.PathLike):
@@ -57,8 +73,9 @@ def read_domain(domain: Any, weight: str = "weight") -> str | Polygons | GivenGr
         if graph.is_networkx(domain):
             return graph.from_networkx(domain, weight)
         if isinstance(domain, np.ndarray) and domain.ndim == 2:
-            heights: np.ndarray = np.ma.filled(np.ma.asarray(domain, float), np.nan)
-            return raster.from_heights(heights, (0.0, 0.0), (1.0, 1.0))
+            if min(domain.shape) < 1:
+                raise ValueError("the array of heights is empty")
+            return Raster.of(domain)
         if isinstance(domain, tuple | list) and len(domain) in (2, 3):
             return _from_arrays(*domain)
     except InputError:
@@ -71,7 +88,7 @@ def read_domain(domain: Any, weight: str = "weight") -> str | Polygons | GivenGr
     )
 
 
-def _read_file(path: Path) -> Polygons | GivenGraph:
+def _read_file(path: Path) -> Polygons | GivenGraph | Raster:
     if not path.exists():
         hint = "" if path.suffix else f" The built-in domains are {', '.join(BUILT_IN)}."
         raise InputError(f"no such file: {path}.{hint}")
@@ -92,7 +109,7 @@ def _read_file(path: Path) -> Polygons | GivenGraph:
     return found
 
 
-def _reader_for(path: Path) -> Callable[[Path], Polygons | GivenGraph]:
+def _reader_for(path: Path) -> Callable[[Path], Polygons | GivenGraph | Raster]:
     """By the extension, but for STEP, which shares `.stp`, and FreeSurfer, which has none."""
     name, start = path.name.lower(), read_bytes(path, 64)
     suffix = ".step" if b"ISO-10303-21" in start else path.suffix.lower()
@@ -105,6 +122,8 @@ def _reader_for(path: Path) -> Callable[[Path], Polygons | GivenGraph]:
         for title, *extensions in map(str.split, formats.split(",")):
             if suffix in extensions:
                 raise InputError(f"{path} is in the {title} format, which {remedy}.")
+    if has_extra("geo") and gdal.can_read(path):
+        return gdal.read_raster
     raise InputError(f"{path} has no extension of a known format: {' '.join(_READERS)}.")
 
 

@@ -1,96 +1,85 @@
-"""Height rasters as terrain: an array, an ESRI ASCII grid, a USGS DEM."""
+"""A raster of heights or costs, of which only a window need be read."""
 
-import re
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..geometry.polygons import Polygons
+from ..geometry.systems import is_geographic
 from ..problem.limits import require_cells
 from ..support.arrays import Array
-from .text import read_bytes, read_text
-
-_FOOT = 0.3048
-_DEM_VOID = -32766  # and below
-_DEM_NUMBER = re.compile(rb"[+-]?(?:\d*\.\d+(?:[DE][+-]\d\d\d?(?![.\d]))?|\d+)", re.IGNORECASE)
 
 
-def from_heights(
-    heights: Array, origin: tuple[float, float], steps: tuple[float, float]
-) -> Polygons:
-    """`heights[i, j]` is vertex i × columns + j, at origin + (j, i) × steps. NaN leaves a hole.
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """The centre of the pixel [i, j] is at origin + (j, i) @ steps, and is vertex i × columns + j.
 
-    Face i × (columns − 1) + j is the square that begins at that vertex.
+    Face i × (columns − 1) + j is the square of four centres that begins there.
     """
-    rows, columns = heights.shape
-    require_cells(2 * (rows - 1) * (columns - 1), f"a raster of {rows} × {columns} heights")
-    i, j = np.indices(heights.shape).reshape(2, -1)
-    points = np.column_stack([origin[0] + j * steps[0], origin[1] + i * steps[1], heights.ravel()])
-    first = np.flatnonzero((i < rows - 1) & (j < columns - 1))
-    squares = first[:, None] + [0, 1, columns + 1, columns]
-    if steps[0] * steps[1] < 0:  # keep the normals up
-        squares = squares[:, [3, 2, 1, 0]]
-    faces = np.flatnonzero(np.isfinite(points[squares, 2]).all(axis=1))
-    return Polygons(points, np.full(len(faces), 4), squares[faces].ravel(), faces, len(squares))
 
+    shape: tuple[int, int]
+    origin: Array  # (2,)
+    steps: Array  # (2, 2)
+    reader: Callable[[slice, slice], Array]  # of some rows and columns; NaN is no data
+    name: str | None = None  # of its file
+    system: str | None = None
+    ground_unit: float = 1.0  # in metres, for want of a system
+    height_unit: float | None = None  # in metres, if it is stated
+    notes: list[str] = field(default_factory=list)
 
-def read_esri(path: Path) -> Polygons:
-    """Vertices are numbered in the file's order, from the north-west."""
-    words, header = read_text(path).replace(",", ".").split(), dict[str, float]()
-    while re.fullmatch(r"[a-z_]{2,}", key := words[2 * len(header)].lower()) and key != "nan":
-        header[key] = float(words[2 * len(header) + 1])
-    if not {"ncols", "nrows"} <= header.keys() or not (
-        "cellsize" in header or {"dx", "dy"} <= header.keys()
-    ):
-        raise ValueError("its header lacks ncols, nrows or cellsize")
-    shape = (int(header["nrows"]), int(header["ncols"]))
-    heights = np.array(words[2 * len(header) :], float)
-    if len(heights) != shape[0] * shape[1]:
-        raise ValueError(
-            f"it has {len(heights)} heights for {shape[0]} rows and {shape[1]} columns"
+    @classmethod
+    def of(cls, values: Array, origin: Any = (0, 0), steps: Any = (1, 1), **more: Any) -> "Raster":
+        """From an array, which may be masked, with steps along the axes."""
+        values = np.ma.asarray(values)
+
+        def read(rows: slice, columns: slice) -> Array:
+            return np.ma.filled(values[rows, columns].astype(float), np.nan)
+
+        read(slice(1), slice(1))  # which fails now, if they are no numbers
+        return cls(
+            values.shape, np.array(origin, float), np.diag(steps).astype(float), read, **more
         )
-    heights[heights == header.get("nodata_value", -9999)] = np.nan
-    dx, dy = (header.get(name, header.get("cellsize", 0.0)) for name in ("dx", "dy"))
-    west = header.get("xllcenter", header.get("xllcorner", 0.0) + dx / 2)
-    south = header.get("yllcenter", header.get("yllcorner", 0.0) + dy / 2)
-    return from_heights(heights.reshape(shape), (west, south + (shape[0] - 1) * dy), (dx, -dy))
 
+    def to_map(self, pixels: Array) -> Array:
+        """From (column, row), with any height kept."""
+        return np.hstack([self.origin + pixels[:, :2] @ self.steps, pixels[:, 2:]])
 
-def _numbers(data: bytes) -> list[float]:
-    return [float(word.upper().replace(b"D", b"E")) for word in _DEM_NUMBER.findall(data)]
+    def to_pixels(self, points: Array) -> Array:
+        return (points[:, :2] - self.origin) @ np.linalg.inv(self.steps)
 
+    @property
+    def corners(self) -> Array:
+        """(4, 2) of the area that it covers."""
+        return self.to_map(np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) * self.shape[::-1] - 0.5)
 
-def read_usgs(path: Path) -> Polygons:
-    """Each profile runs north from its own start.
+    @property
+    def wraps(self) -> bool:
+        """Whether its columns go right round the globe."""
+        whole = abs(abs(self.steps[0, 0]) * self.shape[1] - 360) < 1e-6 and not self.steps[0, 1]
+        return whole and self.system is not None and is_geographic(self.system)
 
-    Vertices are numbered by rows from the south-west.
-    """
-    data = read_bytes(path)
-    ground_unit, height_unit = int(data[528:534]), int(data[534:540])
-    if ground_unit not in (0, 1, 2, 3):
-        raise ValueError("its header names no unit")
-    if ground_unit not in (1, 2):
-        raise InputError(
-            "its positions are angles and its heights lengths; project it first, say to UTM."
-        )
-    dx, dy, dz = (_numbers(data[k : k + 12])[0] for k in (816, 828, 840))
-    if not min(dx, dy) > 0:
-        raise ValueError("its spacing is not positive")
-    values, at, profiles = _numbers(data[1024:]), 0, []
-    for _ in range(int(data[858:864])):
-        count, (x, y, datum) = int(values[at + 2]), values[at + 4 : at + 7]
-        raw = np.array(values[at + 9 : at + 9 + count])
-        if not 0 <= count <= len(raw):
-            raise ValueError("it ends in the middle of a profile")
-        profiles.append((x, y, np.where(raw <= _DEM_VOID, np.nan, datum + dz * raw)))
-        at += 9 + count
-    west, south = min(x for x, _, _ in profiles), min(y for _, y, _ in profiles)
-    starts = [round((y - south) / dy) for _, y, _ in profiles]
-    rows = max(start + len(profile[2]) for start, profile in zip(starts, profiles, strict=True))
-    require_cells(2 * rows * len(profiles), "the raster")
-    heights = np.full((rows, len(profiles)), np.nan)
-    for start, (x, _, column) in zip(starts, profiles, strict=True):
-        heights[start : start + len(column), round((x - west) / dx)] = column
-    in_ground_units = (_FOOT if height_unit == 1 else 1.0) / (_FOOT if ground_unit == 1 else 1.0)
-    return from_heights(heights * in_ground_units, (west, south), (dx, dy))
+    def read(self, low: Array, high: Array) -> Array:
+        """The pixels from the (column, row) `low` up to `high`. Columns count round the globe."""
+        (left, top), (right, bottom), width = low.tolist(), high.tolist(), self.shape[1]
+        turns = range(left // width * width, right, width)
+        parts = [slice(max(left - k, 0), min(right - k, width)) for k in turns]
+        values = np.hstack([self.reader(slice(top, bottom), part) for part in parts])
+        values[values < -1e30] = np.nan  # no data, which many a file does not declare
+        return values
+
+    def polygons(self) -> Polygons:
+        """The squares that have a height at each corner."""
+        rows, columns = self.shape
+        require_cells(2 * (rows - 1) * (columns - 1), f"a raster of {rows} × {columns} heights")
+        i, j = np.indices(self.shape).reshape(2, -1)
+        heights = self.read(np.zeros(2, int), np.array([columns, rows])).ravel()
+        heights *= (self.height_unit or self.ground_unit) / self.ground_unit
+        points = self.to_map(np.column_stack([j, i, heights]))
+        first = np.flatnonzero((i < rows - 1) & (j < columns - 1))
+        squares = first[:, None] + np.array([0, 1, columns + 1, columns])
+        if np.linalg.det(self.steps) < 0:  # keep the normals up
+            squares = squares[:, [3, 2, 1, 0]]
+        faces = np.flatnonzero(np.isfinite(heights)[squares].all(axis=1))
+        return Polygons(points, np.full(len(faces), 4), squares[faces].ravel(), faces, len(squares))

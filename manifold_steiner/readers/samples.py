@@ -16,7 +16,7 @@ def bundled(folder: str) -> Path:
 def sample_path(name: str) -> Path:
     """The path of a file of the project's `meshes` folder, such as `"plate.obj"`."""
     known = sorted(
-        path.name for path in bundled("meshes").iterdir() if path.suffix in (".obj", ".asc", ".csv")
+        p.name for p in bundled("meshes").iterdir() if p.suffix in (".obj", ".asc", ".csv")
     )
     if name not in known:
         raise InputError(f"there is no sample {name!r}: choose {', '.join(known)}.")
@@ -35,11 +35,13 @@ def read_mesh(domain: Any) -> Any:
     from ..geometry.polygons import Polygons
     from ..geometry.shapes import SHAPES
     from .formats import read_domain
+    from .raster import Raster
 
     found = read_domain(domain)
     if isinstance(found, str) and found in SHAPES:
         shape = SHAPES[found].triangulate(3 * SHAPES[found].resolution)
         return pv.PolyData.from_regular_faces(shape.points, shape.cells)
+    found = found.polygons() if isinstance(found, Raster) else found
     if not isinstance(found, Polygons):
         raise InputError("that domain is not a surface.")
     found.check()

@@ -12,7 +12,7 @@ WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 def sheets(path: Path, data: bytes) -> Iterator[tuple[str, list[list[object]]]]:
     """Each sheet's name and rows. A formula gives the value that was saved with it."""
-    calamine = from_extra("python_calamine", "formats", path)
+    calamine = from_extra("python_calamine", "formats", f"reading {path}")
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         for name in book.sheet_names:

@@ -11,11 +11,15 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..geometry.figures import Figure
+from ..geometry.systems import LONLAT
 from ..problem.limits import MOST_TERMINALS
 from ..problem.terminals import Terminals, TooManyTerminalsError
 from .numbers import looks_numeric, read_numbers
+from .places import located
 from .spreadsheet import WORKBOOK_MARKS, as_text, sheets
 from .text import decode, read_bytes
+from .vectors import figure_of_wkt
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
 
@@ -33,7 +37,11 @@ _SYNONYMS |= {
     "points2": "z",
 }
 _SYNONYMS |= {axis + tail: axis for axis in "xyz" for tail in ("coord", "coordinate")}
-_COLUMNS = ("x", "y", "z", "vertex", "name", "mass", "capacity", "pair")
+_SYNONYMS |= {f"point{axis}": axis for axis in "xyz"}
+# These count only in a table that has no other places.
+_ANGLES = dict.fromkeys(("lon", "long", "lng", "longitude"), "x") | {"lat": "y", "latitude": "y"}
+_WKT = dict.fromkeys(("wkt", "wktgeom", "geometry", "geom", "thegeom"), "wkt")
+_COLUMNS = ("x", "y", "z", "vertex", "name", "mass", "capacity", "pair", "wkt")
 _HEAD = 3 * MOST_TERMINALS // 2  # lines
 
 
@@ -50,10 +58,17 @@ def _header(cells: list[str]) -> dict[str, list[int]] | None:
     """The known columns of a header row. A synonym counts only where the name itself is absent."""
     keys = [_key(cell) for cell in cells]
     keys = [key if _SYNONYMS.get(key) in keys else _SYNONYMS.get(key, key) for key in keys]
+    keys = ["" if key == "wkt" and _has_places(keys) else key for key in keys]
+    for names in (_ANGLES, _WKT):
+        keys = keys if _has_places(keys) else [names.get(key, key) for key in keys]
     found = {
         name: [k for k, key in enumerate(keys) if key == name] for name in _COLUMNS if name in keys
     }
-    return found if "vertex" in found or {"x", "y"} <= found.keys() else None
+    return found if _has_places(keys) or "wkt" in found else None
+
+
+def _has_places(keys: list[str]) -> bool:
+    return "vertex" in keys or {"x", "y"} <= {*keys}
 
 
 def _split(text: str, delimiter: str) -> list[Row]:
@@ -186,7 +201,8 @@ def _read_table(path: Path, readings: dict[str, list[Row]], guessed: bool) -> Te
     if not bare:
         raise _NoTableError(
             f"{path} is not a table of terminals. It needs a header with the columns x, y and "
-            "z, or vertex; or no header, and two or three coordinates on each line."
+            "z, lon and lat, WKT or vertex; or no header, and two or three coordinates on each "
+            "line."
         )
     delimiter, rows = max(
         bare, key=lambda item: sum(all(map(looks_numeric, c)) for _, c in item[1])
@@ -230,7 +246,7 @@ def _read_columns(
     padded = [cells + [""] * len(titles) for _, cells in rows]
     text = {name: [cells[k] for cells in padded] for name, (k,) in columns.items()}
     # A spreadsheet's template may leave a whole column empty.
-    text = {name: cells for name, cells in text.items() if any(cells) or name in ("x", "y")}
+    text = {name: cells for name, cells in text.items() if any(cells) or name in ("x", "y", "wkt")}
     names = text.get("name", [""] * len(rows))
     places = [
         f"{path.name}, line {n}" + (f" ({name})" if name else "")
@@ -266,8 +282,15 @@ def _read_columns(
             "terminals: guessed the code page of the names; save the file as UTF-8 if they "
             "look wrong"
         )
+    points, regions = (
+        located([*map(_figure, text["wkt"], places)], places)
+        if "wkt" in text
+        else (np.column_stack([values[axis] for axis in axes]) if axes else None, {})
+    )
     return Terminals(
-        points=np.column_stack([values[axis] for axis in axes]) if axes else None,
+        points=points,
+        regions=regions,
+        system=LONLAT if axes and _key(titles[columns["x"][0]]) in _ANGLES else None,
         vertices=values.get("vertex"),
         masses=values.get("mass"),
         pairs=text.get("pair"),
@@ -276,3 +299,10 @@ def _read_columns(
         notes=notes,
         capacities=values.get("capacity"),
     )
+
+
+def _figure(text: str, place: str) -> Figure:
+    try:
+        return figure_of_wkt(text)
+    except ValueError as error:
+        raise InputError(f"{place}: the WKT cannot be read: {error}.") from error

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..domains.protocol import Export
 from ..errors import ManifoldSteinerError, SolverError
+from ..geometry.box import lift
 from ..output.network import Network
 from ..output.result import Result
 from ..problem.demand import Demand
@@ -42,6 +43,7 @@ def deliver(
     details: dict[str, Any] = (
         {"paired": transport.paired} | export.details | _choices(search, loads)
     )
+    details |= {} if problem.system is None else {"crs": problem.system}
     details |= {} if coupling is None else coupling.scheme.details(coupling.cycle)
     if details.get("leak", 0.0) > _LARGE_LEAK:
         notes.append(
@@ -74,7 +76,7 @@ def deliver(
         field=None if coupling is None else _field(coupling, demand, problem),
         surface=export.ground,
         certificates=certificates,
-        _annex=export.annex | bundled | paths,
+        _annex=export.annex | bundled | paths | _outlines(problem),
     )
     return result, failure
 
@@ -102,6 +104,20 @@ def _network(export: Export, traffic: Traffic, problem: Problem) -> tuple[Networ
     segment, pair = np.nonzero(skeleton.flows[piece] * (1 - 2 * back[:, None]) > NO_FLOW)
     paths = datasets.polydata(network.points, network.segments[segment], segment=segment, pair=pair)
     return network, {"paths.vtp": paths}
+
+
+def _outlines(problem: Problem) -> dict[str, Any]:
+    """A file of the zones' sides."""
+    rings = [(ring, factor) for zone, factor in problem.zones for ring in zone.chains]
+    if not rings:
+        return {}
+    points, sizes = (
+        lift(np.vstack([ring for ring, _ in rings])),
+        np.array([len(r) for r, _ in rings]),
+    )
+    starts = np.delete(np.arange(len(points)), np.cumsum(sizes) - 1)
+    factors = np.repeat([factor for _, factor in rings], sizes - 1)
+    return {"zones.vtp": datasets.polydata(points, starts[:, None] + [0, 1], cost=factors)}
 
 
 def _reported(search: Search) -> tuple[Demand, Coupling | None]:
@@ -174,4 +190,4 @@ def _field(coupling: Coupling, reported: Demand, problem: Problem) -> Any:
     if not isinstance(real, slice):
         used, cells = np.unique(cells[real], return_inverse=True)
         points, arrays = points[used], {name: values[real] for name, values in arrays.items()}
-    return datasets.grid(field.kind, units.outward(points), cells, **arrays)
+    return datasets.grid(field.kind, problem.domain.outward(points), cells, **arrays)

@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..domains import mmg
-from ..domains.choice import domain_class
+from ..domains.choice import domain_class, referenced
 from ..domains.protocol import Domain, Request
 from ..errors import InputError
+from ..geometry.figures import Figure
 from ..problem.demand import Demand
 from ..problem.options import REFINERS, Options
 from ..problem.transport import Transport, make_transport
 from ..readers.arguments import make_terminals
 from ..readers.formats import read_domain
-from ..readers.graph import is_networkx
+from ..readers.graph import GivenGraph, is_networkx
 from ..relaxation.schemes.choice import scheme_class
 from ..relaxation.schemes.protocol import Scheme
 from ..relaxation.solvers import mosek
@@ -21,9 +22,11 @@ from ..support import firedrake
 
 _MISPLACED = {
     "cost": "a cost field needs a mesh to be defined on; a built-in domain or a graph has none. "
-    "A function of the coordinates also serves on `plane`, `sphere` and `torus`.",
+    "A raster also serves on `plane`, and a function of the coordinates on `sphere` and `torus` "
+    "too.",
     "metric": "a metric is for a surface or the plane.",
     "existing": "existing lines are for a surface, the plane or a graph.",
+    "zones": "zones, and terminals that are not points, are for a map, a terrain or the plane.",
     "bounds": "bounds are for the domains `plane` and `space`.",
     "resolution": "resolution is for the starting mesh of a built-in domain.",
 }
@@ -35,6 +38,8 @@ class Problem:
     transport: Transport
     options: Options  # with every choice made
     notes: list[str]
+    system: str | None  # of the coordinates
+    zones: list[tuple[Figure, float]]  # only to be drawn: they are in the domain's costs
 
     @property
     def cost_unit(self) -> float:
@@ -51,30 +56,47 @@ class Problem:
 
 
 def make_problem(
-    source: Any, terminals: Any, columns: dict[str, Any], ground: dict[str, Any], options: Options
+    source: Any,
+    terminals: Any,
+    columns: dict[str, Any],
+    ground: dict[str, Any],
+    crs: Any,
+    options: Options,
 ) -> Problem:
     """`columns` holds the arguments that are columns of the terminals, and `ground` a request's."""
     if is_networkx(source) and isinstance(ground["cost"], str):  # it names the edges' weight
-        request = Request(source, read_domain(source, ground["cost"]), **ground | {"cost": None})
+        read, ground = read_domain(source, ground["cost"]), ground | {"cost": None}
     else:
-        request = Request(source, read_domain(source), **ground)
+        read = read_domain(source)
+    request = Request(source, read, **ground)
+    table = make_terminals(
+        terminals, request.read if isinstance(request.read, GivenGraph) else None, columns
+    )
+    request, table = referenced(request, table, crs)
     kind = domain_class(request)
     options = options.for_domain(kind.kind)
-    table = make_terminals(terminals, request.read if kind.kind == "graph" else None, columns)
     given = {name: getattr(request, name) for name in ground} | {"resolution": options.resolution}
+    # An empty list of features asks nothing of a domain.
+    given |= {"zones": request.features.zones or request.features.regions or None}
+    given |= {} if kind.kind == "graph" else {"existing": request.features.lines or None}
     for name, value in given.items():
         if value is not None and name not in kind.takes:
             raise InputError(_MISPLACED[name])
     if options.resolution is not None and options.scheme == "graph":
         raise InputError(_MISPLACED["resolution"])
-    if request.existing is not None and (
-        options.refine == "mmg" or options.scheme in ("rt0", "p2")
-    ):
+    if request.features.lines and (options.refine == "mmg" or options.scheme in ("rt0", "p2")):
         raise InputError("existing lines need the default scheme and refinement.")
     domain = kind.place(request, table, options)
     transport = make_transport(table, domain.nodes, options.pricing)
-    notes = [*domain.notes, *table.notes, *transport.notes]
-    problem = Problem(domain.keeping(transport.rows), transport, options, notes)
+    notes = [*domain.notes, *table.notes, *request.features.notes, *transport.notes]
+    problem = Problem(
+        domain.keeping(transport.rows),
+        transport,
+        options,
+        notes,
+        request.system,
+        request.features.zones,
+    )
     solver = options.solver or problem.scheme(transport.example, lambda: False).best_solver
     return replace(problem, options=_with_components(replace(options, solver=solver)))
 

@@ -25,7 +25,9 @@ def final_proofs(
 
     @cache
     def moved(placed: PlacedMesh) -> PlacedMesh:
-        return PlacedMesh(placed.proving.in_units(problem.domain.units), placed.terminals)
+        return PlacedMesh(
+            placed.proving.in_units(problem.domain.units), placed.terminals, tied=placed.tied
+        )
 
     needed, proofs = tree.proofs(), []
     for proof in sorted(

@@ -6,7 +6,6 @@ from support import AXES, assert_verifies, cube, fold, hills, polygon, sheet
 
 import manifold_steiner as ms
 from manifold_steiner.geometry.cutting import cut_along
-from manifold_steiner.geometry.locate import Locator
 from manifold_steiner.geometry.mesh import Mesh
 
 SITES = np.array([(0.1, 0.9), (0.55, 0.05), (0.9, 0.85)])
@@ -100,10 +99,8 @@ def test_a_cut_keeps_the_surface_and_puts_edges_under_the_lines(seed):
     plan = Mesh.plain(mesh.points * [1, 1, 0], mesh.cells)
     lines = [random.random((count, 3)) * [1, 1, 0] for count in (2, 5, 12)]
     lines += [plan.points[[0, 7, 63, 20]], np.linspace([0.3, 0.3, 0], [0.32, 0.37, 0], 30)]
-    cut, edges = cut_along(
-        mesh, [mesh.position(*Locator(plan).nearest(line)[:2]) for line in lines], True
-    )
-    np.testing.assert_allclose(np.bincount(cut.origin, cut.volumes), mesh.volumes)
+    cut, edges, _ = cut_along(plan, lines, len(lines))
+    np.testing.assert_allclose(np.bincount(cut.origin, cut.volumes), plan.volumes)
     assert (cut.normals[:, 2] > 0).all() and len(cut.points) - len(cut.edges) + len(cut.cells) == 1
     assert {*map(tuple, edges.tolist())} <= {*map(tuple, cut.edges.tolist())}
     drawn = np.linalg.norm(np.subtract(*cut.points[edges.T, :2]), axis=1).sum()

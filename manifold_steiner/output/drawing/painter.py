@@ -1,5 +1,6 @@
 """A scene in Matplotlib, painted from back to front. It draws flat cases, and needs no OpenGL."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,13 @@ def paint(axes: Any, scene: Scene, frame: Array) -> None:
                 LineCollection(list(rim.points[cells_of(rim), :2]), colors=RIM, linewidths=0.8)
             )
 
+    paint_network(axes, scene, frame, shown)
+    axes.set_aspect("equal")
+    axes.margins(0.02)
+    axes.autoscale_view()
+
+
+def paint_network(axes: Any, scene: Scene, frame: Array, shown: Callable[[Array], Array]) -> None:
     if len(scene.free):
         free = scene.free[shown(scene.free.mean(axis=1))] @ frame.T
         axes.add_collection(
@@ -94,6 +102,3 @@ def paint(axes: Any, scene: Scene, frame: Array) -> None:
             linewidths=0.7,
             zorder=3,
         )
-    axes.set_aspect("equal")
-    axes.margins(0.02)
-    axes.autoscale_view()

@@ -13,9 +13,10 @@ from ...errors import InputError
 from ...support.atomic import replacing
 from ..content import Content
 from ..saving import read
+from .atlas import draw_map, is_map
 from .interactive import render
 from .painter import paint
-from .scene import DENSITY, FREE, MARKS, NETWORK, REUSED, make_scene
+from .scene import DENSITY, FREE, MARKS, NETWORK, REUSED, Scene, make_scene
 from .views import choose_views
 
 _FORMATS = (".png", ".pdf", ".svg")
@@ -30,16 +31,12 @@ def _caption(result: Content) -> str:
     return "     ".join([*parts, "by a tariff" if result.tariff else f"α = {result.alpha:.3g}"])
 
 
-def write(result: Content, path: Path, opengl: bool = True) -> None:
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(
-            f"a picture must end in one of {', '.join(_FORMATS)}, and {path} does not."
-        )
+def _draw_views(figure: Figure, result: Content, opengl: bool) -> Scene:
     scene = make_scene(result)
     frames = choose_views(scene)
     with pv.vtk_verbosity("off"):  # it warns that there is no display, and then does without one
         images = render(scene, frames, 1500) if opengl and not scene.flat else []
-    figure = Figure(figsize=(2.2 + 4.6 * len(frames), 6.2), dpi=160, layout="constrained")
+    figure.set_size_inches(2.2 + 4.6 * len(frames), 6.2)
     panels = figure.subplots(1, len(frames), squeeze=False)[0]
     for k, (axes, frame) in enumerate(zip(panels, frames, strict=True)):
         if images:
@@ -54,6 +51,18 @@ def write(result: Content, path: Path, opengl: bool = True) -> None:
         figure.colorbar(
             scale, ax=panels, shrink=0.55, aspect=28, extend="both", label="energy density"
         )
+    return scene
+
+
+def write(result: Content, path: Path, opengl: bool = True) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(
+            f"a picture must end in one of {', '.join(_FORMATS)}, and {path} does not."
+        )
+    figure = Figure(figsize=(8.4, 7), dpi=160, layout="constrained")
+    scene, more = (
+        draw_map(figure, result) if is_map(result) else (_draw_views(figure, result, opengl), [])
+    )
     key = [Line2D([], [], color=NETWORK, linewidth=2.5, label="network (width: mass)")]
     lines = {"reused": (REUSED, scene.reused.any()), "free to use": (FREE, len(scene.free))}
     key += [
@@ -68,7 +77,9 @@ def write(result: Content, path: Path, opengl: bool = True) -> None:
         for name, (colour, marker) in MARKS.items()
         if name in scene.marks
     ]
-    figure.legend(handles=key, loc="outside lower center", ncols=min(len(key), 4), frameon=False)
+    figure.legend(
+        handles=key + more, loc="outside lower center", ncols=min(len(key), 4), frameon=False
+    )
     figure.suptitle(_caption(result), fontsize=12)
     with replacing(path) as draft:
         figure.savefig(draft)

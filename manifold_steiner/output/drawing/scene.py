@@ -1,5 +1,6 @@
 """What a picture of a result shows. Coordinates are scaled to unit size."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,13 +45,24 @@ class Scene:
     size: float
 
 
-def make_scene(result: Content) -> Scene:
+def make_scene(result: Content, project: Callable[[Array], Array] | None = None) -> Scene:
+    """With a projection, it is the network alone, in that projection's units."""
     network, points = result.network, result.network.points
-    ground = result.field if result.field is not None else result.surface
-    if result.domain == "graph" and not points.any():
+    ground, free = result.field if result.field is not None else result.surface, _free_lines(result)
+    # Degrees would make a needle of a terrain.
+    stretch = np.append(result.details.get("map", {}).get("scale", [1, 1]), 1)
+    if project is not None:
+        points, ground, free = project(points), None, project(free)
+    elif result.details.get("shape") == "earth":
+        points = np.array(result._annex["route.vtp"].points)
+    elif result.domain == "graph" and not points.any():
         points, ground = _layout(result), None
+    elif (stretch != 1).any():
+        points, ground, free = points * stretch, ground.scale(stretch), free * stretch
     corners = points if ground is None else np.reshape(ground.bounds, (3, 2)).T
     centre, size = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0).max()
+    if project is not None:
+        centre, size = 0 * centre, 1.0
     limits = (0.0, 1.0)
     if ground is not None:
         ground = ground.copy()
@@ -84,7 +96,7 @@ def make_scene(result: Content) -> Scene:
         network.polylines(),
         widths,
         network.reused,
-        (_free_lines(result) - centre) / size,
+        (free - centre) / size,
         marks,
         centre,
         size,

@@ -56,6 +56,11 @@ def _claim(saved: Saved, certificate: Certificate) -> tuple[Claim, float]:
         drops = np.ptp(values[costs[chosen] == 0], axis=1).max(initial=0)
         level = on_graph or drops <= 1e-12 * np.abs(values).max(initial=0)
         require(level, f"the potentials of {name} are not constant on free ground")
+    if saved.kind in ("surface", "map") and "outside" in saved.ground.data.cell_data:
+        beyond = saved.ground.data.cell_data["outside"][file.data.cell_data["triangle"]] > 0
+        values = potentials.at(np.unique(file.cells[beyond]))
+        level = np.ptp(values, axis=0).max() <= 1e-12 * np.abs(ends).max()
+        require(level, f"the potentials of {name} change along the border of the map's window")
     free = file.cells[(costs == 0) & on_graph, :2]
     lost = np.abs(np.subtract(*map(potentials.at, free.T))).sum()
     indices(rows[:, :2] + 1, len(ends) + 1, "a coupling's terminal")

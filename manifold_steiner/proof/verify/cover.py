@@ -150,7 +150,7 @@ def _check_graph(saved: Saved, file: File, terminals: Array) -> None:
 
 
 _CHECKS = {"surface": _check_surface, "plane": _check_box, "space": _check_box}
-_CHECKS |= {"chart": _check_chart} | dict.fromkeys(SMOOTH, _check_smooth)
+_CHECKS |= {"chart": _check_chart, "map": _check_surface} | dict.fromkeys(SMOOTH, _check_smooth)
 
 
 def covers_domain(saved: Saved, file: File) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from . import medium
 from .couplings import Table
+from .maps import require_image
 from .saved import Array, CheckError, File, Saved, agree, in_triangles, indices, norms, require
 from .smooth import SMOOTH
 
@@ -63,14 +64,26 @@ def _on_chart(saved: Saved, lines: File) -> tuple[Array, Array]:
     return lengths, costs * prices
 
 
+def _on_map(saved: Saved, lines: File) -> tuple[Array, Array]:
+    found = _on_surface(saved, saved.route)
+    require_image(saved, lines)
+    return found
+
+
 def _on_shape(saved: Saved, lines: File) -> tuple[Array, Array]:
     shape = SMOOTH[saved.kind]
-    require(np.abs(shape.nearest(lines.points)[2]).max() < 1e-12, "a point is off the shape")
+    if saved.kind == "earth":
+        require_image(saved, lines)
+        lines = saved.route
+    require(
+        np.abs(shape.nearest(lines.points)[2]).max() < 1e-12 * max(shape.tube, 1),
+        "a point is off the shape",
+    )
     return shape.arcs(*lines.points[lines.cells.T]), np.ones(len(lines.cells))
 
 
 _MEASURES = {"plane": _in_box, "space": _in_box, "graph": _on_graph, "surface": _on_surface}
-_MEASURES |= {"chart": _on_chart} | dict.fromkeys(SMOOTH, _on_shape)
+_MEASURES |= {"chart": _on_chart, "map": _on_map} | dict.fromkeys(SMOOTH, _on_shape)
 
 
 def _measure(saved: Saved) -> tuple[Array, Array]:
@@ -148,7 +161,7 @@ def has_stated_cost(saved: Saved) -> str:
     cost, bound = (lengths * costs) @ saved.price(lines.positive("mass")), summary["lower_bound"]
     stated = summary["network_cost"]
     require(agree(cost, stated), f"the network costs {cost:.9g}, not {stated:.9g}")
-    rounding = 1e-14 * np.abs(lines.points).max() * (saved.kind != "graph")
+    rounding = 1e-14 * np.abs(saved.route.points).max() * (saved.kind != "graph")
     true = np.allclose(lines.data.cell_data["length"], lengths, 1e-6, rounding)
     true = true and agree(lines.data.cell_data["unit_cost"], costs)
     require(true, "a piece states a wrong length or unit cost")

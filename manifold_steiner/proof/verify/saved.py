@@ -72,10 +72,10 @@ class Saved:
 
     @property
     def kind(self) -> str:
-        """`surface`, `plane`, `space`, `graph`, `chart`, or the name of a smooth shape."""
+        """`surface`, `plane`, `space`, `graph`, `chart`, `map`, or the name of a smooth shape."""
         kind = self.summary["domain"]
         if kind == "surface" and "chart.vtp" in self.summary["files"]:
-            return "chart"
+            return "map" if "map" in self.summary["details"] else "chart"
         return str(self.summary["details"].get("shape", kind) if kind == "surface" else kind)
 
     @property
@@ -83,19 +83,23 @@ class Saved:
         return np.array(self.summary["terminals"], float)
 
     @property
+    def _is_routed(self) -> bool:
+        return self.kind in ("chart", "map", "earth")
+
+    @property
     def ground(self) -> File:
         """The flat triangles that the certificate refines."""
-        return self.read("chart.vtp" if self.kind == "chart" else "surface.vtp")
+        return self.read("chart.vtp" if self.kind in ("chart", "map") else "surface.vtp")
 
     @property
     def route(self) -> File:
         """The network on those."""
-        return self.read("route.vtp" if self.kind == "chart" else "network.vtp")
+        return self.read("route.vtp" if self._is_routed else "network.vtp")
 
     @property
     def places(self) -> Array:
         """The terminals on those."""
-        return self.route.points[: len(self.terminals)] if self.kind == "chart" else self.terminals
+        return self.route.points[: len(self.terminals)] if self._is_routed else self.terminals
 
     @property
     def coupling(self) -> Array:

@@ -1,6 +1,6 @@
-"""The sphere and the torus, by their angles, and the checks of a mesh that stands for one."""
+"""The sphere, the torus and the earth, by their angles, and the checks of a mesh on one."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from .saved import Array, norms, require
 _PARTS = 4  # each side of a cell is sampled in so many parts
 
 
-class Smooth(NamedTuple):
+@dataclass(frozen=True)
+class Smooth:
     """A tube round a ring in the plane z = 0. The sphere's ring is a point."""
 
     ring: float
@@ -76,4 +77,33 @@ class Smooth(NamedTuple):
         require(layers == 1, "the mesh wraps round the shape more than once")
 
 
-SMOOTH = {"sphere": Smooth(0.0, 1.0), "torus": Smooth(1.0, 0.4)}
+class _Earth(Smooth):
+    """WGS 84. Its `tube` is a radius small enough to bound its curvature and how that changes."""
+
+    axes = np.array([1, 1, 1 - 1 / 298.257223563]) * 6378137
+
+    def cartesian(self, angles: Array) -> Array:
+        """The point whose normal has a longitude and a latitude."""
+        east, north = np.radians(angles[:, :2]).T
+        normals = np.column_stack(
+            [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+        )
+        return normals * self.axes**2 / norms(normals * self.axes)[:, None]
+
+    def nearest(self, points: Array) -> tuple[Array, Array, Array]:
+        """By Newton's method on Lagrange's multiplier."""
+        squares, multiplier = self.axes**2, np.zeros((*points.shape[:-1], 1))
+        for _ in range(12):
+            terms = squares * (points / (squares + multiplier)) ** 2
+            slopes = 2 * (terms / (squares + multiplier)).sum(axis=-1, keepdims=True)
+            multiplier += (terms.sum(axis=-1, keepdims=True) - 1) / slopes
+        across = points / (squares + multiplier)
+        return (
+            across * squares,
+            across / norms(across)[..., None],
+            multiplier[..., 0] * norms(across),
+        )
+
+
+EARTH = _Earth(0.0, 6.15e6)
+SMOOTH = {"sphere": Smooth(0.0, 1.0), "torus": Smooth(1.0, 0.4), "earth": EARTH}

@@ -144,10 +144,9 @@ def supplied(
     problem: DiscreteProblem, placed: PlacedMesh, demand: Demand, cell_nodes: Array
 ) -> DiscreteProblem:
     """With the supply of the sources or, where the mesh has patches, of their clusters."""
-    outlets = placed.terminals[demand.tied]
-    links = [np.column_stack([outlets[1:], outlets[:-1]])]
+    links = [placed.ties(demand.tied)]
     if placed.mesh.dimension > 1:
-        free = cell_nodes[placed.mesh.cost == 0]
+        free = cell_nodes[placed.free]
         links.append(np.column_stack([free[:, 1:].ravel(), free[:, :-1].ravel()]))
     problem, rows = tied(problem, np.vstack(links)), placed.terminals
     if problem.merged is not None:

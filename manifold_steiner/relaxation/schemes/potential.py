@@ -51,7 +51,7 @@ def discretise(placed: Placed, demand: Demand, gradients: Sparse) -> DiscretePro
         supply=np.zeros(0),
         averaging=None,
         weights=weights,
-        costs=np.where(np.repeat(mesh.cost, per_cell) > 0, costs.clip(1e-300), 1.0),
+        costs=np.where(np.repeat(~placed.free, per_cell), costs.clip(1e-300), 1.0),
         masses=demand.masses,
         tariff=demand.tariff,
         redundant=placed.terminals[-1:],
@@ -162,7 +162,7 @@ class PotentialScheme(SimplicialScheme):
         return placed.losses
 
     def details(self, cycle: Cycle[Placed]) -> dict[str, Any]:
-        if cycle.geometry.lower is None:
+        if not cycle.geometry.losses.any():
             return super().details(cycle)
         energies = self.density(cycle) * cycle.geometry.mesh.volumes
         lost = energies @ self._losses(cycle.geometry) / max(energies.sum(), 1e-300)

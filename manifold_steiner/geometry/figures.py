@@ -1,0 +1,93 @@
+"""Points, lines and polygons as a map shows them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..support.arrays import Array, expand, lengths
+from .box import lift
+from .locate import Locator
+from .mesh import Mesh
+
+_PAIRS = 4_000_000  # of a segment and an edge, tested at once
+_ON = 1e-9  # of a mesh of unit size
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    """Each array is (corners, 2 or 3)."""
+
+    lines: list[Array] = field(default_factory=list)  # a point is a line of one corner
+    polygons: list[list[Array]] = field(default_factory=list)  # closed rings, of which holes too
+
+    @property
+    def chains(self) -> list[Array]:
+        return [*self.lines, *(ring for polygon in self.polygons for ring in polygon)]
+
+    def mapped(self, change: Callable[[Array], Array]) -> "Figure":
+        return Figure([*map(change, self.lines)], [[*map(change, each)] for each in self.polygons])
+
+
+def inside(rings: list[Array], points: Array) -> Array:
+    """The indices of the points that an odd number of the rings enclose."""
+    from matplotlib.path import Path
+
+    corners = np.vstack(rings)[:, :2]
+    (x, y), (low, high) = points.T[:2], (corners.min(axis=0), corners.max(axis=0))
+    (near,) = np.nonzero((x >= low[0]) & (x <= high[0]) & (y >= low[1]) & (y <= high[1]))
+    counts = sum(Path(ring[:, :2]).contains_points(points[near, :2]) * 1 for ring in rings)
+    return near[counts % 2 == 1]
+
+
+def subdivided(line: Array, step: float) -> Array:
+    """With more corners, so that no segment is longer than `step`."""
+    counts = np.ceil(lengths(np.diff(line, axis=0)) / step).clip(1, 10_000).astype(int)
+    piece, k = expand(counts)
+    points = line[piece] + (k / counts[piece])[:, None] * (line[piece + 1] - line[piece])
+    return np.vstack([points, line[-1:]])
+
+
+def _cross(a: Array, b: Array) -> Any:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def clipped(mesh: Mesh, lines: list[Array]) -> list[tuple[int, Array]]:
+    """The stretches of some lines that lie on a flat mesh, in order, with their lines' numbers."""
+    chains = [line[[0, 0], :2] if len(line) == 1 else line[:, :2] for line in lines]
+    owner = np.repeat(np.arange(len(chains)), [len(chain) - 1 for chain in chains])
+    starts, ends = (
+        np.vstack([chain[part] for chain in chains]) for part in (np.s_[:-1], np.s_[1:])
+    )
+    low, high = mesh.points.min(axis=0)[:2] - _ON, mesh.points.max(axis=0)[:2] + _ON
+    (near,) = np.nonzero(
+        ((np.maximum(starts, ends) >= low) & (np.minimum(starts, ends) <= high)).all(axis=1)
+    )
+    if not len(near):
+        return []
+    first, second = mesh.points[mesh.edges[mesh.edge_valence == 1].T, :2]
+    spans, sides, pieces, shares = ends - starts, second - first, [near], [0.0 * near]
+    for rows in np.array_split(near, len(near) * len(sides) // _PAIRS + 1):
+        offsets, turns = first - starts[rows, None], _cross(spans[rows, None], sides)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            along, across = (
+                _cross(offsets, sides) / turns,
+                _cross(offsets, spans[rows, None]) / turns,
+            )
+        row, side = np.nonzero((along > 0) & (along < 1) & (np.abs(across - 0.5) <= 0.5 + _ON))
+        pieces.append(rows[row])
+        shares.append(along[row, side])
+    piece, begin = np.concatenate(pieces), np.concatenate(shares)
+    order = np.lexsort((begin, piece))
+    piece, begin = piece[order], begin[order]
+    end = np.where(np.diff(piece, append=-1) == 0, np.roll(begin, -1), 1.0)
+    tails, heads = (lift(starts[piece] + t[:, None] * spans[piece]) for t in (begin, end))
+    middles = (tails + heads) / 2
+    kept = ((middles[:, :2] >= low) & (middles[:, :2] <= high)).all(axis=1)
+    if kept.any():
+        kept[kept] = Locator(mesh).nearest(middles[kept])[2] <= _ON
+    (rows,) = np.nonzero(kept)
+    apart = (np.diff(owner[piece[rows]]) > 0) | (lengths(tails[rows[1:]] - heads[rows[:-1]]) > _ON)
+    runs = np.split(rows, np.flatnonzero(apart) + 1) if len(rows) else []
+    return [(int(owner[piece[run[0]]]), np.vstack([tails[run], heads[run[-1:]]])) for run in runs]

@@ -1,0 +1,134 @@
+"""Coordinate reference systems, by pyproj. A system is a string that it understands."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..support.arrays import Array, lengths
+from ..support.extras import from_extra
+from .ellipsoid import Ellipsoid
+
+LONLAT = "EPSG:4326"
+IMPLIED = "OGC:CRS84"  # the same, where only the standard of GeoJSON says so
+_TRUE = 1.1e-3  # a projection whose scale is this near to one is taken as it is, as UTM is
+
+
+def _pyproj() -> Any:
+    return from_extra("pyproj", "geo", "a coordinate system")
+
+
+@cache
+def parsed(system: str) -> Any:
+    pyproj = _pyproj()
+    try:
+        return pyproj.CRS.from_user_input(system)
+    except pyproj.exceptions.CRSError as error:
+        raise InputError(f"{system[:80]!r} is no coordinate system that PROJ knows.") from error
+
+
+def is_geographic(system: str) -> bool:
+    return system in (LONLAT, IMPLIED) or bool(parsed(system).is_geographic)
+
+
+def is_local(system: str) -> bool:
+    """Whether it is tied to no place on earth."""
+    return re.match(r"\s*(LOCAL_CS|ENGCRS|ENGINEERINGCRS)\b", system) is not None
+
+
+def local_unit(system: str) -> float:
+    """Of a local system, in metres."""
+    found = re.search(r'UNIT\["[^"]*",\s*([\d.eE+-]+)', system)
+    return float(found[1]) if found else 1.0
+
+
+@cache
+def _transformer(source: str, target: str) -> Any:
+    pyproj = _pyproj()
+    try:
+        return pyproj.Transformer.from_crs(parsed(source), parsed(target), always_xy=True)
+    except pyproj.exceptions.ProjError as error:
+        names = parsed(source).name, parsed(target).name
+        raise InputError("PROJ has no way from {} to {}.".format(*names)) from error
+
+
+def same(first: str, second: str) -> bool:
+    if first == second or {first, second} == {LONLAT, IMPLIED}:
+        return True
+    return bool(parsed(first).equals(parsed(second), ignore_axis_order=True))
+
+
+def transformed(points: Array, source: str, target: str) -> Array:
+    """Of x and y, or longitude and latitude; infinite on failure. A third coordinate is kept."""
+    if same(source, target):
+        return points
+    x, y = _transformer(source, target).transform(points[:, 0].tolist(), points[:, 1].tolist())
+    return np.column_stack([x, y, points[:, 2:]])
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Takes a map's x, y and height in metres to Cartesian metres. This one only scales."""
+
+    scale: Array  # (2,) metres for a unit of x and of y, in the middle of the map
+
+    @property
+    def is_plain(self) -> bool:
+        return bool((self.scale == 1).all())
+
+    def to_metres(self, points: Array) -> Array:
+        return points * [*self.scale, 1]
+
+    def from_metres(self, points: Array) -> Array:
+        return points / [*self.scale, 1]
+
+
+@dataclass(frozen=True, eq=False)
+class _CurvedFrame(Frame):
+    system: str
+    middle: Array  # (3,) a point of the map
+
+    @property
+    def _datum(self) -> tuple[str, float, Ellipsoid]:
+        """The system's own longitudes and latitudes, their unit in degrees, and its ellipsoid."""
+        own = parsed(self.system).geodetic_crs
+        shape = Ellipsoid(own.ellipsoid.semi_major_metre, own.ellipsoid.semi_minor_metre)
+        return own.to_wkt(), np.degrees(own.axis_info[0].unit_conversion_factor), shape
+
+    def _cartesian(self, points: Array) -> Array:
+        angles, unit, shape = self._datum
+        return shape.cartesian(transformed(points, self.system, angles) * [unit, unit, 1])
+
+    def to_metres(self, points: Array) -> Array:
+        return self._cartesian(points) - self._cartesian(self.middle[None])
+
+    def from_metres(self, points: Array) -> Array:
+        angles, unit, shape = self._datum
+        found = shape.geodetic(points + self._cartesian(self.middle[None]))
+        found = transformed(found / [unit, unit, 1], angles, self.system)
+        if is_geographic(self.system):  # a map may run on past the date line
+            found[:, 0] -= 360 / unit * np.round((found[:, 0] - self.middle[0]) * unit / 360)
+        return found
+
+
+def frame_of(system: str | None, unit: float, low: Array, high: Array) -> Frame:
+    """For the part of a map within a box. Without a system, a unit is so many metres."""
+    if system is None:
+        return Frame(np.full(2, unit))
+    shares = np.array([(0.5, 0.5), (0.1, 0.1), (0.1, 0.9), (0.9, 0.1), (0.9, 0.9)])
+    probes = np.pad(low + shares * (high - low), ((0, 0), (0, 1)))
+    curved, step = _CurvedFrame(np.zeros(2), system, probes[0]), 1e-3 * (high - low).max() + 1e-9
+    with np.errstate(invalid="ignore"):
+        ways = [
+            curved.to_metres(probes + way) - curved.to_metres(probes) for way in step * np.eye(2, 3)
+        ]
+    scales = lengths(np.array(ways)).T / step
+    if not np.isfinite(scales[0]).all():
+        raise InputError(f"the map lies outside the reach of its system, {parsed(system).name}.")
+    unit = parsed(system).axis_info[0].unit_conversion_factor
+    if not is_geographic(system) and np.abs(scales / unit - 1).max() < _TRUE:
+        return Frame(np.full(2, unit))
+    return _CurvedFrame(scales[0], system, probes[0])

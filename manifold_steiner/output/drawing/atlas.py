@@ -1,0 +1,169 @@
+"""A result as a map: relief or cost, zones, the network, the sites' names and a scale bar."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, to_rgb
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+
+from ...geometry.ellipsoid import Ellipsoid
+from ...support.arrays import Array, lengths
+from ...support.datasets import cells_of
+from ..content import Content
+from .painter import paint_network
+from .scene import FREE, RIM, Scene, make_scene
+
+_COSTS = LinearSegmentedColormap.from_list("costs", ["#fbfaf4", "#e3d6ac", "#a8906b"])
+_VOID, _ZONE, _NO_GO = "#cfd8e0", "#6a51a3", "#b2182b"
+_LIGHT = np.array([-0.5, 0.5, 0.707])  # from the north-west, as maps have it
+_MARGIN = 0.22
+_MOST_NAMES = 60
+_HALO = [withStroke(linewidth=2.5, foreground="white")]
+Projection = Callable[[Array], Array]
+
+
+def is_map(result: Content) -> bool:
+    return bool(result.details.keys() & {"map", "crs"}) or "zones.vtp" in result._annex
+
+
+def draw_map(figure: Figure, result: Content) -> tuple[Scene, list[Any]]:
+    """Returns what it shows of the network, and more entries for the key."""
+    axes, project = figure.subplots(), _projection(result)
+    scene = make_scene(result, project)
+    low, high = scene.points[:, :2].min(axis=0), scene.points[:, :2].max(axis=0)
+    half = (
+        np.maximum((high - low) / 2, (high - low).max() * np.array([0.45, 0.3]))
+        + _MARGIN * (high - low).max()
+    )
+    view = (low + high) / 2 + np.array([-half, half])
+    key = []
+    if result.details.get("shape") == "earth":
+        _graticule(axes, result, project)
+    elif result.surface is not None:
+        points = project(np.array(result.surface.points))
+        if "map" in result.details:
+            view = view.clip(points[:, :2].min(axis=0), points[:, :2].max(axis=0))
+        axes.set_facecolor(_VOID if "map" in result.details else "white")
+        _backdrop(axes, result.surface, points, view)
+    if (zones := result._annex.get("zones.vtp")) is not None:
+        sides, closed = (
+            project(np.array(zones.points))[cells_of(zones), :2],
+            np.isinf(zones["cost"]),
+        )
+        axes.add_collection(
+            LineCollection(list(sides), colors=np.where(closed, _NO_GO, _ZONE), linewidths=0.9)
+        )
+        kinds = {"no-go zone": (_NO_GO, closed.any()), "zone": (_ZONE, not closed.all())}
+        key = [
+            Patch(fill=False, edgecolor=c, label=name) for name, (c, used) in kinds.items() if used
+        ]
+    paint_network(axes, scene, np.eye(3), lambda points: np.ones(len(points), bool))
+    for name, point in zip(
+        result.names if len(result.names) <= _MOST_NAMES else [], scene.points, strict=False
+    ):
+        axes.annotate(
+            name,
+            point[:2],
+            (6, 6),
+            textcoords="offset points",
+            fontsize=9,
+            parse_math=False,
+            path_effects=_HALO,
+        )
+    axes.set(xlim=view[:, 0], ylim=view[:, 1], aspect="equal", xticks=[], yticks=[])
+    _scale_bar(axes, view, result.details.get("map", {}).get("metres", "crs" in result.details))
+    return scene, key
+
+
+def _projection(result: Content) -> Projection:
+    """To about metres. The earth is drawn with true distances from the middle of the network."""
+    if result.details.get("shape") != "earth":
+        return lambda points: points * [*result.details.get("map", {}).get("scale", (1, 1)), 1]
+    earth = Ellipsoid()
+    up = earth.cartesian(result.network.points).mean(axis=0) + 1e-3
+    radius, up = lengths(earth.project(up / lengths(up) * 6.4e6)), up / lengths(up)
+    east = np.cross([1e-12, 0, 1], up)
+    frame = np.array([east, np.cross(up, east), up * lengths(east)]) / lengths(east)
+
+    def project(points: Array) -> Array:
+        seen = earth.cartesian(points) @ frame.T
+        aside = lengths(seen[..., :2]).clip(1e-9)
+        return seen * [1, 1, 0] * (radius * np.arctan2(aside, seen[..., 2]) / aside)[..., None]
+
+    return project
+
+
+def _graticule(axes: Any, result: Content, project: Projection) -> None:
+    points = result.network.points
+    span = np.ptp(project(points), axis=0).max() / 111e3
+    step = min(_round_down(span / 2), 30)
+    ticks = step * np.arange(-12, 13)
+    east, north = (points[0, :2] // step * step)[:, None] + ticks
+    north = north[np.abs(north) <= 90]
+    fine = np.linspace(east[0], east[-1], 200), np.linspace(north[0], north[-1], 200)
+    lines = [np.broadcast_arrays(x, fine[1], 0.0) for x in east] + [
+        np.broadcast_arrays(fine[0], y, 0.0) for y in north
+    ]
+    curves = [project(np.column_stack(line))[:, :2] for line in lines]
+    axes.add_collection(LineCollection(curves, colors=_VOID, linewidths=0.7))
+    axes.set_xlabel(f"meridians and parallels every {step:g}°", color=RIM)
+
+
+def _backdrop(axes: Any, surface: Any, points: Array, view: Array) -> None:
+    corners, costs = points[cells_of(surface)], np.array(surface.cell_data["cost"])
+    shown = (
+        (corners[..., :2].max(axis=1) >= view[0]) & (corners[..., :2].min(axis=1) <= view[1])
+    ).all(axis=1)
+    shown &= np.array(surface.cell_data.get("existing", 0 * costs)) == 0
+    corners, costs = corners[shown], costs[shown]
+    paid = costs[costs > 0] if costs.any() else np.ones(1)
+    scale = ScalarMappable(LogNorm(paid.min(), max(paid.max(), 1.001 * paid.min())), _COSTS)
+    colours = np.where(
+        costs[:, None] > 0, scale.to_rgba(costs.clip(paid.min()))[:, :3], to_rgb(FREE)
+    )
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    slopes = normals[:, :2] / np.where(normals[:, 2:] == 0, 1, normals[:, 2:])
+    if slopes.any():  # exaggerated, or toned down, so that any relief shows
+        tilted = np.column_stack(
+            [0.6 * slopes / np.quantile(lengths(slopes[slopes.any(axis=1)]), 0.9), 1 + 0 * costs]
+        )
+        colours *= (0.5 + 0.62 * tilted @ _LIGHT / lengths(tilted)).clip(0.35, 1)[:, None]
+    cells = PolyCollection(
+        corners[..., :2], facecolors=colours, antialiaseds=False, linewidths=0, zorder=0
+    )
+    axes.add_collection(cells, autolim=False).set_rasterized(True)
+    if np.ptp(paid) > 0:
+        axes.figure.colorbar(scale, ax=axes, shrink=0.55, aspect=28, label="cost per unit length")
+
+
+def _round_down(value: float) -> float:
+    decade = 10.0 ** np.floor(np.log10(value))
+    return float(max(step * decade for step in (1, 2, 5) if step * decade <= value * (1 + 1e-9)))
+
+
+def _scale_bar(axes: Any, view: Array, metres: bool) -> None:
+    size = view[1] - view[0]
+    length, (x, y) = _round_down(size[0] / 4), view[0] + 0.04 * size
+    text = (
+        f"{length:g}"
+        if not metres
+        else f"{length / 1000:g} km"
+        if length >= 1000
+        else f"{length:g} m"
+    )
+    axes.plot(
+        [x, x + length], [y, y], color="black", linewidth=2.5, solid_capstyle="butt", zorder=4
+    )
+    axes.annotate(
+        text,
+        (x + length / 2, y),
+        (0, 5),
+        textcoords="offset points",
+        ha="center",
+        path_effects=_HALO,
+    )
