@@ -38,10 +38,10 @@ def cut_along(mesh: Mesh, lines: list[Array], marked: int) -> tuple[Mesh, Array,
         reach = tree.query(
             mesh.centres, [_MOST_IN_A_CELL + 1], distance_upper_bound=mesh.diameters.max()
         )
-        marked = mesh.diameters > np.maximum(1.5 * reach[0][:, 0], 100 * SMALLEST)
-        if not marked.any():
+        crowded = mesh.diameters > np.maximum(1.5 * reach[0][:, 0], 100 * SMALLEST)
+        if not crowded.any():
             break
-        mesh = bisect(mesh, marked)[0]
+        mesh = bisect(mesh, crowded)[0]
     cutter, (homes, weights, _) = _Cutter(mesh), Locator(mesh).nearest(corners)
     corners, ups = (
         mesh.position(homes, weights),

@@ -109,6 +109,7 @@ class _CurvedFrame(Frame):
         angles, unit, shape = self._datum
         found = shape.geodetic(points + self._cartesian(self.middle[None]))
         found = transformed(found / [unit, unit, 1], angles, self.system)
+        found[:, 2] = found[:, 2].round(7)  # level ground comes back level
         if is_geographic(self.system):  # a map may run on past the date line
             found[:, 0] -= 360 / unit * np.round((found[:, 0] - self.middle[0]) * unit / 360)
         return found

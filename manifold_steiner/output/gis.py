@@ -1,6 +1,7 @@
 """The network of a georeferenced result, as GeoJSON and as a GeoPackage."""
 
 import json
+import warnings
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -15,34 +16,29 @@ from .content import Content
 
 
 def write_maps(result: Content, folder: Path) -> None:
-    """Without the extra, only GeoJSON can be written, and only from longitudes and latitudes."""
-    system = result.details.get("crs")
-    if system is None or not (has_extra("geo") or system == systems.LONLAT):
+    """GeoJSON needs a system that is tied to the earth. A GeoPackage takes any map."""
+    system, network, geo = result.details.get("crs"), result.network, has_extra("geo")
+    if not (geo and (system or "map" in result.details)) and system != systems.LONLAT:
         return
-    network, (lines, table) = result.network, _stretches(result)
+    lines, table = _stretches(result)
     points = network.points if network.points[:, 2].any() else network.points[:, :2]
-    angles = systems.transformed(points, system, systems.LONLAT)
-    geometries = [_geometry(angles[line]) for line in lines]
-    features = [
-        {
-            "type": "Feature",
-            "properties": {name: table[name][k] for name in table},
-            "geometry": geometry,
-        }
-        for k, geometry in enumerate(geometries)
-    ]
-    text = json.dumps({"type": "FeatureCollection", "features": features}, allow_nan=False)
-    (folder / "network.geojson").write_text(text + "\n")
-    if has_extra("geo"):
-        if result.details.get("shape") != "earth":
-            geometries = [{"type": "LineString", "coordinates": points[line]} for line in lines]
+    geometries = [{"type": "LineString", "coordinates": points[line]} for line in lines]
+    if system is not None:
+        angles = systems.transformed(points, system, systems.LONLAT)
+        cut = [_geometry(angles[line]) for line in lines]
+        rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+        features = [
+            {"type": "Feature", "properties": row, "geometry": geometry}
+            for row, geometry in zip(rows, cut, strict=True)
+        ]
+        text = json.dumps({"type": "FeatureCollection", "features": features}, allow_nan=False)
+        (folder / "network.geojson").write_text(text + "\n")
+        geometries = cut if result.details.get("shape") == "earth" else geometries
+    if geo:
         sites = [{"type": "Point", "coordinates": point} for point in points[: len(result.names)]]
-        path, about = (
-            folder / "network.gpkg",
-            {"name": result.names, "mass": result.masses.tolist()},
-        )
-        _write_layer(path, "network", geometries, table, system)
-        _write_layer(path, "terminals", sites, about, system)
+        about = {"name": result.names, "mass": result.masses.tolist()}
+        _write_layer(folder / "network.gpkg", "network", geometries, table, system)
+        _write_layer(folder / "network.gpkg", "terminals", sites, about, system)
 
 
 def _stretches(result: Content) -> tuple[list[Array], dict[str, list[Any]]]:
@@ -80,7 +76,7 @@ def _geometry(line: Array) -> dict[str, Any]:
 
 
 def _write_layer(
-    path: Path, name: str, geometries: list, table: dict[str, list], system: str
+    path: Path, name: str, geometries: list, table: dict[str, list], system: str | None
 ) -> None:
     pyogrio, shapely = (
         from_extra(module, "geo", "a GeoPackage") for module in ("pyogrio", "shapely.geometry")
@@ -92,18 +88,10 @@ def _write_layer(
         for values in table.values()
     ]
     listed = np.array([shape.wkb for shape in shapes], object)
+    layout = {"layer": name, "geometry_type": kind, "promote_to_multi": kind.startswith("Multi")}
+    form = {"driver": "GPKG", "crs": system, "dataset_options": {"VERSION": "1.2"}}
     try:
-        pyogrio.raw.write(
-            path,
-            listed,
-            columns,
-            [*table],
-            layer=name,
-            driver="GPKG",
-            geometry_type=kind,
-            crs=system,
-            promote_to_multi=kind.startswith("Multi"),
-            dataset_options={"VERSION": "1.2"},
-        )
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of no system
+            pyogrio.raw.write(path, listed, columns, [*table], **layout, **form)
     except RuntimeError as error:
         raise OSError(f"{path.name} could not be written: {error}") from error

@@ -14,10 +14,8 @@ def bundled(folder: str) -> Path:
 
 
 def sample_path(name: str) -> Path:
-    """The path of a file of the project's `meshes` folder, such as `"plate.obj"`."""
-    known = sorted(
-        p.name for p in bundled("meshes").iterdir() if p.suffix in (".obj", ".asc", ".csv")
-    )
+    """The path of a sample in the project's `meshes` folder, such as `"torus.obj"`."""
+    known = sorted(p.name for p in bundled("meshes").glob("[a-z]*") if p.suffix != ".py")
     if name not in known:
         raise InputError(f"there is no sample {name!r}: choose {', '.join(known)}.")
     return bundled("meshes") / name

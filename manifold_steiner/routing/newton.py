@@ -154,7 +154,7 @@ def _follow(forest: Forest, t: Array, mu: float, last: float, x: Array, work: tu
             decrement = _solve(forest, system, step)
             length, lowered = 1.0, False
             while not lowered and length > 1e-9:
-                for node in range(len(t)):
+                for node in forest.order:
                     for k in range(forest.freedom[node]):
                         trial[node, k] = t[node, k] + length * step[node, k]
                 new = _evaluate(forest, trial, mu, x)
@@ -163,7 +163,7 @@ def _follow(forest: Forest, t: Array, mu: float, last: float, x: Array, work: tu
             if not lowered:
                 break
             value = new
-            for node in range(len(t)):
+            for node in forest.order:
                 for k in range(forest.freedom[node]):
                     t[node, k] = trial[node, k]
             if decrement <= (1e-4 if mu <= last else 0.5) * mu:
@@ -174,9 +174,21 @@ def _follow(forest: Forest, t: Array, mu: float, last: float, x: Array, work: tu
         mu = max(mu / _SHRINK, last)
 
 
+@kernel
+def _inherit(forest: Forest, parts: Array) -> None:
+    for node in forest.order:
+        above = forest.parent[node]
+        if above >= 0 and forest.freedom[above] > 0:
+            parts[node] = parts[above]
+
+
 def optimise(forest: Forest, t: Array, first: float, last: float) -> Array:
     """The positions at μ = `last`, from strictly feasible t (nodes, 3) at μ = `first`."""
-    x = np.zeros(t.shape)
+    x = forest.base.copy()
     work = np.zeros((len(t), 3, _COLUMNS)), np.zeros(t.shape), np.zeros(t.shape), np.zeros((2, 3))
-    _follow(forest, t, float(first), float(last), x, work)
+    # Fixed nodes cut the forest into parts, and a hard part need not shorten the others' steps.
+    _inherit(forest, parts := np.arange(len(t)))
+    order = forest.order[np.argsort(parts[forest.order], kind="stable")]
+    for own in np.split(order, np.flatnonzero(np.diff(parts[order])) + 1):
+        _follow(forest._replace(order=own), t, float(first), float(last), x, work)
     return x

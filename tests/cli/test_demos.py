@@ -22,6 +22,7 @@ EXPECTED = {
     "flat-torus": (COST, np.hypot(0.3, 0.1) - 1e-9, np.hypot(0.3, 0.1) + 1e-9),
     "roads": (GAP, 0, 0.03),
     "pipelines": (GAP, 0, 0.01),
+    "power-line": (GAP, 0, 0.02),
     "fig2": (ENERGY, 0.6 * np.sqrt(3), 0.612 * np.sqrt(3)),
     "fig3": (ENERGY, 0.58, 0.63),
     "fig4": (ENERGY, 1.0, 1.1),

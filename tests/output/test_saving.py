@@ -33,6 +33,7 @@ def test_a_result_loads_as_it_was_saved(result, folder):
         "3/curved",
         "3/periodic",
         "3/branches",
+        "3/map",
     ],
 )
 def test_results_of_every_format_still_open(name):

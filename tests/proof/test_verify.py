@@ -41,6 +41,9 @@ PROBLEMS = {
         sheet(3), [0, 15], existing=[[(0.2, 0.3), (0.7, 0.6)]], tariff=[(1, 0)]
     ),
     "branches": lambda: ms.load(ROOT / "tests/format-3/branches"),
+    "map": lambda: ms.load(ROOT / "tests/format-3/map"),
+    "window": lambda: ms.solve(np.zeros((60, 60)), [(28, 30), (32, 31)]),
+    "earth": lambda: ms.solve("earth", [(179, 10), (-170, 20)], gap=0.02),
     "local": lambda: ms.load(ROOT / "tests/format-2/local"),
 }
 solved = cache(lambda name: PROBLEMS[name]())
@@ -264,6 +267,13 @@ FORGERIES = [
     ("function", stiffen, "than the medium allows"),
     ("curved", stiffen, "than the medium allows"),
     ("metric", lambda f: put(f.certificate.field_data, "order", [1]), "too few samples"),
+    ("map", lambda f: put(f.network.points, -1, f.network.points[-1] + 1e-5), "image of its"),
+    (
+        "earth",
+        lambda f: put(f.network.points, (-1, 0), f.network.points[-1, 0] + 1e-5),
+        "image of its",
+    ),
+    ("window", lambda f: put(f.surface["outside"], slice(None), 1), "border of the map's window"),
     ("curved", lambda f: put(f.network.points, -1, 1.001 * f.network.points[-1]), "image of its"),
     ("surface", lambda f: put(f.summary["details"], "bound_holds_on", "x"), "remeshed surface"),
     ("sheet", warp_off_the_surface, "off the surface"),

@@ -347,6 +347,24 @@ def test_a_damaged_file_is_refused_or_gives_a_valid_mesh(tmp_path):
     assert done.returncode == 0, done.stdout[-60:] + done.stderr[-1500:]
 
 
+def test_the_shared_faulty_maps_are_right():
+    folder = data("../faults/cases.json").parent
+    for case in json.loads((folder / "cases.json").read_text()):
+        if case["kind"] != "map":
+            continue
+        options = {name: folder / file for name, file in case["options"].items()}
+        if case["right"] == "refused":
+            with pytest.raises(ms.InputError, match="not connected"):
+                ms.solve(folder / case["domain"], case["terminals"])
+            continue
+        result = ms.solve(folder / case["domain"], case["terminals"], **options)
+        assert result.status == "gap_reached", case
+        if case["right"] == "detour":
+            assert 110 < result.network.cost < 130
+        else:
+            assert case["right"] in ("solved", pytest.approx(result.network.cost, rel=1e-4)), case
+
+
 def test_the_shared_faulty_files_are_right():
     folder = data("../faults/cases.json").parent
     for case in json.loads((folder / "cases.json").read_text()):

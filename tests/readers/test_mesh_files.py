@@ -185,7 +185,8 @@ def test_rasters_are_terrains(tmp_path):
     header = "NCOLS 3\nNROWS 3\nXLLCORNER 100\nYLLCORNER 200\nCELLSIZE 4\nNODATA_value -1\n"
     (tmp_path / "ramp.ASC").write_text(header + "6 6 -1\n3 3 3\n0 0 0\n")
     result = ms.solve(tmp_path / "ramp.ASC", [(102, 202), (102, 210)])
-    assert result.network.cost == pytest.approx(10) and result.surface.area > 60
+    assert result.network.cost == pytest.approx(10)
+    assert result.surface.project_points_to_plane().area == pytest.approx(8 * 4**2)
     np.testing.assert_allclose(result.terminals[:, 2], [0, 6], atol=1e-12)
     assert ms.solve(np.outer([0, 0.75, 1.5], np.ones(4)), [1, 9]).network.cost == pytest.approx(2.5)
 

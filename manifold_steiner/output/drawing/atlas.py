@@ -138,7 +138,12 @@ def _backdrop(axes: Any, surface: Any, points: Array, view: Array) -> None:
     )
     axes.add_collection(cells, autolim=False).set_rasterized(True)
     if np.ptp(paid) > 0:
-        axes.figure.colorbar(scale, ax=axes, shrink=0.55, aspect=28, label="cost per unit length")
+        bar = axes.figure.colorbar(
+            scale, ax=axes, shrink=0.55, aspect=28, label="cost per unit length"
+        )
+        ticks = np.geomspace(paid.min(), paid.max(), 5)
+        bar.set_ticks(ticks, labels=[f"{tick:.3g}" for tick in ticks])
+        bar.minorticks_off()
 
 
 def _round_down(value: float) -> float:
@@ -149,13 +154,7 @@ def _round_down(value: float) -> float:
 def _scale_bar(axes: Any, view: Array, metres: bool) -> None:
     size = view[1] - view[0]
     length, (x, y) = _round_down(size[0] / 4), view[0] + 0.04 * size
-    text = (
-        f"{length:g}"
-        if not metres
-        else f"{length / 1000:g} km"
-        if length >= 1000
-        else f"{length:g} m"
-    )
+    text = f"{length / 1000:g} km" if metres and length >= 1000 else f"{length:g}" + " m" * metres
     axes.plot(
         [x, x + length], [y, y], color="black", linewidth=2.5, solid_capstyle="butt", zorder=4
     )

@@ -1,0 +1,145 @@
+"""Real maps, polygons in the plane, and what planners use instead."""
+
+import os
+import subprocess
+from collections.abc import Iterator
+
+import numpy as np
+import pyproj
+import rasterio
+from rasterio.features import shapes
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from skimage.graph import MCP_Geometric
+
+import manifold_steiner as ms
+
+from .harness import Row, cases, data, solve_apart, timed
+
+_EIGHT = np.ones((3, 3))
+_GRIDFINDER = """
+import sys, time, gridfinder
+problem = gridfinder.get_targets_costs(*sys.argv[1:])[:3]
+gridfinder.optimise(*problem, True)
+start = time.perf_counter()
+gridfinder.optimise(*problem, True)
+print(time.perf_counter() - start)
+"""
+
+
+def real_maps() -> Iterator[Row]:
+    for name in ("whitebox_DEM", "rhine_elv0", "gridfinder_costs"):
+        with rasterio.open(path := data(f"maps/{name}.tif")) as file:
+            parts = ndimage.label(file.read_masks(1))[0]
+            pixels = np.argwhere(parts == np.bincount(parts[parts > 0]).argmax())
+            sites = np.transpose(file.xy(*np.random.default_rng(0).choice(pixels, 6).T))
+        domain, cost = ("plane", path) if "costs" in name else (path, None)
+        size = f"{file.width} × {file.height} pixels"
+        yield Row(f"`{name}`, {size}, 6 sites", str(solve_apart(domain, sites, cost=cost)))
+
+
+def obstacles() -> Iterator[Row]:
+    for title, small in (("up to 100", True), ("200 to 1,000", False)):
+        found = []
+        for case in cases("obstacles.json"):
+            if (len(case["terminals"]) <= 100) == small:
+                zones = [(zone["polygon"], zone["cost"] or np.inf) for zone in case["zones"]]
+                result = ms.solve(
+                    "plane", case["terminals"], zones=zones, time_limit=20 if small else 60
+                )
+                ratios = np.array([result.network.cost, result.lower_bound]) / case["at_most"]
+                found.append([*(ratios - 1), result.gap, result.seconds])
+        excess, bounds, gaps, seconds = np.transpose(found)
+        yield Row(
+            f"polygons in the plane, {title} terminals, {len(found)} cases",
+            f"cost {excess.mean():+.1e} on average and at most {excess.max():+.1e}; bound at most "
+            f"{bounds.max():+.1e}; gap median {np.median(gaps):.2%}, at most {gaps.max():.2%}; "
+            f"median {np.median(seconds):.1f} s",
+        )
+
+
+class _Settlements:
+    def __init__(self) -> None:
+        self.paths = [data(f"maps/gridfinder_{name}.tif") for name in ("targets", "costs", "guess")]
+        layers = []
+        for path in self.paths:
+            with rasterio.open(path) as file:
+                layers.append(file.read(1))
+        targets, costs, guess = layers
+        self.transform, self.guess = file.transform, guess > 0
+        self.labels, self.count = ndimage.label(targets == 1, _EIGHT)
+        self.costs = np.where(self.labels > 0, 0.0, costs)
+
+    def polygons(self) -> dict:
+        outlines = shapes(self.labels, self.labels > 0, 8, self.transform)
+        features = [{"type": "Feature", "geometry": outline} for outline, _ in outlines]
+        return {"type": "FeatureCollection", "features": features}
+
+    def prices(self, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
+        """Of steps between the centres of neighbouring pixels, on the ellipsoid."""
+        ends = [self.transform * (pixels[:, ::-1].T + 0.5) for pixels in (tails, heads)]
+        metres = pyproj.Geod(ellps="WGS84").inv(*ends[0], *ends[1])[2]
+        return metres * (self.costs[*tails.T] + self.costs[*heads.T]) / 2
+
+    def price(self, chosen: np.ndarray) -> float:
+        """Of a cheapest tree through some pixels, cut back to the settlements."""
+        pixels, numbers = (
+            np.argwhere(chosen | (self.labels > 0)),
+            np.full(np.add(chosen.shape, 2), -1),
+        )
+        numbers[*(pixels + 1).T] = np.arange(len(pixels))
+        steps = np.array([(0, 1), (1, -1), (1, 0), (1, 1)])
+        neighbours = numbers[*(pixels[:, None] + steps + 1).transpose(2, 0, 1)]
+        tails, heads = np.nonzero(neighbours >= 0)[0], neighbours[neighbours >= 0]
+        prices = self.prices(pixels[tails], pixels[heads]) + 1e-9
+        tree = minimum_spanning_tree(
+            sparse.csr_array((prices, (tails, heads)), (len(pixels),) * 2)
+        ).tocoo()
+        settled, ends = self.labels[*pixels.T] > 0, np.column_stack([tree.row, tree.col])
+        assert np.ptp(connected_components(tree, directed=False)[1][settled]) == 0
+        kept = np.ones(len(ends), bool)
+        while (
+            loose := kept
+            & ((np.bincount(ends[kept].ravel(), minlength=len(pixels)) == 1) & ~settled)[ends].any(
+                axis=1
+            )
+        ).any():
+            kept &= ~loose
+        return float(tree.data[kept].sum())
+
+    def spanning_paths(self) -> list[np.ndarray]:
+        """Least-cost paths of pixels, along a spanning tree of the settlements."""
+        firsts = [np.argwhere(self.labels == k + 1)[0] for k in range(self.count)]
+        search, costs = MCP_Geometric(self.costs), []
+        for first in firsts:
+            costs.append(search.find_costs([first])[0][*np.transpose(firsts)])
+        tree, paths = minimum_spanning_tree(np.array(costs)).tocoo(), []
+        for tail, head in zip(tree.row, tree.col, strict=True):
+            search.find_costs([firsts[tail]], [firsts[head]])
+            paths.append(np.array(search.traceback(firsts[head])))
+        return paths
+
+
+def settlements() -> Iterator[Row]:
+    known = _Settlements()
+    ours = solve_apart("plane", known.polygons(), cost=known.paths[1], gap=0.02, time_limit=600)
+    yield Row(f"gridfinder's {known.count} settlements, gap 2%", f"cost {ours.cost:,.0f}; {ours}")
+    took = "not timed: set BENCHMARK_GRIDFINDER_PYTHON"
+    if python := os.environ.get("BENCHMARK_GRIDFINDER_PYTHON"):
+        took = (
+            f"{float(subprocess.check_output([python, '-c', _GRIDFINDER, *known.paths[:2]])):.1f} s"
+        )
+    yield Row(
+        "the same, gridfinder's network", f"{known.price(known.guess) / ours.cost - 1:+.1%}; {took}"
+    )
+    seconds, paths = timed(known.spanning_paths)
+    total, union = (
+        sum(known.prices(path[:-1], path[1:]).sum() for path in paths),
+        np.zeros_like(known.guess),
+    )
+    union[*np.vstack(paths).T] = True
+    yield Row(
+        "the same, scikit-image's paths along a spanning tree",
+        f"{total / ours.cost - 1:+.1%}, or {known.price(union) / ours.cost - 1:+.1%} with shared "
+        f"pixels paid once; {seconds:.1f} s",
+    )
