@@ -11,11 +11,14 @@ from numpy.typing import ArrayLike
 from .errors import ManifoldSteinerError
 from .output.result import Replica, Result
 from .problem.options import Options
+from .readers.expressions import read_expression
+from .readers.firedrake import is_mesh, read_mesh
+from .search.checkpoints import Keeper
 from .search.delivery import deliver
 from .search.loop import Search
 from .search.news import News
 from .search.problem import make_problem
-from .support import firedrake, parallel
+from .support import parallel
 from .support.atomic import require_writable
 from .support.clock import Clock
 from .support.jit import watching_compilation
@@ -48,6 +51,7 @@ def solve(
     existing: Any = None,
     zones: Any = None,
     crs: Any = None,
+    comm: Any = None,
     out: Location | None = None,
     picture: bool = True,
     selection: bool | None = None,
@@ -95,6 +99,7 @@ def solve(
             face, the name of a cell array, a function of the coordinates or a UFL expression.
         existing: Lines that are already built, and free to use: polylines, or a file of them.
         zones: Pairs of a polygon and a factor on the cost inside it, or a file of polygons.
+        comm: An mpi4py communicator whose ranks all make this call, and share the work.
         crs: The coordinate system of the inputs that do not name one, such as "EPSG:32633".
         out: A folder to save the result in. It is checked before the solve.
         picture: Whether `out` gets a picture.
@@ -122,6 +127,12 @@ def solve(
     columns = {name: given[name] for name in ("masses", "capacities", "pairs", "names")}
     ground = {name: given[name] for name in ("cost", "bounds", "metric", "existing", "zones")}
     news = News(clock, progress, monitor)
+    # Every rank that holds a part of a Firedrake mesh helps to read it, and what is defined on it.
+    ground |= {name: read_expression(ground[name], domain) for name in ("cost", "metric")}
+    if is_mesh(domain):
+        domain, comm = read_mesh(domain), domain.comm if domain.comm.size > 1 else comm
+    if comm is None and solver == "primal-dual":
+        comm = parallel.world()
 
     @watching_compilation(news.compiling, clock.excuse)
     def job() -> Result:
@@ -131,7 +142,7 @@ def solve(
             require_writable(options.export_model.parent)
         problem = make_problem(domain, terminals, columns, ground, crs, options)
         with clock.catching_signals():
-            search = Search(problem, clock, news)
+            search = Search(problem, clock, news, Keeper(out, clock))
             status = search.run()
             news.phase("finishing")
             result, failure = deliver(search, status, clock.seconds)
@@ -142,11 +153,7 @@ def solve(
             raise failure
         return result
 
-    if solver != "primal-dual":
-        return job()
-    if assembler != "numpy" and firedrake.is_installed():
-        firedrake.firedrake()  # its import is collective, though only rank 0 assembles
-    return parallel.lead(job, clock.catching_signals, _replicate)
+    return parallel.lead(job, comm, _replicate)
 
 
 def _replicate(outcome: Any) -> Any:

@@ -5,18 +5,21 @@ from typing import Any
 
 import manifold_steiner as ms
 
-from ..support.parallel import launched_ranks
 from . import INTERRUPTED, components, demos
+from .launch import launched_ranks
 from .report import Reporter
 
 
-def solve(json: bool, quiet: bool, **arguments: Any) -> int:
-    rank, ranks = launched_ranks()
-    if ranks > 1 and arguments.get("solver") != "primal-dual":
-        raise ms.InputError(
-            "only --solver primal-dual runs on several MPI ranks; the others use threads."
-        )
-    with Reporter(json and rank == 0, quiet or rank > 0) as reporter:
+def solve(**arguments: Any) -> int:
+    if launched_ranks()[1] == 1:
+        return _solve(**arguments)
+    from ..support import parallel
+
+    return parallel.lead(lambda: _solve(**arguments), parallel.world(), lambda status: status)
+
+
+def _solve(json: bool, quiet: bool, **arguments: Any) -> int:
+    with Reporter(json, quiet) as reporter:
         try:
             result = ms.solve(**arguments, progress=reporter.cycle, monitor=reporter.news)
         except ms.ManifoldSteinerError as error:

@@ -10,8 +10,8 @@ import warnings
 from collections.abc import Sequence
 
 from ..errors import ManifoldSteinerError
-from ..support.parallel import launched_ranks
 from . import INTERRUPTED
+from .launch import launched_ranks
 from .parser import make_parser
 
 

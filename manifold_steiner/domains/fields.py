@@ -8,7 +8,8 @@ import numpy as np
 from ..errors import InputError
 from ..geometry.medium import Sampler, Spots
 from ..geometry.polygons import Polygons
-from ..readers import callables, expressions
+from ..readers import callables
+from ..readers.expressions import Expression
 from ..support.arrays import Array
 from .cost import face_costs
 from .protocol import Request
@@ -26,23 +27,21 @@ class Fields:
 
 def varies(value: Any) -> bool:
     """Whether a cost or a metric may vary within a face."""
-    if expressions.is_expression(value):
-        return not expressions.is_constant_on_cells(value)
-    return callable(value)
+    return value.varies if isinstance(value, Expression) else callable(value)
 
 
 def read_fields(request: Request, polygons: Polygons) -> Fields:
     centres = _centres(polygons)
     flat = np.ptp(polygons.points[polygons.corners, 2]) == 0
     costs, metric, scale, tensor = None, None, None, None
-    if (found := _sampler(request.cost, "cost", [()], request, centres)) is not None:
+    if (found := _sampler(request.cost, "cost", [()], centres)) is not None:
         costs = _positive(found, np.inf, not varies(request.cost))(centres)[:, 0]
         if varies(request.cost) and np.isfinite(costs).any():
             scale = _positive(found, _DEAREST * np.median(costs[np.isfinite(costs)]))
             costs = np.where(np.isfinite(costs), 1.0, np.inf)
     elif request.cost is not None:
         costs = face_costs(request.cost, polygons, request.source)[polygons.faces]
-    if (found := _sampler(request.metric, "metric", _SQUARES, request, centres)) is not None:
+    if (found := _sampler(request.metric, "metric", _SQUARES, centres)) is not None:
         tensor = _definite(found, flat)
     elif request.metric is not None:
         table = _face_tensors(request.metric, polygons)
@@ -71,14 +70,12 @@ def _centres(polygons: Polygons) -> Spots:
     return Spots(numbers, thirds, (sums / polygons.sizes[:, None].clip(1))[:, None])
 
 
-def _sampler(value: Any, name: str, shapes: list, request: Request, centres: Spots) -> Any:
-    if expressions.is_expression(value):
-        if value.ufl_shape not in shapes:
+def _sampler(value: Any, name: str, shapes: list, centres: Spots) -> Any:
+    if isinstance(value, Expression):
+        if value.shape not in shapes:
             wanted = "a scalar" if shapes == [()] else "a 2 × 2 or 3 × 3"
-            raise InputError(
-                f"the {name} must be {wanted} expression, not of shape {value.ufl_shape}."
-            )
-        return expressions.sampler_of(value, request.source)
+            raise InputError(f"the {name} must be {wanted} expression, not of shape {value.shape}.")
+        return value.sampler
     if not callable(value):
         return None
     probes = centres.points[:: max(len(centres.points) // 7, 1), 0]

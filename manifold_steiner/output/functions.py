@@ -36,13 +36,14 @@ def _function(mesh: Any, name: str, values: Array) -> Any:
     fd, scalar = firedrake(), values.ndim == 1
     space = (fd.FunctionSpace if scalar else fd.VectorFunctionSpace)(mesh, "DG", 0)
     function = fd.Function(space, name=name)
-    values = values if scalar else values[:, : space.value_size]
-    function.dat.data[space.cell_node_list[:, 0]] = values
+    function.dat.data[reader.own_nodes(space)[:, 0]] = (
+        values if scalar else values[:, : space.value_size]
+    )
     return function
 
 
 def _transfer(own: Mesh, mesh: Any) -> Sparse:
-    """(the user's cells, ours): each part of one of ours adds to the mean of the cell under it."""
+    """(this rank's cells, ours): each part of one of ours adds to the mean of the cell under it."""
     if not reader.is_mesh(mesh) or own.dimension != 2:
         raise InputError("to_firedrake(mesh) needs a result on a surface, and a Firedrake mesh.")
     polygons, parts = reader.read_mesh(mesh), own
@@ -60,5 +61,8 @@ def _transfer(own: Mesh, mesh: Any) -> Sparse:
         parts = bisect(parts, marked)[0]
     fd, faces = firedrake(), polygons.faces[under]
     space = fd.FunctionSpace(mesh, "DG", 0)
-    areas = fd.assemble(fd.TestFunction(space) * fd.dx).dat.data_ro[space.cell_node_list[:, 0]]
-    return scatter(parts.volumes / areas[faces], faces, parts.origin, (len(areas), len(own.cells)))
+    areas = fd.assemble(fd.TestFunction(space) * fd.dx).dat.data_ro[reader.own_nodes(space)[:, 0]]
+    faces -= reader.before(mesh, len(areas))
+    mine = (faces >= 0) & (faces < len(areas))
+    shares = parts.volumes[mine] / areas[faces[mine]]
+    return scatter(shares, faces[mine], parts.origin[mine], (len(areas), len(own.cells)))

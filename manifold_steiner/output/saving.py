@@ -1,7 +1,7 @@
 """A result as a folder of JSON and VTK XML files. Nothing in them is executed.
 
-The summary is replaced last, and every other file carries the summary's stamp. So a save that is
-killed halfway leaves a folder that is refused, never one that mixes two runs.
+The files are written aside, and then moved in, with no summary there meanwhile. So a save that is
+killed leaves the earlier result or none. Each VTK file carries the summary's stamp.
 """
 
 import hashlib
@@ -15,7 +15,7 @@ import pyvista as pv
 
 from ..errors import InputError
 from ..support import datasets
-from ..support.atomic import commit, drafts_in
+from ..support.atomic import commit_all, drafts_in
 from .content import FORMATS, PLAIN, Content
 from .gis import write_maps
 from .network import Network
@@ -59,13 +59,11 @@ def write(result: Content, folder: Path) -> None:
         if result.network.points.any():
             result.network.write_obj(drafts / "network.obj")
         write_maps(result, drafts)
-        written = [draft.name for draft in drafts.iterdir()]
         (drafts / "summary.json").write_text(json.dumps(summary, indent=1, allow_nan=False) + "\n")
-        for old in folder.iterdir():
-            if _OURS.fullmatch(old.name) and old.name not in written and not old.is_dir():
-                old.unlink()
-        for name in [*written, "summary.json"]:
-            commit(drafts / name, folder / name)
+        earlier = [
+            old for old in folder.iterdir() if _OURS.fullmatch(old.name) and not old.is_dir()
+        ]
+        commit_all(drafts, earlier, "summary.json")
 
 
 def _write(dataset: Any, path: Path) -> None:

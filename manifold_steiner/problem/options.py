@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
+from ..support.parallel import led
 from ..support.team import default_threads
 from .limits import available_memory
 
@@ -86,8 +87,8 @@ class Options:
 
     @property
     def team(self) -> int:
-        """The number of threads."""
-        return self.threads or default_threads()
+        """The number of threads of each rank."""
+        return self.threads or (default_threads() if led().size == 1 else 1)
 
     def for_domain(self, kind: str) -> "Options":
         """With the scheme and the refinement chosen. The best solver may wait for the size."""

@@ -5,6 +5,7 @@ their potentials drop along it. So every network costs at least Σ_j u_j(source)
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..problem.demand import Demand
 from ..relaxation.duals import Potentials
 from ..relaxation.subsets.worst import greatest_ratio
 from ..support.arrays import Array
+from ..support.parallel import Ranks, led
 from ..support.team import Team
 
 _MARGIN = 1e-9  # covers rounding in the gradients, and the search's own 1e-12
@@ -39,13 +41,10 @@ class Certificate:
         return self.potentials.at(self.demand.shares, self.placed.terminals)
 
 
-def certify(
-    placed: PlacedMesh, demand: Demand, potentials: Potentials, threads: int = 1
-) -> Certificate:
-    """Divide any potentials by their worst ratio. Nothing here relies on solver or assembler."""
-    mesh = placed.proving
-    chunks = potentials.chunks(mesh.quadratic_cells)
-    team = Team(min(threads, len(chunks)))
+def _worst_ratio(
+    mesh: Any, demand: Demand, potentials: Potentials, threads: int, chunks: list[Array], _: Ranks
+) -> float:
+    team = Team(max(min(threads, len(chunks)), 1))
     ratios = np.zeros(team.size)
 
     def measure(k: int) -> None:
@@ -58,7 +57,18 @@ def certify(
                 ratios[k] = worst
 
     team.run(measure)
-    ratio = ratios.max()
+    return float(ratios.max())
+
+
+def certify(
+    placed: PlacedMesh, demand: Demand, potentials: Potentials, threads: int = 1
+) -> Certificate:
+    """Divide any potentials by their worst ratio. Nothing here relies on solver or assembler."""
+    mesh = placed.proving
+    chunks = potentials.chunks(mesh.quadratic_cells)
+    ranks = led() if len(chunks) > 1 else Ranks()
+    measure = partial(_worst_ratio, mesh, demand, potentials, threads)
+    ratio = max(ranks.each(measure, [chunks[k :: ranks.size] for k in range(ranks.size)]))
     potentials = potentials.scaled(1 / (ratio * (1 + _MARGIN)) if 0 < ratio < np.inf else 0.0)
     bound = demand.value(potentials.at(demand.shares, placed.terminals))
     # Whatever the potentials drop where a network passes for nothing is not gained.

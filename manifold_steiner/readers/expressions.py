@@ -5,6 +5,7 @@ the cells are known. The expression's functions are polynomials on them, and Num
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -32,19 +33,27 @@ _OPERATIONS: dict[str, Callable[..., Array]] = {
 }
 
 
-def is_expression(value: object) -> bool:
-    return hasattr(value, "ufl_shape")
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """It keeps the values that its functions had when it was read."""
+
+    shape: tuple[int, ...]
+    varies: bool  # within a cell
+    sampler: Sampler
 
 
-def is_constant_on_cells(expression: Any) -> bool:
+def read_expression(value: Any, mesh: Any) -> Any:
+    """Anything but a UFL expression comes back as it is."""
+    if not hasattr(value, "ufl_shape"):
+        return value
     from ufl.checks import is_cellwise_constant
     from ufl.corealg.traversal import traverse_unique_terminals
 
-    return all(map(is_cellwise_constant, traverse_unique_terminals(expression)))
+    varies = not all(map(is_cellwise_constant, traverse_unique_terminals(value)))
+    return Expression(value.ufl_shape, varies, _sampler_of(value, mesh))
 
 
-def sampler_of(expression: Any, mesh: Any) -> Sampler:
-    """It keeps the values that the expression's functions have now."""
+def _sampler_of(expression: Any, mesh: Any) -> Sampler:
     from ufl.algorithms import expand_derivatives, expand_indices
     from ufl.domain import extract_domains
 

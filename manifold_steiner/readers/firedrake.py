@@ -1,4 +1,7 @@
-"""A user's Firedrake mesh: of triangles or quadrilaterals, flat, curved or periodic."""
+"""A user's Firedrake mesh: of triangles or quadrilaterals, flat, curved or periodic.
+
+Reading is collective, and gives each rank the whole mesh.
+"""
 
 from typing import Any
 
@@ -26,6 +29,21 @@ def is_mesh(domain: object) -> bool:
     return type(domain).__module__.startswith("firedrake.") and hasattr(domain, "coordinates")
 
 
+def own_nodes(space: Any) -> Array:
+    """(cells, nodes) of the cells that this rank owns."""
+    return np.asarray(space.cell_node_list[: space.mesh().cell_set.size])
+
+
+def joined(mesh: Any, own: Array) -> Array:
+    """The arrays of all the ranks that hold the mesh, in their order."""
+    return np.concatenate(mesh.comm.allgather(own))
+
+
+def before(mesh: Any, count: int) -> int:
+    """The sum of a count over the lower ranks."""
+    return int(mesh.comm.exscan(count) or 0)
+
+
 def _tabulate(function: Any, barycentric: Array) -> Array:
     """(triangles, places, components) a function's values in each triangle of each cell."""
     space = function.function_space()
@@ -33,8 +51,8 @@ def _tabulate(function: Any, barycentric: Array) -> Array:
     places = barycentric @ _TRIANGLES[space.mesh().cell_closure.shape[1]]
     table = element.tabulate(0, places.reshape(-1, 2))[0, 0].T
     table = np.where(np.abs(table - table.round()) < 1e-14, table.round(), table)
-    values = function.dat.data_ro.reshape(space.node_count, -1)[space.cell_node_list]
-    return (table @ values).reshape(-1, len(barycentric), values.shape[2])
+    values = function.dat.data_ro_with_halos.reshape(-1, space.block_size)[own_nodes(space)]
+    return joined(space.mesh(), table @ values).reshape(-1, len(barycentric), values.shape[2])
 
 
 def polynomials_of(function: Any) -> Polynomials:
@@ -45,19 +63,15 @@ def polynomials_of(function: Any) -> Polynomials:
 
 
 def read_mesh(mesh: Any) -> Polygons:
-    """Vertices are numbered as the nodes of `CG` 1 are, and faces as the cells."""
-    if mesh.comm.size > 1:
-        raise InputError(
-            "the Firedrake mesh is spread over several ranks: make it with comm=COMM_SELF."
-        )
+    """Vertices are numbered as the nodes of `CG` 1 are, and faces as the cells; rank after rank."""
     if mesh.extruded or mesh.cell_closure.shape[1] not in _TRIANGLES:
         raise InputError(
             "a Firedrake mesh must be a surface of triangles or quadrilaterals, and not extruded."
         )
     fd = firedrake()
     numbers = fd.Function(fd.FunctionSpace(mesh, "CG", 1))
-    count = len(numbers.dat.data)
-    numbers.dat.data[:] = np.arange(count)
+    own, count = len(numbers.dat.data), numbers.function_space().dim()
+    numbers.dat.data[:] = before(mesh, own) + np.arange(own)
     glued = np.rint(_tabulate(numbers, np.eye(3))[..., 0]).astype(np.int64)
     corners = _tabulate(mesh.coordinates, np.eye(3))
     points, cells = cut_open(glued, lift(corners.reshape(glued.size, -1)), count)
@@ -71,6 +85,6 @@ def read_mesh(mesh: Any) -> Polygons:
         chart = Chart(rolled_up(points, cells, glued), coordinates)
     elif curved:
         chart = Chart(Mesh.plain(points, cells), coordinates)
-    total = len(mesh.cell_closure)
+    total = mesh.comm.allreduce(mesh.cell_set.size)
     faces = np.repeat(np.arange(total), len(cells) // total)
     return Polygons(points, np.full(len(cells), 3), cells.ravel(), faces, total, chart=chart)

@@ -65,6 +65,8 @@ def read_domain(domain: Any, weight: str = "weight") -> str | Polygons | GivenGr
         return domain
     if isinstance(domain, str | os.PathLike):
         return _read_file(Path(domain))
+    if isinstance(domain, Polygons):
+        return domain
     if firedrake.is_mesh(domain):
         return firedrake.read_mesh(domain)
     if vtk.is_dataset(domain):

@@ -6,7 +6,7 @@ Its dual maximises Σ_i b_i·u_i subject to Aᵀu_i = BᵀWφ_i and φ_q ∈ c_q
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -127,6 +127,7 @@ class Solution:
     proved: float = 0.0  # the dual value of the potentials once feasible, where the solver knows it
     amounts: Array | None = None  # the coupling that was chosen for an open demand
     by_fallback: bool = False  # whether it is ADMM's, for a solver that ran out of time
+    ranks: int = 1  # that shared the work
 
     def density(self, problem: DiscreteProblem) -> Array:
         """(points,) the energy per unit measure."""
@@ -162,6 +163,14 @@ class Start:
     amounts: Array | None = None
 
 
+def _never() -> bool:
+    return False
+
+
+def _ignore(_: float) -> None:
+    pass
+
+
 @dataclass(frozen=True)
 class Goal:
     """When a solver stops."""
@@ -170,10 +179,10 @@ class Goal:
     enough: float = np.inf  # a proved dual value at which to stop at once
     iterations: int = 600  # the most that ADMM spends on this goal
     final: bool = True  # if not, a solve that cannot reach `enough` may be left rough
-    stopped: Callable[[], bool] = field(default=lambda: False)  # polled: time is up, or a signal
+    stopped: Callable[[], bool] = _never  # polled: time is up, or a signal
     seconds: float = np.inf  # until then
     rough: bool = False  # whether it is for hints, and another goal will follow
-    report: Callable[[float], None] = field(default=lambda _: None)  # takes each proved value
+    report: Callable[[float], None] = _ignore  # takes each proved value
 
 
 class Minimiser(Protocol):

@@ -25,7 +25,7 @@ _LARGE_LEAK = 0.1
 
 
 def deliver(
-    search: Search, status: str, seconds: float
+    search: Search, status: str, seconds: float, with_field: bool = True
 ) -> tuple[Result, ManifoldSteinerError | None]:
     """The result, and the failure that the caller must raise once it is saved."""
     problem, transport, router = search.problem, search.problem.transport, search.planner.router
@@ -73,7 +73,7 @@ def deliver(
         history=search.history,
         details=details,
         notes=notes,
-        field=None if coupling is None else _field(coupling, demand, problem),
+        field=_field(coupling, demand, problem) if coupling and with_field else None,
         surface=export.ground,
         certificates=certificates,
         _annex=export.annex | bundled | paths | _outlines(problem),

@@ -1,5 +1,6 @@
 """The loop: discretise, minimise, certify, search for a network, refine."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -31,8 +32,11 @@ _PATIENCE = 1.3  # the cycles between two searches grow by this, as each finds l
 class Search:
     """A solve in progress. Its tree and its planner always hold the best that is known."""
 
-    def __init__(self, problem: Problem, clock: Clock, news: News) -> None:
-        self.problem, self._clock, self._news = problem, clock, news
+    def __init__(
+        self, problem: Problem, clock: Clock, news: News, keep: Callable[["Search"], None]
+    ) -> None:
+        """`keep` is called when there may be something better to save."""
+        self.problem, self._clock, self._news, self._keep = problem, clock, news, keep
         self.tree = tree = Branching(problem, clock.stopped)
         hub = tree.branches[0].scheme.solved_for.hub if tree.branches else None
         self.planner = make_planner(problem, hub or 0, clock.stopped)
@@ -52,6 +56,7 @@ class Search:
                 self.planner.improve(Hints())  # the first solve may take all the time
             while (branch := self._schedule.next()) is not None:
                 self._clock.check()
+                self._keep(self)
                 self._cycle(branch)
         except Stopped:
             return self._clock.reason
@@ -88,6 +93,7 @@ class Search:
             self._search(coupling)
         if not self._clock.stopped():
             if searches:  # the goal has moved
+                self._keep(self)
                 coupling = minimise(schedule.goal(branch, number))
             if coupling.energies[-1] < schedule.enough:
                 with suppress(Stopped):

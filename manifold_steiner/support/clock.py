@@ -17,7 +17,7 @@ class Clock:
 
     def __init__(self, limit: float) -> None:
         self._start, self._limit = time.monotonic(), limit
-        self._compiled = self._reserved = 0.0
+        self._compiled = self.reserved = 0.0
         self.interrupted = False
 
     @property
@@ -31,7 +31,7 @@ class Clock:
 
     @property
     def left(self) -> float:
-        return self._limit - self._reserved - self.working
+        return self._limit - self.reserved - self.working
 
     def stopped(self) -> bool:
         return self.interrupted or self.left <= 0
@@ -45,7 +45,7 @@ class Clock:
 
     def reserve(self, seconds: float) -> None:
         """Stop this long before the limit."""
-        self._reserved = max(self._reserved, seconds)
+        self.reserved = max(self.reserved, seconds)
 
     @property
     def reason(self) -> str:

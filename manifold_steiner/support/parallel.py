@@ -1,23 +1,26 @@
 """PETSc and MPI. Rank 0 runs the pipeline; the other ranks serve it until it has a result."""
 
-import os
+import pickle
+import signal
 import sys
-from collections.abc import Callable
-from contextlib import AbstractContextManager
-from functools import cache
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache, partial
+from itertools import count
 from typing import Any, TypeVar
+from weakref import finalize
 
-from ..errors import MissingComponentError
+import numpy as np
+
+from ..errors import ManifoldSteinerError, MissingComponentError
+from .arrays import Array
+from .clock import Clock
 
 Value = TypeVar("Value")
-
-
-def launched_ranks() -> tuple[int, int]:
-    """This process's rank and the number of ranks, as a launcher set them, without starting MPI."""
-    for prefix in ("OMPI_COMM_WORLD", "PMI"):
-        if f"{prefix}_SIZE" in os.environ:
-            return int(os.environ.get(f"{prefix}_RANK", 0)), int(os.environ[f"{prefix}_SIZE"])
-    return 0, 1
+_NAP = 5e-4  # seconds; MPI itself would wait by spinning, and slow down rank 0
+_PATIENCE = 2.0  # seconds for which a rank that has failed waits for the others to fail too
 
 
 @cache
@@ -29,68 +32,200 @@ def petsc() -> Any:
         from petsc4py import PETSc
     except ImportError as error:
         raise MissingComponentError(
-            "PETSc (petsc4py) is not installed. Run scripts/install-firedrake or use the Docker "
-            "image, or choose another solver, such as --solver clarabel."
+            "PETSc (petsc4py) is not installed, which several ranks and --solver primal-dual "
+            "need. Run scripts/install-firedrake, or use the Docker image."
         ) from error
+    with suppress(ValueError, TypeError):  # PETSc's handler aborts when a reader closes its pipe
+        signal.signal(signal.SIGPIPE, signal.getsignal(signal.SIGPIPE))
     return PETSc
 
 
-def _world() -> Any:
+def world() -> Any:
     return petsc().COMM_WORLD.tompi4py()
 
 
-def size() -> int:
-    return int(_world().size)
+class Ranks:
+    """The processes that share a job. This one is alone, and needs no MPI."""
+
+    size: int = 1
+    comm: Any = None
+
+    def __init__(self) -> None:
+        self.held: dict[int, Any] = {}  # this rank's members of the ensembles
+        self.dropped: list[int] = []  # those that rank 0 no longer needs
+
+    def all(self, value: Any) -> list[Any]:
+        """Each rank's value, on every rank."""
+        return [value]
+
+    def sum(self, value: Any) -> Any:
+        return sum(self.all(value))
+
+    def max(self, value: Any) -> Any:
+        return np.maximum.reduce(self.all(value))
+
+    def adder(self, places: Array) -> Callable[[Array], None]:
+        """A function that adds up some places of an array over the ranks, in place."""
+        return lambda _: None
+
+    def each(self, function: Callable[..., Value], arguments: Iterable[Any]) -> list[Value]:
+        """From rank 0: `function(argument, ranks)` on each, from the last rank's argument down."""
+        return [function(argument, self) for argument in arguments]
+
+
+class _Several(Ranks):
+    def __init__(self, comm: Any) -> None:
+        from mpi4py.util import pkl5  # which sends arrays of any size without copying them
+
+        super().__init__()
+        self.comm, self.size, self.rank = comm, comm.size, comm.rank
+        self._orders, self._faults = pkl5.Intracomm(comm.Dup()), comm.Dup()
+
+    def all(self, value: Any) -> list[Any]:
+        return list(self.comm.allgather(value))
+
+    def adder(self, places: Array) -> Callable[[Array], None]:
+        if not len(places):
+            return lambda _: None
+        shared = petsc().Vec().createMPI(len(places), comm=self.comm)
+        scatter, own = petsc().Scatter.toAll(shared)
+
+        def add(values: Array) -> None:
+            own.array[:] = values.take(places)
+            shared.zeroEntries()
+            scatter(own, shared, addv=True, mode="reverse")
+            scatter(shared, own)
+            values.put(places, own.array_r)
+
+        return add
+
+    def each(self, function: Callable[..., Value], arguments: Iterable[Any]) -> list[Value]:
+        with self._together():
+            self.announce(function)
+            for rank, argument in zip(range(self.size)[::-1], arguments, strict=True):
+                if rank:
+                    self._orders.send(argument, rank)
+            own = function(argument, self)
+            return [own, *(self._orders.recv(source=rank) for rank in range(1, self.size))]
+
+    def announce(self, order: Any) -> None:
+        self._orders.Ibarrier().Wait()
+        dropped, self.dropped = self.dropped, []
+        self._orders.bcast((order, dropped))
+
+    def serve(self) -> tuple[Any, BaseException | None]:
+        """Until rank 0 has its value, or an error."""
+        while _completes(self._orders.Ibarrier(), np.inf):
+            with suppress(ManifoldSteinerError), self._together():
+                order, dropped = self._orders.bcast(None)
+                self.held = {key: own for key, own in self.held.items() if key not in dropped}
+                if isinstance(order, bytes):
+                    break
+                self._orders.send(order(self._orders.recv(source=0), self), 0)
+                del order
+        return pickle.loads(order)
+
+    @contextmanager
+    def _together(self) -> Iterator[None]:
+        """An error here would leave the others waiting for ever, unless they all meet it."""
+        try:
+            yield
+        except BaseException as error:
+            known = isinstance(error, ManifoldSteinerError)
+            if known and _completes(self._faults.Ibarrier(), _PATIENCE):
+                raise
+            for higher in range(self.rank + 1, self.size):  # the lowest that fails speaks for all
+                self._faults.isend(None, higher)
+            if _completes(self._faults.irecv(), _PATIENCE * (self.rank > 0)):
+                time.sleep(10 * _PATIENCE)
+            fault = f"{type(error).__name__} on rank {self.rank}: {error}"
+            print(f"manifold-steiner: failed: {fault}", file=sys.stderr, flush=True)
+            self.comm.Abort(1)
+
+    def close(self) -> None:
+        self.held.clear()
+        petsc().garbage_cleanup(self.comm)
+        self._orders.Free()
+        self._faults.Free()
+
+
+def _completes(request: Any, seconds: float) -> bool:
+    end = time.monotonic() + seconds
+    while not (done := bool(request.Test())) and time.monotonic() < end:
+        time.sleep(_NAP)
+    return done
+
+
+_LED: ContextVar[Ranks | None] = ContextVar("led", default=None)
+_KEYS = count()
+
+
+def led() -> Ranks:
+    """The ranks that serve this process now, with itself."""
+    return _LED.get() or Ranks()
+
+
+def lead(job: Callable[[], Value], comm: Any, replicate: Callable[[Any], Any]) -> Value:
+    """Run `job` on rank 0, while the others serve it. All return or raise its outcome, which the
+    others get through `replicate`. No signal ends them before rank 0 has saved.
+    """
+    if comm is None or comm.size == 1 or _LED.get() is not None:
+        return job()
+    petsc()
+    ranks, outcome = _Several(comm), None
+    try:
+        if ranks.rank > 0:
+            with Clock(np.inf).catching_signals():
+                value, failure = ranks.serve()
+            if failure is not None:
+                raise replicate(failure)
+            return replicate(value)
+        token = _LED.set(ranks)
+        try:
+            outcome = pickle.dumps((value := job(), None))
+            return value
+        except BaseException as error:
+            outcome = _packed(error)
+            raise
+        finally:
+            _LED.reset(token)
+            ranks.announce(outcome)
+    finally:
+        ranks.close()
+
+
+def _packed(error: BaseException) -> bytes:
+    with suppress(Exception):
+        pickle.loads(packed := pickle.dumps((None, error)))
+        return packed
+    return pickle.dumps((None, RuntimeError(f"rank 0 failed: {error!r}")))
 
 
 class Ensemble:
-    """One object on every rank, made and called from rank 0. A new ensemble replaces the last."""
+    """An object on each rank, made by `make(argument, ranks)` and called from rank 0.
 
-    def __init__(self, make: Callable[[Any], Any], arguments: list[Any]) -> None:
-        _world().bcast(("make", make))
-        self._own = make(_world().scatter(arguments))
-
-    def call(self, method: str, argument: Any) -> list[Any]:
-        _world().bcast((method, argument))
-        return list(_world().gather(getattr(self._own, method)(argument)))
-
-
-def lead(
-    job: Callable[[], Value],
-    calmly: Callable[[], AbstractContextManager[None]],
-    replicate: Callable[[Any], Any],
-) -> Value:
-    """Run `job` on rank 0, while the others serve its ensembles. All return or raise its outcome.
-
-    The others get that through `replicate`. They serve within `calmly`, which keeps a signal from
-    ending them before rank 0 has saved.
+    Arguments go as in `Ranks.each`.
     """
-    world = _world()
-    if world.rank == 0:
-        try:
-            value = job()
-        except BaseException as error:
-            world.bcast(("raise", error))
-            raise
-        world.bcast(("return", value if world.size > 1 else None))
-        return value
-    with calmly():
-        return _serve(world, replicate)
+
+    def __init__(self, ranks: Ranks, make: Callable[..., Any], arguments: Iterable[Any]) -> None:
+        self.ranks, self._key = ranks, next(_KEYS)
+        ranks.each(partial(_make, self._key, make), arguments)
+        self.own = ranks.held[self._key]
+        finalize(self, _drop, self._key, ranks)
+
+    def call(self, method: str, own: Any, others: Any) -> list[Any]:
+        arguments = [others] * (self.ranks.size - 1) + [own]
+        return self.ranks.each(partial(_call, self._key, method), arguments)
 
 
-def _serve(world: Any, replicate: Callable[[Any], Any]) -> Any:
-    own = None
-    while True:
-        order, argument = world.bcast(None)
-        if order == "return":
-            return replicate(argument)
-        if order == "raise":
-            raise replicate(argument)
-        try:
-            if order == "make":
-                own = argument(world.scatter(None))
-            else:
-                world.gather(getattr(own, order)(argument))
-        except Exception as error:  # rank 0 is waiting for this one, and would wait for ever
-            print(f"manifold-steiner: rank {world.rank} failed: {error!r}", file=sys.stderr)
-            world.Abort(1)
+def _make(key: int, make: Callable[..., Any], argument: Any, ranks: Ranks) -> None:
+    ranks.held[key] = make(argument, ranks)
+
+
+def _drop(key: int, ranks: Ranks) -> None:
+    ranks.held.pop(key, None)
+    ranks.dropped.append(key)
+
+
+def _call(key: int, method: str, argument: Any, ranks: Ranks) -> Any:
+    return getattr(ranks.held[key], method)(argument)

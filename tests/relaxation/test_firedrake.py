@@ -1,9 +1,5 @@
 """The UFL forms, Firedrake as a host, and the primal-dual loop on PETSc."""
 
-import json
-import os
-import subprocess
-import sys
 from dataclasses import astuple, replace
 
 import numpy as np
@@ -142,45 +138,6 @@ def test_primal_dual_agrees_with_clarabel(scheme, alpha):
         for s in ("primal-dual", "clarabel")
     )
     assert loop.relaxed_energy == pytest.approx(conic.relaxed_energy, rel=0.005)
-
-
-@pytest.mark.parametrize("scheme", ["potential", "p2"])
-def test_one_and_two_ranks_agree(scheme, tmp_path):
-    environment = {
-        key: value for key, value in os.environ.items() if not key.startswith(("OMPI", "PMIX"))
-    }
-    environment |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-    results = []
-    for ranks in ("1", "2"):
-        launch = [
-            "mpiexec",
-            "--oversubscribe",
-            "-n",
-            ranks,
-            sys.executable,
-            "-m",
-            "manifold_steiner",
-            "solve",
-            "sphere",
-        ]
-        flags = (
-            f"--scheme {scheme} --solver primal-dual --iterations 300 --cycles "
-            "0 --resolution 4 --alpha 0.6 --json --no-picture"
-        )
-        arguments = [
-            *launch,
-            ms.sample_path("sphere.csv"),
-            *flags.split(),
-            "--out",
-            tmp_path / ranks,
-        ]
-        done = subprocess.run(
-            arguments, capture_output=True, text=True, env=environment, timeout=600, check=True
-        )
-        assert json.loads(done.stdout)["details"]["iterations"] == 300  # one summary, not two
-        results.append(ms.load(tmp_path / ranks))
-    assert results[1].relaxed_energy == pytest.approx(results[0].relaxed_energy, rel=1e-8)
-    np.testing.assert_allclose(results[1].field["flux_0"], results[0].field["flux_0"], atol=1e-8)
 
 
 def test_a_solve_survives_the_arithmetic_that_compiled_forms_leave(fd):

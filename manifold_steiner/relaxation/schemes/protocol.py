@@ -127,6 +127,8 @@ class Scheme(ABC, Generic[Geometry]):
             )
         if cycle.solution.by_fallback:
             found["by_admm"] = True
+        if cycle.solution.ranks > 1:
+            found["ranks"] = cycle.solution.ranks
         return found | ({"cones": cones} if cones else {})
 
     def hints(self, cycle: Cycle[Geometry]) -> Hints:

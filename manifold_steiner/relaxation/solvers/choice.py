@@ -2,9 +2,10 @@
 
 from ...problem.limits import require_memory
 from ...problem.options import Options
+from ...support.parallel import led
 from ..discrete import DiscreteProblem, Goal, Minimiser, Start
 from . import mosek
-from .admm.control import Admm
+from .admm.solver import Admm
 from .conic import ConicAnswer, ConicModel
 from .insured import Insured
 from .primal_dual import PrimalDual
@@ -15,7 +16,7 @@ _BYTES_PER_FLOW = 2000  # of HiGHS, for one source on one edge
 
 def make_minimiser(problem: DiscreteProblem, start: Start | None, options: Options) -> Minimiser:
     def admm() -> Admm:
-        return Admm(problem, start, options.team, options.iterations)
+        return Admm(problem, start, options.team, options.iterations, led())
 
     if options.solver == "admm" or problem.choice is not None:
         return admm()

@@ -95,13 +95,13 @@ def _share_out(problem: DiscreteProblem, gamma: float, ranks: int) -> list[_Shar
 class _Loop:
     """The iteration on one rank. Every method is collective."""
 
-    def __init__(self, share: _Share) -> None:
+    def __init__(self, share: _Share, ranks: parallel.Ranks) -> None:
         petsc, self._share, sources = parallel.petsc(), share, len(share.masses)
         local = sparse.kron(share.matrix, sparse.eye_array(sources), format="csr")
         local.sort_indices()
         sizes = (local.shape[0], None), (len(share.unknown_steps) * sources, local.shape[1])
         csr = local.indptr.astype(petsc.IntType), local.indices.astype(petsc.IntType), local.data
-        self._matrix = petsc.Mat().createAIJ(sizes, csr=csr, comm=petsc.COMM_WORLD)
+        self._matrix = petsc.Mat().createAIJ(sizes, csr=csr, comm=ranks.comm or petsc.COMM_SELF)
         self._v, self._y = self._matrix.createVecs()
         self._tau, self._pull, self._ahead = (self._v.duplicate() for _ in range(3))
         self._sigma, self._push, self._right = (self._y.duplicate() for _ in range(3))
@@ -159,9 +159,9 @@ class PrimalDual:
 
     def __init__(self, problem: DiscreteProblem, gamma: float, iterations: int | None) -> None:
         self._problem, self._exactly, self._done = problem, iterations, 0
-        shares = _share_out(problem, gamma, parallel.size())
+        shares = _share_out(problem, gamma, parallel.led().size)
         self._places = [(share.points, share.rows, share.unknowns) for share in shares]
-        self._loops = parallel.Ensemble(_Loop, shares)
+        self._loops = parallel.Ensemble(parallel.led(), _Loop, shares[::-1])
         self._energy, self._error = 0.0, np.inf
 
     def run(self, goal: Goal) -> Solution:
@@ -169,7 +169,9 @@ class PrimalDual:
         tolerance = 0.0 if self._exactly else goal.tolerance
         while self._done < most and self._error > tolerance and not (self._done and goal.stopped()):
             steps = min(_CHECK_EVERY, most - self._done)
-            self._energy, dual, *residuals = np.sum(self._loops.call("advance", steps), axis=0)
+            self._energy, dual, *residuals = np.sum(
+                self._loops.call("advance", steps, steps), axis=0
+            )
             self._done += steps
             self._error = (
                 max(abs(self._energy - dual), *residuals) / max(self._energy, 1e-300)
@@ -179,7 +181,7 @@ class PrimalDual:
         return self._gather(self._done >= most or self._error <= tolerance)
 
     def _gather(self, converged: bool) -> Solution:
-        problem, found = self._problem, self._loops.call("collect", None)
+        problem, found = self._problem, self._loops.call("collect", None, None)
         potentials = np.empty(problem.supply.shape)
         unknowns = np.empty((problem.divergence.shape[1], problem.sources))
         pieces: list[tuple[Any, ...]] = []
@@ -188,4 +190,12 @@ class PrimalDual:
             at = points[parts.points]
             pieces.append((at, parts.subsets, parts.psi / problem.weights[at, None], parts.limits))
         parts = SubsetFlux(*(np.concatenate(column) for column in zip(*pieces, strict=True)))
-        return Solution(float(self._energy), potentials, parts, converged, self._done, unknowns)
+        return Solution(
+            float(self._energy),
+            potentials,
+            parts,
+            converged,
+            self._done,
+            unknowns,
+            ranks=len(found),
+        )

@@ -8,14 +8,17 @@ The solver returns a running mixture of its iterates. They violate different cor
 convex, and each step of the mixture is chosen to prove the most.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ....errors import SolverError
 from ....support.arrays import Array
-from ....support.team import Team
-from ...discrete import DiscreteProblem, Goal, Solution, Start
+from ....support.parallel import Ranks
+from ...discrete import Goal
 from .general import GeneralIteration
 from .iteration import Iteration
+from .portions import Answer
 
 # A new penalty needs a new factor, which costs as much as several iterations.
 _ROUND = 25
@@ -30,67 +33,64 @@ _SMALL_CELL_BOOST = 1000.0  # a tiny cell's violation costs ADMM nothing, and th
 _FLOOR = 0.97  # ratios below this cannot decide a mixture, and need not be exact
 # The shares of the new iterate to try. Late in a solve the best is small, so they crowd there.
 _MIXTURES = np.array([0, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1])
-_WORK_PER_THREAD = 3000  # points times vectors of sources; less does not repay a thread
 
 
-class Admm:
+class Setting(NamedTuple):
+    """Of the whole problem."""
+
+    extent: float
+    points: int
+    local: bool  # whether it has patches
+    warm: bool
+    iterations: int | None  # exactly so many, whatever the goal
+
+    @property
+    def stiffness(self) -> float:
+        return _WARM if self.warm else _COLD
+
+
+class Figures(NamedTuple):
+    energy: float
+    proved: float
+    iterations: int
+    converged: bool
+
+
+class Control:
+    """It runs on every rank, and decides only by numbers that all of them share."""
+
     def __init__(
-        self, problem: DiscreteProblem, start: Start | None, threads: int, iterations: int | None
+        self, iteration: Iteration | GeneralIteration, setting: Setting, ranks: Ranks
     ) -> None:
-        work = problem.layout.cover.nnz * (1 + problem.layout.clusters.width // 2)
-        team = Team(int(np.clip(work // _WORK_PER_THREAD, 1, threads)))
-        self._exactly, self._done = iterations, 0
-        self._hurried = _FORMING if start is None else _MENDING
-        self._stiffness = self._first = first = _COLD if start is None else _WARM
-        # Times about the total flux: the network's length or, on a graph, its number of edges.
-        first *= max(np.sqrt(problem.sources) / 2 / float(np.median(problem.costs)), 1.0)
-        self._iteration = iteration = (
-            Iteration(problem, first, start, team)
-            if problem.averaging is None
-            else GeneralIteration(problem, first, start)
-        )
+        self.iteration, self._setting, self._ranks, self._done = iteration, setting, ranks, 0
+        self._hurried = _MENDING if setting.warm else _FORMING
+        self._stiffness = setting.stiffness
         self._penalties = iteration.penalties
-        self._mixture = iteration.u.copy()
-        self._mixture_ratios = np.full(len(iteration.costs), np.inf)  # upper bounds
+        self.mixture = iteration.u.copy()
+        self._ratios = np.full(len(iteration.costs), np.inf)  # upper bounds
         self._proved, self._objective, self._error = 0.0, 0.0, np.inf
-        self._last: Solution | None = None
         self._drift = np.inf  # the error, but for the violations
         self._hope = np.inf  # the most that the objective seems likely to reach
 
-    def run(self, goal: Goal) -> Solution:
-        iteration = self._iteration
-        most = self._exactly or self._done + goal.iterations
-        while self._done < most and (self._exactly or not self._reached(goal)):
-            if self._done and goal.stopped():
+    def run(self, goal: Goal) -> Figures:
+        exactly = self._setting.iterations
+        most = exactly or self._done + goal.iterations
+        while self._done < most and (exactly or not self._reached(goal)):
+            if self._done and self._ranks.max(goal.stopped()):
                 break
             steps = _ROUND - self._done % _ROUND
             if self._done < self._hurried and steps == _ROUND:
                 steps //= 2
             self._round(min(steps, most - self._done), goal)
             goal.report(self._proved)
-        if self._last is not None and self._last.iterations == self._done and self._last.converged:
-            return self._last
-        found = iteration.export(self._mixture)
-        assert found.potentials is not None
-        converged = self._reached(goal) or self._done >= most
-        energy = max(self._objective, self._proved)
-        self._last = Solution(
-            energy,
-            found.potentials,
-            found.parts,
-            converged,
-            self._done,
-            iteration.unknowns,
-            penalties=found.penalties,
-            leaks=iteration.leaks(),
-            proved=self._proved,
-            amounts=found.amounts,
-        )
-        return self._last
+        converged = bool(self._reached(goal) or self._done >= most)
+        return Figures(max(self._objective, self._proved), self._proved, self._done, converged)
 
-    def test_field(self) -> Array:
-        """φ of the potentials that `run` returned, shape (points, dimension, sources)."""
-        return self._iteration.test_field(self._mixture)
+    def export(self, _: None) -> Answer:
+        return self.iteration.export(self.mixture)
+
+    def _greatest(self, values: Array) -> float:
+        return float(self._ranks.max(values.max(initial=0.0)))
 
     def _reached(self, goal: Goal) -> bool:
         if self._done == 0:
@@ -99,26 +99,31 @@ class Admm:
         short = not goal.final and self._hope < goal.enough * (1 + tolerance) < np.inf
         if short:  # this mesh is only solved well enough to be refined
             tolerance = max(5 * tolerance, 0.5 * (1 - self._objective / goal.enough))
-        if (short or goal.rough) and not self._iteration.problem.layout.is_single:
+        if (short or goal.rough) and self._setting.local:
             # Only the flux is wanted, and among many sources it settles long before the last
             # violation is mended.
             error = max(2 * self._drift, error / (20 if goal.rough else 4))
         return self._proved >= goal.enough or error <= tolerance
 
     def _round(self, steps: int, goal: Goal) -> None:
-        iteration = self._iteration
+        iteration = self.iteration
         iteration.set_penalties(self._penalties)
         for _ in range(steps):
             iteration.step()
             self._done += 1
-            if goal.stopped():
+            if self._ranks.max(goal.stopped()):
                 break
         ratios, objective = iteration.ratios(_FLOOR), iteration.objective(iteration.u)
         if not np.isfinite(objective):
             raise SolverError("ADMM overflowed: the costs or the cells differ too much in size.")
-        flux, density = iteration.flux()
+        (flux, density), weights, worst = (
+            iteration.flux(),
+            iteration.weights,
+            self._greatest(ratios),
+        )
+        total, energy = self._ranks.sum(np.array([flux @ weights, density @ weights])).tolist()
         self._mix(ratios, objective)
-        before, energy = self._objective, float(density @ iteration.weights)
+        before = self._objective
         # The energy lags behind the objective, and overstates the error of a settled solve.
         estimates = self._proved, objective, before, (energy + objective) / 2
         self._objective, self._error = objective, float(np.ptp(estimates)) / max(*estimates, 1e-300)
@@ -126,35 +131,35 @@ class Admm:
         self._hope = objective + max(objective - before, 0.0)
 
         slowness = max(abs(objective - energy), 2 * abs(objective - before) if before else 0, 1e-12)
-        balance = max(objective - objective / ratios.max(), 0.0) / slowness
+        balance = max(objective - objective / worst, 0.0) / slowness
         if objective <= 0:  # so soft that the projections cannot keep up
             balance = 4.0
         # Early violations pass by themselves, so the penalty may only grow with the iterations.
-        ceiling = min(self._first * max(2.0, self._done / _FORMING) ** _GROWTH, _STIFFEST)
+        ceiling = min(
+            self._setting.stiffness * max(2.0, self._done / _FORMING) ** _GROWTH, _STIFFEST
+        )
         spare = min(objective, before) - goal.enough
         if 3 * spare > abs(objective - before):  # high enough: only the violations remain
             balance, ceiling = 4.0, _STIFFEST
         self._stiffness = min(max(self._stiffness * np.clip(balance**0.5, 0.5, 2), 1.0), ceiling)
-        weights, extent, excess = iteration.weights, iteration.problem.extent, (ratios - 1).clip(0)
-        mean = max(float(flux @ weights), 1e-3) / extent
-        floor = mean * (extent / len(weights) / weights).clip(1, _SMALL_CELL_BOOST)
+        extent, excess = self._setting.extent, (ratios - 1).clip(0)
+        mean = max(total, 1e-3) / extent
+        floor = mean * (extent / self._setting.points / weights).clip(1, _SMALL_CELL_BOOST)
         wanted = self._stiffness * np.maximum(flux + mean, floor) / iteration.costs
-        wanted *= 1 + _BOOST * excess / max(excess.max(), goal.tolerance)
+        wanted *= 1 + _BOOST * excess / max(worst - 1, goal.tolerance)
         self._penalties = np.sqrt(self._penalties * wanted)
 
     def _mix(self, ratios: Array, objective: float) -> None:
-        iteration, old = self._iteration, self._mixture_ratios
+        iteration, old = self.iteration, self._ratios
         share = 1.0
         if self._proved > 0:
             # A point at which both ratios are low cannot be the worst of any mixture.
-            rivals = np.maximum(old, ratios) >= np.minimum(old, ratios).max()
-            a, b, before = old[rivals], ratios[rivals], iteration.objective(self._mixture)
-            values = [
-                (before + t * (objective - before)) / (a + t * (b - a)).max() for t in _MIXTURES
-            ]
-            share = _MIXTURES[np.argmax(values)]
+            rivals = np.maximum(old, ratios) >= self._greatest(np.minimum(old, ratios))
+            a, b, before = old[rivals], ratios[rivals], iteration.objective(self.mixture)
+            worst = self._ranks.max([(a + t * (b - a)).max(initial=0.0) for t in _MIXTURES])
+            share = _MIXTURES[np.argmax((before + _MIXTURES * (objective - before)) / worst)]
             ratios = old + share * (ratios - old)
-        self._mixture *= 1 - share
-        self._mixture += share * iteration.u
-        self._mixture_ratios = ratios
-        self._proved = iteration.objective(self._mixture) / ratios.max()
+        self.mixture *= 1 - share
+        self.mixture += share * iteration.u
+        self._ratios = ratios
+        self._proved = iteration.objective(self.mixture) / self._greatest(ratios)

@@ -16,6 +16,7 @@ from ...subsets.worst import worst_subsets
 from ..cholesky import numeric
 from ..cholesky.symbolic import analyse
 from . import kernels
+from .portions import Answer
 
 # Relative to the energy's own scale at each row or unknown:
 _CONSTRAINT = 1e6  # nearly exact in one step, yet leaves the factor ten digits
@@ -131,13 +132,10 @@ class GeneralIteration:
     def flux(self) -> tuple[Array, Array]:
         return kernels.flux_and_density(self._project.active, self.penalties, self.costs)
 
-    def leaks(self) -> Array:
-        return np.zeros(1)
-
-    def export(self, u: Array) -> Start:
+    def export(self, u: Array) -> Answer:
         points, subsets, psi, limits = in_use(self._project.active)
-        return Start(
-            SubsetFlux(points, subsets, psi * self.penalties[points, None], limits),
-            u[: len(self._multipliers)].copy(),
-            self.penalties,
+        parts = SubsetFlux(points, subsets, psi * self.penalties[points, None], limits)
+        found = Start(parts, u[: len(self._multipliers)], self.penalties)
+        return Answer(
+            np.arange(len(self.costs)), np.arange(len(self._multipliers)), found, np.zeros(1)
         )

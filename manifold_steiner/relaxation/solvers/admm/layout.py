@@ -1,8 +1,9 @@
-"""The order of ADMM's rows and points, and how the threads share them.
+"""The order of ADMM's rows and points, and how threads and ranks share them.
 
 One nested dissection of the nodes orders every patch, so a subtree of it is a region that no patch
 couples to another. A thread then runs its back substitution, its points and its forward
 substitution without meeting another; only the few rows above the subtrees are solved serially.
+A rank holds the subtrees of its threads, and its own copy of those rows.
 """
 
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from ....support.jit import compiled, kernel
 from ...discrete import DiscreteProblem
 from ...patches import Patches
 from ..cholesky import numeric
-from ..cholesky.symbolic import analyse, share_out, with_cliques
+from ..cholesky.symbolic import Structure, analyse, restricted, share_out, with_cliques
 
 _POINT_WORK = 40  # a point of a patch costs about as much as this many entries of the factor
 
@@ -32,14 +33,39 @@ class Lanes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    number: Array  # (unknowns,) the row of each; one more row stands for all that are zero
+    unknowns: Array  # the problem's unknown at each row; one more row stands for all that are zero
     points: Array  # the problem's point at each place
     lanes: Lanes
     stencils: numeric.Stencils
-    factor: numeric.Factor
+    structure: Structure
+    grounded: Array
     row_shares: Array  # (rows,) the thread of each; the number of threads above the subtrees
     panels: list[Array]  # of each thread, and then those above
     runs: list[tuple[int, int]]  # of each thread's points
+
+    def of_threads(self, first: int, count: int) -> "Layout":
+        if count == len(self.runs):
+            return self
+        panels, runs = (
+            [*self.panels[first : first + count], self.panels[-1]],
+            self.runs[first : first + count],
+        )
+        kept = np.isin(np.arange(len(self.structure.parent)), np.concatenate(panels))
+        rows, begin, end = np.repeat(kept, np.diff(self.structure.columns)), runs[0][0], runs[-1][1]
+        starts = self.lanes.starts[begin : end + 1]
+        entries, (cliques, owners, blocks) = slice(starts[0], starts[-1]), self.stencils
+        structure, cliques = restricted(self.structure, kept, cliques[entries])
+        return Layout(
+            self.unknowns[rows],
+            self.points[begin:end].copy(),
+            Lanes(starts - starts[0], *(table[entries].copy() for table in self.lanes[1:])),
+            numeric.Stencils(cliques, owners[entries] - begin, blocks[begin:end].copy()),
+            structure,
+            self.grounded[rows],
+            np.minimum(self.row_shares[rows] - first, count),
+            [np.cumsum(kept)[own] - 1 for own in panels],
+            [(a - begin, b - begin) for a, b in runs],
+        )
 
 
 @compiled
@@ -131,8 +157,9 @@ def _cliques(patches: Patches, nodes: Array, starts: Array, owners: Array) -> Ar
     return found
 
 
-def lay_out(problem: DiscreteProblem, patches: Patches, threads: int) -> Layout:
+def lay_out(problem: DiscreteProblem, threads: int) -> Layout:
     assert problem.order is not None
+    patches = problem.layout
     (nodes, blocks), cover, free = extract_stencils(problem), patches.cover, patches.free
     rank = np.empty(len(problem.order), np.int64)
     rank[problem.order] = np.arange(len(rank))
@@ -164,12 +191,15 @@ def lay_out(problem: DiscreteProblem, patches: Patches, threads: int) -> Layout:
     grounded = np.zeros(free.nnz, bool)
     grounded[(np.cumsum(np.bincount(free.indices, minlength=len(whole))) - 1)[whole]] = True
     ends = np.cumsum(np.bincount(owner, minlength=threads)).tolist()
+    unknowns = np.empty(free.nnz, np.int32)
+    unknowns[number[:-1]] = np.arange(free.nnz)
     return Layout(
-        number[:-1],
+        unknowns,
         points,
         lanes,
         numeric.Stencils(rows, owners, blocks[points]),
-        numeric.make_factor(with_cliques(structure, rows), grounded),
+        with_cliques(structure, rows),
+        grounded,
         np.repeat(shares, widths),
         [np.flatnonzero(shares == k) for k in range(threads + 1)],
         list(pairwise([0, *ends])),

@@ -5,11 +5,12 @@ they read there, so the values need spare entries.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....support.arrays import Array
+from ....support.arrays import Array, expand
 from ....support.jit import inlined, kernel
 from ....support.lanes import WIDTH, load, splat, store
 from .symbolic import Structure
@@ -33,12 +34,13 @@ class Factor(NamedTuple):
 
 class _Scratch(NamedTuple):
     place: Array  # (rows,) of each row in the panel at hand
-    diagonal: Array  # of the matrix, in that panel
+    diagonal: Array  # (rows,) of the matrix
     tile: Array  # (4, 8)
+    skipped: Array  # (panels,) the descendants that are not applied now
 
 
 def make_factor(structure: Structure, grounded: Array) -> Factor:
-    slack = WIDTH * int(np.diff(structure.row_starts).max()) + 16
+    slack = WIDTH * int(np.diff(structure.row_starts).max(initial=0)) + 16
     return Factor(structure, np.zeros(structure.offsets[-1] + slack), grounded)
 
 
@@ -66,12 +68,19 @@ def _product(values: Array, at: int, height: int, depth: int, i: int, j: int, ti
         store(tile, WIDTH * k, parts[k])
 
 
+@inlined
+def _enter(structure: Structure, node: int, place: Array) -> None:
+    _, rows, _, height = _panel(structure, node)
+    for i in range(height):
+        place[structure.rows[rows + i]] = i
+
+
 @kernel
-def _apply_descendants(
-    structure: Structure, node: int, values: Array, place: Array, tile: Array
-) -> None:
-    at, _, _, height = _panel(structure, node)
+def _apply_descendants(structure: Structure, node: int, values: Array, scratch: _Scratch) -> None:
+    (at, _, _, height), (place, _, tile, skipped) = _panel(structure, node), scratch
     for update in range(structure.update_starts[node], structure.update_starts[node + 1]):
+        if skipped[structure.descendants[update]]:
+            continue
         source, rows, depth, length = _panel(structure, structure.descendants[update])
         begin = end = structure.entries[update]
         while end < length and structure.rows[rows + end] < structure.columns[node + 1]:
@@ -87,55 +96,96 @@ def _apply_descendants(
 
 
 @kernel
-def _factorise(
-    factor: Factor, nodes: Array, stencils: Stencils, stiffness: Array, scratch: _Scratch
+def _assemble(
+    factor: Factor, node: int, stencils: Stencils, stiffness: Array, scratch: _Scratch
 ) -> None:
     (structure, values, grounded), (cliques, points, blocks) = factor, stencils
-    (place, diagonal, tile), size, zero = scratch, cliques.shape[1], len(grounded)
-    for node in nodes:
-        at, rows, width, height = _panel(structure, node)
-        first = structure.columns[node]
-        for i in range(height):
-            place[structure.rows[rows + i]] = i
-        for i in range(at, at + width * height):
-            values[i] = 0.0
-        for j in range(width):
-            for use in range(structure.use_starts[first + j], structure.use_starts[first + j + 1]):
-                clique = structure.uses[use] // size
-                own, point = structure.uses[use] - clique * size, points[clique]
-                for entry in range(size):
-                    if first + j <= cliques[clique, entry] < zero:
-                        product = 0.0
-                        for k in range(blocks.shape[2]):
-                            product += blocks[point, own, k] * blocks[point, entry, k]
-                        row = place[cliques[clique, entry]]
-                        values[at + j * height + row] += stiffness[point] * product
-            diagonal[j] = values[at + j * height + j]
-        _apply_descendants(structure, node, values, place, tile)
+    (at, _, width, height), size, zero = _panel(structure, node), cliques.shape[1], len(grounded)
+    first = structure.columns[node]
+    for i in range(at, at + width * height):
+        values[i] = 0.0
+    for j in range(width):
+        for use in range(structure.use_starts[first + j], structure.use_starts[first + j + 1]):
+            clique = structure.uses[use] // size
+            own, point = structure.uses[use] - clique * size, points[clique]
+            for entry in range(size):
+                if first + j <= cliques[clique, entry] < zero:
+                    product = 0.0
+                    for k in range(blocks.shape[2]):
+                        product += blocks[point, own, k] * blocks[point, entry, k]
+                    row = scratch.place[cliques[clique, entry]]
+                    values[at + j * height + row] += stiffness[point] * product
+        scratch.diagonal[first + j] = values[at + j * height + j]
 
-        for j in range(width):
-            block, column = j - j % WIDTH, at + j * height
-            if j == block and j > 0:
-                for i in range(j, height, 2 * WIDTH):
-                    _product(values, at, height, j, i, j, tile)
-                    for c in range(min(WIDTH, width - j)):
-                        for r in range(min(2 * WIDTH, height - i)):
-                            values[np.uint64(column + c * height + i + r)] -= tile[c, r]
-            for earlier in range(at + block * height, column, height):
-                pivot = values[earlier + j]
-                for i in range(j, height):
-                    values[np.uint64(column + i)] -= pivot * values[np.uint64(earlier + i)]
-            inverse = 1.0 / math.sqrt(max(values[column + j], _LEAST_PIVOT * diagonal[j]))
-            for i in range(j + 1, height):
-                values[np.uint64(column + i)] *= inverse
-            values[column + j] = 0.0 if grounded[first + j] else inverse
+
+@kernel
+def _eliminate(factor: Factor, node: int, scratch: _Scratch) -> None:
+    (structure, values, grounded), tile = factor, scratch.tile
+    (at, _, width, height), first = _panel(structure, node), structure.columns[node]
+    for j in range(width):
+        block, column = j - j % WIDTH, at + j * height
+        if j == block and j > 0:
+            for i in range(j, height, 2 * WIDTH):
+                _product(values, at, height, j, i, j, tile)
+                for c in range(min(WIDTH, width - j)):
+                    for r in range(min(2 * WIDTH, height - i)):
+                        values[np.uint64(column + c * height + i + r)] -= tile[c, r]
+        for earlier in range(at + block * height, column, height):
+            pivot = values[earlier + j]
+            for i in range(j, height):
+                values[np.uint64(column + i)] -= pivot * values[np.uint64(earlier + i)]
+        least = _LEAST_PIVOT * scratch.diagonal[first + j]
+        inverse = 1.0 / math.sqrt(max(values[column + j], least))
+        for i in range(j + 1, height):
+            values[np.uint64(column + i)] *= inverse
+        values[column + j] = 0.0 if grounded[first + j] else inverse
+
+
+@kernel
+def _factorise(
+    factor: Factor, nodes: Array, matrix: tuple, scratch: _Scratch, halves: tuple
+) -> None:
+    for node in nodes:
+        _enter(factor.structure, node, scratch.place)
+        if halves[0]:
+            _assemble(factor, node, matrix[0], matrix[1], scratch)
+        _apply_descendants(factor.structure, node, factor.values, scratch)
+        if halves[1]:
+            _eliminate(factor, node, scratch)
+
+
+def _scratch(structure: Structure) -> _Scratch:
+    rows, skipped = structure.columns[-1], np.zeros(len(structure.parent), bool)
+    return _Scratch(np.empty(rows, np.int32), np.empty(rows), np.empty((WIDTH, 2 * WIDTH)), skipped)
 
 
 def factorise(factor: Factor, nodes: Array, stencils: Stencils, stiffness: Array) -> None:
     """Assemble and factor the panels `nodes` of GᵀDG, whose descendants must be done."""
-    rows = factor.structure.columns[-1]
-    scratch = _Scratch(np.empty(rows, np.int32), np.empty(rows), np.empty((WIDTH, 2 * WIDTH)))
-    _factorise(factor, nodes, stencils, stiffness, scratch)
+    _factorise(factor, nodes, (stencils, stiffness), _scratch(factor.structure), (True, True))
+
+
+class Crown:
+    """The panels above some subtrees, which may be held apart. `adder` is that of their holders."""
+
+    def __init__(self, factor: Factor, nodes: Array, adder: Callable[[Array], Callable]) -> None:
+        self._factor, self.nodes, structure = factor, nodes, factor.structure
+        self.rows, entries = (_runs(at, nodes) for at in (structure.columns, structure.offsets))
+        self._add_rows, self._add_entries = adder(self.rows), adder(entries)
+
+    def factorise(self, stencils: Stencils, stiffness: Array) -> None:
+        """Each holder gives the Schur complement of its own subtrees, and factors their sum."""
+        factor, scratch = self._factor, _scratch(self._factor.structure)
+        scratch.skipped[self.nodes] = True
+        _factorise(factor, self.nodes, (stencils, stiffness), scratch, (True, False))
+        self._add_entries(factor.values)
+        self._add_rows(scratch.diagonal)
+        np.invert(scratch.skipped, out=scratch.skipped)
+        _factorise(factor, self.nodes, (stencils, stiffness), scratch, (False, True))
+
+
+def _runs(starts: Array, chosen: Array) -> Array:
+    run, k = expand(starts[chosen + 1] - starts[chosen])
+    return starts[chosen][run] + k
 
 
 @inlined

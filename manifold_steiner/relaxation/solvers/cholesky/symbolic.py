@@ -168,6 +168,24 @@ def with_cliques(structure: Structure, cliques: Array) -> Structure:
     return structure._replace(use_starts=use_starts, uses=uses)
 
 
+def restricted(structure: Structure, kept: Array, cliques: Array) -> tuple[Structure, Array]:
+    """Some panels, which include their ancestors, and some cliques within them; both renumbered."""
+    widths, heights = np.diff(structure.columns), np.diff(structure.row_starts)
+    panel, number = (_starts(flags).astype(np.int32) for flags in (kept, np.repeat(kept, widths)))
+    updates, parent, cliques = kept[structure.descendants], structure.parent[kept], number[cliques]
+    return Structure(
+        _starts(widths[kept]),
+        np.where(parent < 0, -1, panel[parent]),
+        _starts((widths * heights)[kept]),
+        _starts(heights[kept]),
+        number[structure.rows[np.repeat(kept, heights)]],
+        _starts(updates)[structure.update_starts[np.append(kept, True)]],
+        panel[structure.descendants[updates]],
+        structure.entries[updates],
+        *_uses(cliques, int(number[-1])),
+    ), cliques
+
+
 @compiled
 def _subtree_totals(parent: Array, values: Array) -> Array:
     for node in range(len(parent)):

@@ -1,0 +1,85 @@
+"""ADMM as a minimiser. It runs on rank 0, and drives one `Control` on each rank that it uses."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ....support.arrays import Array
+from ....support.parallel import Ensemble, Ranks
+from ...discrete import DiscreteProblem, Goal, Solution, Start
+from .control import Control, Setting
+from .general import GeneralIteration
+from .iteration import Iteration
+from .portions import Portion, joined, portions
+
+_WORK_PER_THREAD = 3000  # points times vectors of sources; less does not repay a thread
+
+
+def _control(setting: Setting, given: Any, ranks: Ranks) -> Control:
+    return Control(Iteration(given, ranks) if isinstance(given, Portion) else given, setting, ranks)
+
+
+class Admm:
+    """A small problem, a scheme of fluxes and an open demand each stay on rank 0."""
+
+    def __init__(
+        self,
+        problem: DiscreteProblem,
+        start: Start | None,
+        threads: int,
+        iterations: int | None,
+        ranks: Ranks | None = None,
+    ) -> None:
+        patches, general = problem.layout, problem.averaging is not None
+        most = patches.cover.nnz * (1 + patches.clusters.width // 2) // _WORK_PER_THREAD
+        if ranks is None or ranks.size > most or general or problem.choice is not None:
+            ranks = Ranks()
+        setting = Setting(
+            problem.extent,
+            len(problem.weights),
+            not patches.is_single,
+            start is not None,
+            iterations,
+        )
+        # Times about the total flux: the network's length or, on a graph, its number of edges.
+        first = setting.stiffness * max(
+            np.sqrt(problem.sources) / 2 / np.median(problem.costs), 1.0
+        )
+        threads = int(np.clip(most // ranks.size, 1, threads))
+        given = (
+            [GeneralIteration(problem, first, start)]
+            if general
+            else portions(problem, first, start, ranks.size, threads)
+        )
+        self._problem, self._controls = problem, Ensemble(ranks, partial(_control, setting), given)
+        self._last: Solution | None = None
+
+    def run(self, goal: Goal) -> Solution:
+        controls, last = self._controls, self._last
+        deaf = replace(goal, stopped=Goal.stopped, report=Goal.report)
+        energy, proved, iterations, converged = controls.call("run", goal, deaf)[0]
+        if last is not None and last.iterations == iterations and last.converged:
+            return last
+        found = joined(self._problem, answers := controls.call("export", None, None))
+        self._last = Solution(
+            *(energy, found.potentials, found.parts, converged, iterations),
+            controls.own.iteration.unknowns,
+            penalties=found.penalties,
+            leaks=np.sum([answer.leaks for answer in answers], axis=0),
+            proved=proved,
+            amounts=found.amounts,
+            ranks=controls.ranks.size,
+        )
+        return self._last
+
+    def test_field(self) -> Array:
+        """φ of the global potentials that `run` returned, shape (points, dimension, sources)."""
+        problem, own = self._problem, self._controls.own
+        if problem.averaging is not None:
+            return own.iteration.test_field(own.mixture)
+        assert self._last is not None
+        return (problem.gradient @ self._last.potentials).reshape(
+            -1, problem.dimension, problem.sources
+        )
