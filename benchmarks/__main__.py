@@ -5,14 +5,14 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 
-from . import accuracy, many, maps, peers, solvers, speed, transport
+from . import accuracy, many, maps, peers, ranks, solvers, speed, transport
 from .harness import Releases, UnavailableError
 
 TIMED = (speed.start_up, speed.scans, speed.estein, speed.scaling, many.estein100, many.bunny)
 OTHERS = (
     *(many.large_in_twenty_seconds, many.large_to_one_per_cent, many.pace),
     *(solvers.admm_against_clarabel, solvers.cholesky, solvers.selection),
-    *(solvers.threads, solvers.ranks, peers.against_networkx, peers.against_pygeodesic),
+    *(solvers.threads, ranks.ranks, peers.against_networkx, peers.against_pygeodesic),
     *(accuracy.surfaces, accuracy.meshes, accuracy.plane, accuracy.branched, accuracy.graphs),
     *(accuracy.finite_elements, transport.transport_small, transport.transport_large),
     *(transport.pipelines, maps.real_maps, maps.obstacles, maps.settlements),

@@ -1,7 +1,5 @@
 """One solver against another, and one core against two. These time the package's own layers."""
 
-import os
-import subprocess
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -14,13 +12,10 @@ from manifold_steiner.relaxation.solvers import clarabel
 from manifold_steiner.relaxation.solvers.admm.layout import extract_stencils
 from manifold_steiner.relaxation.solvers.admm.solver import Admm
 from manifold_steiner.relaxation.solvers.cholesky import numeric, symbolic
-from manifold_steiner.relaxation.solvers.primal_dual import PrimalDual
 from manifold_steiner.relaxation.solvers.selection import ConicMinimiser
 from manifold_steiner.search.problem import make_problem
-from manifold_steiner.support import parallel
-from manifold_steiner.support.clock import Clock
 
-from .harness import ROOT, Row, UnavailableError, on_path, solve_apart, timed
+from .harness import Row, UnavailableError, solve_apart, timed
 from .speed import subdivided
 
 
@@ -125,41 +120,3 @@ def threads() -> Iterator[Row]:
         "Two threads against one: ADMM, 93,696 triangles",
         f"{two:.1f} s against {one:.1f} s: {one / two:.2f}×",
     )
-
-
-def ranks() -> Iterator[Row]:
-    python = os.environ.get("BENCHMARK_MPI_PYTHON")
-    if python is None:
-        raise UnavailableError(
-            "set BENCHMARK_MPI_PYTHON to the Python of scripts/install-firedrake"
-        )
-    environment = on_path(ROOT) | {
-        "OMPI_ALLOW_RUN_AS_ROOT": "1",
-        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    }
-    one, two = (
-        float(
-            subprocess.check_output(
-                ["mpiexec", "-n", count, python, "-m", __name__],
-                cwd=ROOT,
-                env=environment,
-                stdin=subprocess.DEVNULL,
-                timeout=300,
-            ).split()[0]
-        )
-        for count in "12"
-    )
-    yield Row(
-        "Two MPI ranks against one: primal-dual, `rt0`, 93,696 triangles",
-        f"{two:.1f} s against {one:.1f} s: {one / two:.2f}×",
-    )
-
-
-def _time_primal_dual() -> None:
-    problem = discretised(*subdivided(2), scheme="rt0")
-    PrimalDual(problem, 0.6, 1).run(Goal())  # loads the kernels
-    print(timed(lambda: PrimalDual(problem, 0.6, 200).run(Goal()))[0])
-
-
-if __name__ == "__main__":
-    parallel.lead(_time_primal_dual, Clock(np.inf).catching_signals, lambda outcome: outcome)

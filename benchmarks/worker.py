@@ -8,12 +8,15 @@ from pathlib import Path
 
 import manifold_steiner as ms
 
-arguments, options = pickle.load(sys.stdin.buffer)
-start = time.perf_counter()
-result = ms.solve(*arguments, **options)
-seconds = time.perf_counter() - start
-# The peak that `getrusage` gives is at least that of the parent process.
-gigabytes = (
-    int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
-)
-pickle.dump((seconds, gigabytes, result.gap, result.network.cost, result.status), sys.stdout.buffer)
+
+def peak_gigabytes() -> float:
+    """The peak that `getrusage` gives is at least that of the parent process."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
+
+
+if __name__ == "__main__":
+    arguments, options = pickle.load(sys.stdin.buffer)
+    start = time.perf_counter()
+    result = ms.solve(*arguments, **options)
+    figures = time.perf_counter() - start, peak_gigabytes(), result.gap, result.network.cost
+    pickle.dump((*figures, result.status), sys.stdout.buffer)

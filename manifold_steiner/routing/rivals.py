@@ -16,7 +16,10 @@ from .skeleton import Skeleton
 from .spanning import rounded_tree, tree_on_graph
 from .straighten import piece_costs_on, straighten
 
-_MOST_CELLS_FOR_SAMPLES = 200_000  # on a finer mesh, the topology is sought along the edges
+_MOST_CELLS = (
+    25_000,
+    200_000,
+)  # for two samples on an edge, and for one; each cuts the graph's error
 
 
 class Rivals:
@@ -26,7 +29,7 @@ class Rivals:
         self, mesh: Mesh, terminals: Array, traffic: Traffic, hub: int, stopped: Callable[[], bool]
     ) -> None:
         self.mesh, self._terminals, self._traffic, self._stopped = mesh, terminals, traffic, stopped
-        per_edge = int(len(mesh.cells) <= _MOST_CELLS_FOR_SAMPLES)
+        per_edge = sum(len(mesh.cells) <= most for most in _MOST_CELLS)
         samples = sample(mesh, np.arange(len(mesh.cells)), per_edge)
         self._points, self._links = samples.graph.points, links_of(samples.graph)
         self._nodes = np.searchsorted(samples.vertices, terminals)

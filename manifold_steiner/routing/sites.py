@@ -4,6 +4,9 @@ The distances between those sites fit in a table, so the annealer needs no short
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +15,7 @@ from scipy.sparse.csgraph import dijkstra
 from ..problem.traffic import Traffic
 from ..support.arrays import Array, Sparse
 from ..support.clock import Stopped
+from ..support.parallel import Ranks, led
 from .fermat import Table
 from .skeleton import Skeleton, route
 from .spanning import spanning_trees
@@ -40,9 +44,7 @@ class Sites:
         self._keys, self._links = edges @ [count, 1], _symmetric(edges, lengths, count)
         self._nodes = _choose(self._links, terminals)
         links = self._site_links(edges, lengths)
-        self._distances = np.empty(links.shape, np.float32)
-        for rows, found, _ in self._searches(links, np.arange(len(self._nodes)), np.inf):
-            self._distances[rows] = found.clip(max=1e30)
+        self._distances = self._between(links, np.arange(len(self._nodes)), np.inf)
         table, first = _table(self._distances), slice(len(terminals))
         apart, places = self._distances[first, first], np.outer(range(len(terminals)), [1.0, 0, 0])
         self._annealer = Annealer(apart, table, traffic, hub, stopped)
@@ -65,14 +67,17 @@ class Sites:
     def _cost(self, tree: Skeleton) -> float:
         return float(self._traffic.weights(tree.flows) @ self._distances[self._ends(tree)])
 
-    def _searches(self, links: Sparse, sources: Array, limits: Array | float) -> Iterator[tuple]:
-        """Runs of the sources with like limits, their distances, and their predecessors."""
-        limits = np.broadcast_to(limits, len(sources))
-        calls = min(len(sources) * max(links.shape[0], links.nnz // 8) // _BATCH + 1, len(sources))
-        for rows in np.array_split(np.argsort(limits), calls):
-            if self._stopped():
-                raise Stopped
-            yield rows, *dijkstra(links, True, sources[rows], True, limit=limits[rows[-1]])
+    def _between(self, links: Sparse, nodes: Array, limits: Array | float) -> Array:
+        """(nodes, nodes) their distances, up to a limit from each. The ranks share the rows."""
+        ranks, limits = led(), np.broadcast_to(limits, len(nodes))
+        rows = [np.arange(k, len(nodes), ranks.size) for k in range(ranks.size)]
+        stops = [bool] * (ranks.size - 1) + [self._stopped]
+        parts = ranks.each(
+            partial(_rows, links, nodes, limits), zip(rows[::-1], stops, strict=True)
+        )
+        if parts[0] is None:
+            raise Stopped
+        return np.vstack(parts)[np.argsort(np.concatenate(rows))]
 
     def _site_links(self, edges: Array, lengths: Array) -> Sparse:
         """Between the sites whose regions touch, and directly to those a little farther off."""
@@ -90,17 +95,15 @@ class Sites:
             return touching
         logs = np.bincount(touching.tocoo().row, np.log(touching.data), count)
         spacing = np.exp(logs / np.diff(touching.indptr).clip(1))
-        for rows, found, _ in self._searches(self._links, nodes, _REACH * spacing):
-            near = found[:, nodes]
-            row, column = np.nonzero(near <= _REACH * spacing[rows, None])
-            pairs.append(np.column_stack([rows[row], column]))
-            costs.append(near[row, column])
+        near = self._between(self._links, nodes, _REACH * spacing)
+        pairs.append(np.argwhere(near <= _REACH * spacing[:, None]))
+        costs.append(near[tuple(pairs[-1].T)])
         return _symmetric(np.vstack(pairs), np.concatenate(costs), count)
 
     def _paths(self, tree: Skeleton) -> Array:
         first, second = self._ends(tree)
         limits, steps = 1.0001 * self._distances[first, second].astype(float) + 1e-30, []
-        for rows, _, back in self._searches(self._links, self._nodes[first], limits):
+        for rows, _, back in _searches(self._links, self._nodes[first], limits, self._stopped):
             row, tips = np.arange(len(rows)), self._nodes[second[rows]]
             while (going := back[row, tips] >= 0).any():
                 row, tips = row[going], tips[going]
@@ -109,6 +112,28 @@ class Sites:
         return np.unique(
             np.searchsorted(self._keys, np.vstack(steps) @ np.array([self._links.shape[0], 1]))
         )
+
+
+def _searches(
+    links: Sparse, sources: Array, limits: Array, stopped: Callable[[], bool]
+) -> Iterator[tuple]:
+    """Runs of the sources with like limits, their distances, and their predecessors."""
+    calls = min(len(sources) * max(links.shape[0], links.nnz // 8) // _BATCH + 1, len(sources))
+    for rows in np.array_split(np.argsort(limits), calls) if calls else ():
+        if stopped():
+            raise Stopped
+        yield rows, *dijkstra(links, True, sources[rows], True, limit=limits[rows[-1]])
+
+
+def _rows(links: Sparse, nodes: Array, limits: Array, share: tuple, ranks: Ranks) -> Any:
+    """None if it was stopped."""
+    own, stopped = share
+    table = np.empty((len(own), len(nodes)), np.float32)
+    with suppress(Stopped):
+        for rows, found, _ in _searches(links, nodes[own], limits[own], stopped):
+            table[rows] = found[:, nodes].clip(max=1e30)
+        return table
+    return None
 
 
 def _symmetric(pairs: Array, costs: Array, count: int) -> Sparse:

@@ -182,8 +182,8 @@ def _field(coupling: Coupling, reported: Demand, problem: Problem) -> Any:
     if own is reported or (len(own.tied) and len(own.masses) == len(reported.masses)):
         if coupling.cycle.problem.layout.is_single or len(problem.domain.places) <= MANY_TERMINALS:
             flux = field.flux()
-            for k, mass in enumerate(own.masses * problem.transport.mass):
-                arrays[f"flux_{k}"] = flux[..., k] * (mass * units.length ** (1 - dimension))
+            flux *= own.masses * problem.transport.mass * units.length ** (1 - dimension)
+            arrays |= {f"flux_{k}": flux[..., k] for k in range(len(own.masses))}
         for sources, density in scheme.subset_densities(coupling.cycle).items():
             arrays["_".join(["psi", *map(str, sources)])] = density * per_cell * shrinkage
     points, cells, real = field.points, field.cells, problem.domain.real_cells(field.mesh)

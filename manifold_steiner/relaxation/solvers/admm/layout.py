@@ -19,7 +19,7 @@ from ...patches import Patches
 from ..cholesky import numeric
 from ..cholesky.symbolic import Structure, analyse, restricted, share_out, with_cliques
 
-_POINT_WORK = 40  # a point of a patch costs about as much as this many entries of the factor
+POINT_WORK = 40  # a point of a patch costs about as much as this many entries of the factor
 
 
 class Lanes(NamedTuple):
@@ -177,7 +177,7 @@ def lay_out(problem: DiscreteProblem, threads: int) -> Layout:
     row_home[number[:-1]] = node_panel[patches.nodes]
     panel, count = node_panel[nodes].min(axis=1), node_panel.max() + 1
     work = np.bincount(row_home[columns[1:] - 1], np.diff(structure.offsets), count)
-    work += _POINT_WORK * np.bincount(panel, np.diff(cover.indptr), count)
+    work += POINT_WORK * np.bincount(panel, np.diff(cover.indptr), count)
     first_shares = share_out(structure.parent[:count], work, threads)
     shares = first_shares[row_home[columns[1:] - 1]]
 
