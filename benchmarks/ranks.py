@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import manifold_steiner as ms
-from manifold_steiner.relaxation.solvers.admm import layout, solver
+from manifold_steiner.relaxation.solvers.admm import driver, layout
 from manifold_steiner.support import parallel
 
 from .harness import ROOT, Row, UnavailableError, data, on_path, timed
@@ -84,7 +84,7 @@ def _traffic(problem: object, count: int) -> tuple[float, int, int, int]:
 
 def _job() -> dict:
     ms.solve("plane", np.random.default_rng(0).random((60, 2)), gap=0.05)  # loads the kernels
-    found, each, portions = {"shared": 0.0}, parallel.Ranks.each, solver.portions
+    found, each, portions = {"shared": 0.0}, parallel.Ranks.each, driver.portions
 
     def clocked(*arguments: object) -> object:
         seconds, value = timed(lambda: each(*arguments))
@@ -97,7 +97,7 @@ def _job() -> dict:
         yield from made
 
     if parallel.led().size == 1:
-        parallel.Ranks.each, solver.portions = clocked, noted
+        parallel.Ranks.each, driver.portions = clocked, noted
     paths = data("meshes/bunny.ply"), data("terminals/bunny-100.csv")
     seconds, result = timed(lambda: ms.solve(*paths, gap=0.01, threads=1))
     iterations = sum(entry["iterations"] for entry in result.history)

@@ -9,8 +9,8 @@ from scipy.sparse.linalg import splu
 from manifold_steiner.problem.options import Options
 from manifold_steiner.relaxation.discrete import DiscreteProblem, Goal
 from manifold_steiner.relaxation.solvers import clarabel
+from manifold_steiner.relaxation.solvers.admm.driver import Admm
 from manifold_steiner.relaxation.solvers.admm.layout import extract_stencils
-from manifold_steiner.relaxation.solvers.admm.solver import Admm
 from manifold_steiner.relaxation.solvers.cholesky import numeric, symbolic
 from manifold_steiner.relaxation.solvers.selection import ConicMinimiser
 from manifold_steiner.search.problem import make_problem

@@ -30,7 +30,7 @@ def blocks():
                 line
                 for language, code in found
                 if language == "sh"
-                for line in code.splitlines()
+                for line in code.replace("\\\n", "").splitlines()
                 if line.startswith("manifold-steiner ")
             ]
             if python or calls:

@@ -36,6 +36,8 @@ _LEAST_CELLS = 2000  # on which a function is sampled, so that it has few dips b
 _LEAST_KEPT = 0.9  # a cell that proves less of its cost is cut before it is used
 _MOST_LEVELS = 6  # of that; no cell that holds a jump or a pole ever passes
 _CHORD = 1e-6  # the share by which a piece's arc may exceed its chord
+_PROBE = 1e-4  # of a piece: so short a part has the price at one point
+_SIMPSON = 0, (1 - _PROBE) / 2, 1 - _PROBE
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +159,19 @@ class VaryingDomain(Domain[Mesh, MediumRouter]):
         chords = lengths(np.diff(self.medium.images(route.cells, ends), axis=1)[:, 0])
         excess = self.medium.measure(route.cells, ends)[0] * self.units.length - chords
         bends = (excess - 1e-12 * self.units.length).clip(0) / chords.clip(1e-300)
-        return divided(route, np.ceil(np.sqrt(bends / _CHORD)).clip(1, 100).astype(np.int64))
+        route = divided(route, np.ceil(np.sqrt(bends / _CHORD)).clip(1, 100).astype(np.int64))
+        most = 3 * len(route.edges) + 1000
+        while len(route.edges) < most and (rough := self._mispriced(route)).any():
+            route = divided(route, 1 + rough)
+        return route
+
+    def _mispriced(self, route: Skeleton) -> Array:
+        """Where Simpson's rule disagrees. Gauss's alone would miss a jump near a piece's end."""
+        ends = route.points[route.edges]
+        prices, spans = self.medium.measure(route.cells, ends)[1], np.diff(ends, axis=1)
+        probes = (ends[:, :1] + (at + _PROBE * np.array([[0], [1]])) * spans for at in _SIMPSON)
+        first, middle, last = (self.medium.measure(route.cells, each)[1] for each in probes)
+        return np.abs((first + 4 * middle + last) / (6 * _PROBE) - prices) > 1e-8 * prices.sum()
 
     def _chart_file(self, whole: Mesh) -> Any:
         file, medium, count = ground_of(whole.in_units(self.units)), self.medium, len(whole.cells)

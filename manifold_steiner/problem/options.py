@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from ..support.parallel import led
 from ..support.team import default_threads
 from .limits import available_memory
 
@@ -88,7 +87,7 @@ class Options:
     @property
     def team(self) -> int:
         """The number of threads of each rank."""
-        return self.threads or (default_threads() if led().size == 1 else 1)
+        return self.threads or default_threads()
 
     def for_domain(self, kind: str) -> "Options":
         """With the scheme and the refinement chosen. The best solver may wait for the size."""

@@ -17,9 +17,9 @@ from ..relaxation.schemes.protocol import Field
 from ..support import datasets
 from ..support.arrays import Array, components
 from .coupling import Coupling
+from .evidence import datasets_of, final_proofs
 from .loop import Search
 from .problem import Problem
-from .proofs import datasets_of, final_proofs
 
 _LARGE_LEAK = 0.1
 

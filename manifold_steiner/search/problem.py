@@ -18,7 +18,7 @@ from ..readers.graph import GivenGraph, is_networkx
 from ..relaxation.schemes.choice import scheme_class
 from ..relaxation.schemes.protocol import Scheme
 from ..relaxation.solvers import mosek
-from ..support import firedrake
+from ..support import firedrake, parallel
 
 _MISPLACED = {
     "cost": "a cost field needs a mesh to be defined on; a built-in domain or a graph has none. "
@@ -102,7 +102,9 @@ def make_problem(
 
 
 def _with_components(options: Options) -> Options:
-    """Settle the assembler, and fail now if a component is missing."""
+    """Settle the assembler and the threads, and fail now if a component is missing."""
+    if options.threads is None and parallel.led().size > 1:
+        options = replace(options, threads=1)
     if options.assembler == "auto":
         assembles = options.scheme in REFINERS and firedrake.is_installed()
         options = replace(options, assembler="firedrake" if assembles else "numpy")

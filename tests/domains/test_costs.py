@@ -50,7 +50,7 @@ def test_a_point_array_gives_each_face_its_mean():
     [
         ("tolls", "no point or cell array named 'tolls'"),
         (np.ones(5), "8 faces or each of the 9 vertices"),
-        (np.zeros(8), "must be positive"),
+        (-np.ones(8), "must be positive"),
         (np.full(8, np.nan), "nan at face 0"),
         (np.full(8, np.inf), "infinite on every face"),
         (

@@ -317,7 +317,7 @@ def fuzz(folder):
             with contextlib.suppress(ms.InputError):
                 found = read_terminals(path) if path.suffix == ".csv" else read_domain(path)
                 if hasattr(found, "corners"):
-                    mesh = mend(found)[0]
+                    mesh = mend(found.polygons() if path.suffix in (".asc", ".dem") else found)[0]
                     assert np.isfinite(mesh.points).all() and (mesh.volumes > 0).all()
 
 

@@ -84,7 +84,7 @@ def test_coordinates_need_no_header(text, tmp_path):
         ("x;y\n1,5;2\n3.5;4\n", "one decimal mark"),
         ("x\ty\n1,234\t2\n3\t4\n", "decimals or thousands"),
         ("x,y,x\n1,2,3\n4,5,6\n", "2 columns named x"),
-        ("lon,lat,mass\n1,2,3\n4,5,-3\n", "needs a header with the columns x, y"),
+        ("u,v,mass\n1,2,3\n4,5,-3\n", "needs a header with the columns x, y"),
         ("1,2,3,4\n5,6,7,8\n", "two or three coordinates"),
         ("#DIV/0!,2\n3,4\n5,6\n", "line 1, column x: '#DIV/0!' is not a number"),
         ("name,x,y\na,1,2\nb,3,4\nTotal,4,6\n", "line 4 is a row of totals"),

@@ -6,10 +6,10 @@ import pytest
 from support import hills, polygon
 
 import manifold_steiner as ms
-from manifold_steiner.search import coupling, delivery
+from manifold_steiner.search import coupling, evidence
 
 
-@pytest.mark.parametrize("module", [coupling, delivery])
+@pytest.mark.parametrize("module", [coupling, evidence])
 def test_a_bound_above_the_network_is_an_internal_error(module, monkeypatch, tmp_path):
     certify, seen = module.certify, []
 
@@ -17,7 +17,7 @@ def test_a_bound_above_the_network_is_an_internal_error(module, monkeypatch, tmp
         proof = certify(*arguments)
         return replace(proof, bound=1.02 * proof.bound)
 
-    for patched in {module, delivery}:
+    for patched in {module, evidence}:
         monkeypatch.setattr(patched, "certify", too_high)
     with pytest.raises(ms.SolverError, match="internal error") as caught:
         ms.solve("plane", polygon(3), out=tmp_path, picture=False, progress=seen.append)

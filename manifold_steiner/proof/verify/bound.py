@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .couplings import Claim, Table
+from .claims import Claim, Table
 from .cover import EDGES, covers_domain, split_nodes
 from .parts import Certificate, certificates
 from .saved import Array, File, Saved, agree, indices, require

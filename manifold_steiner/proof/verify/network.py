@@ -6,7 +6,7 @@ import networkx
 import numpy as np
 
 from . import medium
-from .couplings import Table
+from .claims import Table
 from .maps import require_image
 from .saved import Array, CheckError, File, Saved, agree, in_triangles, indices, norms, require
 from .smooth import SMOOTH

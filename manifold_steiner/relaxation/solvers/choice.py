@@ -5,7 +5,7 @@ from ...problem.options import Options
 from ...support.parallel import led
 from ..discrete import DiscreteProblem, Goal, Minimiser, Start
 from . import mosek
-from .admm.solver import Admm
+from .admm.driver import Admm
 from .conic import ConicAnswer, ConicModel
 from .insured import Insured
 from .primal_dual import PrimalDual

@@ -21,7 +21,7 @@ from ...support.clock import Stopped
 from ..discrete import DiscreteProblem, Goal, Solution, Start, SubsetFlux
 from ..subsets.gauge import pack, unpack
 from ..subsets.worst import worst_subsets
-from .admm.solver import Admm
+from .admm.driver import Admm
 from .conic import ConicAnswer, ConicModel, build_model, read_answer
 
 Backend = Callable[[ConicModel, Goal], ConicAnswer]
