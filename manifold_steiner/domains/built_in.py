@@ -36,7 +36,8 @@ def _box(request: Request, terminals: Terminals, options: Options) -> Polygons:
         bounds = np.column_stack([corners.min(axis=0) - margin, corners.max(axis=0) + margin])
         plane = PlaneDomain.place(replace(request, bounds=bounds), terminals, options, crops=False)
     mesh = plane.keeping(np.unique(plane.nodes)).first_mesh(options).mesh.in_units(plane.units)
-    return Polygons.of(mesh.points, np.full(len(mesh.cells), 3), mesh.cells)
+    cells = np.where(mesh.area_vectors[:, 2:] > 0, mesh.cells, mesh.cells[:, ::-1])
+    return Polygons.of(mesh.points, np.full(len(cells), 3), cells)
 
 
 class FurnishedPlane(SurfaceDomain):

@@ -16,6 +16,7 @@ _WAYS: tuple[Callable[[Any, Array], Any], ...] = (
     lambda function, points: function(points.T),
     lambda function, points: [function(point) for point in points],
     lambda function, points: [function(*point) for point in points],
+    lambda function, points: function(*points.T[:2]),  # of x and y alone, on a terrain
 )
 
 

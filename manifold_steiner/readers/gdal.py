@@ -31,7 +31,9 @@ def _opened(path: Path) -> Iterator[Any]:
         ):
             yield file
     except rasterio.errors.RasterioError as error:
-        raise InputError(f"GDAL cannot read {path}: {error.__cause__ or error}") from error
+        raise InputError(
+            f"GDAL cannot read {path} as a raster: {error.__cause__ or error}"
+        ) from error
 
 
 def _system(file: Any) -> str | None:

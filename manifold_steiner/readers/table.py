@@ -18,7 +18,7 @@ from ..problem.terminals import Terminals, TooManyTerminalsError
 from .numbers import looks_numeric, read_numbers
 from .places import located
 from .spreadsheet import WORKBOOK_MARKS, as_text, sheets
-from .text import decode, read_bytes
+from .text import GUESSED, decode, read_bytes
 from .vectors import figure_of_wkt
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
@@ -278,10 +278,7 @@ def _read_columns(
     if ignored := [title for k, title in enumerate(titles) if k not in used and title]:
         notes.append(f"terminals: ignored the columns {', '.join(ignored)}")
     if guessed and not "".join(names).isascii():
-        notes.append(
-            "terminals: guessed the code page of the names; save the file as UTF-8 if they "
-            "look wrong"
-        )
+        notes.append(f"terminals: {GUESSED}")
     points, regions = (
         located([*map(_figure, text["wkt"], places)], places)
         if "wkt" in text

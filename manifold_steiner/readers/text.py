@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+GUESSED = "guessed the code page of the names; save the file as UTF-8 if they look wrong"
 
 
 def read_bytes(path: Path, most: int = -1) -> bytes:

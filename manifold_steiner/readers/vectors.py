@@ -3,7 +3,7 @@
 import json
 import os
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from ..geometry.figures import Figure
 from ..geometry.systems import IMPLIED
 from ..support.arrays import Array
 from ..support.extras import from_extra
-from .text import read_bytes, read_text
+from .text import GUESSED, decode, read_bytes, read_text
 
 SUFFIXES = ".geojson", ".json", ".gpkg", ".shp", ".fgb", ".kml", ".gml", ".gpx"
 
@@ -41,7 +41,8 @@ def read_layer(given: Any, what: str) -> Layer:
             return _of_geojson(getattr(given, "__geo_interface__", given), own and own.to_wkt())
         path = Path(given)
         if path.suffix.lower() in (".json", ".geojson"):
-            return _of_geojson(json.loads(read_text(path)), IMPLIED)
+            text, guessed = decode(read_bytes(path))
+            return replace(_of_geojson(json.loads(text), IMPLIED), notes=[GUESSED] * guessed)
         return _of_obj(read_text(path)) if path.suffix.lower() == ".obj" else _by_gdal(path)
     except InputError:
         raise
@@ -140,7 +141,7 @@ def _by_gdal(path: Path) -> Layer:
                 raise InputError(f"{path} has no layer with geometry.")
             about, _, shapes, columns = pyogrio.raw.read(path, layers[0])
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-        raise InputError(f"GDAL cannot read {path}: {error}") from error
+        raise InputError(f"GDAL cannot read {path} as a layer: {error}") from error
     figures = [
         figure_of(getattr(shape, "__geo_interface__", None)) for shape in shapely.from_wkb(shapes)
     ]

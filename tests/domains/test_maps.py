@@ -225,3 +225,30 @@ def test_real_maps(name, tmp_path):
     assert_verifies(result, tmp_path)
     bounds = pyogrio.read_info(tmp_path / "network.gpkg", layer="network")["total_bounds"]
     assert shapely.box(*file.bounds).contains(shapely.box(*bounds))
+
+
+def test_a_cost_function_of_x_and_y_serves_on_a_terrain():
+    ramp = np.tile(0.75 * np.arange(5), (3, 1))
+    result = ms.solve(ramp, [(0, 1), (4, 1)], cost=lambda x, y: 1 + x, gap=0.02)
+    assert result.network.cost == pytest.approx(5 * 3, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("t.csv", "name,Longitude,Latitude\nMühle,10,60\nb,10.5,60.2\n"),
+        ("t.csv", "name;POINT_X;POINT_Y\nMühle;10;60\nb;10,5;60,2\n"),
+        ("t.csv", "name,WKT\nMühle,POINT (10 60)\nb,SRID=4326;POINT (10.5 60.2)\n"),
+        (
+            "t.geojson",
+            '{"type": "FeatureCollection", "features": [{"type": "Feature", "properties": '
+            '{"Name": "Mühle"}, "geometry": {"type": "Point", "coordinates": [10, 60]}}, '
+            '{"type": "MultiPoint", "coordinates": [[10.5, 60.2]]}]}',
+        ),
+    ],
+)
+def test_every_form_of_the_sites_gives_the_same_places(name, text, tmp_path):
+    (tmp_path / name).write_text(text, encoding="cp1252")
+    result = ms.solve("earth", tmp_path / name, gap=0.1)
+    np.testing.assert_allclose(result.terminals[:, :2], [(10, 60), (10.5, 60.2)])
+    assert result.names[0] == "Mühle" and "guessed the code page" in result.notes[0]

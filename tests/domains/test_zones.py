@@ -38,7 +38,7 @@ def ground(**shapes):
 def test_closed_forms(zones, exact, tmp_path):
     result = ms.solve("plane", ENDS, zones=zones)
     assert result.network.cost == pytest.approx(exact, rel=1e-6)
-    assert 0.995 * exact <= result.lower_bound <= exact
+    assert 0.995 * exact <= result.lower_bound <= exact and not result.notes
     assert_verifies(result, tmp_path)
 
 

@@ -75,6 +75,8 @@ def draw_map(figure: Figure, result: Content) -> tuple[Scene, list[Any]]:
             parse_math=False,
             path_effects=_HALO,
         )
+    width, height = view[1] - view[0]
+    figure.set_figheight(np.clip(1.2 + 7 * height / width, 4.5, 7.5))
     axes.set(xlim=view[:, 0], ylim=view[:, 1], aspect="equal", xticks=[], yticks=[])
     _scale_bar(axes, view, result.details.get("map", {}).get("metres", "crs" in result.details))
     return scene, key
@@ -110,6 +112,8 @@ def _graticule(axes: Any, result: Content, project: Projection) -> None:
         np.broadcast_arrays(fine[0], y, 0.0) for y in north
     ]
     curves = [project(np.column_stack(line))[:, :2] for line in lines]
+    for curve in curves:  # the projection tears near the antipode
+        curve[lengths(curve) > 1.7e7] = np.nan
     axes.add_collection(LineCollection(curves, colors=_VOID, linewidths=0.7))
     axes.set_xlabel(f"meridians and parallels every {step:g}°", color=RIM)
 
