@@ -94,7 +94,9 @@ def test_an_expression_has_the_values_that_firedrake_gives_it(fd, quadrilateral)
     polygons = read_mesh(mesh)
     places = np.random.default_rng(0).dirichlet([2] * 3, (len(polygons.sizes), 1))
     points = places @ polygons.points[polygons.corners.reshape(-1, 3)]
-    ours = expressions.sampler_of(expression, mesh)(Spots(np.arange(len(places)), places, points))
+    ours = expressions.read_expression(expression, mesh).sampler(
+        Spots(np.arange(len(places)), places, points)
+    )
     cloud = fd.FunctionSpace(fd.VertexOnlyMesh(mesh, points[:, 0, :2]), "DG", 0)
     theirs = fd.assemble(fd.interpolate(expression, cloud)).dat.data_ro
     np.testing.assert_allclose(np.sort(ours.ravel()), np.sort(theirs), rtol=1e-10)

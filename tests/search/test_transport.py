@@ -10,7 +10,7 @@ from support import AXES, assert_verifies, data, enumerated, fold, instance, pol
 
 import manifold_steiner as ms
 from manifold_steiner.problem import market, open_demand
-from manifold_steiner.search import proofs
+from manifold_steiner.search import evidence
 
 NAN, INF = np.nan, np.inf
 PIPES = [(1.0, 0.9), (2.0, 0.3), (3.5, 0.05)]
@@ -70,7 +70,7 @@ def test_scaling_the_masses_only_scales_the_answer(scale):
 
 
 def test_many_certificates_share_one_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(proofs, "_MOST_FILES", 2)
+    monkeypatch.setattr(evidence, "_MOST_FILES", 2)
     places, masses = case(5, 4, 3)
     result = ms.solve("plane", places, masses=masses, alpha=0.5, gap=0.02)
     assert result.status == "gap_reached"
