@@ -22,8 +22,8 @@ from .speed import subdivided
 def discretised(domain: object, terminals: object, **options: object) -> DiscreteProblem:
     """The problem of the starting mesh."""
     chosen = Options(cycles=0, assembler="numpy", **options)
-    problem = make_problem(domain, terminals, {}, None, None, chosen)
-    (scheme,) = problem.schemes(lambda: False)
+    problem = make_problem(domain, terminals, {}, {"cost": None}, None, chosen)
+    scheme = problem.scheme(problem.transport.demand, lambda: False)
     router = problem.domain.router(problem.transport.traffic, 0, lambda: False)
     return scheme.discretise(scheme.first(router))
 
