@@ -169,7 +169,12 @@ def test_a_cheap_way_far_from_the_sites_is_never_overlooked(memory, tmp_path):
     costs[20:380, [195, 205]] = costs[20, 195:206] = 1
     sites = at((195, 379), (205, 379))
     result = ms.solve(
-        "plane", sites, cost=geotiff(tmp_path / "c.tif", costs), memory_limit=memory, time_limit=30
+        "plane",
+        sites,
+        cost=geotiff(tmp_path / "c.tif", costs),
+        memory_limit=memory,
+        gap=0.05,
+        cycles=1,
     )
     assert result.lower_bound <= 7280
     assert (result.network.cost < 7280) == (memory is None)
