@@ -14,6 +14,7 @@ from ..geometry.mesh import Mesh
 from ..problem.units import Units
 from ..support.arrays import Array
 from .features import Features
+from .placing import ROUNDING
 
 _FAR = 0.02  # of the surface's size
 _PLAN = np.array([1.0, 1, 0])
@@ -65,7 +66,7 @@ def draped(mesh: Mesh, lines: list[Array]) -> tuple[list[Array], list[str]]:
             f"{mesh.size:.3g}. Check its units, or cut it where the surface ends."
         )
     note = f"{where}: projected onto the surface, by up to {distances[worst]:.3g}"
-    return np.split(points, starts[:-1]), [note] * bool(distances[worst] > 2e-6 * mesh.size)
+    return np.split(points, starts[:-1]), [note] * bool(distances[worst] > ROUNDING * mesh.size)
 
 
 def furnished(ground: Ground, features: Features, places: list[str], clips: bool) -> Ground:

@@ -33,7 +33,7 @@ class MapDomain(SurfaceDomain):
 
     takes: ClassVar[tuple[str, ...]] = ("cost", "existing", "zones")
     frame: Frame
-    metric: bool  # whether its unit is known to be the metre
+    in_metres: bool  # whether its unit is known
 
     @classmethod
     def place(cls, request: Request, terminals: Terminals, options: Options) -> Self:
@@ -94,7 +94,7 @@ class MapDomain(SurfaceDomain):
     def export(self, router: SurfaceRouter) -> Export:
         export = super().export(router)
         details: dict[str, Any] = {
-            "map": {"scale": self.frame.scale.tolist(), "metres": self.metric}
+            "map": {"scale": self.frame.scale.tolist(), "metres": self.in_metres}
         }
         if self.frame.is_plain:
             return replace(export, details=details)

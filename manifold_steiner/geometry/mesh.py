@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..problem.units import Units
-from ..support.arrays import Array, Sparse, block_diagonal, lengths, scatter
+from ..support.arrays import Array, Sparse, block_diagonal, consecutive, lengths, scatter
 from .tensors import adjugates, determinants, roots
 
 # The edges of a cell as pairs of its corners, in the order of VTK's quadratic cells.
@@ -259,7 +259,7 @@ class Mesh:
         """(links, 2) the nodes between which a network passes at no cost."""
         (free,) = np.nonzero(self.cost == 0)
         nodes = np.hstack([self.cells[free], len(self.points) + self.cell_edges[free]])
-        return np.column_stack([nodes[:, 1:].ravel(), nodes[:, :-1].ravel()])
+        return consecutive(nodes)
 
     def in_units(self, units: Units) -> "Mesh":
         return replace(self, points=units.outward(self.points), cost=self.cost * units.cost)

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ..support.arrays import Array
+from ..support.arrays import Array, consecutive
 from .graph import Graph
 from .mesh import Mesh
 
@@ -49,8 +49,7 @@ class PlacedMesh(Generic[Cells]):
 
     def ties(self, outlets: Array) -> Array:
         """(links, 2) vertices at which each potential is equal, with those of some terminals."""
-        chains = self.tied, self.terminals[outlets]
-        return np.vstack([np.column_stack([chain[:-1], chain[1:]]) for chain in chains])
+        return np.vstack([consecutive(self.tied), consecutive(self.terminals[outlets])])
 
     @property
     def losses(self) -> Array:

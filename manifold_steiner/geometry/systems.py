@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -91,7 +91,7 @@ class _CurvedFrame(Frame):
     system: str
     middle: Array  # (3,) a point of the map
 
-    @property
+    @cached_property
     def _datum(self) -> tuple[str, float, Ellipsoid]:
         """The system's own longitudes and latitudes, their unit in degrees, and its ellipsoid."""
         own = parsed(self.system).geodetic_crs

@@ -1,7 +1,6 @@
 """Triangles for a raster whose pixels are areas. A point is (column, row, height)."""
 
 import numpy as np
-from scipy.ndimage import binary_dilation
 
 from ..support.arrays import Array
 from .mesh import Mesh
@@ -11,6 +10,8 @@ _RING = np.array([(0, 0), (0, 1), (1, 1), (1, 0)])  # the rows and columns round
 
 def flat_tiles(costs: Array) -> Mesh:
     """Two for each pixel, which is their origin. No-go pixels are kept only beside others."""
+    from scipy.ndimage import binary_dilation  # which other runs need not wait for
+
     rows, columns = np.nonzero(binary_dilation(np.isfinite(costs), np.ones((3, 3), bool)))
     # The diagonals alternate, so that no direction is favoured.
     turns = (np.array([[0, 1, 2], [0, 2, 3]]) + ((rows + columns) % 2)[:, None, None]) % 4

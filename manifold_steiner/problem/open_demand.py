@@ -8,7 +8,6 @@ that carries only a part of such a mass.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.cluster.hierarchy import cut_tree, linkage
 
 from ..support.arrays import Array, Sparse, scatter
 from .demand import Demand
@@ -40,6 +39,8 @@ class OpenDemand(Demand):
         (left,) = np.nonzero(rests > ROUNDING * market.supplies.sum())
         labels, ends = np.arange(len(left)), (market.senders, market.receivers)[side][left]
         if len(left) > _MOST_POTENTIALS:
+            from scipy.cluster.hierarchy import cut_tree, linkage
+
             labels = cut_tree(linkage(places[ends], "ward"), _MOST_POTENTIALS)[:, 0]
         known, columns = market.demand(fixed, tariff), np.full(len(rests), -1)
         columns[left] = len(known.masses) + labels

@@ -14,7 +14,7 @@ from ..geometry.chart import Chart, cut_open, rolled_up
 from ..geometry.mesh import Mesh
 from ..geometry.polygons import Polygons
 from ..support.arrays import Array
-from ..support.firedrake import firedrake
+from ..support.firedrake import firedrake, scalar_element
 
 # The triangles that make the reference cell, by the number of its vertices, edges and faces.
 _TRIANGLES = {
@@ -47,7 +47,7 @@ def before(mesh: Any, count: int) -> int:
 def _tabulate(function: Any, barycentric: Array) -> Array:
     """(triangles, places, components) a function's values in each triangle of each cell."""
     space = function.function_space()
-    element = getattr(space.finat_element, "base_element", space.finat_element).fiat_equivalent
+    element = scalar_element(space).fiat_equivalent
     places = barycentric @ _TRIANGLES[space.mesh().cell_closure.shape[1]]
     table = element.tabulate(0, places.reshape(-1, 2))[0, 0].T
     table = np.where(np.abs(table - table.round()) < 1e-14, table.round(), table)

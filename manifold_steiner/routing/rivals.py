@@ -16,10 +16,7 @@ from .skeleton import Skeleton
 from .spanning import rounded_tree, tree_on_graph
 from .straighten import piece_costs_on, straighten
 
-_MOST_CELLS = (
-    25_000,
-    200_000,
-)  # for two samples on an edge, and for one; each cuts the graph's error
+_MOST_CELLS = 25_000, 200_000  # for two samples on an edge, and for one
 
 
 class Rivals:

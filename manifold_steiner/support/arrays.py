@@ -40,6 +40,11 @@ def row_keys(rows: Array) -> Array:
     return np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
 
 
+def consecutive(chains: Array) -> Array:
+    """(links, 2) each entry with the next, along the last axis."""
+    return np.column_stack([chains[..., :-1].ravel(), chains[..., 1:].ravel()])
+
+
 def components(pairs: Array, count: int) -> Array:
     """Label the connected components of the graph with edges `pairs`, shape (edges, 2)."""
     links = sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(count, count))

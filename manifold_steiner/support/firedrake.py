@@ -40,3 +40,8 @@ def _import(*_: object) -> None:
             f"Firedrake is installed but does not start ({error}). "
             "Run scripts/install-firedrake again, or use --assembler numpy."
         ) from error
+
+
+def scalar_element(space: Any) -> Any:
+    """The FInAT element of one component."""
+    return getattr(space.finat_element, "base_element", space.finat_element)

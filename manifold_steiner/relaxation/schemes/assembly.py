@@ -10,7 +10,7 @@ from ...geometry.mesh import LOCAL_EDGES, Mesh
 from ...geometry.orientation import edge_directions
 from ...geometry.twin import make_twin
 from ...support.arrays import Array, Sparse, block_diagonal, scatter
-from ...support.firedrake import firedrake
+from ...support.firedrake import firedrake, scalar_element
 from .bdm2 import BrokenOperators
 from .flux_operators import P2Operators, Rt0Operators
 
@@ -24,7 +24,7 @@ class _Assembler:
         twin, local = self.twin, LOCAL_EDGES[self._mesh.dimension]
         edge_between = np.zeros((4, 4), int)
         edge_between[tuple(local.T)] = edge_between[tuple(local.T[::-1])] = np.arange(len(local))
-        element, nodes = _scalar_element(space), space.cell_node_list
+        element, nodes = scalar_element(space), space.cell_node_list
         numbers = np.empty(space.node_count, np.int64)
         if vertices is not None:  # its first nodes are at the corners, in order
             numbers[nodes[:, : twin.corners.shape[1]]] = vertices[twin.cells[:, None], twin.corners]
@@ -48,7 +48,7 @@ class _Assembler:
 
     def broken_numbers(self, space: Any) -> Array:
         """Six to a cell, in the order of `Mesh.quadratic_cells`."""
-        nodes = _scalar_element(space).fiat_equivalent.dual_basis()
+        nodes = scalar_element(space).fiat_equivalent.dual_basis()
         x, y = np.array([next(iter(node.get_point_dict())) for node in nodes]).T
         ours = np.vstack([np.eye(3), np.eye(3)[LOCAL_EDGES[2]].mean(axis=1)])
         places = np.column_stack([1 - x - y, x, y]) @ np.eye(3)[self.twin.corners]
@@ -78,10 +78,6 @@ class _Assembler:
             places.append(numbers[index // width] * width + index % width)
             shape.append((numbers.max() + 1) * width)
         return _without_rounding(scatter(entries.data, places[0], places[1], (shape[0], shape[1])))
-
-
-def _scalar_element(space: Any) -> Any:
-    return getattr(space.finat_element, "base_element", space.finat_element)
 
 
 def _tests(form: Any) -> Any:

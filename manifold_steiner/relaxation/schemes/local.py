@@ -17,7 +17,7 @@ from ...problem.open_demand import OpenDemand
 from ...problem.options import Options
 from ...routing.router import Router
 from ...routing.skeleton import hang
-from ...support.arrays import Array, Sparse, scatter
+from ...support.arrays import Array, Sparse, consecutive, scatter
 from ...support.lanes import padded
 from ..clusters import Clusters, cut_into_clusters
 from ..discrete import DiscreteProblem, Solution
@@ -51,7 +51,7 @@ class _Ruler:
 
     def __init__(self, placed: PlacedMesh, tied: Array) -> None:
         mesh, count = placed.mesh, len(placed.mesh.points)
-        ties = placed.terminals[np.column_stack([tied[:-1], tied[1:]])]
+        ties = consecutive(placed.terminals[tied])
         edges, prices = np.vstack([mesh.edges, ties]), np.pad(mesh.edge_prices, (0, len(ties)))
         free, prices = prices == 0, prices.clip(1e-300)
         links = sparse.csr_array((prices, tuple(edges.T)), shape=(count, count))
@@ -146,8 +146,7 @@ def supplied(
     """With the supply of the sources or, where the mesh has patches, of their clusters."""
     links = [placed.ties(demand.tied)]
     if placed.mesh.dimension > 1:
-        free = cell_nodes[placed.free]
-        links.append(np.column_stack([free[:, 1:].ravel(), free[:, :-1].ravel()]))
+        links.append(consecutive(cell_nodes[placed.free]))
     problem, rows = tied(problem, np.vstack(links)), placed.terminals
     if problem.merged is not None:
         rows, cell_nodes = problem.merged[rows], problem.merged[cell_nodes]
