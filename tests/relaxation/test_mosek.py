@@ -9,6 +9,7 @@ import manifold_steiner as ms
 from manifold_steiner.relaxation.solvers import clarabel
 from manifold_steiner.relaxation.solvers import mosek as backend
 from manifold_steiner.relaxation.solvers.conic import ConicModel
+from manifold_steiner.support import datasets
 
 mosek = pytest.importorskip("mosek", reason="the mosek package is not installed")
 PROBLEM = hills(5, 0), [0, 5, 20, 35]
@@ -148,7 +149,10 @@ def test_a_licence_that_lapses_keeps_the_result_so_far(command, monkeypatch, tmp
         raise mosek.Error(mosek.rescode.err_license_expired, "expired")
 
     monkeypatch.setattr(mosek.Task, "optimize", optimize)
-    flags = "--solver", "mosek", "--gap", 1e-6, "--resolution", 4, "--no-picture", "--out", tmp_path
-    status, _, errors = command("solve", "sphere", ms.sample_path("sphere.csv"), *flags)
-    assert status == 3 and "licence" in errors
-    assert ms.verify(tmp_path) and ms.load(tmp_path).gap < 0.02
+    mesh, terminals, out = tmp_path / "hills.vtp", tmp_path / "terminals.csv", tmp_path / "out"
+    datasets.polydata(*PROBLEM[0]).save(mesh)
+    np.savetxt(terminals, PROBLEM[1], "%d", header="vertex", comments="")
+    flags = "--solver", "mosek", "--gap", 1e-6, "--no-picture", "--out", out
+    status, _, errors = command("solve", mesh, terminals, *flags)
+    assert status == 3 and "licence" in errors, errors
+    assert ms.verify(out) and ms.load(out).gap < 0.02
