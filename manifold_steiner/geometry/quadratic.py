@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Array, Sparse, dissection_rank, scatter
+from ..support.arrays import Array, Sparse, compact, dissection_rank, scatter
 from .mesh import Mesh
 
 
@@ -24,11 +24,10 @@ def as_quadratic(mesh: Mesh, values: Any, degree: int) -> Any:
     """Dense or sparse values at the quadratic nodes, from those at the nodes of `degree`."""
     if degree == 2:
         return values
-    ends = np.vstack([np.arange(len(mesh.points))[:, None].repeat(2, axis=1), mesh.edges])
-    return (
-        scatter(np.full(1, 0.5), np.arange(len(ends))[:, None], ends, (len(ends), len(mesh.points)))
-        @ values
-    )
+    count = len(mesh.points)
+    ends = np.vstack([np.arange(count)[:, None].repeat(2, axis=1), mesh.edges])
+    means = scatter(np.full(1, 0.5), np.arange(len(ends))[:, None], ends, (len(ends), count))
+    return compact(means) @ values
 
 
 def elimination_order(mesh: Mesh, degree: int) -> Array:

@@ -5,7 +5,7 @@
 Its dual maximises Σ_i b_i·u_i subject to Aᵀu_i = BᵀWφ_i and φ_q ∈ c_q K^α.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -138,18 +138,25 @@ class Solution:
         penalties = None if self.penalties is None else self.penalties[donors]
         return Start(self.parts.inherit(donors, old_points), None, penalties, amounts=self.amounts)
 
-    def flux(self, problem: DiscreteProblem, cells: int | None = None) -> Array:
-        """(points, dimension, sources) Bv, which is Σ_{J∋i} ψ_J for source i; or its mean on each
-        of so many `cells`. Beyond its patches, a source has the mean flux of its group.
+    def fluxes(self, problem: DiscreteProblem, ways: Array, mix: Any = None) -> Iterator[Array]:
+        """(cells, 3) for each source i, the mean of Bv = Σ_{J∋i} ψ_J on each cell.
+
+        `ways` (cells, 3, dimension) takes ψ into space, and the columns of `mix` make other sources
+        of the problem's. Beyond its patches, a source has the mean flux of its group.
         """
-        per_cell = len(problem.weights) // (cells or len(problem.weights))
-        parts, patches, flux = self.parts, problem.layout, []
+        parts, patches, per_cell = self.parts, problem.layout, len(problem.weights) // len(ways)
+        count, cells, members = (
+            len(parts.points),
+            parts.points // per_cell,
+            patches.clusters.members,
+        )
         part, lane = np.nonzero(unpack(parts.subsets, 64 * parts.subsets.shape[1]))
-        places = parts.points[part] // per_cell, patches.clusters_at(parts.points[part], lane)
-        shape = len(problem.weights) // per_cell, len(patches.clusters.totals)
-        for psi in parts.psi.T / per_cell:
-            flux.append((scatter(psi[part], *places, shape) @ patches.clusters.members).toarray())
-        return np.stack(flux, axis=1)
+        clusters = patches.clusters_at(parts.points[part], lane)
+        carries = scatter(np.ones(1), part, clusters, (count, members.shape[0]))
+        means = scatter(np.full(1, 1 / per_cell), cells, np.arange(count), (len(ways), count))
+        vectors = np.einsum("pxd,pd->px", ways[cells], parts.psi)
+        for shares in (members.toarray() if mix is None else members @ mix).T:
+            yield means @ ((carries @ shares)[:, None] * vectors)
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,22 +26,23 @@ class Potentials:
         return sparse.issparse(self.values)
 
     def scaled(self, factor: float) -> "Potentials":
-        return replace(
-            self, values=self.values * factor if factor else (self.values < -np.inf) * 0.0
-        )
+        """The values are shared, unless the factor is zero: then they need not be finite."""
+        if factor:
+            return replace(self, mix=self.mix * factor)
+        return replace(self, values=(self.values < -np.inf) * 0.0)
 
-    def at(self, shares: Array, nodes: Any = slice(None)) -> Array:
-        """(nodes, sources)."""
-        return self.values[nodes] @ (self.mix * shares).toarray()
+    def at(self, shares: Array, nodes: Array | None = None) -> Array:
+        """(nodes, sources), by default at all nodes."""
+        values = self.values if nodes is None else self.values[nodes]
+        return values @ (self.mix * shares).toarray()
 
     def chunks(self, cell_nodes: Array) -> list[Array]:
         """The cells in runs, with those that have the same functions close together."""
         order, per_node = np.arange(len(cell_nodes)), self.values.size / self.values.shape[0]
         if self.is_local:  # the later a function, the smaller its patch
-            pattern = self.values.copy()
-            pattern.data[:] = 1.0
-            last = self.values.indices[self.values.indptr[1:] - 1]
-            rest = pattern @ np.arange(pattern.shape[1]) ** 4.0
+            functions, starts = self.values.indices, self.values.indptr
+            pattern = Sparse((np.ones(len(functions)), functions, starts), self.values.shape)
+            last, rest = functions[starts[1:] - 1], pattern @ np.arange(pattern.shape[1]) ** 4.0
             order = np.lexsort((rest[cell_nodes[:, 0]], last[cell_nodes[:, 0]]))
         return np.array_split(order, int(len(order) * (per_node + 4) * 2 // _CHUNK) + 1)
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..support.arrays import Array, Sparse
+from ..support.arrays import Array, Sparse, compact
 from .clusters import Clusters
 
 
@@ -42,7 +42,8 @@ class Patches:
         free.data = free.data == np.repeat(np.diff(around.indptr), np.diff(free.indptr))
         free.eliminate_zeros()
         free.sort_indices()
-        return cls(clusters, cover[np.repeat(np.arange(len(nodes)), points)], free)
+        cover = compact(cover)[np.repeat(np.arange(len(nodes)), points)]
+        return cls(clusters, cover, compact(free))
 
     @property
     def is_single(self) -> bool:

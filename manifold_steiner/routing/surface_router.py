@@ -93,6 +93,7 @@ class SurfaceRouter(Router):
 
     def finish(self) -> None:
         """A moment's straightening of the tree along the edges still saves several per cent."""
+        self._rivals = None  # its tables are large, and the result is still to be made
         if not self._taut:
             self._offer(straighten(self.mesh, self.skeleton, self.traffic, np.inf, grace()))
 

@@ -164,11 +164,8 @@ def _shown(field: Field, problem: Problem) -> tuple[Field, Any]:
         return field, 1.0
     shrinkage = own.volumes / true.volumes.clip(1e-100)
     ways = true.points[true.cells].mT @ own.barycentric_gradients @ own.frames
-
-    def flux() -> Array:
-        return shrinkage[:, None, None] * ways @ field.flux()
-
-    return replace(field, points=true.points, cells=true.cells, flux=flux), shrinkage
+    fluxes = (np.einsum("c,cxy,cy->cx", shrinkage, ways, flux) for flux in field.fluxes)
+    return replace(field, points=true.points, cells=true.cells, fluxes=fluxes), shrinkage
 
 
 def _field(coupling: Coupling, reported: Demand, problem: Problem) -> Any:
@@ -181,9 +178,8 @@ def _field(coupling: Coupling, reported: Demand, problem: Problem) -> Any:
     # A source that may go anywhere has the same flux, so long as it goes to one place.
     if own is reported or (len(own.tied) and len(own.masses) == len(reported.masses)):
         if coupling.cycle.problem.layout.is_single or len(problem.domain.places) <= MANY_TERMINALS:
-            flux = field.flux()
-            flux *= own.masses * problem.transport.mass * units.length ** (1 - dimension)
-            arrays |= {f"flux_{k}": flux[..., k] for k in range(len(own.masses))}
+            scales = own.masses * problem.transport.mass * units.length ** (1 - dimension)
+            arrays |= {f"flux_{k}": scales[k] * flux for k, flux in enumerate(field.fluxes)}
         for sources, density in scheme.subset_densities(coupling.cycle).items():
             arrays["_".join(["psi", *map(str, sources)])] = density * per_cell * shrinkage
     points, cells, real = field.points, field.cells, problem.domain.real_cells(field.mesh)

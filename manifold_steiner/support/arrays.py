@@ -57,6 +57,13 @@ def scatter(values: Array, rows: Array, columns: Array, shape: tuple[int, int]) 
     return sparse.csr_array((values, (rows, columns)), shape=shape)
 
 
+def compact(matrix: Sparse) -> Sparse:
+    """With the narrowest indices that fit, which the matrices made from it inherit."""
+    index = sparse.get_index_dtype(maxval=max(matrix.nnz, *matrix.shape))
+    tables = matrix.indices.astype(index, copy=False), matrix.indptr.astype(index, copy=False)
+    return sparse.csr_array((matrix.data, *tables), matrix.shape)
+
+
 def block_diagonal(blocks: Array) -> Sparse:
     """The sparse matrix with `blocks`, shape (count, rows, columns), on its diagonal."""
     count, height, width = blocks.shape

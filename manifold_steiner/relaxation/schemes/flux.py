@@ -53,10 +53,13 @@ class _FluxScheme(SimplicialScheme):
         return placed, cycle.solution.carried(parents, self.cells(cycle))
 
     def field(self, cycle: Cycle[Placed]) -> Field:
-        mesh, flux = cycle.geometry.mesh, cycle.solution.flux(cycle.problem)
+        mesh = cycle.geometry.mesh
         if cycle.problem.dimension == 2:
-            flux = mesh.frames.mT @ mesh.whiteners[:, 0] @ flux
-        return Field("triangle", mesh.points, mesh.cells, self.density(cycle), lambda: flux, mesh)
+            ways = mesh.frames.mT @ mesh.whiteners[:, 0]
+        else:
+            ways = np.broadcast_to(np.eye(3), (len(mesh.cells), 3, 3))
+        fluxes = cycle.solution.fluxes(cycle.problem, ways)
+        return Field("triangle", mesh.points, mesh.cells, self.density(cycle), fluxes, mesh)
 
 
 class Rt0Scheme(_FluxScheme):

@@ -105,11 +105,8 @@ class GraphScheme(Scheme[Placed]):
         spans = points[edges[:, 1]] - points[edges[:, 0]]
         sizes = lengths(spans)[:, None]
         headings = np.where(sizes > 0, spans / sizes.clip(1e-300), [1.0, 0, 0])
-
-        def flux() -> Array:
-            return headings[..., None] * cycle.solution.flux(cycle.problem)
-
-        return Field("line", points, edges, self.density(cycle), flux)
+        fluxes = cycle.solution.fluxes(cycle.problem, headings[..., None])
+        return Field("line", points, edges, self.density(cycle), fluxes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -184,15 +184,8 @@ class PotentialScheme(SimplicialScheme):
 
     def field(self, cycle: Cycle[Placed]) -> Field:
         mesh = cycle.geometry.mesh
-
-        def flux() -> Array:
-            # The multipliers point up the potentials, from the sink to the source.
-            means = cycle.solution.flux(cycle.problem, len(mesh.cells)) @ self._equivalent[2]
-            ways = -mesh.frames.mT @ cycle.geometry.proving.whiteners.mean(axis=1)
-            # Each source's part is contiguous, so that a dataset takes it without a copy.
-            return np.matmul(
-                ways, means, out=np.empty((means.shape[2], len(ways), 3)).transpose(1, 2, 0)
-            )
-
+        # The multipliers point up the potentials, from the sink to the source.
+        ways = -mesh.frames.mT @ cycle.geometry.proving.whiteners.mean(axis=1)
+        fluxes = cycle.solution.fluxes(cycle.problem, ways, self._equivalent[2])
         kind = "triangle" if mesh.dimension == 2 else "tetra"
-        return Field(kind, mesh.points, mesh.cells, self.density(cycle), flux, mesh)
+        return Field(kind, mesh.points, mesh.cells, self.density(cycle), fluxes, mesh)

@@ -1,7 +1,7 @@
 """A scheme, which holds no state, and the record of one of its cycles."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -39,7 +39,7 @@ class Field:
     points: Array  # (vertices, 3)
     cells: Array
     density: Array  # (cells,)
-    flux: Callable[[], Array]  # makes (cells, 3, sources), of a unit of each source
+    fluxes: Iterator[Array]  # (cells, 3) of a unit of each source in turn
     mesh: Any = None  # where the cells are simplices
 
 

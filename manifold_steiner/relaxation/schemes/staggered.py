@@ -81,8 +81,7 @@ class StaggeredScheme(Scheme[Grid]):
         corners = ((grid.indices[:, None] + grid.offsets) << depths).reshape(-1, problem.dimension)
         lattice, cells = np.unique(corners, axis=0, return_inverse=True)
         points = lift(grid.box.low + lattice * grid.sizes.min(axis=0))
-        flux = np.pad(solution.flux(problem), ((0, 0), (0, 3 - problem.dimension), (0, 0)))
+        cells = cells.reshape(len(problem.weights), -1)
+        ways = np.broadcast_to(np.eye(3, problem.dimension), (len(cells), 3, problem.dimension))
         kind = "pixel" if problem.dimension == 2 else "voxel"
-        return Field(
-            kind, points, cells.reshape(len(flux), -1), solution.density(problem), lambda: flux
-        )
+        return Field(kind, points, cells, solution.density(problem), solution.fluxes(problem, ways))
