@@ -174,6 +174,8 @@ class Search:
                 supply=supply,
                 potentials=proof.potentials.at(proof.demand.shares),
                 mesh=proof.placed.mesh,
+                # The best proof may be an earlier cycle's, on other cells than the flux.
+                use=hints.use if hints.mesh in (None, proof.placed.mesh) else None,
             )
         self._searched = len(self.history)
         self._tell("searching")

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from support import hills, polygon
 
@@ -29,3 +30,11 @@ def test_the_relaxed_energy_is_what_the_solver_had():
     result = ms.solve(hills(5, 0), [0, 5, 20, 35], cycles=0, iterations=2)
     assert result.relaxed_energy == result.history[-1]["relaxed_energy"]
     assert not result.lower_bound <= result.relaxed_energy <= result.network.cost
+
+
+@pytest.mark.parametrize("domain", ["plane", hills(5, 0)], ids=["plane", "surface"])
+def test_the_search_goes_on_while_the_best_proof_is_on_an_earlier_mesh(domain, monkeypatch):
+    monkeypatch.setattr(coupling, "with_proof", lambda before, _: before)
+    places = 0.1 + 0.8 * np.random.default_rng(0).random((12, 2))
+    result = ms.solve(domain, places, gap=1e-5, cycles=2, iterations=25)
+    assert len({entry["lower_bound"] for entry in result.history}) == 1 < len(result.history)
