@@ -29,7 +29,7 @@ _WIDEST = 64  # spans of the terminals; wider bounds would only add cells and ro
 
 @dataclass(frozen=True, eq=False)
 class BoxDomain(Domain[Mesh, FlatRouter]):
-    takes = ("bounds", "resolution")
+    takes: ClassVar[tuple[str, ...]] = ("bounds", "resolution")
     dimension: ClassVar[int]
     resolution: ClassVar[int]  # the default
     box: Box
@@ -49,10 +49,12 @@ class BoxDomain(Domain[Mesh, FlatRouter]):
                 "the terminals differ in z, so they are not in the plane: use the domain `space`."
             )
         if request.bounds is None:
-            square = options.scheme == "staggered"
-            sides = np.ones(dimension) if square else np.ptp(within, axis=0) / units.length
-            half = (sides / 2 + _MARGIN[square]) * units.length
-            corners = units.centre[:dimension] + [-half, half]
+            # No network gains by leaving a box that holds the terminals and all that is drawn.
+            drawn = np.vstack([within, *(line[:, :dimension] for line in request.features.chains)])
+            square, extent = options.scheme == "staggered", Units.around(drawn)
+            sides = np.ones(dimension) if square else np.ptp(drawn, axis=0) / extent.length
+            half = (sides / 2 + _MARGIN[square]) * extent.length
+            corners = extent.centre + [-half, half]
         else:
             corners = _read_bounds(request.bounds, dimension)
             if (outside := ((within < corners[0]) | (within > corners[1])).any(axis=1)).any():

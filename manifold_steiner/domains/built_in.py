@@ -1,7 +1,5 @@
 """The plane and the smooth shapes, with a cost function, a metric or features."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..errors import InputError
@@ -18,23 +16,16 @@ from .protocol import Request
 from .surface import SurfaceDomain
 from .varying import VaryingDomain
 
-_MARGIN = 0.0617  # no simple fraction, so that round coordinates miss the mesh's vertices
 _DEGREE = 5  # at the default resolutions, lengths are then the shape's own to 1e-7
 
 
 def _box(request: Request, terminals: Terminals, options: Options) -> Polygons:
-    """A network gains nothing by leaving a box that holds the terminals and all that is drawn."""
     if request.bounds is None and (varies(request.cost) or varies(request.metric)):
         raise InputError(
             "under a cost or a metric that varies, the best network may lie anywhere in the plane: "
             "give the bounds that it must keep to."
         )
     plane = PlaneDomain.place(request, terminals, options, crops=False)
-    if request.bounds is None and (lines := request.features.chains):
-        corners = np.vstack([line[:, :2] for line in [plane.units.outward(plane.places), *lines]])
-        margin = _MARGIN * np.ptp(corners, axis=0).max()
-        bounds = np.column_stack([corners.min(axis=0) - margin, corners.max(axis=0) + margin])
-        plane = PlaneDomain.place(replace(request, bounds=bounds), terminals, options, crops=False)
     mesh = plane.keeping(np.unique(plane.nodes)).first_mesh(options).mesh.in_units(plane.units)
     cells = np.where(mesh.area_vectors[:, 2:] > 0, mesh.cells, mesh.cells[:, ::-1])
     return Polygons.of(mesh.points, np.full(len(cells), 3), cells)

@@ -21,6 +21,7 @@ from .earth import EarthDomain
 from .features import Reference, read_features
 from .fields import varies
 from .graph import GraphDomain
+from .lined_space import LinedSpace
 from .maps import MapDomain
 from .protocol import Domain, Request
 from .surface import SurfaceDomain
@@ -30,7 +31,7 @@ from .varying import VaryingDomain
 # features drawn on it, and the one for cells that are not flat and even.
 _DOMAINS: dict[Any, tuple[type[Domain], ...]] = {
     "plane": (PlaneDomain, FurnishedPlane, VaryingPlane),
-    "space": (SpaceDomain,) * 3,
+    "space": (SpaceDomain, LinedSpace, SpaceDomain),
     "earth": (EarthDomain, MapDomain, EarthDomain),
     **dict.fromkeys(SHAPES, (CurvedDomain, VaryingShape, VaryingShape)),
     Polygons: (SurfaceDomain, SurfaceDomain, VaryingDomain),

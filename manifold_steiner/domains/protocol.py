@@ -112,6 +112,10 @@ class Domain(ABC, Generic[Cells, AnyRouter]):
         """The points of such a mesh, in the user's coordinates."""
         return self.units.outward(points)
 
+    def cones(self, placed: PlacedMesh[Cells]) -> Array:
+        """(count, 3) the places at which a potential may be a cone, and so needs small cells."""
+        return placed.mesh.points[placed.terminals]
+
     @property
     def is_sampled(self) -> bool:
         """Whether its costs are known only at the points where they have been asked for."""

@@ -24,7 +24,7 @@ from ..problem.units import Units
 from ..routing.skeleton import Skeleton, merge_within_faces
 from ..routing.surface_router import SurfaceRouter
 from ..support import datasets
-from ..support.arrays import Array, components, lengths
+from ..support.arrays import Array, components, consecutive, lengths
 from ..support.kdtree import kd_tree
 from .features import Features
 from .fields import read_fields
@@ -119,7 +119,7 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
     def first_mesh(self, options: Options) -> PlacedMesh[Mesh]:
         if not self.outside.any():
             return PlacedMesh(self.mesh, self.nodes)
-        tied = np.unique(self.surface.cells[self.outside])
+        tied = consecutive(np.unique(self.surface.cells[self.outside]))
         return PlacedMesh(self.mesh, self.nodes, lower=self._opened, tied=tied)
 
     def _opened(self, mesh: Mesh, degree: int) -> tuple[Mesh, Array]:

@@ -25,8 +25,8 @@ class PlacedMesh(Generic[Cells]):
     # Where flat cells misjudge the domain: takes the mesh and the degree, and gives `proving` and
     # the share of its true cost that each cell keeps there.
     lower: Callable[[Any, int], tuple[Any, Array]] | None = None
-    # Vertices that are joined for nothing in the proof, by way of ground that was not meshed.
-    tied: Array = field(default_factory=lambda: np.zeros(0, np.int64))
+    # (links, 2) nodes that are joined for nothing, by a way that is no cell of the mesh
+    tied: Array = field(default_factory=lambda: np.zeros((0, 2), np.int64))
     degree: int = 2  # of the potentials on it, or of those that would take as much memory
     locality: Any = None  # the patches of a scheme with local potentials
 
@@ -48,8 +48,8 @@ class PlacedMesh(Generic[Cells]):
         return (mesh.cost == 0) & (self.losses < 1)
 
     def ties(self, outlets: Array) -> Array:
-        """(links, 2) vertices at which each potential is equal, with those of some terminals."""
-        return np.vstack([consecutive(self.tied), consecutive(self.terminals[outlets])])
+        """(links, 2) nodes at which each potential is equal, with those of some terminals."""
+        return np.vstack([self.tied, consecutive(self.terminals[outlets])])
 
     @property
     def losses(self) -> Array:

@@ -21,10 +21,10 @@ from .gis import write_maps
 from .network import Network
 
 _OURS = re.compile(
-    r"network\.(vtp|csv|obj|geojson|gpkg)|field\.vtu|certificate(-\d+)?\.vtu|(surface|chart|route|paths|zones)\.vtp|"
+    r"network\.(vtp|csv|obj|geojson|gpkg)|field\.vtu|certificate(-\d+)?\.vtu|(surface|chart|route|paths|zones|existing)\.vtp|"
     r"branches\.vtu|picture\.png"
 )
-_ANNEX = "chart.vtp", "route.vtp", "paths.vtp", "branches.vtu", "zones.vtp"
+_ANNEX = "chart.vtp", "route.vtp", "paths.vtp", "branches.vtu", "zones.vtp", "existing.vtp"
 
 
 def _datasets(result: Content) -> dict[str, Any]:

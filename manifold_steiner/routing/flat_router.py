@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -19,11 +20,21 @@ from .skeleton import Skeleton, divided, hang, merge_within_faces, route
 from .spanning import rounded_tree, spanning_trees
 from .topologies import COLD, Annealer
 
-_HEATS = 0.03, 0.01, 0.08  # as shares of the cost of a nearby edge
+HEATS = 0.03, 0.01, 0.08  # as shares of the cost of a nearby edge
 _RUNS = 6  # in one search; each mends some regions, and fewer than the last
 _EASY = 7  # terminals: so many runs find every optimum tested
 _LINKS = 60  # from each node to its nearest, on which a pair may take a detour
 _COLLAPSED = 1e-7  # Newton's barrier leaves an edge of no length about this long
+
+
+class Freedom(NamedTuple):
+    """Where the nodes may go, as in `newton.Forest`, and the coordinates at which they start."""
+
+    base: Array
+    basis: Array
+    counts: Array
+    confined: bool
+    start: Array
 
 
 class FlatRouter(Router):
@@ -37,14 +48,17 @@ class FlatRouter(Router):
             self._offer(route(places, edges, np.zeros(len(edges), np.int64), traffic))
 
     def piece_costs(self, skeleton: Skeleton) -> Array:
-        return self.traffic.weights(skeleton.flows) * skeleton.lengths
+        return self._weights(skeleton, self.traffic) * skeleton.lengths
+
+    def _weights(self, skeleton: Skeleton, traffic: Traffic) -> Array:
+        return traffic.weights(skeleton.flows)
 
     def vertices_along(self, points: Array) -> Array:
         first, second = self.skeleton.points[self.skeleton.edges.T]
         return kd_tree(points).query(np.linspace(first, second, 7, axis=1))[1]
 
     def start(self) -> None:
-        for heat in _HEATS[: 2 if len(self._places) > 300 else 3]:
+        for heat in HEATS[: 2 if len(self._places) > 300 else 3]:
             self._take(self._anneal(self.skeleton, heat))
 
     def improve(self, hints: Hints) -> None:
@@ -56,7 +70,7 @@ class FlatRouter(Router):
             self._take(self._anneal(rounded, 3 * COLD))
         for run in range(_RUNS if len(self._places) > 3 else 0):
             if not self.stopped():
-                self._take(self._anneal(self.skeleton, _HEATS[run % len(_HEATS)]))
+                self._take(self._anneal(self.skeleton, HEATS[run % len(HEATS)]))
         self.settled = len(self._places) <= _EASY and not self.stopped()
 
     def _take(self, rival: Skeleton) -> None:
@@ -64,29 +78,36 @@ class FlatRouter(Router):
         self._offer(best_of((self.skeleton, polish(rival)), self.piece_costs, polish, self.traffic))
 
     def _roads(self) -> Roads:
-        skeleton, loads = divided(self.skeleton, 4 + 0 * self.skeleton.cells), self.traffic.loads
+        skeleton, loads = (
+            divided(self.skeleton, np.full(len(self.skeleton.edges), 4)),
+            self.traffic.loads,
+        )
         points, nodes = skeleton.points, np.arange(len(skeleton.points))
         near = kd_tree(points).query(points, [*range(2, min(_LINKS, len(points)) + 1)])[1]
         direct = np.column_stack([loads.argmax(axis=0), loads.argmin(axis=0)])
         links = np.column_stack([np.repeat(nodes, near.shape[1]), near.ravel()])
         edges = np.vstack([skeleton.edges, direct, links])
-        return Roads(
-            skeleton, nodes, points, edges, lengths(np.subtract(*points[edges.T])), 0 * edges[:, 0]
-        )
+        cells = np.pad(skeleton.cells, (0, len(edges) - len(skeleton.edges)))
+        return Roads(skeleton, nodes, points, edges, lengths(np.subtract(*points[edges.T])), cells)
 
     def _polish(self, skeleton: Skeleton, traffic: Traffic) -> Skeleton:
         """Optimise the branch points to full precision, merging those that meet."""
-        skeleton = merge_within_faces(skeleton, np.zeros(1, np.int64), traffic.terminals)
+        skeleton = merge_within_faces(
+            skeleton, np.arange(skeleton.cells.max() + 1), traffic.terminals
+        )
         skeleton = self._optimise(skeleton, traffic, 1e-2 * float(skeleton.lengths.mean()))
         skeleton = skeleton.contract(skeleton.lengths < _COLLAPSED, traffic.terminals)
         return self._optimise(skeleton, traffic, 1e-9)
 
     def _optimise(self, skeleton: Skeleton, traffic: Traffic, first: float) -> Skeleton:
+        order, parent, piece = hang(skeleton.edges, len(skeleton.points))
+        weights = self._weights(skeleton, traffic)[piece]
+        base, basis, counts, confined, start = self._freedom(skeleton, traffic.terminals)
+        no_lenses = np.zeros((0, 3, 3))
+        forest = newton.Forest(order, parent, weights, base, basis, counts, confined, no_lenses)
+        return replace(skeleton, points=newton.optimise(forest, start, first, 1e-15))
+
+    def _freedom(self, skeleton: Skeleton, terminals: int) -> Freedom:
         nodes = len(skeleton.points)
-        order, parent, piece = hang(skeleton.edges, nodes)
-        weights = traffic.weights(skeleton.flows)[piece]
-        freedom = np.where(np.arange(nodes) < traffic.terminals, 0, 3)
-        basis = np.tile(np.eye(3), (nodes, 1, 1))
-        places = skeleton.points, basis, freedom
-        forest = newton.Forest(order, parent, weights, *places, False, np.zeros((0, 3, 3)))
-        return replace(skeleton, points=newton.optimise(forest, np.zeros((nodes, 3)), first, 1e-15))
+        basis, counts = np.tile(np.eye(3), (nodes, 1, 1)), 3 * (np.arange(nodes) >= terminals)
+        return Freedom(skeleton.points, basis, counts, False, np.zeros((nodes, 3)))

@@ -25,7 +25,7 @@ _MISPLACED = {
     "A raster also serves on `plane`, and a function of the coordinates on `sphere` and `torus` "
     "too.",
     "metric": "a metric is for a surface or the plane.",
-    "existing": "existing lines are for a surface, the plane or a graph.",
+    "existing": "existing lines cannot be used on this domain.",
     "zones": "zones, and terminals that are not points, are for a map, a terrain or the plane.",
     "bounds": "bounds are for the domains `plane` and `space`.",
     "resolution": "resolution is for the starting mesh of a built-in domain.",
@@ -84,7 +84,7 @@ def make_problem(
             raise InputError(_MISPLACED[name])
     if options.resolution is not None and options.scheme == "graph":
         raise InputError(_MISPLACED["resolution"])
-    if request.features.lines and (options.refine == "mmg" or options.scheme in ("rt0", "p2")):
+    if request.features.lines and (options.refine == "mmg" or options.scheme != "potential"):
         raise InputError("existing lines need the default scheme and refinement.")
     domain = kind.place(request, table, options)
     transport = make_transport(table, domain.nodes, options.pricing)

@@ -40,6 +40,7 @@ PROBLEMS = {
     "free": lambda: ms.solve(
         sheet(3), [0, 15], existing=[[(0.2, 0.3), (0.7, 0.6)]], tariff=[(1, 0)]
     ),
+    "lines": lambda: ms.solve("space", np.eye(3), existing=[[(0.9, 0, 0), (0, 0.8, 0.1)]], gap=0.1),
     "branches": lambda: ms.load(ROOT / "tests/format-3/branches"),
     "map": lambda: ms.load(ROOT / "tests/format-3/map"),
     "window": lambda: ms.solve(np.zeros((60, 60)), [(28, 30), (32, 31)]),
@@ -192,6 +193,11 @@ def tilt_free_ground(f):
     f.certificate["potential"][np.setdiff1d(cells, f.cells[f.certificate["cost"] > 0])] += 1
 
 
+def extend_the_line(f):
+    """The network stays on it, but the proof is of the shorter one."""
+    f.existing.points[0] += 0.05 * np.subtract(*f.existing.points)
+
+
 def hide_the_couplings(f):
     """A certificate of one coupling is passed off as one of all."""
     f.summary["details"]["couplings"] = None
@@ -306,6 +312,7 @@ FORGERIES = [
     ("sinks", hide_the_couplings, "fixes a pair"),
     ("outlets", shrink_an_open_row, "give the bound"),
     ("outlets", lambda f: put(f.summary["details"]["outlets"][0], "capacity", 0.5), "its capacity"),
+    ("lines", extend_the_line, "change along an existing line"),
     ("free", tilt_free_ground, "constant on free ground"),
     ("free", lambda f: (f.unprove(), f.state(tariff=[[1, 0], [9, -1]])), "tariff is not positive"),
     (
@@ -387,6 +394,14 @@ def test_doubled_potentials_are_caught_whatever_covers_for_them(cover, tmp_path,
         forger.summary["details"]["bound_holds_on"] = "remeshed surface"
     forger.write()
     assert command("verify", tmp_path)[0] == 1
+
+
+def test_a_piece_off_the_existing_lines_is_not_free(tmp_path):
+    forger = Forger("lines", tmp_path)
+    forger.unprove()
+    forger.existing.points[0, 2] += 1e-4
+    forger.write()
+    assert "the network costs" in ms.verify(tmp_path).failed[0]
 
 
 @pytest.mark.parametrize("damage", [lambda path: path.unlink(), lambda path: path.write_text("<")])

@@ -104,6 +104,8 @@ def make_scene(result: Content, project: Callable[[Array], Array] | None = None)
 
 
 def _free_lines(result: Content) -> Array:
+    if (lines := result._annex.get("existing.vtp")) is not None:
+        return np.array(lines.points)[cells_of(lines)]
     if result.domain != "surface":
         return np.zeros((0, 2, 3))
     surface = result.surface

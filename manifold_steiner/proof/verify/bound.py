@@ -4,6 +4,7 @@ import numpy as np
 
 from .claims import Claim, Table
 from .cover import EDGES, covers_domain, split_nodes
+from .existing import require_level_lines
 from .parts import Certificate, certificates
 from .saved import Array, File, Saved, agree, indices, require
 from .subsets import is_feasible
@@ -61,6 +62,7 @@ def _claim(saved: Saved, certificate: Certificate) -> tuple[Claim, float]:
         values = potentials.at(np.unique(file.cells[beyond]))
         level = np.ptp(values, axis=0).max() <= 1e-12 * np.abs(ends).max()
         require(level, f"the potentials of {name} change along the border of the map's window")
+    require_level_lines(saved, file, potentials, 1e-12 * np.abs(ends).max())
     free = file.cells[(costs == 0) & on_graph, :2]
     lost = np.abs(np.subtract(*map(potentials.at, free.T))).sum()
     indices(rows[:, :2] + 1, len(ends) + 1, "a coupling's terminal")

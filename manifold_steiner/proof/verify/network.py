@@ -5,7 +5,7 @@ import csv
 import networkx
 import numpy as np
 
-from . import medium
+from . import existing, medium
 from .claims import Table
 from .maps import require_image
 from .saved import Array, CheckError, File, Saved, agree, in_triangles, indices, norms, require
@@ -17,7 +17,8 @@ from .smooth import SMOOTH
 def _in_box(saved: Saved, lines: File) -> tuple[Array, Array]:
     level = saved.kind == "space" or np.ptp(lines.points[:, 2]) <= saved.resolution(lines.points)
     require(level, "the network leaves the plane")
-    return norms(np.subtract(*lines.points[lines.cells.T])), np.ones(len(lines.cells))
+    free = existing.free_pieces(saved, lines) & (lines.data.cell_data["unit_cost"] == 0)
+    return norms(np.subtract(*lines.points[lines.cells.T])), 1.0 - free
 
 
 def _on_graph(saved: Saved, lines: File) -> tuple[Array, Array]:

@@ -64,7 +64,8 @@ class SimplicialScheme(Scheme[Placed]):
             new = self._remeshed(cycle.geometry, size_map(old, density, terminals))
             return new, Locator(old).nearest(new.mesh.centres)[0]
         losses, allowed = self._losses(cycle.geometry), _GEOMETRY * self.options.gap
-        mesh, parents = refine_by_energy(old, density, old.points[terminals], losses, allowed)
+        cones = self.domain.cones(cycle.geometry)
+        mesh, parents = refine_by_energy(old, density, cones, losses, allowed)
         return replace(cycle.geometry, mesh=mesh), parents
 
     def _remeshed(self, placed: Placed, sizes: Array) -> Placed:

@@ -1,0 +1,68 @@
+"""A graph of sites in space and places on free lines. A link along segment k has the cell k + 1."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from ..geometry.segments import along, places_at
+from ..support.arrays import Array, consecutive, expand, first_of_each, lengths, row_keys, scatter
+from ..support.kdtree import kd_tree
+
+FREE = 1e-7  # the price of a line, so that a way along it is still the shortest
+_SAMPLES = 40  # along all the lines, besides their corners
+_FEET = 3  # each site is dropped onto the segments of so many of the nearest samples
+_NEIGHBOURS, _LINKS = 24, 50_000  # of a point, at least; and in all, if that gives each more
+
+
+class LineGraph(NamedTuple):
+    points: Array
+    edges: Array  # (links, 2)
+    cells: Array  # (links,)
+
+    @property
+    def prices(self) -> Array:
+        return lengths(np.subtract(*self.points[self.edges.T])) * np.where(self.cells, FREE, 1.0)
+
+
+def line_graph(sites: Array, segments: Array) -> LineGraph:
+    """The sites come first. Its links are sorted, and use the first of any points that coincide."""
+    homes, shares, feet = _on_lines(sites, segments)
+    points = np.vstack([sites, places_at(segments[homes], shares)])
+    steps = consecutive(np.lexsort((shares, homes)))
+    steps = steps[homes[steps[:, 0]] == homes[steps[:, 1]]]
+
+    same = first_of_each(row_keys(points.round(12) + 0.0))
+    distinct = np.unique(same)
+    count = min(max(_NEIGHBOURS, _LINKS // len(distinct)), len(distinct))
+    near = distinct[kd_tree(points[distinct]).query(points[distinct], count)[1]]
+    links = [
+        len(sites) + steps,
+        np.column_stack([np.repeat(distinct, count), near.ravel()]),
+        np.column_stack([np.repeat(range(len(sites)), feet.shape[1]), len(sites) + feet.ravel()]),
+        consecutive(distinct),  # clusters that are far apart would have no other link
+    ]
+    edges = np.sort(same[np.vstack(links)], axis=1)
+    cells = np.pad(homes[steps[:, 0]] + 1, (0, len(edges) - len(steps)))
+    kept = np.unique(edges @ [len(points), 1], return_index=True)[1]
+    kept = kept[edges[kept, 0] < edges[kept, 1]]
+    return LineGraph(points, edges[kept], cells[kept])
+
+
+def _on_lines(sites: Array, segments: Array) -> tuple[Array, Array, Array]:
+    """The segment and the share of each place; and (sites, some) the places under each site."""
+    sizes = lengths(segments[:, 1] - segments[:, 0])
+    counts = np.ceil(_SAMPLES * sizes / sizes.sum()).astype(np.int64)
+    homes, step = expand(counts + 1)
+    shares = step / counts[homes]
+    under = homes[kd_tree(places_at(segments[homes], shares)).query(sites, _FEET)[1]]
+    feet = len(homes) + np.arange(under.size).reshape(under.shape)
+    return np.append(homes, under), np.append(shares, along(segments[under], sites[:, None])), feet
+
+
+def distances_by_lines(places: Array, segments: Array) -> Array:
+    """(places, places), roughly."""
+    graph, count = line_graph(places, segments), len(places)
+    (first, second), size = graph.edges.T, len(graph.points)
+    links = scatter(graph.prices, first, second, (size, size))
+    return dijkstra(links, False, np.arange(count))[:, :count]
