@@ -83,10 +83,8 @@ class _Settlements:
 
     def price(self, chosen: np.ndarray) -> float:
         """Of a cheapest tree through some pixels, cut back to the settlements."""
-        pixels, numbers = (
-            np.argwhere(chosen | (self.labels > 0)),
-            np.full(np.add(chosen.shape, 2), -1),
-        )
+        pixels = np.argwhere(chosen | (self.labels > 0))
+        numbers = np.full(np.add(chosen.shape, 2), -1)
         numbers[*(pixels + 1).T] = np.arange(len(pixels))
         steps = np.array([(0, 1), (1, -1), (1, 0), (1, 1)])
         neighbours = numbers[*(pixels[:, None] + steps + 1).transpose(2, 0, 1)]
@@ -133,10 +131,8 @@ def settlements() -> Iterator[Row]:
         "the same, gridfinder's network", f"{known.price(known.guess) / ours.cost - 1:+.1%}; {took}"
     )
     seconds, paths = timed(known.spanning_paths)
-    total, union = (
-        sum(known.prices(path[:-1], path[1:]).sum() for path in paths),
-        np.zeros_like(known.guess),
-    )
+    total = sum(known.prices(path[:-1], path[1:]).sum() for path in paths)
+    union = np.zeros_like(known.guess)
     union[*np.vstack(paths).T] = True
     yield Row(
         "the same, scikit-image's paths along a spanning tree",

@@ -28,10 +28,8 @@ def _edge_tree(points: np.ndarray, triangles: np.ndarray, terminals: list[int]) 
 def against_networkx() -> Iterator[Row]:
     for name in ("spot-10", "spot-20", "bunny-6"):
         points, triangles, terminals = arrays = _arrays(name)
-        (seconds, cost), ours = (
-            timed(lambda a=arrays: _edge_tree(*a)),
-            ms.solve((points, triangles), terminals),
-        )
+        seconds, cost = timed(lambda a=arrays: _edge_tree(*a))
+        ours = ms.solve((points, triangles), terminals)
         figure = f"{seconds:.2f} s against our {ours.seconds:.1f} s"
         figure += f"; its tree is {cost / ours.network.cost - 1:.1%} dearer"
         yield Row(f"networkx on the mesh's edges, `{name}`", figure)

@@ -34,7 +34,8 @@ def transport_small() -> Iterator[Row]:
     for domain, dimension in (("plane", 2), ("space", 3)):
         chosen = [case for case in small if len(case["terminals"][0]) == dimension]
         found = [(_solve(case, gap=0.01, time_limit=60), case) for case in chosen]
-        reached, seconds = sum(r.gap <= 0.01 for r, _ in found), [r.seconds for r, _ in found]
+        reached = sum(r.gap <= 0.01 for r, _ in found)
+        seconds = [r.seconds for r, _ in found]
         figure = (
             f"{reached} reach it, median {np.median(seconds):.1f} s, at most {max(seconds):.0f} s"
         )

@@ -49,7 +49,8 @@ class BrokenP2Forms(NamedTuple):
 
 
 def _pairing(space: Any, metric: Any) -> Any:
-    flux, constants = _fd.TrialFunction(space), _fd.VectorFunctionSpace(space.mesh(), "DG", 0)
+    flux = _fd.TrialFunction(space)
+    constants = _fd.VectorFunctionSpace(space.mesh(), "DG", 0)
     return (
         _fd.inner(flux if metric is None else metric * flux, _fd.TestFunction(constants)) * _fd.dx
     )
@@ -90,10 +91,8 @@ def broken_p2(mesh: Any, metric: Any = None) -> BrokenP2Forms:
     """`p2` for a mesh with creases: each cell has its own values, and `jump` ties their fluxes."""
     space = _fd.VectorFunctionSpace(mesh, "DG", 2, variant="equispaced")
     corners = _fd.FunctionSpace(mesh, "DG", 1, variant="equispaced")
-    flux, test = (
-        _fd.TrialFunction(space),
-        _fd.TestFunction(_fd.FunctionSpace(mesh, "HDiv Trace", 2)),
-    )
+    flux = _fd.TrialFunction(space)
+    test = _fd.TestFunction(_fd.FunctionSpace(mesh, "HDiv Trace", 2))
     leaving = _fd.dot(flux, _fd.FacetNormal(mesh))
     jump = (leaving("+") + leaving("-")) * test("+") * _fd.dS + leaving * test * _fd.ds
     divergence = _fd.interpolate(_fd.div(flux), corners)

@@ -61,7 +61,8 @@ def cube():
 
 
 def moebius(steps=24):
-    turn, side = np.repeat(2 * np.pi * np.arange(steps) / steps, 2), np.tile([-0.3, 0.3], steps)
+    turn = np.repeat(2 * np.pi * np.arange(steps) / steps, 2)
+    side = np.tile([-0.3, 0.3], steps)
     radius = 1 + side * np.cos(turn / 2)
     points = np.column_stack(
         [radius * np.cos(turn), radius * np.sin(turn), side * np.sin(turn / 2)]

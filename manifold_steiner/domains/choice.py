@@ -96,7 +96,8 @@ def _flat_system(table: Terminals, given: str | None, read: Any) -> str | None:
         places = table.points if table.points is not None else getattr(read, "points", None)
         if places is None:
             return system
-        low, high = np.nanmin(places[:, :2], axis=0), np.nanmax(places[:, :2], axis=0)
+        low = np.nanmin(places[:, :2], axis=0)
+        high = np.nanmax(places[:, :2], axis=0)
         if systems.frame_of(system, 1.0, low, high).is_plain:
             return system
     raise InputError(

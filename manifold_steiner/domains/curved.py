@@ -61,7 +61,8 @@ class CurvedDomain(Domain[Mesh, ShapeRouter]):
         distances = np.nan_to_num(lengths(exact - terminals.points), nan=np.inf)
         notes = check_distances(distances, terminals, whole, units)
 
-        shape, places = Scaled(shape, units.centre, units.length), units.inward(exact)
+        shape = Scaled(shape, units.centre, units.length)
+        places = units.inward(exact)
         mesh = replace(mesh, points=units.inward(mesh.points))
         while (marked := shape.stretch(mesh) < _LEAST_STRETCH).any():
             mesh = _onto(shape, bisect(mesh, marked)[0])

@@ -21,10 +21,8 @@ def edges_under(existing: Any, given: GivenGraph, graph: Graph) -> Array:
             line for figure in read_layer(existing, "existing").figures for line in figure.lines
         ]
     known = {tuple(ends): k for k, ends in enumerate(graph.edges.tolist())}
-    built, index = (
-        np.zeros(len(graph.edges), bool),
-        {label: k for k, label in enumerate(given.labels)},
-    )
+    built = np.zeros(len(graph.edges), bool)
+    index = {label: k for k, label in enumerate(given.labels)}
     for number, line in enumerate(existing):
         try:
             nodes = [index[node] for node in line]

@@ -45,10 +45,8 @@ def folds(mesh: Mesh, old: Mesh) -> Array:
 def unfolded(mesh: Mesh, old: Mesh, terminals: Array) -> Mesh | None:
     """With the free vertices round each fold moved to their neighbours' mean, if that mends it."""
     (cosines, border), count = bends(mesh), len(mesh.points)
-    pinned, creases = (
-        np.union1d(terminals, mesh.edges[border]),
-        (cosines > _FOLD) & (cosines < CREASE),
-    )
+    pinned = np.union1d(terminals, mesh.edges[border])
+    creases = (cosines > _FOLD) & (cosines < CREASE)
     links = scatter(np.ones(1), mesh.edges, mesh.edges[:, ::-1], (count, count))
     near = np.zeros(count, bool)
     for turn in range(2 * _ROUNDS):

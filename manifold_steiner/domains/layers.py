@@ -84,7 +84,8 @@ class Layers:
             mesh = terrain_tiles(heights, costs, bool(np.linalg.det(self.grid.steps) < 0))
             i, j = np.divmod(mesh.origin, width + 1)
             j = (j + low[0] - 1) % columns if self.grid.wraps else j + low[0] - 1
-            i, j = (i + low[1] - 1).clip(0, max(rows - 2, 0)), j.clip(0, max(columns - 2, 0))
+            i = (i + low[1] - 1).clip(0, max(rows - 2, 0))
+            j = j.clip(0, max(columns - 2, 0))
             faces = i * (columns - 1) + j
         cost = mesh.cost
         if self.squares is not None:
@@ -104,7 +105,8 @@ class Layers:
     def _metres(self, raster: Raster, low: Array, high: Array) -> Array:
         heights = raster.read(low, high)
         heights[np.abs(heights) > 1e30] = np.nan
-        extent, corners = np.ptp(raster.corners, axis=0).max(), np.abs(raster.corners).max(axis=0)
+        extent = np.ptp(raster.corners, axis=0).max()
+        corners = np.abs(raster.corners).max(axis=0)
         relief = np.ptp(known) if len(known := heights[np.isfinite(heights)]) else 0.0
         if (
             raster.name
@@ -163,10 +165,8 @@ def _sampled(costs: Raster, grid: Raster, low: Array, high: Array) -> Array:
         centres = systems.transformed(centres, grid.system, costs.system)
     with np.errstate(invalid="ignore"):
         pixels = np.floor(costs.to_pixels(centres) + 0.5)
-    known, values = (
-        ((pixels >= 0) & (pixels < costs.shape[::-1])).all(axis=1),
-        np.full(len(pixels), np.nan),
-    )
+    known = ((pixels >= 0) & (pixels < costs.shape[::-1])).all(axis=1)
+    values = np.full(len(pixels), np.nan)
     if not known.any():
         raise InputError(f"the cost raster {costs.name} does not cover the sites' surroundings.")
     pixels = pixels[known].astype(np.int64)

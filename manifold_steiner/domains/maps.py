@@ -67,10 +67,8 @@ class MapDomain(SurfaceDomain):
         """Of the points, on `_plan`. Each of the `nodes` lies in the given cell of the surface."""
         homes = np.full(len(points), -1)
         homes[nodes] = cells[:, None]
-        images, (known,) = (
-            self.frame.from_metres(self.units.outward(points)),
-            np.nonzero(homes >= 0),
-        )
+        images = self.frame.from_metres(self.units.outward(points))
+        (known,) = np.nonzero(homes >= 0)
         weights = self.surface.barycentric(homes[known], points[known])
         images[known] = self._plan.position(homes[known], weights)
         return images

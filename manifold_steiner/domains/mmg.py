@@ -85,7 +85,8 @@ def _attempt(mesh: Mesh, sizes: Array, terminals: Array, stopped: Callable[[], b
         try:
             found = read_medit(folder / "out.mesh")
             found.check()
-            cells, cost = found.corners.reshape(-1, 3), costs[found.face_data["ref"].astype(int)]
+            cells = found.corners.reshape(-1, 3)
+            cost = costs[found.face_data["ref"].astype(int)]
         except (InputError, ValueError, IndexError) as error:
             raise SolverError("Mmg wrote no usable mesh. Try --refine bisect.") from error
     return Mesh(found.points, cells, np.arange(len(cells)), cost).subset()

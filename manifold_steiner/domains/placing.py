@@ -43,7 +43,8 @@ def positions(mesh: Mesh, polygons: Polygons, terminals: Terminals, units: Units
     assert given is not None
     if given.shape[1] == 3:
         return given
-    mesh, rows = replace(mesh, points=units.inward(mesh.points)), units.inward(lift(given))
+    mesh = replace(mesh, points=units.inward(mesh.points))
+    rows = units.inward(lift(given))
     heights = np.array([_height(mesh, *row) for row in zip(rows, terminals.places, strict=True)])
     return np.column_stack([given, heights * units.length + units.centre[2]])
 

@@ -70,7 +70,9 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
     @classmethod
     def on(cls, ground: Ground, points: Array, terminals: Terminals, *more: Any) -> Self:
         """`points` are the terminals, near the ground. A subclass may have `more` fields."""
-        whole, notes, count = ground.mesh, list(ground.notes), len(ground.mesh.cells)
+        whole = ground.mesh
+        notes = list(ground.notes)
+        count = len(ground.mesh.cells)
         if np.isinf(whole.cost).all():
             raise InputError("the cost is infinite on every face.")
         paid = whole.cost[np.isfinite(whole.cost) & (whole.cost > 0)]
@@ -158,7 +160,8 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
         surface, skeleton = self.surface.in_units(self.units), self.pieces(router)
         skeleton = replace(skeleton, points=self.units.outward(skeleton.points))
         costs, faces = surface.cost[skeleton.cells], surface.origin[skeleton.cells]
-        ground, notes = self.marked(ground_of(surface)), self._slips(router.skeleton, router.mesh)
+        ground = self.marked(ground_of(surface))
+        notes = self._slips(router.skeleton, router.mesh)
         return Export(skeleton, skeleton.lengths, costs, ground, faces, notes=notes)
 
     def grounded(self, skeleton: Skeleton) -> Skeleton:
@@ -185,7 +188,8 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
         """A note, if the network passes from one side of a pinch to another."""
         if not len(self.pinches):
             return []
-        ends, cells = skeleton.edges.ravel(), np.repeat(mesh.origin[skeleton.cells], 2)
+        ends = skeleton.edges.ravel()
+        cells = np.repeat(mesh.origin[skeleton.cells], 2)
         distances, pinch = kd_tree(self.pinches).query(skeleton.points[ends])
         pinch, cells = pinch[distances < ROUNDING], cells[distances < ROUNDING]
         corners = self.surface.points[self.surface.cells[cells]]

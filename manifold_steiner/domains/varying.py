@@ -168,13 +168,16 @@ class VaryingDomain(Domain[Mesh, MediumRouter]):
     def _mispriced(self, route: Skeleton) -> Array:
         """Where Simpson's rule disagrees. Gauss's alone would miss a jump near a piece's end."""
         ends = route.points[route.edges]
-        prices, spans = self.medium.measure(route.cells, ends)[1], np.diff(ends, axis=1)
+        prices = self.medium.measure(route.cells, ends)[1]
+        spans = np.diff(ends, axis=1)
         probes = (ends[:, :1] + (at + _PROBE * np.array([[0], [1]])) * spans for at in _SIMPSON)
         first, middle, last = (self.medium.measure(route.cells, each)[1] for each in probes)
         return np.abs((first + 4 * middle + last) / (6 * _PROBE) - prices) > 1e-8 * prices.sum()
 
     def _chart_file(self, whole: Mesh) -> Any:
-        file, medium, count = ground_of(whole.in_units(self.units)), self.medium, len(whole.cells)
+        file = ground_of(whole.in_units(self.units))
+        medium = self.medium
+        count = len(whole.cells)
         if medium.coordinates is not None:
             file.cell_data["coordinates"] = medium.coordinates.coefficients.reshape(count, -1)
         if medium.metric is not None:

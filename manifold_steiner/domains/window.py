@@ -42,7 +42,8 @@ def surroundings(
     low, high = np.floor(pixels.min(axis=0) + 0.5), np.floor(pixels.max(axis=0) + 1.5)
 
     def window(margin: float) -> tuple[Array, Array]:
-        first, last = np.floor(low - margin).astype(int), np.ceil(high + margin).astype(int)
+        first = np.floor(low - margin).astype(int)
+        last = np.ceil(high + margin).astype(int)
         if grid.wraps:
             excess = max(last[0] - first[0] - size[0], 0)
             first[0], last[0] = first[0] + excess // 2, last[0] - excess + excess // 2
@@ -96,11 +97,9 @@ def _sites(layers: Layers, table: Terminals) -> Array:
     )
     beyond[list(table.regions)] = 0
     if beyond.max() > _FAR * size.max():
-        (x, y), (west, south), (east, north) = (
-            sites[beyond.argmax()],
-            grid.corners.min(axis=0),
-            grid.corners.max(axis=0),
-        )
+        x, y = sites[beyond.argmax()]
+        west, south = grid.corners.min(axis=0)
+        east, north = grid.corners.max(axis=0)
         raise InputError(
             f"{table.places[beyond.argmax()]}: the terminal, at ({x:.9g}, {y:.9g}), is too far "
             f"from the map, which has x from {west:.9g} to {east:.9g} and y from {south:.9g} to "

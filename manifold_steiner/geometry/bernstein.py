@@ -47,10 +47,8 @@ class Polynomials:
         slopes (n, k, 3, components), which a change of the barycentric coordinates multiplies.
         """
         last = np.empty((*barycentric.shape, self.coefficients.shape[2]))
-        room, places = (
-            np.empty((self.degree + 1, self.degree + 1)),
-            np.array(barycentric, order="C"),
-        )
+        room = np.empty((self.degree + 1, self.degree + 1))
+        places = np.array(barycentric, order="C")
         _casteljau(np.array(triangles, np.int64), places, self.coefficients, room, last)
         values = np.einsum("nka,nkac->nkc", barycentric, last)
         return self.coefficients[triangles, :1] + values, self.degree * last

@@ -42,11 +42,9 @@ def bisect(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
         edge = to_cut.argmax(axis=1)
         replaced = local[edge].T.ravel()
         vertex = np.tile(midpoint[to_cut.max(axis=1)], 2)
-        cells, parents, to_cut = (
-            np.tile(cells, (2, 1)),
-            np.tile(parents, 2),
-            np.tile(to_cut, (2, 1)),
-        )
+        cells = np.tile(cells, (2, 1))
+        parents = np.tile(parents, 2)
+        to_cut = np.tile(to_cut, (2, 1))
         cells[np.arange(len(cells)), replaced] = vertex
         to_cut[(local[None] == replaced[:, None, None]).any(axis=2)] = -1
 

@@ -34,8 +34,10 @@ class Chart:
             points, [*range(1, min(_NEIGHBOURS, len(flat.cells)) + 1)]
         )
         near = np.column_stack([Locator(flat).nearest(points)[0], near[1]])
-        cells, targets = near.ravel(), np.repeat(points, near.shape[1], axis=0)[:, None]
-        weights, ways = np.full((len(cells), 1, 3), 1 / 3), np.array([[-1.0, 1, 0], [-1, 0, 1]])
+        cells = near.ravel()
+        targets = np.repeat(points, near.shape[1], axis=0)[:, None]
+        weights = np.full((len(cells), 1, 3), 1 / 3)
+        ways = np.array([[-1.0, 1, 0], [-1, 0, 1]])
         for _ in range(20):  # Gauss and Newton's method, kept inside each triangle
             places, slopes = self.coordinates.at(cells, weights)
             steps = (targets - places) @ np.linalg.pinv(ways @ slopes[:, 0]) @ ways

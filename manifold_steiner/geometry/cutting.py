@@ -43,10 +43,8 @@ def cut_along(mesh: Mesh, lines: list[Array], marked: int) -> tuple[Mesh, Array,
             break
         mesh = bisect(mesh, crowded)[0]
     cutter, (homes, weights, _) = _Cutter(mesh), Locator(mesh).nearest(corners)
-    corners, ups = (
-        mesh.position(homes, weights),
-        mesh.recut(mesh.points, mesh.cells[homes], homes).normals,
-    )
+    corners = mesh.position(homes, weights)
+    ups = mesh.recut(mesh.points, mesh.cells[homes], homes).normals
     vertices = [cutter.insert(*pair) for pair in zip(homes.tolist(), corners, strict=True)]
     starts = np.cumsum([0, *map(len, lines)])
     for line, (begin, end) in enumerate(pairwise(starts.tolist())):
@@ -90,14 +88,13 @@ class _Cutter:
 
     def _split(self, carrier: list[int], point: Point) -> int:
         """Put a vertex inside the edge or the cell with the given corners."""
-        new, count = len(self._mesh.points) + len(self._points), len(self._mesh.cells)
+        new = len(self._mesh.points) + len(self._points)
+        count = len(self._mesh.cells)
         self._points.append(point)
         self._stars[new] = set()
         for cell in sorted(set.intersection(*map(self._star, carrier))):
-            corners, parent = (
-                self._corners(cell),
-                cell if cell < count else self._parents[cell - count],
-            )
+            corners = self._corners(cell)
+            parent = cell if cell < count else self._parents[cell - count]
             for corner in corners:
                 self._star(corner).remove(cell)
             for k, replaced in enumerate(carrier):
@@ -142,8 +139,11 @@ class _Cutter:
         if start == end or lengths(across) == 0:
             return None if start == end else origin
         ahead = np.cross(up, across)
-        normal, heading = (across / lengths(across)).tolist(), (ahead / lengths(ahead)).tolist()
-        level, passed, last = _dot(origin, normal), {start}, _dot(self._point(end), heading)
+        normal = (across / lengths(across)).tolist()
+        heading = (ahead / lengths(ahead)).tolist()
+        level = _dot(origin, normal)
+        passed = {start}
+        last = _dot(self._point(end), heading)
         while vertex != end:
             ways: list[tuple[float, list[int], Point]] = []
             for cell in sorted(self._star(vertex)):

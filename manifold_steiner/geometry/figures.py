@@ -71,10 +71,8 @@ def clipped(mesh: Mesh, lines: list[Array]) -> list[tuple[int, Array]]:
     for rows in np.array_split(near, len(near) * len(sides) // _PAIRS + 1):
         offsets, turns = first - starts[rows, None], _cross(spans[rows, None], sides)
         with np.errstate(divide="ignore", invalid="ignore"):
-            along, across = (
-                _cross(offsets, sides) / turns,
-                _cross(offsets, spans[rows, None]) / turns,
-            )
+            along = _cross(offsets, sides) / turns
+            across = _cross(offsets, spans[rows, None]) / turns
         row, side = np.nonzero((along > 0) & (along < 1) & (np.abs(across - 0.5) <= 0.5 + _ON))
         pieces.append(rows[row])
         shares.append(along[row, side])

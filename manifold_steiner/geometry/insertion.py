@@ -17,7 +17,9 @@ class _Growing:
     """A mesh that takes one new vertex at a time. The old ones keep their numbers."""
 
     def __init__(self, mesh: Mesh, movable: Array | None) -> None:
-        self.vertices, self.cells, self._given = mesh.points.copy(), mesh.cells.copy(), mesh
+        self.vertices = mesh.points.copy()
+        self.cells = mesh.cells.copy()
+        self._given = mesh
         self.root = np.arange(len(mesh.cells))  # the given cell that each cell came from
         self.free: set[int] = set() if movable is None else set(np.flatnonzero(movable).tolist())
 
@@ -84,7 +86,9 @@ def insert_segments(mesh: Mesh, ends: Array, movable: Array) -> Mesh:
     """
     growing = _Growing(mesh, movable)
     for first, segment in zip(ends[:, 0], mesh.points[ends], strict=True):
-        behind, share, step = np.array([first]), 0.0, SNAP / lengths(segment[1] - segment[0])
+        behind = np.array([first])
+        share = 0.0
+        step = SNAP / lengths(segment[1] - segment[0])
         while share < 1 - step:
             cells = growing.cells[_touching(growing.cells, behind, 1)]
             shares, weights = crossings(growing.vertices[cells], segment)

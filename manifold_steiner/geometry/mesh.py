@@ -74,8 +74,10 @@ class Mesh:
 
     @cached_property
     def _cheapest_sides(self) -> tuple[Array, Array]:
-        edges, prices = self.cell_edges.ravel(), (self.side_lengths * self.scales[:, :1]).ravel()
-        least, sides = np.full(len(self.edges), np.inf), np.empty(len(self.edges), np.int64)
+        edges = self.cell_edges.ravel()
+        prices = (self.side_lengths * self.scales[:, :1]).ravel()
+        least = np.full(len(self.edges), np.inf)
+        sides = np.empty(len(self.edges), np.int64)
         np.minimum.at(least, edges, prices)
         (cheapest,) = np.nonzero(prices == least[edges])
         sides[edges[cheapest]] = cheapest

@@ -29,7 +29,8 @@ class Polygons:
     @classmethod
     def of(cls, points: Array, sizes: Array, corners: Array, **data: Any) -> "Polygons":
         """Where each polygon is one face."""
-        sizes, corners = np.asarray(sizes, np.int64), np.asarray(corners, np.int64).ravel()
+        sizes = np.asarray(sizes, np.int64)
+        corners = np.asarray(corners, np.int64).ravel()
         return cls(
             np.asarray(points, float), sizes, corners, np.arange(len(sizes)), len(sizes), **data
         )

@@ -117,7 +117,8 @@ class Torus(Shape):
         large = round(2.5 * small)
         i, j = np.indices((large, small)).reshape(2, -1)
         around, tube = 2 * np.pi * i / large, 2 * np.pi * j / small
-        radius, height = self.ring + self.tube * np.cos(tube), self.tube * np.sin(tube)
+        radius = self.ring + self.tube * np.cos(tube)
+        height = self.tube * np.sin(tube)
         points = np.column_stack([radius * np.cos(around), radius * np.sin(around), height])
         square = (0, 0), (1, 0), (1, 1), (0, 1)
         a, b, c, d = ((i + di) % large * small + (j + dj) % small for di, dj in square)

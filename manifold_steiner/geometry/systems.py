@@ -121,7 +121,8 @@ def frame_of(system: str | None, unit: float, low: Array, high: Array) -> Frame:
         return Frame(np.full(2, unit))
     shares = np.array([(0.5, 0.5), (0.1, 0.1), (0.1, 0.9), (0.9, 0.1), (0.9, 0.9)])
     probes = np.pad(low + shares * (high - low), ((0, 0), (0, 1)))
-    curved, step = _CurvedFrame(np.zeros(2), system, probes[0]), 1e-3 * (high - low).max() + 1e-9
+    curved = _CurvedFrame(np.zeros(2), system, probes[0])
+    step = 1e-3 * (high - low).max() + 1e-9
     with np.errstate(invalid="ignore"):
         ways = [
             curved.to_metres(probes + way) - curved.to_metres(probes) for way in step * np.eye(2, 3)

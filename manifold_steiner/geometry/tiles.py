@@ -17,10 +17,8 @@ def flat_tiles(costs: Array) -> Mesh:
     turns = (np.array([[0, 1, 2], [0, 2, 3]]) + ((rows + columns) % 2)[:, None, None]) % 4
     corners = np.column_stack([rows, columns])[:, None, None] + _RING[turns]
     i, j = np.indices((costs.shape[0] + 1, costs.shape[1] + 1)).reshape(2, -1)
-    cells, pixels = (
-        corners.reshape(-1, 3, 2) @ [costs.shape[1] + 1, 1],
-        rows * costs.shape[1] + columns,
-    )
+    cells = corners.reshape(-1, 3, 2) @ [costs.shape[1] + 1, 1]
+    pixels = rows * costs.shape[1] + columns
     points = np.column_stack([j - 0.5, i - 0.5, 0 * i])
     return Mesh(points, cells, np.repeat(pixels, 2), np.repeat(costs.flat[pixels], 2)).subset()
 
@@ -56,10 +54,8 @@ def terrain_tiles(heights: Array, costs: Array, mirrored: bool) -> Mesh:
         nodes = first[rows, None] + steps[local]
         found.append((nodes, levels[rows[:, None], local], squares[rows], cost[rows, corner]))
     nodes, values, origin, prices = map(np.concatenate, zip(*found, strict=True))
-    order, level = (
-        np.argsort(origin, kind="stable"),
-        np.full((2 * height + 1) * (2 * width + 1), np.nan),
-    )
+    order = np.argsort(origin, kind="stable")
+    level = np.full((2 * height + 1) * (2 * width + 1), np.nan)
     level[nodes] = values
     used = ~np.isnan(level)
     i, j = np.divmod(np.flatnonzero(used), 2 * width + 1)

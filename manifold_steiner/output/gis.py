@@ -17,7 +17,9 @@ from .content import Content
 
 def write_maps(result: Content, folder: Path) -> None:
     """GeoJSON needs a system that is tied to the earth. A GeoPackage takes any map."""
-    system, network, geo = result.details.get("crs"), result.network, has_extra("geo")
+    system = result.details.get("crs")
+    network = result.network
+    geo = has_extra("geo")
     if not (geo and (system or "map" in result.details)) and system != systems.LONLAT:
         return
     lines, table = _stretches(result)

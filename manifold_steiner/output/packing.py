@@ -29,7 +29,8 @@ def expanded(grid: Any, tariff: Tariff) -> Any:
     if not is_local(grid):
         return grid
     data, whole = grid.field_data, grid.copy(deep=False)
-    table, masses = np.array(data["mix"]), np.array(data["coupling"]).reshape(-1, 3)[:, 2]
+    table = np.array(data["mix"])
+    masses = np.array(data["coupling"]).reshape(-1, 3)[:, 2]
     mix = sparse.coo_array(
         (table[:, 2], tuple(table[:, :2].T.astype(int))), (int(table[:, 0].max()) + 1, len(masses))
     )

@@ -44,7 +44,8 @@ class Market:
         senders, sinks, outlets = map(np.flatnonzero, (net > 0, net < 0, capacities > 0))
         # Any room that holds all the surplus is no limit, and a larger one ties with nothing.
         rooms = np.where(capacities < net.sum(), capacities, 2 * net.sum())[outlets]
-        receivers, optional = np.append(sinks, outlets), np.arange(len(sinks) + len(outlets))
+        receivers = np.append(sinks, outlets)
+        optional = np.arange(len(sinks) + len(outlets))
         rooms = np.append(-net[sinks], rooms)
         return cls(senders, net[senders], receivers, rooms, optional >= len(sinks), sign, len(net))
 
@@ -119,7 +120,8 @@ def _forests(amounts: Array, allowed: Array) -> Array | None:
     that a place must still get, for having been passed over as no leaf.
     """
     (m, n), tiny = allowed.shape, ROUNDING * amounts.sum()
-    left, need = np.where(amounts > tiny, amounts, 0.0)[None], np.zeros((1, m + n), np.int8)
+    left = np.where(amounts > tiny, amounts, 0.0)[None]
+    need = np.zeros((1, m + n), np.int8)
     tables, done = np.zeros((1, m, n)), []
     while len(left):
         grown, count = [], 0

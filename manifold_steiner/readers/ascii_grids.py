@@ -19,10 +19,8 @@ _NOTHING = re.compile(r"(?<!\S)(null|\*|-?nan)(?!\S)", re.IGNORECASE)
 
 def read_esri(path: Path) -> Raster:
     """Vertices are numbered in the file's order, from the north-west."""
-    words, header = (
-        _NOTHING.sub("nan", read_text(path).replace(",", ".")).split(),
-        dict[str, float](),
-    )
+    words = _NOTHING.sub("nan", read_text(path).replace(",", ".")).split()
+    header = dict[str, float]()
     while re.fullmatch(r"[a-z_]{2,}", key := words[2 * len(header)].lower()) and key not in (
         "nan",
         "inf",

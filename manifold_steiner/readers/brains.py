@@ -16,7 +16,8 @@ FREESURFER_MARKS = (b"\xff\xff\xfe", b"\xff\xff\xff", b"\xff\xff\xfd")
 
 def read_gifti(path: Path) -> Polygons:
     """Other arrays with a value for each vertex go by their `Name`, or else by their intent."""
-    nibabel, data = from_extra("nibabel", "formats", f"reading {path}"), read_bytes(path)
+    nibabel = from_extra("nibabel", "formats", f"reading {path}")
+    data = read_bytes(path)
     try:
         with warnings.catch_warnings(action="ignore"):
             if data.startswith(b"\x1f\x8b"):

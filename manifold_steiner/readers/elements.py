@@ -83,5 +83,6 @@ def from_elements(points: Array, blocks: list[Block], point_data: dict[str, Arra
     )
     notes = [text.format(count) for text, count in ((CURVED, curved), (LOOSE, loose)) if count]
     face_data = {name: np.concatenate([b.data[name] for b in blocks]) for name in blocks[0].data}
-    sizes, count = (ring != _UNUSED).sum(axis=1), sum(len(block.cells) for block in blocks)
+    sizes = (ring != _UNUSED).sum(axis=1)
+    count = sum(len(block.cells) for block in blocks)
     return Polygons(points, sizes, ring[ring != _UNUSED], face, count, point_data, face_data, notes)

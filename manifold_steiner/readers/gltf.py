@@ -93,7 +93,8 @@ class _Scene:
     def _points(self, node: dict[str, Any], primitive: dict[str, Any], worlds: dict) -> Array:
         """(vertices, 4) in the default pose: morphed, and skinned if it has a skin."""
         attributes, mesh = primitive["attributes"], self._json["meshes"][node["mesh"]]
-        points, weights = self._accessor(attributes["POSITION"]), node.get("weights")
+        points = self._accessor(attributes["POSITION"])
+        weights = node.get("weights")
         for weight, target in zip(
             weights or mesh.get("weights", []), primitive.get("targets", []), strict=False
         ):
@@ -116,8 +117,11 @@ class _Scene:
         children = {child for node in nodes for child in node.get("children", [])}
         roots = [k for k in range(len(nodes)) if k not in children]
         scene = self._json.get("scenes", [{"nodes": roots}])[self._json.get("scene", 0)]
-        worlds, arrays = dict(self._walk(scene.get("nodes", []))), list[dict[str, Array]]()
-        points, triangles, faces = [np.zeros((0, 3))], [np.zeros((0, 3), int)], [np.zeros(0, int)]
+        worlds = dict(self._walk(scene.get("nodes", [])))
+        arrays = list[dict[str, Array]]()
+        points = [np.zeros((0, 3))]
+        triangles = [np.zeros((0, 3), int)]
+        faces = [np.zeros(0, int)]
         vertices = count = 0
         for index, world in worlds.items():
             node = nodes[index]

@@ -203,14 +203,17 @@ def _elements(stream: _Stream, groups: dict[tuple[int, int], int]) -> Iterator[B
     form = stream.form
     for _ in range(stream.take(form.size, 4 if form.version > 4 else 2)[0]):
         (*entity, number), (count,) = stream.take("i4", 3), stream.take(form.size)
-        (dimension, tag), (kind, nodes) = entity[:: 1 if form.version > 4 else -1], _type(number)
+        dimension, tag = entity[:: 1 if form.version > 4 else -1]
+        kind, nodes = _type(number)
         tags, cells = stream.table(count, (form.tag, 1), (form.tag, nodes))
         yield _block(kind, tags[:, 0], np.array([groups.get((dimension, tag), 0), tag]), cells)
 
 
 def _listed_elements(stream: _Stream) -> Iterator[Block]:
     """Version 2: text gives each element's type, and binary that of a run of elements."""
-    numbers, at, runs = stream.rest("i4"), 0, list[tuple[tuple[int, int], list[int]]]()
+    numbers = stream.rest("i4")
+    at = 0
+    runs = list[tuple[tuple[int, int], list[int]]]()
     values, binary, left = numbers.tolist(), stream.form.order is not None, stream.count
     while left > 0:
         if binary:
@@ -225,7 +228,8 @@ def _listed_elements(stream: _Stream) -> Iterator[Block]:
         runs[-1][1].extend(range(at, at + count * width, width))
         at, left = at + count * width, left - count
     for (number, labels), starts in runs:
-        (kind, nodes), first = _type(number), np.array(starts)[:, None] + (1 if binary else 3)
+        kind, nodes = _type(number)
+        first = np.array(starts)[:, None] + (1 if binary else 3)
         groups = np.pad(numbers[first + np.arange(labels)], ((0, 0), (0, 2)))[:, :2]
         yield _block(kind, numbers[starts], groups, numbers[first + labels + np.arange(nodes)])
 

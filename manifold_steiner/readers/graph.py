@@ -56,10 +56,8 @@ def from_networkx(graph: Any, weight: str = "weight") -> GivenGraph:
         name for *_, data in graph.edges(data=True) for name in data if isinstance(data[name], Real)
     ]
     if missing and numeric:
-        name, unit = (
-            "length" if "length" in numeric else numeric[0],
-            "one for each edge" if points is None else "the distances between `pos`",
-        )
+        name = "length" if "length" in numeric else numeric[0]
+        unit = "one for each edge" if points is None else "the distances between `pos`"
         note = f"graph: its edges have no `weight`, so the cost is {unit}; "
         note += f'pass cost="{name}" to use that attribute'
         return replace(found, notes=[note])

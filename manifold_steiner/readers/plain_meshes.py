@@ -51,7 +51,9 @@ def read_off(path: Path) -> Polygons:
     if dimension not in (2, 3):
         raise InputError(f"its vertices have {dimension} coordinates, and not two or three.")
     counts, *lines = lines if lines[0] else lines[1:]
-    vertices, faces, width = int(counts[0]), int(counts[1]), dimension + ("4" in prefixes)
+    vertices = int(counts[0])
+    faces = int(counts[1])
+    width = dimension + ("4" in prefixes)
     if min(vertices, faces) < 0 or vertices + faces > len(text):
         raise ValueError(f"it cannot hold {vertices} vertices and {faces} faces")
     if len(lines) < vertices + faces or len(counts) > 3:  # several entries on a line
@@ -74,7 +76,8 @@ def read_stl(path: Path) -> Polygons:
     Vertex 3k + c is corner c of facet k.
     """
     data = read_bytes(path)
-    count, (room, spare) = int.from_bytes(data[80:84], "little"), divmod(len(data) - 84, 50)
+    count = int.from_bytes(data[80:84], "little")
+    room, spare = divmod(len(data) - 84, 50)
     text = "" if 0 < count == room else decode(data)[0].lower()
     if "endfacet" not in text and "endsolid" not in text:
         count = room if count == spare == 0 else count  # some writers never fill the count in

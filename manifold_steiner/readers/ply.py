@@ -118,7 +118,8 @@ def _read_element(
 
     # Most files repeat the layout of their first record.
     starts, sizes, end = walk(1)
-    starts, sizes = starts + (end - at) * np.arange(count)[:, None], np.tile(sizes, (count, 1))
+    starts = starts + (end - at) * np.arange(count)[:, None]
+    sizes = np.tile(sizes, (count, 1))
     end = at + (end - at) * count
     if end > len(body) or any(
         length is not None and (gather(starts[:, k] - length.itemsize, length) != sizes[0, k]).any()

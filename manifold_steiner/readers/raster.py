@@ -62,7 +62,9 @@ class Raster:
 
     def read(self, low: Array, high: Array) -> Array:
         """The pixels from the (column, row) `low` up to `high`. Columns count round the globe."""
-        (left, top), (right, bottom), width = low.tolist(), high.tolist(), self.shape[1]
+        left, top = low.tolist()
+        right, bottom = high.tolist()
+        width = self.shape[1]
         turns = range(left // width * width, right, width)
         parts = [slice(max(left - k, 0), min(right - k, width)) for k in turns]
         values = np.hstack([self.reader(slice(top, bottom), part) for part in parts])

@@ -67,7 +67,8 @@ def read_graph(path: Path) -> GivenGraph:
             raise ValueError(
                 f"it announces {entries[count][0][0]} {count} and lists {len(entries.get(key, []))}"
             )
-    nodes, table = int(entries["nodes"][0][0]), np.array(entries.get("e", []), float).reshape(-1, 3)
+    nodes = int(entries["nodes"][0][0])
+    table = np.array(entries.get("e", []), float).reshape(-1, 3)
     require_cells(nodes, "the graph")
     if (table[:, :2] % 1 != 0).any():
         raise ValueError("an edge's ends are not whole numbers")

@@ -83,7 +83,10 @@ def cut_into_clusters(
         cut = (np.minimum(inside, count - inside) * np.sqrt(lengths[part] + 1e-30)).argmax()
         return [part[cut : ends[cut]], np.delete(part, slice(cut, ends[cut]))]
 
-    pending, splits, cores, lanes = [(-1, np.arange(len(parent)))], [], [], list[Array]()
+    pending = [(-1, np.arange(len(parent)))]
+    splits = []
+    cores = []
+    lanes = list[Array]()
     for above, whole in pending:  # grows as it goes, level by level
         parts, counts = [whole], [below(whole)[2]]
         while len(parts) < width and max(counts) > 1:

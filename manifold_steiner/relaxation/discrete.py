@@ -145,11 +145,9 @@ class Solution:
         of the problem's. Beyond its patches, a source has the mean flux of its group.
         """
         parts, patches, per_cell = self.parts, problem.layout, len(problem.weights) // len(ways)
-        count, cells, members = (
-            len(parts.points),
-            parts.points // per_cell,
-            patches.clusters.members,
-        )
+        count = len(parts.points)
+        cells = parts.points // per_cell
+        members = patches.clusters.members
         part, lane = np.nonzero(unpack(parts.subsets, 64 * parts.subsets.shape[1]))
         clusters = patches.clusters_at(parts.points[part], lane)
         carries = scatter(np.ones(1), part, clusters, (count, members.shape[0]))

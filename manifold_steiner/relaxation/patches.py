@@ -67,10 +67,8 @@ class Patches:
         wanted = (
             np.repeat(np.arange(values.shape[0]) * count, np.diff(blocks.indptr)) + blocks.indices
         )
-        keys, found = (
-            self.nodes * np.int64(count) + self.free.indices,
-            np.zeros((self.free.nnz, width)),
-        )
+        keys = self.nodes * np.int64(count) + self.free.indices
+        found = np.zeros((self.free.nnz, width))
         places = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
         inside = keys[places] == wanted
         found[places[inside]] = blocks.data[inside, 0]

@@ -35,7 +35,9 @@ def rerouted(
 
     New links are cheaper by the `discount`, which stands for what pulling them taut will save.
     """
-    skeleton, count, known = roads.skeleton, len(roads.points), len(roads.skeleton.edges)
+    skeleton = roads.skeleton
+    count = len(roads.points)
+    known = len(roads.skeleton.edges)
     # Arc 2k runs along link k, and arc 2k + 1 against it. Of parallel links, the first is used.
     tails, heads = roads.edges.ravel(), roads.edges[:, ::-1].ravel()
     keys, arcs = np.unique(tails * count + heads, return_index=True)
@@ -55,10 +57,8 @@ def rerouted(
             [traffic.loads[:, pair].argmax(), traffic.loads[:, pair].argmin()]
         ]
         carried[ways[pair]] -= masses[pair]
-        marginal, (used,) = (
-            prices * traffic.tariff.price(masses[pair]),
-            np.nonzero(carried > NO_FLOW),
-        )
+        marginal = prices * traffic.tariff.price(masses[pair])
+        (used,) = np.nonzero(carried > NO_FLOW)
         marginal[used] = prices[used] * (price(carried[used] + masses[pair]) - price(carried[used]))
         graph.data, present = (marginal + 1e-9 * prices)[arcs] + 1e-300, marginal[ways[pair]].sum()
         costs, back = dijkstra(graph, True, source, True, limit=present)
@@ -80,10 +80,8 @@ def _network(
     for pair, way in enumerate(ways):
         flows[links.searchsorted(way // 2), pair] = masses[pair] * (1 - 2 * (way % 2))
     first = roads.nodes[:terminals]
-    nodes, number = (
-        np.append(first, np.setdiff1d(roads.edges[links], first)),
-        np.zeros(len(roads.points), np.int64),
-    )
+    nodes = np.append(first, np.setdiff1d(roads.edges[links], first))
+    number = np.zeros(len(roads.points), np.int64)
     number[nodes] = np.arange(len(nodes))
     return Skeleton(
         roads.points[nodes], number[roads.edges[links]], flows, roads.cells[links]

@@ -29,7 +29,8 @@ def clique_graph(
     """`nodes[k]` belongs to `cells[k]`. With `lenses` of None, a cost is that of a whole link."""
     cell_starts, by_cell = group(cells, len(cost))
     node_starts, by_node = group(nodes, len(points))
-    members_, homes = nodes[by_cell].astype(np.int32), cells[by_node].astype(np.int32)
+    members_ = nodes[by_cell].astype(np.int32)
+    homes = cells[by_node].astype(np.int32)
     points = np.ascontiguousarray(points)
     metric = lenses is not None, np.zeros((0, 3, 3)) if lenses is None else lenses
     return CliqueGraph(points, cost, *metric, cell_starts, members_, node_starts, homes)
@@ -100,7 +101,8 @@ class Programme:
                     count = labels.join(self._front, count, inner[a][:2], inner[b][:2])
             if count:
                 inside = members(subset)
-                flow, others = guide.supply[inside].sum(axis=0), shares.sum() - shares[inside].sum()
+                flow = guide.supply[inside].sum(axis=0)
+                others = shares.sum() - shares[inside].sum()
                 found = self._spread(subset, count, guide.potentials, flow, float(limit - others))
                 if len(found.nodes):
                     inner[subset] = found

@@ -142,8 +142,6 @@ def turn_to(fan: Fan, surveys: Surveys, leg: int, sector: int, trial: int) -> tu
     share, (first, second) = fan.angles[sector] * (trial + 0.5) / TRIALS, fan.sides[sector]
     if sector == surveys.homes[leg]:
         return abs(share - surveys.offsets[leg]), first
-    a, b = (
-        surveys.turns[leg, first] + share,
-        surveys.turns[leg, second] + fan.angles[sector] - share,
-    )
+    a = surveys.turns[leg, first] + share
+    b = surveys.turns[leg, second] + fan.angles[sector] - share
     return (a, first) if a <= b else (b, second)

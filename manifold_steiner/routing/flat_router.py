@@ -78,10 +78,8 @@ class FlatRouter(Router):
         self._offer(best_of((self.skeleton, polish(rival)), self.piece_costs, polish, self.traffic))
 
     def _roads(self) -> Roads:
-        skeleton, loads = (
-            divided(self.skeleton, np.full(len(self.skeleton.edges), 4)),
-            self.traffic.loads,
-        )
+        skeleton = divided(self.skeleton, np.full(len(self.skeleton.edges), 4))
+        loads = self.traffic.loads
         points, nodes = skeleton.points, np.arange(len(skeleton.points))
         near = kd_tree(points).query(points, [*range(2, min(_LINKS, len(points)) + 1)])[1]
         direct = np.column_stack([loads.argmax(axis=0), loads.argmin(axis=0)])
@@ -109,5 +107,6 @@ class FlatRouter(Router):
 
     def _freedom(self, skeleton: Skeleton, terminals: int) -> Freedom:
         nodes = len(skeleton.points)
-        basis, counts = np.tile(np.eye(3), (nodes, 1, 1)), 3 * (np.arange(nodes) >= terminals)
+        basis = np.tile(np.eye(3), (nodes, 1, 1))
+        counts = 3 * (np.arange(nodes) >= terminals)
         return Freedom(skeleton.points, basis, counts, False, np.zeros((nodes, 3)))

@@ -72,7 +72,8 @@ def _descend(
 
     damping = 1e-3  # toward Smith's iteration, which always descends
     for _ in range(_MOST_STEPS * (len(points) > fixed)):
-        sizes, (normals, bases, bends) = spans(points), _frames(shape, points[fixed:])
+        sizes = spans(points)
+        normals, bases, bends = _frames(shape, points[fixed:])
         tensions = (weights * counts / sizes)[leg]
         pulls, tangent = tensions[:, None] * (difference @ points), moves @ block_diagonal(bases)
         by_leg = tangent.T @ scatter(pulls, columns, leg[:, None], (columns.size, len(counts)))

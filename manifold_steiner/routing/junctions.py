@@ -43,7 +43,9 @@ def release(
     stars: Stars, skeleton: Skeleton, carriers: Array, traffic: Traffic, attempt: int
 ) -> Skeleton | None:
     """The same network with room for its caught nodes to move, or None if none would."""
-    count, near, far = len(skeleton.points), skeleton.edges.ravel(), skeleton.edges[:, ::-1].ravel()
+    count = len(skeleton.points)
+    near = skeleton.edges.ravel()
+    far = skeleton.edges[:, ::-1].ravel()
     starts, ends = group(near, count)  # end 2k + s is side s of piece k
     degrees, room = np.diff(starts), (carriers >= 0).sum(axis=1)
     caught = (np.arange(count) < traffic.terminals) | (degrees > room)
@@ -118,10 +120,8 @@ def _choose(draft: _Draft, legs: Array, tariff: Tariff, pinned: bool, around: tu
                         if a < 0 or k in (a, b):
                             own = surveys.weights[k]
                             turn = turn_to(fan, surveys, k, sector, trial)[0]
-                            gain, dearest = (
-                                gain + own * math.cos(min(turn, math.pi)),
-                                max(dearest, own),
-                            )
+                            gain = gain + own * math.cos(min(turn, math.pi))
+                            dearest = max(dearest, own)
                     if gain > best[0]:
                         best = gain, a, b, sector, trial
     return best[0] / dearest, best[1], best[2], best[3], best[4]
@@ -133,17 +133,16 @@ def _release(
 ) -> None:
     (nodes, carriers, starts, ends), (tariff, terminals, attempt) = caught, rules
     for node in nodes:
-        legs, point, pinned = (
-            ends[starts[node] : starts[node + 1]],
-            draft.points[node],
-            node < terminals,
-        )
+        legs = ends[starts[node] : starts[node + 1]]
+        point = draft.points[node]
+        pinned = node < terminals
         sizes, first = unfold(stars, point, carriers[node], fan), (0.0, 0.0, 0.0)
         for k, end in enumerate(legs):
             cell, far = draft.cells[end // 2], draft.points[draft.edges[end // 2, 1 - end % 2]]
             along = heading(stars, cell, point, far)[0]
             survey(stars, point, fan, sizes, (k, cell, along), surveys)
-            first, surveys.weights[k] = first if k else along, _weight(draft, tariff, (end, end))
+            first = first if k else along
+            surveys.weights[k] = _weight(draft, tariff, (end, end))
         uneven, plain = sizes[2], len(legs) == 2 and len(stars.lenses) == 0
         if not sizes[0] or (plain and not uneven and angle(first, along) > math.pi - 1e-6):
             continue

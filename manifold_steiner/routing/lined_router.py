@@ -91,7 +91,8 @@ class LinedRouter(FlatRouter):
         order = np.append(ends, np.flatnonzero(amounts <= NO_FLOW))
         new = skeleton.keep(~reused, len(points))
         start = replace(new, points=points[order], edges=np.argsort(order)[new.edges])
-        traffic, hub = replace(self.traffic, loads=loads[ends]), int(amounts[ends].argmax())
+        traffic = replace(self.traffic, loads=loads[ends])
+        hub = int(amounts[ends].argmax())
         apart = cdist(points[ends], points[ends])
         found = Annealer(apart, NO_TABLE, traffic, hub, self.stopped).run(start, heat)
 

@@ -56,7 +56,8 @@ class Rivals:
         return straighten(self.mesh, skeleton, self._traffic, np.inf, self._stopped)
 
     def _take(self, rival: Skeleton) -> None:
-        found, costs = self._taut(rival), partial(piece_costs_on, self.mesh, traffic=self._traffic)
+        found = self._taut(rival)
+        costs = partial(piece_costs_on, self.mesh, traffic=self._traffic)
         if self.best is not None:
             found = best_of((self.best, found), costs, self._taut, self._traffic)
         self.best = found

@@ -72,10 +72,8 @@ def links_of(graph: CliqueGraph) -> tuple[Array, Array, Array]:
     cell, place = expand(np.diff(graph.cell_starts))
     later, earlier = expand(place)
     ends = graph.cell_nodes[later], graph.cell_nodes[later - earlier - 1]
-    edges, cell = (
-        np.column_stack([np.minimum(*ends), np.maximum(*ends)]).astype(np.int64),
-        cell[later],
-    )
+    edges = np.column_stack([np.minimum(*ends), np.maximum(*ends)]).astype(np.int64)
+    cell = cell[later]
     steps = graph.points[edges[:, 0]] - graph.points[edges[:, 1]]
     prices = graph.cost[cell] * lengths_through(graph.lenses, cell, steps)
     cheap_first = np.argsort(prices, kind="stable")

@@ -86,10 +86,8 @@ class Sites:
         number = np.full(len(owner), -1)
         number[nodes] = np.arange(count)
         border = owner[edges[:, 0]] != owner[edges[:, 1]]
-        pairs, costs = (
-            [number[owner[edges[border]]]],
-            [(lengths + distance[edges].sum(axis=1))[border]],
-        )
+        pairs = [number[owner[edges[border]]]]
+        costs = [(lengths + distance[edges].sum(axis=1))[border]]
         touching = _symmetric(pairs[0], costs[0], count)
         if count == len(owner):
             return touching
@@ -138,7 +136,8 @@ def _rows(links: Sparse, nodes: Array, limits: Array, share: tuple, ranks: Ranks
 
 def _symmetric(pairs: Array, costs: Array, count: int) -> Sparse:
     """With the least cost of each pair."""
-    pairs, costs = np.vstack([pairs, pairs[:, ::-1]]), np.tile(costs.clip(1e-300), 2)
+    pairs = np.vstack([pairs, pairs[:, ::-1]])
+    costs = np.tile(costs.clip(1e-300), 2)
     keys = pairs @ np.array([count, 1])
     order = np.argsort(keys)
     first = np.flatnonzero(np.diff(keys[order], prepend=-1))

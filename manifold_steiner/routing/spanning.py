@@ -78,10 +78,13 @@ def rounded_tree(mesh: Mesh, terminals: Array, use: Array, traffic: Traffic) -> 
 
 def distances_between(mesh: Mesh | Graph, terminals: Array, use: Array | None) -> Array:
     """Roughly: along the edges, and by way of the terminals whose regions lie between."""
-    edges, prices, count = mesh.edges, _discounted(mesh, use).clip(1e-300), len(mesh.points)
+    edges = mesh.edges
+    prices = _discounted(mesh, use).clip(1e-300)
+    count = len(mesh.points)
     graph = sparse.csr_array((prices, tuple(edges.T)), shape=(count, count))
     distance, _, nearest = dijkstra(graph, False, terminals, True, min_only=True)
-    number, direct = np.zeros(count, np.int64), np.full((len(terminals),) * 2, np.inf)
+    number = np.zeros(count, np.int64)
+    direct = np.full((len(terminals),) * 2, np.inf)
     number[terminals] = np.arange(len(terminals))
     np.minimum.at(direct, tuple(number[nearest[edges.T]]), prices + distance[edges].sum(axis=1))
     return dijkstra(direct.clip(1e-7), directed=False)
@@ -94,7 +97,9 @@ def spanning_trees(distances: Array, hub: int, traffic: Traffic) -> Iterator[Arr
     """
     count = len(distances)
     for share in (0.0,) if traffic.tariff.is_flat() else (0.0, 0.3, 0.6, 0.9):
-        best, host, way = distances[hub].copy(), np.full(count, hub), np.zeros(count)
+        best = distances[hub].copy()
+        host = np.full(count, hub)
+        way = np.zeros(count)
         waiting = np.arange(count) != hub
         for _ in range(count - 1):
             new = np.where(waiting, best, np.inf).argmin()

@@ -109,10 +109,8 @@ class SurfaceRouter(Router):
             count + graph.cell_nodes[graph.cell_starts[cells[end]] + k],
         )
         edges = np.vstack([skeleton.edges, np.column_stack(ramps), count + links])
-        points, cells = (
-            np.vstack([skeleton.points, graph.points]),
-            np.concatenate([skeleton.cells, cells[end], homes]),
-        )
+        points = np.vstack([skeleton.points, graph.points])
+        cells = np.concatenate([skeleton.cells, cells[end], homes])
         prices = mesh.cost[cells] * lengths_through(
             mesh.lenses, cells, np.subtract(*points[edges.T])
         )
@@ -138,7 +136,8 @@ class SurfaceRouter(Router):
         count = self.traffic.terminals
         mesh = self._priced(hints.mesh or self._fine_mesh())
         values, supply = self._guide(hints, len(mesh.points) + len(mesh.edges))
-        splits, cells = self._splits(hints), _worth_sampling(mesh, hints.use, self._terminals)
+        splits = self._splits(hints)
+        cells = _worth_sampling(mesh, hints.use, self._terminals)
         whole = len(cells) == len(mesh.cells)
         least = float((supply * values[self._terminals]).sum()) or self.cost
         found, thinness = None, 1.0
@@ -157,7 +156,8 @@ class SurfaceRouter(Router):
             if best == np.inf:
                 break
             through, useful = programme.survivors(best * (1 + error))
-            splits, cells = families.splits_within(set(through)), samples.cells_at(useful)
+            splits = families.splits_within(set(through))
+            cells = samples.cells_at(useful)
             least, found = best / (1 + error), (programme, through)
         if found is not None:
             self._straighten_best(mesh, *found)
@@ -174,7 +174,8 @@ class SurfaceRouter(Router):
     def _fine_mesh(self) -> Mesh:
         """Without a solver's mesh to search on, bisect the cells in reach of the terminals."""
         mesh, size = self.mesh, self._fine_size
-        tree, reach = kd_tree(mesh.points[self._terminals]), float(self.skeleton.lengths.sum()) / 2
+        tree = kd_tree(mesh.points[self._terminals])
+        reach = float(self.skeleton.lengths.sum()) / 2
         while (
             marked := (mesh.diameters > size)
             & (tree.query(mesh.centres)[0] < reach + mesh.diameters)

@@ -36,7 +36,8 @@ class Annealer:
         """A gentle run keeps what it was given, and a hot one forgets it."""
         count, setting, self._runs = self._traffic.terminals, self._setting, self._runs + 1
         tree = _binary(start, self._traffic, self._hub)
-        work, moves = annealing.make_work(tree, self._runs), _MOVES_PER_TERMINAL * max(count, 30)
+        work = annealing.make_work(tree, self._runs)
+        moves = _MOVES_PER_TERMINAL * max(count, 30)
         calls = -(-moves // _MOVES_PER_CALL) if count > 3 else 0
         for hot, cold in pairwise(np.geomspace(heat, COLD, calls + 1)):
             annealing.settle_all(tree, setting, 5)

@@ -39,7 +39,8 @@ def deliver(
     except SolverError as error:
         proofs, bound, failure, status = [], None, error, "cycle_limit"
         notes += [] if search.failure else [f"stopped early: {error}"]
-    (certificates, bundled), loads = datasets_of(proofs, problem), router.traffic.loads.sum(axis=1)
+    certificates, bundled = datasets_of(proofs, problem)
+    loads = router.traffic.loads.sum(axis=1)
     details: dict[str, Any] = (
         {"paired": transport.paired} | export.details | _choices(search, loads)
     )
@@ -111,10 +112,8 @@ def _outlines(problem: Problem) -> dict[str, Any]:
     rings = [(ring, factor) for zone, factor in problem.zones for ring in zone.chains]
     if not rings:
         return {}
-    points, sizes = (
-        lift(np.vstack([ring for ring, _ in rings])),
-        np.array([len(r) for r, _ in rings]),
-    )
+    points = lift(np.vstack([ring for ring, _ in rings]))
+    sizes = np.array([len(r) for r, _ in rings])
     starts = np.delete(np.arange(len(points)), np.cumsum(sizes) - 1)
     factors = np.repeat([factor for _, factor in rings], sizes - 1)
     return {"zones.vtp": datasets.polydata(points, starts[:, None] + [0, 1], cost=factors)}
@@ -140,10 +139,8 @@ def _choices(search: Search, loads: Array) -> dict[str, Any]:
     transport, tree, found = search.problem.transport, search.tree, dict[str, Any]()
     if transport.market is not None and not tree.apart:
         found["couplings"] = None if tree.couplings is None else len(tree.couplings)
-    capacities, sent = (
-        transport.capacities * transport.mass,
-        (loads - transport.net) * transport.mass,
-    )
+    capacities = transport.capacities * transport.mass
+    sent = (loads - transport.net) * transport.mass
     sent[np.abs(sent) < NO_FLOW * transport.mass] = 0.0
     outlets = [
         {

@@ -64,10 +64,8 @@ def datasets_of(
         return grid
 
     count = len(proofs) if len(proofs) <= _MOST_FILES else 1
-    grids, rest = (
-        tuple(_filled(bare(p.placed).copy(deep=False), p) for p in proofs[:count]),
-        proofs[count:],
-    )
+    grids = tuple(_filled(bare(p.placed).copy(deep=False), p) for p in proofs[:count])
+    rest = proofs[count:]
     if not rest:
         return grids, {}
     meshes = list(dict.fromkeys(proof.placed for proof in rest))

@@ -104,7 +104,8 @@ class Schedule:
             return replace(goal, tolerance=1e-3 if final else 3e-3)
         if rough:
             return replace(goal, tolerance=5e-3, enough=self.enough, final=True)
-        tolerance, most = max(options.gap / 10, 1e-5), _FINAL_ITERATIONS if final else _ITERATIONS
+        tolerance = max(options.gap / 10, 1e-5)
+        most = _FINAL_ITERATIONS if final else _ITERATIONS
         if branch.scheme.demand.is_open:  # its own gap is far wider than such digits
             tolerance, most = max(tolerance, 2e-3), _ITERATIONS
         return replace(goal, tolerance=tolerance, enough=self.enough, iterations=most)

@@ -126,10 +126,8 @@ def test_one_source_with_real_sinks_is_the_reverse_problem(tmp_path):
 
 @pytest.mark.parametrize("surface", [False, True])
 def test_pairs_share_a_stretch_only_in_the_same_direction(surface, tmp_path):
-    places, (points, triangles) = (
-        np.array([(0.05, 0.4), (0.95, 0.4), (0.05, 0.6), (0.95, 0.6)]),
-        sheet(4),
-    )
+    places = np.array([(0.05, 0.4), (0.95, 0.4), (0.05, 0.6), (0.95, 0.6)])
+    points, triangles = sheet(4)
     domain, terminals = ((fold(points), triangles), fold(places)) if surface else ("plane", places)
     together = ms.solve(domain, terminals, pairs="aabb")
     opposed = ms.solve(domain, terminals, pairs="aabb", masses=[1, -1, -1, 1])

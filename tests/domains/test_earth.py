@@ -19,7 +19,8 @@ PAIRS = {
 
 @pytest.mark.parametrize("name", PAIRS)
 def test_two_sites_are_joined_by_the_geodesic(name, tmp_path):
-    result, exact = ms.solve("earth", PAIRS[name]), GEOD.line_length(*np.transpose(PAIRS[name]))
+    result = ms.solve("earth", PAIRS[name])
+    exact = GEOD.line_length(*np.transpose(PAIRS[name]))
     assert result.network.cost == pytest.approx(exact, rel=1e-5)
     assert 0.995 * exact <= result.lower_bound <= exact
     assert_verifies(result, tmp_path)

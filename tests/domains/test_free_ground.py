@@ -28,7 +28,8 @@ def assert_solves(result, exact, folder):
 @pytest.mark.parametrize("kind", ["plane", "sheet", "metric"])
 def test_each_site_joins_an_existing_line_at_its_nearest_point(kind, alpha, tmp_path):
     options = {"metric": 4 * np.eye(2)} if kind == "metric" else {}
-    domain, masses = "plane" if kind == "plane" else sheet(5), np.array([1.0, 2, -3])
+    domain = "plane" if kind == "plane" else sheet(5)
+    masses = np.array([1.0, 2, -3])
     result = ms.solve(domain, SITES, masses=masses, alpha=alpha, existing=[TRUNK], **options)
     exact = (1 + len(options)) * from_line(SITES, TRUNK) @ np.abs(masses) ** alpha
     assert_solves(result, exact, tmp_path)

@@ -35,17 +35,13 @@ def test_steinlib_optima(number):
 )
 @pytest.mark.parametrize("seed", range(3))
 def test_random_graphs_against_brute_force(seed, solver, tmp_path):
-    random, graph = (
-        np.random.default_rng(seed),
-        networkx.connected_watts_strogatz_graph(13, 4, 0.5, seed=seed),
-    )
+    random = np.random.default_rng(seed)
+    graph = networkx.connected_watts_strogatz_graph(13, 4, 0.5, seed=seed)
     networkx.set_edge_attributes(
         graph, {edge: int(random.integers(0, 9)) for edge in graph.edges}, "weight"
     )
-    result, optimum = (
-        ms.solve(graph, [0, 3, 6, 9, 11], solver=solver),
-        brute_force(graph, [0, 3, 6, 9, 11]),
-    )
+    result = ms.solve(graph, [0, 3, 6, 9, 11], solver=solver)
+    optimum = brute_force(graph, [0, 3, 6, 9, 11])
     assert result.network.cost == optimum and 0.9 * optimum <= result.lower_bound <= optimum
     assert networkx.is_tree(networkx.Graph(result.network.edges))
     assert_verifies(result, tmp_path)
@@ -128,7 +124,8 @@ def test_weights_of_every_magnitude(seed, solver):
     weights = {edge: 10 ** random.uniform(-14, 6) for edge in graph.edges}
     networkx.set_edge_attributes(graph, weights, "weight")
     terminals = [(0, 0), (2, 0), (0, 3), (2, 3)]
-    result, optimum = ms.solve(graph, terminals, solver=solver), brute_force(graph, terminals)
+    result = ms.solve(graph, terminals, solver=solver)
+    optimum = brute_force(graph, terminals)
     assert result.network.cost == pytest.approx(optimum, rel=1e-9)
     assert 0.995 * optimum <= result.lower_bound <= optimum
 

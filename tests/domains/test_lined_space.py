@@ -51,7 +51,8 @@ def test_outlets_pairs_and_a_tariff_go_with_a_line(tmp_path):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_flat_problem_costs_what_it_does_in_the_plane(seed):
     random = np.random.default_rng(seed)
-    sites, lines = random.random((6, 2)), [random.random((count, 2)) for count in (2, 3)]
+    sites = random.random((6, 2))
+    lines = [random.random((count, 2)) for count in (2, 3)]
     frame = np.linalg.qr(random.normal(size=(3, 2)))[0].T
     options = {"alpha": 0.5 * (seed % 2), "cycles": 0}
     flat = ms.solve("plane", sites, existing=lines, **options)

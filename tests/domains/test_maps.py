@@ -210,7 +210,8 @@ def test_a_planners_files_give_layers_that_lie_on_the_input(suffix, tmp_path, co
     found = {}
     for kind in ("gpkg", "geojson"):
         about, _, lines, columns = pyogrio.raw.read(out / f"network.{kind}", layer="network")
-        table, lines = dict(zip(about["fields"], columns, strict=True)), shapely.from_wkb(lines)
+        table = dict(zip(about["fields"], columns, strict=True))
+        lines = shapely.from_wkb(lines)
         assert pyproj.CRS(about["crs"]).to_2d() == pyproj.CRS(UTM if kind == "gpkg" else 4326)
         assert table["cost"].sum() == pytest.approx(60 + 70 + 120 + 2, rel=1e-4)
         assert not table["cost"][~table["new"]].any() and {"=1+1", "007"} < {*table["from"]}

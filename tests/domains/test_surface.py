@@ -52,7 +52,8 @@ def test_a_crumpled_sheet_has_the_optimum_of_the_plane(count, alpha, tmp_path):
 
 @pytest.mark.parametrize("number", range(1, 6))
 def test_a_folded_sheet_has_the_optimum_of_the_plane(number):
-    case, (points, triangles) = instance("plane.json", f"estein10-0{number}"), sheet(6)
+    case = instance("plane.json", f"estein10-0{number}")
+    points, triangles = sheet(6)
     result = ms.solve((fold(points), triangles), fold(case["terminals"]))
     assert result.network.cost == pytest.approx(case["optimum"], rel=1e-4)
     assert result.lower_bound <= case["optimum"] and result.gap <= 0.005
@@ -260,11 +261,10 @@ def test_moving_scaling_renumbering_and_saving_keep_the_cost(seed, tmp_path):
     faces = random.choice(len(triangles), 4, replace=False)
     terminals = np.einsum("tk,tkx->tx", random.dirichlet(np.ones(3), 4), points[triangles[faces]])
     alpha, scale = random.choice([0, 0.5]), 10 ** np.linspace(-6, 6, 8)[seed]
-    turn, shift = Rotation.random(rng=random), random.normal(0, 10 ** random.uniform(0, 4), 3)
-    order, path = (
-        random.permutation(len(points)),
-        tmp_path / f"m.{['obj', 'off', 'ply', 'mesh'][seed % 4]}",
-    )
+    turn = Rotation.random(rng=random)
+    shift = random.normal(0, 10 ** random.uniform(0, 4), 3)
+    order = random.permutation(len(points))
+    path = tmp_path / f"m.{['obj', 'off', 'ply', 'mesh'][seed % 4]}"
     cells = random.permuted(np.argsort(order)[random.permutation(triangles)], axis=1)
     meshio.write_points_cells(
         path, scale * (turn.apply(points[order]) + shift), {"triangle": cells.astype(np.int32)}

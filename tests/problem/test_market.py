@@ -12,7 +12,8 @@ def by_brute_force(market):
     (m, n), found = market.shape, set()
     sums = np.vstack([np.kron(np.eye(m), np.ones(n)), np.kron(np.ones(m), np.eye(n))])
     sums = np.hstack([sums, np.eye(m + n)[:, m:][:, market.optional]])
-    right, rank = np.append(market.supplies, market.rooms), np.linalg.matrix_rank(sums)
+    right = np.append(market.supplies, market.rooms)
+    rank = np.linalg.matrix_rank(sums)
     for basis in map(list, combinations(range(sums.shape[1]), rank)):
         x = np.zeros(sums.shape[1])
         x[basis], _, own, _ = np.linalg.lstsq(sums[:, basis], right)

@@ -293,10 +293,8 @@ def fuzz(folder):
     pages = int(Path("/proc/self/statm").read_text().split()[0])
     resource.setrlimit(resource.RLIMIT_AS, (pages * resource.getpagesize() + 2**30,) * 2)
     resource.setrlimit(resource.RLIMIT_CPU, (600, 600))
-    random, words = (
-        np.random.default_rng(0),
-        [b"-1", b"0", b"999999999", b"9" * 30, b"1e308", b"nan", b""],
-    )
+    random = np.random.default_rng(0)
+    words = [b"-1", b"0", b"999999999", b"9" * 30, b"1e308", b"nan", b""]
     for path in sorted(Path(folder).iterdir()):
         whole = path.read_bytes()
         numbers = list(re.finditer(rb"\d+", whole))

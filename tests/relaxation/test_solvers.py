@@ -21,10 +21,8 @@ def test_admm_agrees_with_clarabel(scheme, alpha):
 
 @pytest.mark.parametrize("scheme", [pytest.param("potential", marks=pytest.mark.slow), "rt0"])
 def test_selection_keeps_the_optimum_with_a_fifth_of_the_cones(scheme):
-    terminals, problem = (
-        [0, 12, 45, 84, 100, 156, 168],
-        {"scheme": scheme, "solver": "clarabel", "cycles": 0},
-    )
+    terminals = [0, 12, 45, 84, 100, 156, 168]
+    problem = {"scheme": scheme, "solver": "clarabel", "cycles": 0}
     some, every = (ms.solve(hills(12, 1), terminals, selection=s, **problem) for s in (True, False))
     assert some.relaxed_energy == pytest.approx(every.relaxed_energy, rel=1e-5)
     assert some.details["cones"] < every.details["cones"] / 5

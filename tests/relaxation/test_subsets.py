@@ -70,7 +70,9 @@ def test_the_verifier_search_agrees_with_brute_force(alpha, dimension):
 @pytest.mark.parametrize("alpha", [0.0, 0.6])
 def test_projection_is_the_nearest_feasible_point(alpha):
     random = np.random.default_rng(1)
-    z, masses, subsets = random.normal(size=(6, 2, 4)), random.uniform(0.5, 2, 4), all_subsets(4)
+    z = random.normal(size=(6, 2, 4))
+    masses = random.uniform(0.5, 2, 4)
+    subsets = all_subsets(4)
     projected = z.copy()
     Projector(np.full(6, 0.8), 2, masses, Tariff(alpha))(projected, Effort(40, 5000, 1e-12, 5000))
     limits = 0.8 * (subsets @ masses) ** alpha

@@ -155,10 +155,8 @@ def cheapest_flow(graph, loads, price):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_tariff_outlets_and_an_existing_line_on_a_graph(seed, tmp_path):
-    graph, random = (
-        networkx.convert_node_labels_to_integers(networkx.grid_2d_graph(3, 3)),
-        np.random.default_rng(seed),
-    )
+    graph = networkx.convert_node_labels_to_integers(networkx.grid_2d_graph(3, 3))
+    random = np.random.default_rng(seed)
     networkx.set_edge_attributes(
         graph, {edge: random.uniform(1, 4) for edge in graph.edges}, "weight"
     )

@@ -51,10 +51,8 @@ def draw_map(figure: Figure, result: Content) -> tuple[Scene, list[Any]]:
         axes.set_facecolor(_VOID if "map" in result.details else "white")
         _backdrop(axes, result.surface, points, view)
     if (zones := result._annex.get("zones.vtp")) is not None:
-        sides, closed = (
-            project(np.array(zones.points))[cells_of(zones), :2],
-            np.isinf(zones["cost"]),
-        )
+        sides = project(np.array(zones.points))[cells_of(zones), :2]
+        closed = np.isinf(zones["cost"])
         axes.add_collection(
             LineCollection(list(sides), colors=np.where(closed, _NO_GO, _ZONE), linewidths=0.9)
         )

@@ -48,7 +48,8 @@ class Scene:
 def make_scene(result: Content, project: Callable[[Array], Array] | None = None) -> Scene:
     """With a projection, it is the network alone, in that projection's units."""
     network, points = result.network, result.network.points
-    ground, free = result.field if result.field is not None else result.surface, _free_lines(result)
+    ground = result.field if result.field is not None else result.surface
+    free = _free_lines(result)
     # Degrees would make a needle of a terrain.
     stretch = np.append(result.details.get("map", {}).get("scale", [1, 1]), 1)
     if project is not None:
@@ -60,7 +61,8 @@ def make_scene(result: Content, project: Callable[[Array], Array] | None = None)
     elif (stretch != 1).any():
         points, ground, free = points * stretch, ground.scale(stretch), free * stretch
     corners = points if ground is None else np.reshape(ground.bounds, (3, 2)).T
-    centre, size = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0).max()
+    centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
+    size = np.ptp(corners, axis=0).max()
     if project is not None:
         centre, size = 0 * centre, 1.0
     limits = (0.0, 1.0)
@@ -72,7 +74,8 @@ def make_scene(result: Content, project: Callable[[Array], Array] | None = None)
         ground, limits = _shade(ground, density)
 
     lines = np.unique(np.sort(network.segments, axis=1), axis=0)  # a two-way piece is one line
-    degrees, count = np.bincount(lines.ravel(), minlength=len(points)), len(result.terminals)
+    degrees = np.bincount(lines.ravel(), minlength=len(points))
+    count = len(result.terminals)
     points = (points - centre) / size
     outlets = np.isin(
         range(count), [each["terminal"] for each in result.details.get("outlets", [])]

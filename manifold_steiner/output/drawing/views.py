@@ -22,7 +22,9 @@ def choose_views(scene: Scene) -> list[Array]:
     """Rows right, up and toward the camera: one view, or two if the network wraps round."""
     if scene.flat:
         return [np.eye(3)]
-    ends, directions, up = scene.points[scene.segments], _directions(90), _upright(scene)
+    ends = scene.points[scene.segments]
+    directions = _directions(90)
+    up = _upright(scene)
     spans = ends[:, 1] - ends[:, 0]
     along = np.concatenate([[0], np.cumsum(lengths(spans))])
     places = (np.arange(_MOST_TARGETS) + 0.5) / _MOST_TARGETS * along[-1]

@@ -54,7 +54,9 @@ class Table:
         """
         count, rates = len(claim.rates), self._sign * claim.rates
         tails, heads = claim.rows[:, :2].astype(int).T[:: self._sign]
-        fixed, extra, gained = np.zeros((count, count)), np.zeros((count, count)), 0.0
+        fixed = np.zeros((count, count))
+        extra = np.zeros((count, count))
+        gained = 0.0
         closed = (tails >= 0) & (heads >= 0)
         np.add.at(fixed, (tails[closed], heads[closed]), claim.rows[closed, 2])
         left = np.bincount(self.senders, self._supplies, count) - fixed.sum(axis=1)
@@ -72,7 +74,8 @@ class Table:
         """The least, over the vertices, of the best bound that a certificate gives each."""
         spare = self._rooms.sum() - self._supplies.sum()
         amounts = [*self._supplies.tolist(), spare, *self._rooms.tolist()]
-        places, rows = np.concatenate([self.senders, [-1], self.receivers]), len(self.senders) + 1
+        places = np.concatenate([self.senders, [-1], self.receivers])
+        rows = len(self.senders) + 1
         count, entries = len(claims[0].rates), []
         left = {k: amount for k, amount in enumerate(amounts) if amount > self._tiny / 1e3}
         for number, forest in enumerate(self._forests(left, dict.fromkeys(left, 1), rows)):
@@ -126,10 +129,8 @@ class Table:
 
         fixed, _, extra = self._terms(claim)
         require(not fixed.any(), "with couplings that are not listed, a certificate fixes a pair")
-        rates, (m, n) = (
-            extra[np.ix_(self.senders, self.receivers)],
-            (len(self.senders), len(self._rooms)),
-        )
+        rates = extra[np.ix_(self.senders, self.receivers)]
+        m, n = (len(self.senders), len(self._rooms))
         size = max(np.abs(rates).max(), 1e-300)
         sums = sparse.hstack(
             [

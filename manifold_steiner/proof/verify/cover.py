@@ -77,10 +77,8 @@ def _check_surface(saved: Saved, file: File, slack: float) -> None:
     require(fair.all(), "a cell has a higher cost than the domain")
 
     whole, parts = (np.cross(c[:, 1] - c[:, 0], c[:, 2] - c[:, 0]) for c in (around, points[cells]))
-    covered, rims = (
-        np.bincount(homes, norms(parts), len(whole)),
-        around - np.roll(around, 1, axis=1),
-    )
+    covered = np.bincount(homes, norms(parts), len(whole))
+    rims = around - np.roll(around, 1, axis=1)
     excess = np.abs(covered - norms(whole)) - slack * norms(rims).sum(axis=1)
     require((excess <= 0).all() and covered.all(), "the cells do not cover the surface once")
     turned = (parts * whole[homes]).sum(axis=1) < 0

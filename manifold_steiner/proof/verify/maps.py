@@ -14,10 +14,8 @@ def require_image(saved: Saved, lines: File) -> None:
         same = np.abs(EARTH.cartesian(lines.points) - route.points).max() < 1e-6
     elif same:
         homes, plan = route.data.cell_data["face"], saved.read("surface.vtp")
-        model, drawn = (
-            saved.ground.points[saved.ground.cells[homes]],
-            plan.points[plan.cells[homes]],
-        )
+        model = saved.ground.points[saved.ground.cells[homes]]
+        drawn = plan.points[plan.cells[homes]]
         spans = drawn[:, 1:] - drawn[:, :1]
         shares = (route.points[route.cells] - model[:, :1]) @ np.linalg.pinv(
             model[:, 1:] - model[:, :1]

@@ -101,7 +101,8 @@ def check_norms(saved: Saved, file: File) -> None:
     That is the polynomial through the samples, which is exact where no function was given. Where
     one was, a cell may also have a constant norm that is below each sample.
     """
-    chart, order = Chart(saved), int(indices(file.data.field_data["order"], 31, "the order")[0])
+    chart = Chart(saved)
+    order = int(indices(file.data.field_data["order"], 31, "the order")[0])
     sampled = "samples" in saved.read("route.vtp").data.cell_data
     fine = order >= min(max(2 * chart.degree - 2, 4 if sampled else 2), _MOST_ORDER)
     same = sampled == ("samples" in file.data.cell_data)

@@ -41,10 +41,8 @@ def _on_surface(saved: Saved, lines: File) -> tuple[Array, Array]:
     ordered = surface.data.cell_data["face"][order]
     first, last = (np.searchsorted(ordered, faces, side) for side in ("left", "right"))
     costs, slack = np.full(len(faces), np.inf), saved.resolution(surface.points)
-    stated, known = (
-        lines.data.cell_data.get("unit_cost", np.zeros(len(faces))),
-        surface.positive("cost", True),
-    )
+    stated = lines.data.cell_data.get("unit_cost", np.zeros(len(faces)))
+    known = surface.positive("cost", True)
     for k in range((last - first).max()):  # a polygon is several triangles
         (piece,) = np.nonzero(first + k < last)
         triangles = order[first[piece] + k]
@@ -61,7 +59,8 @@ def _on_surface(saved: Saved, lines: File) -> tuple[Array, Array]:
 
 
 def _on_chart(saved: Saved, lines: File) -> tuple[Array, Array]:
-    costs, (lengths, prices) = _on_surface(saved, saved.route)[1], medium.measure(saved, lines)
+    costs = _on_surface(saved, saved.route)[1]
+    lengths, prices = medium.measure(saved, lines)
     return lengths, costs * prices
 
 
@@ -128,13 +127,12 @@ def carries_masses(saved: Saved) -> str:
 
 def _along_paths(saved: Saved) -> Array:
     """Where there are cycles, each pair names its segments."""
-    arrays, cells, coupling = (
-        saved.read("paths.vtp").data.cell_data,
-        saved.route.cells,
-        saved.coupling,
-    )
+    arrays = saved.read("paths.vtp").data.cell_data
+    cells = saved.route.cells
+    coupling = saved.coupling
     segments = indices(arrays["segment"], len(cells), "a path's segment")
-    pairs, count = indices(arrays["pair"], len(coupling), "a path's pair"), cells.max() + 1
+    pairs = indices(arrays["pair"], len(coupling), "a path's pair")
+    count = cells.max() + 1
     # With a step back from its sink to its source, a path enters each node as often as it leaves.
     steps = np.vstack([cells[segments], coupling[:, 1::-1].astype(int)])
     steps = steps + count * np.append(pairs, np.arange(len(coupling)))[:, None]
@@ -158,7 +156,9 @@ def _on_forest(saved: Saved) -> Array:
 
 
 def has_stated_cost(saved: Saved) -> str:
-    summary, lines, (lengths, costs) = saved.summary, saved.read("network.vtp"), _measure(saved)
+    summary = saved.summary
+    lines = saved.read("network.vtp")
+    lengths, costs = _measure(saved)
     cost, bound = (lengths * costs) @ saved.price(lines.positive("mass")), summary["lower_bound"]
     stated = summary["network_cost"]
     require(agree(cost, stated), f"the network costs {cost:.9g}, not {stated:.9g}")

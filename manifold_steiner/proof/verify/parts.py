@@ -52,7 +52,10 @@ def _unbundled(bundle: File) -> Iterator[Certificate]:
         for name in {"terminals", "order"} & {*data}:
             part.field_data[name] = np.reshape(data[name], (len(sizes), -1))[k]
         meshes.append(File(part, bundle.points[points], nodes))
-    tables, values, row, at = np.array(data["coupling"]), np.array(data["potentials"]), 0, 0
+    tables = np.array(data["coupling"])
+    values = np.array(data["potentials"])
+    row = 0
+    at = 0
     for number, (mesh, count) in enumerate(np.reshape(data["certificates"], (-1, 2)).tolist()):
         file, (rows, columns, masses) = meshes[mesh], _table(tables[row : row + count])
         own = values[at : at + len(file.points) * len(masses)]

@@ -64,7 +64,8 @@ class Saved:
         require(dataset.n_cells and not caught.events, f"{name} is damaged")
         stamp = dataset.field_data.get("stamp", [self.summary["stamp"]])[0]
         require(stamp == self.summary["stamp"], f"{name} is from another run than summary.json")
-        grid, points = dataset.cast_to_unstructured_grid(), np.array(dataset.points, float)
+        grid = dataset.cast_to_unstructured_grid()
+        points = np.array(dataset.points, float)
         cells = indices(grid.cell_connectivity, len(points), "a node").reshape(grid.n_cells, -1)
         plain = (grid.celltypes == _CELL_TYPES.get(cells.shape[1])).all()
         require(plain and np.isfinite(points).all(), f"{name} has strange cells or points")

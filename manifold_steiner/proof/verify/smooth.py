@@ -53,7 +53,8 @@ class Smooth:
         # Between the samples, a function strays by at most this times its second derivative.
         stray = (norms(sides).max(axis=1) / _PARTS) ** 2 / 6
         core, axis = tube - band, ring - tube - band if ring else np.inf  # the least distances
-        outside, inside = distances.max(axis=1) + stray / axis, stray / core - distances.min(axis=1)
+        outside = distances.max(axis=1) + stray / axis
+        inside = stray / core - distances.min(axis=1)
         twist = 2 / np.sqrt(3) * (1 / core**2 + ring / axis**2 / core)
         cosines = np.sqrt((1 - (sines.max(axis=1) + twist * stray) ** 2).clip(0))
         shrink = np.maximum(outside / tube, inside / (axis + band)).clip(0)

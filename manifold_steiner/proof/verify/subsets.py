@@ -36,7 +36,8 @@ def is_feasible(q: Array, masses: Array, price: Price) -> bool:
             (np.linalg.norm(q @ subsets, axis=1) <= price(masses @ subsets) * (1 + TOLERANCE)).all()
         )
     faces = np.vstack([np.eye(dimension), -np.eye(dimension)])  # of a cube
-    point, centres = np.repeat(np.arange(len(q)), len(faces)), np.tile(faces, (len(q), 1))
+    point = np.repeat(np.arange(len(q)), len(faces))
+    centres = np.tile(faces, (len(q), 1))
     half = 1.0
     steps = np.array([s for s in product((-1, 0, 1), repeat=dimension) if s.count(0) == 1])
     while len(point):

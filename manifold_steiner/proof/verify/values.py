@@ -40,11 +40,10 @@ class Local:
     def __init__(self, file: File, masses: Array, is_flat: bool) -> None:
         data, self._cells, self._masses = file.data.field_data, file.cells, masses
         self._shares = np.ones(len(masses)) if is_flat else masses
-        table, values = np.array(data["mix"]).reshape(-1, 3), np.array(data["local_values"], float)
-        rows, columns = (
-            indices(table[:, 0], len(table), "a function"),
-            indices(table[:, 1], len(masses), "a source"),
-        )
+        table = np.array(data["mix"]).reshape(-1, 3)
+        values = np.array(data["local_values"], float)
+        rows = indices(table[:, 0], len(table), "a function")
+        columns = indices(table[:, 1], len(masses), "a source")
         self._mix = sparse.csr_array((table[:, 2], (rows, columns)), (rows.max() + 1, len(masses)))
         counts = indices(file.data.point_data["local_count"], len(values) + 1, "a count")
         functions = indices(data["local_functions"], self._mix.shape[0], "a function")

@@ -41,7 +41,9 @@ def conforming_basis(mesh: Mesh) -> Sparse:
     An inner edge has its flux at its lower end, its upper end and its middle; then each cell has
     the component along each of its sides, at the middle.
     """
-    count, inner, signs = len(mesh.cells), mesh.edge_valence == 2, edge_directions(mesh)
+    count = len(mesh.cells)
+    inner = mesh.edge_valence == 2
+    signs = edge_directions(mesh)
     local = np.column_stack([LOCAL_EDGES[2], [3, 4, 5]])  # the nodes on each side
     places = mesh.quadratic_points[mesh.quadratic_cells[:, local]]
     opposite, areas = mesh.points[mesh.cells[:, [2, 0, 1]]], 2 * mesh.volumes[:, None, None]
@@ -60,7 +62,8 @@ def discretise_bdm2(
     mesh: Mesh, rows: Array, demand: Demand, operators: BrokenOperators
 ) -> DiscreteProblem:
     """A row is the divergence's moment at a corner of a cell. `rows` has those of the terminals."""
-    basis, moments = conforming_basis(mesh), block_diagonal(mesh.volumes[:, None, None] * _MOMENTS)
+    basis = conforming_basis(mesh)
+    moments = block_diagonal(mesh.volumes[:, None, None] * _MOMENTS)
     return DiscreteProblem(
         divergence=moments @ operators.divergence @ basis,
         supply=demand.supply(rows, mesh.cells.size).toarray(),

@@ -52,7 +52,8 @@ class _Ruler:
     def __init__(self, placed: PlacedMesh, tied: Array) -> None:
         mesh, count = placed.mesh, len(placed.mesh.points)
         ties = consecutive(placed.terminals[tied])
-        edges, prices = np.vstack([mesh.edges, ties]), np.pad(mesh.edge_prices, (0, len(ties)))
+        edges = np.vstack([mesh.edges, ties])
+        prices = np.pad(mesh.edge_prices, (0, len(ties)))
         free, prices = prices == 0, prices.clip(1e-300)
         links = sparse.csr_array((prices, tuple(edges.T)), shape=(count, count))
         distances, _, owner = dijkstra(

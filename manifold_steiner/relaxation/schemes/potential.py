@@ -39,10 +39,8 @@ _REHEARSAL_VERTICES = 16_000  # a second's solve; a finer one saves no more iter
 def discretise(placed: Placed, demand: Demand, gradients: Sparse) -> DiscreteProblem:
     """B = I and A = GᵀW, where G is `gradients`."""
     mesh, degree, per_cell = placed.mesh, placed.degree, points_per_cell(placed)
-    weights, gradients = (
-        np.repeat(mesh.volumes / per_cell, per_cell),
-        placed.proving.whitened(gradients),
-    )
+    weights = np.repeat(mesh.volumes / per_cell, per_cell)
+    gradients = placed.proving.whitened(gradients)
     costs = np.broadcast_to(placed.proving.scales, (len(mesh.cells), per_cell)).ravel()
     values = np.repeat(weights, np.diff(gradients.indptr[:: mesh.dimension]))
     values *= gradients.data

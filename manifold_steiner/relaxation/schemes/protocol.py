@@ -71,10 +71,8 @@ class Scheme(ABC, Generic[Geometry]):
     def potentials(self, cycle: Cycle[Geometry]) -> Potentials:
         """Those of the discrete problem's demand, on its own nodes."""
         patches, values = cycle.problem.layout, cycle.solution.potentials
-        values, merged = (
-            values if patches.is_single else patches.spread(values),
-            cycle.problem.merged,
-        )
+        values = values if patches.is_single else patches.spread(values)
+        merged = cycle.problem.merged
         return Potentials(values if merged is None else values[merged], patches.clusters.means)
 
     def rehearsal(self, first: Geometry) -> tuple[Geometry, Callable[[Solution], Start]] | None:
@@ -146,7 +144,8 @@ class Scheme(ABC, Generic[Geometry]):
         problem, parts, found = cycle.problem, cycle.solution.parts, {}
         if problem.sources > _MOST_SOURCES_FOR_SUBSETS or not problem.layout.is_single:
             return {}
-        (first, which, energies), densities = parts.energies(problem), parts.densities(problem)
+        first, which, energies = parts.energies(problem)
+        densities = parts.densities(problem)
         for k in np.argsort(-energies)[: (energies >= 0.01 * energies.sum()).sum()]:
             inside = unpack(parts.subsets[first[k], None], problem.sources)[0]
             if self.solved_for is not self.demand:  # the side of the cut that the hub is not on

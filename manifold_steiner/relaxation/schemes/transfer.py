@@ -24,10 +24,8 @@ def carry(
     matrix interpolates quadratic potentials, which is exact after bisection.
     """
     old, new, per_cell = before.mesh, after.mesh, points_per_cell(after)
-    home, donors = (
-        np.empty(len(new.points) + len(new.edges), np.int64),
-        np.repeat(parents, per_cell),
-    )
+    home = np.empty(len(new.points) + len(new.edges), np.int64)
+    donors = np.repeat(parents, per_cell)
     home[new.quadratic_cells] = parents[:, None]
     if after.degree == 1:
         home = home[: len(new.points)]

@@ -62,7 +62,8 @@ def _share_out(problem: DiscreteProblem, gamma: float, ranks: int) -> list[_Shar
 
     # Put each unknown and each row on the rank of a point that it touches, so that little is sent.
     point_rank = np.arange(len(point_steps)) * ranks // len(point_steps)
-    unknown_rank, row_rank = np.full(len(unknown_steps), -1), np.zeros(len(row_steps), np.int64)
+    unknown_rank = np.full(len(unknown_steps), -1)
+    row_rank = np.zeros(len(row_steps), np.int64)
     links, constraints = pairing.tocoo(), divergence.tocoo()
     unknown_rank[links.col] = point_rank[links.row // dimension]
     np.maximum.at(row_rank, constraints.row, unknown_rank[constraints.col])

@@ -102,7 +102,8 @@ class ConicMinimiser:
 
         tolerance, iterations = max(goal.tolerance, _CLOSEST), 0
         # A first-order solve finds the subsets in use without listing them (section 6).
-        seeder, seeding = Admm(problem, self._start, 1, None), replace(goal, iterations=_SEEDING)
+        seeder = Admm(problem, self._start, 1, None)
+        seeding = replace(goal, iterations=_SEEDING)
         rough = seeder.run(replace(seeding, tolerance=tolerance))
         chosen = self._first_choice(rough.parts)
         best = self._feasible(rough.potentials, seeder.test_field())
@@ -130,7 +131,8 @@ class ConicMinimiser:
         problem = self._problem
         ratios, subsets = worst_subsets(field, problem.masses, problem.tariff)
         ratios /= problem.costs
-        points, scale = np.flatnonzero(ratios > 1 + _CLOSEST / 2), 1 / max(ratios.max(), 1e-300)
+        points = np.flatnonzero(ratios > 1 + _CLOSEST / 2)
+        scale = 1 / max(ratios.max(), 1e-300)
         value = float(np.vdot(potentials, problem.supply)) * scale
         return _Dual(potentials * scale, field * scale, value, (points, subsets[points]))
 

@@ -133,7 +133,8 @@ def _sum(spot: Spot, slot: int, dims: tuple, active: ActiveSets, scratch: Scratc
     x = y = z = size = splat(0.0)
     for j in range(0, spot.lanes, WIDTH):
         bits = active.subsets[slot, spot.point, j >> 6] >> (j & 63)
-        size, x = size + where_bits(bits, load(scratch.scales, j)), x + where_bits(bits, load(q, j))
+        size = size + where_bits(bits, load(scratch.scales, j))
+        x = x + where_bits(bits, load(q, j))
         y = y + where_bits(bits, load(q, stride + j)) if len(dims) > 1 else y
         z = z + where_bits(bits, load(q, 2 * stride + j)) if len(dims) > 2 else z
     return (
@@ -162,10 +163,8 @@ def _sweep(spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch, radius
     """
     point, moved = spot.point, 0.0
     for slot in range(active.filled[point] - 1, -1, -1):
-        (x, y, z, size), old = (
-            _sum(spot, slot, dims, active, scratch),
-            _vector(active, slot, point, dims),
-        )
+        x, y, z, size = _sum(spot, slot, dims, active, scratch)
+        old = _vector(active, slot, point, dims)
         x, y, z = x + size * old[0], y + size * old[1], z + size * old[2]
         square, limit, share = x * x + y * y + z * z, radius * active.limits[slot, point], 0.0
         if square > limit * limit:

@@ -198,7 +198,9 @@ def _search_sphere(q: Array, dims: tuple, gauge: Gauge, best: float) -> tuple[fl
         if (p0 == p1 and p1 == p2) or cosine > 1.0 - _EXACT / 4:
             continue
         n0, n1, n2 = _cross(t1, t2), _cross(t2, t0), _cross(t0, t1)
-        h, volume, square = (_dot(t0, p0), _dot(t1, p1), _dot(t2, p2)), _dot(t0, n0), 0.0
+        h = (_dot(t0, p0), _dot(t1, p1), _dot(t2, p2))
+        volume = _dot(t0, n0)
+        square = 0.0
         for k in range(3):
             square += _dot(h, (n0[k], n1[k], n2[k])) ** 2
         if abs(volume) > 1e-3 and square <= best * volume * volume:
@@ -276,7 +278,8 @@ def _search_each(
 
 def greatest_ratio(q: Array, masses: Array, tariff: Tariff, floor: float) -> float:
     """The worst ratio over all points of q, or `floor` if that is greater."""
-    gauge, nothing = make_gauge(masses, tariff, q.shape[1]), np.zeros((0, 0), np.int64)
+    gauge = make_gauge(masses, tariff, q.shape[1])
+    nothing = np.zeros((0, 0), np.int64)
     return _search_each(pad(q), axes(q.shape[1]), gauge, floor, np.zeros(0), nothing)
 
 

@@ -113,14 +113,13 @@ class Control:
             self._done += 1
             if self._ranks.max(goal.stopped()):
                 break
-        ratios, objective = iteration.ratios(_FLOOR), iteration.objective(iteration.u)
+        ratios = iteration.ratios(_FLOOR)
+        objective = iteration.objective(iteration.u)
         if not np.isfinite(objective):
             raise SolverError("ADMM overflowed: the costs or the cells differ too much in size.")
-        (flux, density), weights, worst = (
-            iteration.flux(),
-            iteration.weights,
-            self._greatest(ratios),
-        )
+        flux, density = iteration.flux()
+        weights = iteration.weights
+        worst = self._greatest(ratios)
         total, energy = self._ranks.sum(np.array([flux @ weights, density @ weights])).tolist()
         self._mix(ratios, objective)
         before = self._objective

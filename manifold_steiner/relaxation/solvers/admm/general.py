@@ -76,7 +76,8 @@ class GeneralIteration:
         self.penalties = penalties
         softness = np.repeat(self.weights / penalties, self.problem.dimension)
         squares = self._divergence.power(2)
-        sizes, scale = squares.sum(axis=1).clip(1e-300), self._averaging.power(2).T @ softness
+        sizes = squares.sum(axis=1).clip(1e-300)
+        scale = self._averaging.power(2).T @ softness
         # The unknowns at the vertices of `p2` have no energy of their own, and borrow their rows'.
         scale += squares.T @ ((squares > 0) @ scale / sizes)
         natural = (squares > 0) @ scale / sizes / 3

@@ -31,7 +31,8 @@ def _scales(clusters: Clusters, tariff: Tariff) -> tuple[Array, Array]:
     go as the masses, and sum to no less than the weight above: `_lift` makes up the difference.
     """
     scales = np.where(clusters.totals > 0, tariff.price(clusters.totals), 0.0)
-    scales, passed = scales.reshape(-1, clusters.width), np.ones(len(clusters.splits))
+    scales = scales.reshape(-1, clusters.width)
+    passed = np.ones(len(clusters.splits))
     for patch, above in enumerate(clusters.splits[1:], 1):
         passed[patch] = min(scales.flat[above] / scales[patch].sum(), 1.0)
         scales[patch] = clusters.shares[patch] * scales.flat[above] / passed[patch]
@@ -132,7 +133,8 @@ class Iteration:
         self._team.run(prepare)
         self._crown.factorise(*matrix)
         if self._chooser is not None:
-            right, panels = np.zeros(self.u.shape), np.sort(np.concatenate(layout.panels))
+            right = np.zeros(self.u.shape)
+            panels = np.sort(np.concatenate(layout.panels))
             right[self._terminals] = self._chooser.probe - self._chooser.probe.mean(axis=0)
             response = np.zeros(self.u.shape)
             numeric.forward(self._factor, panels, right)

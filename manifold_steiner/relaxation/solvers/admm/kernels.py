@@ -74,20 +74,16 @@ def _visit(worker: Worker, plan: Plan, point: int) -> Spot:
 def _gradients(worker: Worker, plan: Plan, u: Array, point: int, out: Array) -> None:
     """Of each group's sum of potentials: its own cluster's, and its share of those above."""
     lanes, (rows, _, blocks), dims = plan.lanes, plan.stencils, worker.dims
-    first, last, width, stride = (
-        lanes.starts[point],
-        lanes.starts[point + 1],
-        u.shape[1],
-        out.shape[1],
-    )
+    first = lanes.starts[point]
+    last = lanes.starts[point + 1]
+    width = u.shape[1]
+    stride = out.shape[1]
     for entry in range(max(first, 0), last):
         for j in range(0, width, WIDTH):
             x = y = z = splat(0.0)
             if entry > first:
-                share, above = (
-                    load(plan.shares, lanes.patches[entry] * width + j),
-                    np.uint64(lanes.parents[entry]),
-                )
+                share = load(plan.shares, lanes.patches[entry] * width + j)
+                above = np.uint64(lanes.parents[entry])
                 x = share * splat(out[0, above])
                 y = share * splat(out[1, above]) if len(dims) > 1 else y
                 z = share * splat(out[2, above]) if len(dims) > 2 else z
@@ -218,10 +214,8 @@ def rescale(worker: Worker, plan: Plan, state: State, factors: Array) -> None:
         subtract_corrections(z, spot, dims, active, scratch)
         for k in range(len(dims)):
             for j in range(0, spot.lanes, WIDTH):
-                q, at = (
-                    load(scratch.q, k * scratch.q.shape[1] + j),
-                    spot.offset + k * spot.lanes + j,
-                )
+                q = load(scratch.q, k * scratch.q.shape[1] + j)
+                at = spot.offset + k * spot.lanes + j
                 store(z, at, q + splat(factors[point]) * (load(z, at) - q))
             for slot in range(active.filled[point]):
                 active.psi[slot, point, k] *= factors[point]

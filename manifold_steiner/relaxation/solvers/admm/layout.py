@@ -46,10 +46,8 @@ class Layout:
     def of_threads(self, first: int, count: int) -> "Layout":
         if count == len(self.runs):
             return self
-        panels, runs = (
-            [*self.panels[first : first + count], self.panels[-1]],
-            self.runs[first : first + count],
-        )
+        panels = [*self.panels[first : first + count], self.panels[-1]]
+        runs = self.runs[first : first + count]
         kept = np.isin(np.arange(len(self.structure.parent)), np.concatenate(panels))
         rows, begin, end = np.repeat(kept, np.diff(self.structure.columns)), runs[0][0], runs[-1][1]
         starts = self.lanes.starts[begin : end + 1]
@@ -95,7 +93,8 @@ def _gather_blocks(starts: Array, rows: Array, values: Array, weights: Array, si
 def extract_stencils(problem: DiscreteProblem) -> tuple[Array, Array]:
     """G = W⁻¹Aᵀ: the nodes (points, size) that each point reads, and its dense block."""
     matrix = problem.divergence.tocsc()
-    starts, rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
+    starts = matrix.indptr.astype(np.int64)
+    rows = matrix.indices.astype(np.int32, copy=False)
     size = int(np.diff(starts).max())
     while True:
         read, blocks, needed = _gather_blocks(starts, rows, matrix.data, problem.weights, size)

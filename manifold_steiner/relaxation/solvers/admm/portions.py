@@ -89,11 +89,9 @@ def _taken(start: Start, layout: Layout, points: int) -> Start:
 
 def joined(problem: DiscreteProblem, answers: list[Answer]) -> Start:
     """In the problem's order."""
-    potentials, penalties, parts = (
-        np.empty(problem.supply.shape),
-        np.empty(len(problem.weights)),
-        [],
-    )
+    potentials = np.empty(problem.supply.shape)
+    penalties = np.empty(len(problem.weights))
+    parts = []
     for points, unknowns, found, _ in answers:
         potentials[unknowns], penalties[points] = found.potentials, found.penalties
         parts.append(replace(found.parts, points=points[found.parts.points]))

@@ -100,7 +100,9 @@ def _assemble(
     factor: Factor, node: int, stencils: Stencils, stiffness: Array, scratch: _Scratch
 ) -> None:
     (structure, values, grounded), (cliques, points, blocks) = factor, stencils
-    (at, _, width, height), size, zero = _panel(structure, node), cliques.shape[1], len(grounded)
+    at, _, width, height = _panel(structure, node)
+    size = cliques.shape[1]
+    zero = len(grounded)
     first = structure.columns[node]
     for i in range(at, at + width * height):
         values[i] = 0.0
@@ -213,8 +215,10 @@ def forward(factor: Factor, nodes: Array, x: Array) -> None:
                     )
                     value = value * splat(values[np.uint64(at + column * height + column)])
                     store(x, own + column * stride + lane, value)
-                    a, b = value if column == j else a, value if column == j + 1 else b
-                    c, d = value if column == j + 2 else c, value if column == j + 3 else d
+                    a = value if column == j else a
+                    b = value if column == j + 1 else b
+                    c = value if column == j + 2 else c
+                    d = value if column == j + 3 else d
                 for i in range(end, height):
                     target = structure.rows[np.uint64(rows + i)] * stride + lane
                     store(
