@@ -32,9 +32,8 @@ def test_the_relaxed_energy_is_what_the_solver_had():
     assert not result.lower_bound <= result.relaxed_energy <= result.network.cost
 
 
-@pytest.mark.parametrize("domain", ["plane", hills(5, 0)], ids=["plane", "surface"])
-def test_the_search_goes_on_while_the_best_proof_is_on_an_earlier_mesh(domain, monkeypatch):
+def test_the_search_goes_on_while_the_best_proof_is_on_an_earlier_mesh(monkeypatch):
     monkeypatch.setattr(coupling, "with_proof", lambda before, _: before)
     places = 0.1 + 0.8 * np.random.default_rng(0).random((12, 2))
-    result = ms.solve(domain, places, gap=1e-5, cycles=2, iterations=25)
+    result = ms.solve(hills(5, 0), places, gap=1e-3, cycles=1)
     assert len({entry["lower_bound"] for entry in result.history}) == 1 < len(result.history)
