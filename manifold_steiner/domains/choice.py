@@ -26,6 +26,7 @@ from .maps import MapDomain
 from .protocol import Domain, Request
 from .surface import SurfaceDomain
 from .varying import VaryingDomain
+from .varying_map import VaryingMap
 
 # By a built-in domain's name, or by the type that a reader returns: the plain class, the one with
 # features drawn on it, and the one for cells that are not flat and even.
@@ -35,18 +36,17 @@ _DOMAINS: dict[Any, tuple[type[Domain], ...]] = {
     "earth": (EarthDomain, MapDomain, EarthDomain),
     **dict.fromkeys(SHAPES, (CurvedDomain, VaryingShape, VaryingShape)),
     Polygons: (SurfaceDomain, SurfaceDomain, VaryingDomain),
-    Raster: (MapDomain, MapDomain, VaryingDomain),
+    Raster: (MapDomain, MapDomain, VaryingMap),
     GivenGraph: (GraphDomain,) * 3,
 }
 
 
 def domain_class(request: Request) -> type[Domain]:
-    read, charted = request.read, getattr(request.read, "chart", None) is not None
+    read = request.cost if isinstance(request.cost, Raster) else request.read
     plain, furnished, varying = _DOMAINS.get(read) or _DOMAINS[type(read)]
+    charted = getattr(read, "chart", None) is not None
     if charted or varies(request.cost) or request.metric is not None:
         return varying
-    if isinstance(request.cost, Raster):
-        return MapDomain
     return furnished if request.features.chains else plain
 
 

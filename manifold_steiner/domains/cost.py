@@ -19,7 +19,7 @@ def as_costs(cost: Any) -> Array:
         ) from error
 
 
-def face_costs(cost: Any, polygons: Polygons, domain: Any) -> Array:
+def face_costs(cost: Any, polygons: Polygons) -> Array:
     """(faces,) from an array's name, an array over faces or vertices or a number.
 
     A face takes the mean of its vertices' values. An array that fits both is read as over faces.
@@ -36,7 +36,7 @@ def face_costs(cost: Any, polygons: Polygons, domain: Any) -> Array:
     values = as_costs(cost)
     if values.ndim == 0:
         values = np.full(polygons.face_count, values)
-    if isinstance(domain, np.ndarray) or values.shape[1:] == (1,):
+    if values.shape[1:] == (1,):
         values = values.ravel()
     if values.shape not in ((polygons.face_count,), (len(polygons.points),)):
         raise InputError(

@@ -40,7 +40,7 @@ def read_fields(request: Request, polygons: Polygons) -> Fields:
             scale = _positive(found, _DEAREST * np.median(costs[np.isfinite(costs)]))
             costs = np.where(np.isfinite(costs), 1.0, np.inf)
     elif request.cost is not None:
-        costs = face_costs(request.cost, polygons, request.source)[polygons.faces]
+        costs = face_costs(request.cost, polygons)[polygons.faces]
     if (found := _sampler(request.metric, "metric", _SQUARES, centres)) is not None:
         tensor = _definite(found, flat)
     elif request.metric is not None:

@@ -13,7 +13,7 @@ from ..geometry.systems import LONLAT, Frame, is_geographic
 from ..problem.options import Options
 from ..problem.terminals import Terminals
 from ..readers.raster import Raster
-from ..routing.skeleton import one_way
+from ..routing.skeleton import Skeleton, one_way
 from ..routing.surface_router import SurfaceRouter
 from ..support import datasets
 from ..support.arrays import Array
@@ -89,14 +89,14 @@ class MapDomain(SurfaceDomain):
             return self.units.outward(points)
         return points * self.units.length / [*self.frame.scale, 1]
 
-    def export(self, router: SurfaceRouter) -> Export:
-        export = super().export(router)
+    def _exported(self, skeleton: Skeleton, router: SurfaceRouter) -> Export:
+        export = super()._exported(skeleton, router)
         details: dict[str, Any] = {
             "map": {"scale": self.frame.scale.tolist(), "metres": self.in_metres}
         }
         if self.frame.is_plain:
             return replace(export, details=details)
-        route = one_way(self.pieces(router), router.traffic)
+        route = one_way(skeleton, router.traffic)
         model = datasets.polydata(self.units.outward(route.points), route.edges, face=route.cells)
         chart, cells = export.ground.copy(), route.cells
         chart.cell_data["face"], export.ground.points = np.arange(chart.n_cells), self._plan.points

@@ -24,8 +24,7 @@ AnyRouter = TypeVar("AnyRouter", bound=Router)
 class Request:
     """The arguments of `solve` that describe the domain."""
 
-    source: Any  # as the user gave it
-    read: Any  # a built-in domain's name, or what a reader made of the source
+    read: Any  # a built-in domain's name, or what a reader made of the input
     cost: Any = None
     bounds: Any = None
     metric: Any = None

@@ -150,14 +150,13 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
     def router(self, traffic: Traffic, hub: int, stopped: Callable[[], bool]) -> SurfaceRouter:
         return SurfaceRouter(self.mesh, self.nodes, traffic, hub, stopped)
 
-    def pieces(self, router: SurfaceRouter) -> Skeleton:
-        """The network, with its cells those of `surface`."""
-        return self.grounded(
-            merge_within_faces(router.skeleton, router.mesh.origin, len(self.nodes))
-        )
-
     def export(self, router: SurfaceRouter) -> Export:
-        surface, skeleton = self.surface.in_units(self.units), self.pieces(router)
+        pieces = merge_within_faces(router.skeleton, router.mesh.origin, len(self.nodes))
+        return self._exported(self.grounded(pieces), router)
+
+    def _exported(self, skeleton: Skeleton, router: SurfaceRouter) -> Export:
+        """The skeleton is the router's, with its cells those of `surface`."""
+        surface = self.surface.in_units(self.units)
         skeleton = replace(skeleton, points=self.units.outward(skeleton.points))
         costs, faces = surface.cost[skeleton.cells], surface.origin[skeleton.cells]
         ground = self.marked(ground_of(surface))

@@ -16,17 +16,16 @@ from ..geometry.mesh import Mesh
 from ..geometry.metrics import fitted, lowered
 from ..geometry.placed import PlacedMesh
 from ..geometry.polygons import Polygons, triangulate
-from ..geometry.systems import frame_of
 from ..problem.options import Options
 from ..problem.terminals import Terminals
 from ..problem.traffic import Traffic
 from ..problem.units import Units
-from ..readers.raster import Raster
 from ..routing.lifted_router import MediumRouter
 from ..routing.skeleton import Skeleton, divided, merge_within_faces, one_way
 from ..support import datasets
 from ..support.arrays import Array, lengths
-from .fields import read_fields
+from .features import Features
+from .fields import Fields, read_fields
 from .ground import draped
 from .placing import check_distances, positions
 from .protocol import Domain, Export, Request
@@ -51,26 +50,21 @@ class VaryingDomain(Domain[Mesh, MediumRouter]):
 
     @classmethod
     def polygons(cls, request: Request, terminals: Terminals, options: Options) -> Polygons:
-        read = request.read
-        if not isinstance(read, Raster):
-            return read
-        frame = frame_of(
-            read.system, read.ground_unit, read.corners.min(axis=0), read.corners.max(axis=0)
-        )
-        if not frame.is_plain or isinstance(request.cost, Raster):
-            raise InputError(
-                "a cost function or a metric on a raster needs one in metres, and no cost raster."
-            )
-        return read.polygons()
+        return request.read
 
     @classmethod
     def place(cls, request: Request, terminals: Terminals, options: Options) -> Self:
         polygons = cls.polygons(request, terminals, options)
         polygons.check()
-        fields, chart, notes = read_fields(request, polygons), polygons.chart, []
+        return cls.of(polygons, read_fields(request, polygons), terminals, request.features)
+
+    @classmethod
+    def of(
+        cls, polygons: Polygons, fields: Fields, terminals: Terminals, features: Features
+    ) -> Self:
+        chart, notes = polygons.chart, []
         numbers = np.arange(len(polygons.sizes))
         flat = replace(polygons, faces=numbers, face_count=len(numbers))
-        features = request.features
         if chart is not None:
             true = Mesh.plain(polygons.points, triangulate(polygons)[0])
             whole = Units.around(true.points)

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..geometry.systems import Frame, frame_of
 from ..problem.limits import TooLargeError, require_room
 from ..problem.terminals import Terminals
+from ..readers.raster import Raster
 from ..support.arrays import Array
 from ..support.kdtree import kd_tree
 from .features import Features
@@ -32,7 +33,7 @@ def surroundings(
 ) -> tuple[Ground, Array, Frame]:
     """The ground and the terminals on it, in metres; and the frame that took them there."""
     grid, found = layers.grid, None
-    sites = _sites(layers, table)
+    sites = sites_on(grid, table)
     chains = [chain for region in features.regions.values() for chain in region.chains]
     pixels = grid.to_pixels(np.vstack([sites, *(chain[:, :2] for chain in chains)]))
     size = np.array(grid.shape[::-1])
@@ -76,9 +77,9 @@ def surroundings(
     return found
 
 
-def _sites(layers: Layers, table: Terminals) -> Array:
+def sites_on(grid: Raster, table: Terminals) -> Array:
     """(terminals, 2) in the map's coordinates."""
-    grid, size = layers.grid, np.array(layers.grid.shape[::-1])
+    size = np.array(grid.shape[::-1])
     sites = None if table.points is None else table.points[:, :2]
     if table.vertices is not None:
         pixels = np.column_stack(np.divmod(table.indices(int(size.prod())), size[0])[::-1])

@@ -19,6 +19,7 @@ from ..relaxation.schemes.choice import scheme_class
 from ..relaxation.schemes.protocol import Scheme
 from ..relaxation.solvers import mosek
 from ..support import firedrake, parallel
+from ..support.clock import never
 
 _MISPLACED = {
     "cost": "a cost field needs a mesh to be defined on; a built-in domain or a graph has none. "
@@ -68,7 +69,7 @@ def make_problem(
         read, ground = read_domain(source, ground["cost"]), ground | {"cost": None}
     else:
         read = read_domain(source)
-    request = Request(source, read, **ground)
+    request = Request(read, **ground)
     table = make_terminals(
         terminals, request.read if isinstance(request.read, GivenGraph) else None, columns
     )
@@ -97,7 +98,7 @@ def make_problem(
         request.system,
         request.features.zones,
     )
-    solver = options.solver or problem.scheme(transport.example, lambda: False).best_solver
+    solver = options.solver or problem.scheme(transport.example, never).best_solver
     return replace(problem, options=_with_components(replace(options, solver=solver)))
 
 

@@ -25,18 +25,27 @@ def relief(east, north):
     return 400 + 150 * np.sin(east / 420) * np.cos(north / 370) + 0.1 * east
 
 
+@pytest.mark.parametrize("metric", [None, np.diag([1, 4, 9])], ids=["plain", "metric"])
 @pytest.mark.parametrize("over", ["heights", "plane", "arrays"])
-def test_a_road_one_pixel_wide_keeps_its_cost(over, tmp_path):
+def test_a_road_one_pixel_wide_keeps_its_cost(over, metric, tmp_path):
     costs = np.full((7, 13), 100.0)
     costs[3] = 1
     if over == "arrays":
-        result = ms.solve(0 * costs, [(1, 3), (11, 3)], cost=costs)
+        result = ms.solve(0 * costs, [(1, 3), (11, 3)], cost=costs, metric=metric)
     else:
         domain = "plane" if over == "plane" else geotiff(tmp_path / "z.tif", 0 * costs, size=1)
         cost = geotiff(tmp_path / "c.tif", costs, size=1)
-        result = ms.solve(domain, at((1, 3), (11, 3), size=1), cost=cost)
+        result = ms.solve(domain, at((1, 3), (11, 3), size=1), cost=cost, metric=metric)
     assert 9.95 < result.lower_bound <= result.network.cost == pytest.approx(10)
     assert_verifies(result, tmp_path / "out")
+
+
+def test_a_strip_one_pixel_wide_is_crossed_under_a_cost_function(tmp_path):
+    heights = np.full((5, 9), np.nan)
+    heights[2] = 0
+    result = ms.solve(heights, [2 * 9, 2 * 9 + 8], cost=lambda x, y, z: 1 + x)
+    assert result.lower_bound <= result.network.cost == pytest.approx(8 + 8**2 / 2, rel=1e-6)
+    assert_verifies(result, tmp_path)
 
 
 def test_a_path_bends_at_a_change_of_cost_as_light_does(tmp_path):
