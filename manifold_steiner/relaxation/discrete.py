@@ -16,6 +16,7 @@ from scipy import sparse
 from ..problem.open_demand import OpenDemand
 from ..problem.tariff import Tariff
 from ..support.arrays import Array, Sparse, expand, group, lengths, row_keys, scatter
+from ..support.clock import never
 from .patches import Patches
 from .subsets.gauge import unpack
 
@@ -88,6 +89,11 @@ class SubsetFlux:
     subsets: Array  # (parts, words) a bit for each lane of the point
     psi: Array  # (parts, dimension)
     limits: Array  # (parts,) m(J)^α
+
+    @classmethod
+    def joined(cls, parts: list["SubsetFlux"]) -> "SubsetFlux":
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
 
     def take(self, chosen: Array) -> "SubsetFlux":
         return SubsetFlux(
@@ -168,10 +174,6 @@ class Start:
     amounts: Array | None = None
 
 
-def _never() -> bool:
-    return False
-
-
 def _ignore(_: float) -> None:
     pass
 
@@ -184,7 +186,7 @@ class Goal:
     enough: float = np.inf  # a proved dual value at which to stop at once
     iterations: int = 600  # the most that ADMM spends on this goal
     final: bool = True  # if not, a solve that cannot reach `enough` may be left rough
-    stopped: Callable[[], bool] = _never  # polled: time is up, or a signal
+    stopped: Callable[[], bool] = never  # polled: time is up, or a signal
     seconds: float = np.inf  # until then
     rough: bool = False  # whether it is for hints, and another goal will follow
     report: Callable[[float], None] = _ignore  # takes each proved value

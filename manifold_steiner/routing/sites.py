@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from ..problem.traffic import Traffic
 from ..support.arrays import Array, Sparse
-from ..support.clock import Stopped
+from ..support.clock import Stopped, never
 from ..support.parallel import Ranks, led
 from .fermat import Table
 from .skeleton import Skeleton, route
@@ -71,7 +71,7 @@ class Sites:
         """(nodes, nodes) their distances, up to a limit from each. The ranks share the rows."""
         ranks, limits = led(), np.broadcast_to(limits, len(nodes))
         rows = [np.arange(k, len(nodes), ranks.size) for k in range(ranks.size)]
-        stops = [bool] * (ranks.size - 1) + [self._stopped]
+        stops = [never] * (ranks.size - 1) + [self._stopped]
         parts = ranks.each(
             partial(_rows, links, nodes, limits), zip(rows[::-1], stops, strict=True)
         )

@@ -12,6 +12,11 @@ class Stopped(Exception):
     """The clock stopped a step before it had anything to return."""
 
 
+def never() -> bool:
+    """For work that is not to be stopped."""
+    return False
+
+
 class Clock:
     """The limit does not count the time spent compiling, and holds some back for the ending."""
 

@@ -4,8 +4,7 @@ K stacks WB on A, with the sources interleaved. Each MPI rank holds a run of the
 of A and of the unknowns, and projects its own points.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -185,12 +184,12 @@ class PrimalDual:
         problem, found = self._problem, self._loops.call("collect", None, None)
         potentials = np.empty(problem.supply.shape)
         unknowns = np.empty((problem.divergence.shape[1], problem.sources))
-        pieces: list[tuple[Any, ...]] = []
+        pieces = []
         for (points, rows, columns), (parts, *values) in zip(self._places, found, strict=True):
             potentials[rows], unknowns[columns] = values
             at = points[parts.points]
-            pieces.append((at, parts.subsets, parts.psi / problem.weights[at, None], parts.limits))
-        parts = SubsetFlux(*(np.concatenate(column) for column in zip(*pieces, strict=True)))
+            pieces.append(replace(parts, points=at, psi=parts.psi / problem.weights[at, None]))
+        parts = SubsetFlux.joined(pieces)
         return Solution(
             float(self._energy),
             potentials,

@@ -64,8 +64,12 @@ class Admm:
             return last
         found = joined(self._problem, answers := controls.call("export", None, None))
         self._last = Solution(
-            *(energy, found.potentials, found.parts, converged, iterations),
-            controls.own.iteration.unknowns,
+            energy=energy,
+            potentials=found.potentials,
+            parts=found.parts,
+            converged=converged,
+            iterations=iterations,
+            unknowns=controls.own.iteration.unknowns,
             penalties=found.penalties,
             leaks=np.sum([answer.leaks for answer in answers], axis=0),
             proved=proved,

@@ -1,7 +1,7 @@
 """What each rank holds of ADMM's problem, and how the ranks' answers are put together."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -69,11 +69,17 @@ def portions(
         rows = rows[np.argsort(layout.unknowns[rows])]
         own, costs = layout.unknowns[rows], problem.costs[layout.points]
         yield Portion(
-            *(layout, patches.clusters, problem.masses, problem.tariff, widest),
-            *(problem.weights[layout.points], costs, stiffness / problem.extent / costs),
-            Loads(rows, problem.supply[own], patches.free.indices[own]),
-            choice,
-            start and _taken(start, layout, len(problem.weights)),
+            layout=layout,
+            clusters=patches.clusters,
+            masses=problem.masses,
+            tariff=problem.tariff,
+            widest=widest,
+            weights=problem.weights[layout.points],
+            costs=costs,
+            penalties=stiffness / problem.extent / costs,
+            loads=Loads(rows, problem.supply[own], patches.free.indices[own]),
+            choice=choice,
+            start=start and _taken(start, layout, len(problem.weights)),
         )
 
 
@@ -95,5 +101,4 @@ def joined(problem: DiscreteProblem, answers: list[Answer]) -> Start:
     for points, unknowns, found, _ in answers:
         potentials[unknowns], penalties[points] = found.potentials, found.penalties
         parts.append(replace(found.parts, points=points[found.parts.points]))
-    columns = (np.concatenate([getattr(own, f.name) for own in parts]) for f in fields(SubsetFlux))
-    return Start(SubsetFlux(*columns), potentials, penalties, amounts=answers[0].found.amounts)
+    return Start(SubsetFlux.joined(parts), potentials, penalties, amounts=answers[0].found.amounts)
