@@ -13,7 +13,7 @@ import manifold_steiner as ms
 
 def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]]:
     tetrahedron = np.array([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]) / np.sqrt(8)
-    yield "4", ms.solve("space", tetrahedron, gap=0.03 if quick else 0.001), {"exact": 2.439158}
+    yield "4", ms.solve("space", tetrahedron, gap=0.03 if quick else 0.002), {"exact": 2.439158}
     if quick:
         return
     yield "4-octree", ms.solve("space", tetrahedron, scheme="staggered"), {"exact": 2.439158}

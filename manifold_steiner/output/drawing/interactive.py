@@ -71,7 +71,8 @@ def _populate(plotter: Any, scene: Scene, bar: bool) -> None:
             pv.merge(parts, merge_points=False), color=colour, ambient=0.45, smooth_shading=True
         )
     for name, places in scene.marks.items():
-        scale = size * (2.3 if name == "branch point" else 2.7)
+        crowd = np.clip(6 / np.sqrt(len(places)), 0.5, 1)  # so that they do not hide the network
+        scale = size * crowd * (2.3 if name == "branch point" else 2.7)
         glyphs = pv.PolyData(places).glyph(
             geom=_GLYPHS[name](), orient=False, scale=False, factor=scale
         )
