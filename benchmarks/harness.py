@@ -1,5 +1,6 @@
 """Rows of the report, the public data, and runs in a process of their own."""
 
+import compileall
 import json
 import os
 import pickle
@@ -102,6 +103,7 @@ class Releases:
             paths.append(other / "src" if (other / "src").exists() else other)
         random = np.random.default_rng(0)
         for path in paths:
+            compileall.compile_dir(path / "manifold_steiner", quiet=1)  # as an install does
             solve_apart("sphere", np.vstack([np.eye(3), [0, -1, 0]]), package=path, gap=0.02)
             solve_apart("plane", random.random((40, 2)), package=path, gap=0.05)
             solve_apart("space", random.random((4, 3)), package=path, gap=0.05)

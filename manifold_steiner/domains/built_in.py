@@ -56,7 +56,7 @@ class VaryingShape(VaryingDomain):
         resolution = max(options.resolution or 0, shape.resolution)
         require_cells(shape.cells * resolution**2, f"the mesh of resolution {resolution}")
         mesh = shape.triangulate(resolution)
-        places = shape.project(lattice(_DEGREE) @ mesh.points[mesh.cells])
+        places = shape.project(lattice(_DEGREE) @ mesh.corners())
         chart = Chart(mesh, Polynomials(interpolate(places)))
         notes = [f"mesh: the {shape.name} is taken as curved triangles of degree {_DEGREE}"]
         sizes = np.full(len(mesh.cells), 3)

@@ -191,7 +191,7 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
         cells = np.repeat(mesh.origin[skeleton.cells], 2)
         distances, pinch = kd_tree(self.pinches).query(skeleton.points[ends])
         pinch, cells = pinch[distances < ROUNDING], cells[distances < ROUNDING]
-        corners = self.surface.points[self.surface.cells[cells]]
+        corners = self.surface.corners(cells)
         corner = lengths(corners - self.pinches[pinch, None]).argmin(axis=1)
         sides = np.unique(np.column_stack([pinch, fans(self.surface)[cells, corner]]), axis=0)
         passed = self.pinches[np.flatnonzero(np.bincount(sides[:, 0]) > 1)]

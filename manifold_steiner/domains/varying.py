@@ -120,7 +120,7 @@ class VaryingDomain(Domain[Mesh, MediumRouter]):
     def shown(self, mesh: Mesh) -> Mesh:
         if self.medium.coordinates is None:
             return mesh
-        images = self.medium.images(mesh.origin, mesh.points[mesh.cells])
+        images = self.medium.images(mesh.origin, mesh.corners())
         points, cells = cut_open(mesh.cells, self.units.inward(images), len(mesh.points))
         return replace(mesh, points=points, cells=cells, metric=None)
 
@@ -207,7 +207,7 @@ def _corners_in(polygons: Polygons, surface: Mesh) -> Array:
     if (polygons.sizes != 3).any():
         return np.broadcast_to(np.eye(3), (len(surface.cells), 3, 3))
     given = Mesh.plain(polygons.points, polygons.corners.reshape(-1, 3))
-    places = surface.points[surface.cells].reshape(-1, 3)
+    places = surface.corners().reshape(-1, 3)
     return given.barycentric(np.repeat(surface.origin, 3), places).reshape(-1, 3, 3)
 
 

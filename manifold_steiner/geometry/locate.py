@@ -16,7 +16,7 @@ class Locator:
 
     def __init__(self, mesh: Mesh) -> None:
         self._mesh = mesh
-        radii = lengths(mesh.points[mesh.cells] - mesh.centres[:, None]).max(axis=1)
+        radii = lengths(mesh.corners() - mesh.centres[:, None]).max(axis=1)
         size_class = np.floor(np.log2(radii))
         self._classes = []
         for value in np.unique(size_class):
@@ -55,7 +55,7 @@ class Locator:
 
 def closest(mesh: Mesh, cells: Array, points: Array) -> tuple[Array, Array]:
     """The barycentric coordinates of each point's nearest place in its cell, and the distance."""
-    corners = mesh.points[mesh.cells[cells]]
+    corners = mesh.corners(cells)
     weights = mesh.barycentric(cells, points).clip(0)
     weights /= weights.sum(axis=1, keepdims=True)
     distances = lengths(np.einsum("pk,pkx->px", weights, corners) - points)

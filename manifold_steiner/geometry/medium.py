@@ -77,7 +77,7 @@ class Medium:
         """Points in each cell of a refinement: by default, those at which g is interpolated."""
         places = lattice(self.order) if barycentric is None else barycentric
         inset = 0.0 if self.sampler is None else _INSET
-        return (places + inset * (1 / 3 - places)) @ mesh.points[mesh.cells]
+        return (places + inset * (1 / 3 - places)) @ mesh.corners()
 
     def images(self, cells: Array, points: Array) -> Array:
         """In the user's coordinates."""

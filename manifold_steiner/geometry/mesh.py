@@ -65,7 +65,7 @@ class Mesh:
 
     @cached_property
     def edge_lengths(self) -> Array:
-        return lengths(self.points[self.edges[:, 0]] - self.points[self.edges[:, 1]])
+        return lengths(np.subtract(*self.points.take(self.edges.T, axis=0)))
 
     @cached_property
     def edge_valence(self) -> Array:
@@ -146,14 +146,19 @@ class Mesh:
     def diameters(self) -> Array:
         return self.edge_lengths[self.cell_edges.T].max(axis=0)
 
+    def corners(self, cells: Array | slice = slice(None)) -> Array:
+        """(cells, 3 or 4, 3) their places. `take` is several times quicker than an index."""
+        return self.points.take(self.cells[cells], axis=0)
+
     @cached_property
     def centres(self) -> Array:
-        return sum(self.points[corner] for corner in self.cells.T) / self.cells.shape[1]
+        return self.points.take(self.cells.T, axis=0).mean(axis=0)
 
     @property
     def spans(self) -> Array:
         """(cells, dimension, 3) the edges that leave each cell's first corner."""
-        return self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
+        corners = self.corners()
+        return corners[:, 1:] - corners[:, :1]
 
     @property
     def area_vectors(self) -> Array:
@@ -177,8 +182,8 @@ class Mesh:
         """(cells, dimension, 3) an orthonormal basis of each cell's tangent space."""
         if self.dimension == 3:
             return np.broadcast_to(np.eye(3), (len(self.cells), 3, 3))
-        first = self.spans[:, 0]
-        second = np.cross(self.area_vectors, first)
+        first, other = self.spans.swapaxes(0, 1)
+        second = np.cross(np.cross(first, other), first)
         return np.stack([v / lengths(v)[:, None] for v in (first, second)], axis=1)
 
     @property
@@ -199,14 +204,14 @@ class Mesh:
 
     @property
     def quadratic_points(self) -> Array:
-        return np.vstack([self.points, self.points[self.edges].mean(axis=1)])
+        return np.vstack([self.points, self.points.take(self.edges.T, axis=0).mean(axis=0)])
 
     def position(self, cells: Array, barycentric: Array) -> Array:
-        return np.einsum("pk,pkx->px", barycentric, self.points[self.cells[cells]])
+        return np.einsum("pk,pkx->px", barycentric, self.corners(cells))
 
     def barycentric(self, cells: Array, points: Array) -> Array:
         """(points, corners) the coordinates of each point, projected onto its cell's span."""
-        corners = self.points[self.cells[cells]]
+        corners = self.corners(cells)
         frames = self.recut(self.points, self.cells[cells], cells).frames
         spans = frames @ (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
         rest = np.linalg.solve(spans, frames @ (points - corners[:, 0])[..., None])[..., 0]

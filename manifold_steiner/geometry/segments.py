@@ -45,7 +45,7 @@ def links_under(mesh: Mesh, segments: Array, blur: float) -> Array:
 
     In each cell they join the nodes of the least side that holds a segment's part: at best an edge.
     """
-    corners, links = mesh.points[mesh.cells], []
+    corners, links = mesh.corners(), []
     low, high = corners.min(axis=1) - _ON, corners.max(axis=1) + _ON
     nodes, diameters = mesh.quadratic_cells, mesh.diameters
     for segment in segments:

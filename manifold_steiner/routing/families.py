@@ -5,7 +5,6 @@ topology is a nested family of sets. The relaxation's ψ_J say which sets are wo
 """
 
 import numpy as np
-from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 
 from ..support.arrays import Array, lengths
@@ -86,6 +85,8 @@ def hierarchy(ranked: list[int], places: Array, hub: int) -> dict[int, tuple[int
 
     Returns the two halves of each set of several terminals, children first.
     """
+    from scipy.cluster.hierarchy import linkage  # which a run with few terminals need not wait for
+
     everyone = (1 << len(places)) - 1 - (1 << hub)
     chosen = {everyone}
     for subset in ranked:

@@ -16,7 +16,6 @@ from ..geometry.metrics import fitted
 from ..geometry.shapes import Shape
 from ..problem.traffic import Traffic
 from ..support.arrays import Array
-from ..support.clock import never
 from .corridor import corridor, onto_children
 from .detours import polished
 from .geodesics import pull_taut
@@ -76,7 +75,7 @@ class ShapeRouter(LiftedRouter):
     def __init__(self, shape: Shape, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._shape = shape
-        self._lift(never)
+        self._lift(lambda: True)
 
     def piece_costs(self, skeleton: Skeleton) -> Array:
         arcs = self._shape.arcs(*skeleton.points[skeleton.edges.T])

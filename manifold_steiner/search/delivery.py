@@ -160,7 +160,7 @@ def _shown(field: Field, problem: Problem) -> tuple[Field, Any]:
     if own is None or (true := problem.domain.shown(own)) is own:
         return field, 1.0
     shrinkage = own.volumes / true.volumes.clip(1e-100)
-    ways = true.points[true.cells].mT @ own.barycentric_gradients @ own.frames
+    ways = true.corners().mT @ own.barycentric_gradients @ own.frames
     fluxes = (np.einsum("c,cxy,cy->cx", shrinkage, ways, flux) for flux in field.fluxes)
     return replace(field, points=true.points, cells=true.cells, fluxes=fluxes), shrinkage
 

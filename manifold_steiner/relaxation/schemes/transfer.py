@@ -30,7 +30,7 @@ def carry(
     if after.degree == 1:
         home = home[: len(new.points)]
     if before.degree == 2:
-        inset = (0.9 * new.points[new.cells] + 0.1 * new.centres[:, None]).reshape(-1, 3)
+        inset = (0.9 * new.corners() + 0.1 * new.centres[:, None]).reshape(-1, 3)
         donors = donors * per_cell + old.barycentric(donors, inset).argmax(axis=1)
     places = old.barycentric(home, new.quadratic_points[: len(home)])
 
