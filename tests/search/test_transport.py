@@ -217,7 +217,7 @@ def test_three_pairs_round_a_triangle_keep_to_its_sides(kind, alpha, tmp_path):
     assert_solves(result, 3 * side, tmp_path)
 
 
-@pytest.mark.parametrize(("kind", "seed"), product(["plane", "surface"], range(2)))
+@pytest.mark.parametrize(("kind", "seed"), [*product(["plane", "surface"], range(2))])
 def test_pairs_at_alpha_one_cost_the_sum_of_their_geodesics(kind, seed, tmp_path):
     places, masses = case(seed, 5, 5)[0], np.arange(1.0, 6)
     options = {"pairs": np.repeat(range(5), 2), "masses": np.outer(masses, [1, -1]).ravel()}
