@@ -7,20 +7,23 @@ Feasible potentials u bound the rest from below, so most labels are never made: 
 least the whole bound, less what u gains between S's terminals and v.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from ..problem.traffic import Traffic
 from ..support.arrays import Array, group
+from ..support.team import Team
 from . import labels
 from .families import Splits, members
-from .labels import CliqueGraph
+from .labels import CliqueGraph, Front
 from .skeleton import Skeleton, route
 
 _NO_FLOW = np.zeros(0)
+_LEAST_NODES_FOR_THREADS = 10_000  # on fewer, a search is over before a thread has woken
 
 
 def clique_graph(
@@ -58,29 +61,56 @@ class _Labels(NamedTuple):
         return self.values[k] if k < len(self.nodes) and self.nodes[k] == node else np.inf
 
 
+def _by_size(subsets: Iterable[int]) -> list[list[int]]:
+    return [list(same) for _, same in groupby(sorted(subsets, key=int.bit_count), int.bit_count)]
+
+
 class Programme:
-    """`terminals` are nodes of the graph. The last set of `splits` is all of them but the hub."""
+    """`terminals` are nodes of the graph. The last set of `splits` is all of them but the hub.
+
+    Sets of one size need nothing of each other, so threads share them.
+    """
 
     def __init__(
-        self, graph: CliqueGraph, terminals: Array, traffic: Traffic, hub: int, splits: Splits
+        self,
+        graph: CliqueGraph,
+        terminals: Array,
+        traffic: Traffic,
+        hub: int,
+        splits: Splits,
+        threads: int,
     ) -> None:
         self._graph, self._terminals, self._traffic = graph, terminals, traffic
         self._hub, self._splits = hub, splits
         self._everyone = (1 << len(terminals)) - 1 - (1 << hub)
-        self._front = labels.make_front(len(graph.points))
+        self._team = Team(threads if len(graph.points) > _LEAST_NODES_FOR_THREADS else 1)
+        self._fronts = [labels.make_front(len(graph.points)) for _ in range(self._team.size)]
         self._inner: dict[int, _Labels] = {}
         self._outer: dict[int, _Labels] = {}
         self._parents: dict[int, list[tuple[int, int]]] = {}
 
-    def _seed(self, terminal: int) -> int:
-        self._front.touched[0] = self._terminals[terminal]
-        self._front.value[self._terminals[terminal]] = 0.0
+    def _each(
+        self, subsets: Iterable[int], label: Callable[[Front, int], _Labels | None]
+    ) -> dict[int, _Labels]:
+        """The labels of those sets that get any."""
+        found = dict[int, _Labels | None].fromkeys(subsets)
+        waiting = iter(list(found))
+
+        def work(share: int) -> None:
+            for subset in waiting:
+                found[subset] = label(self._fronts[share], subset)
+
+        self._team.run(work)
+        return {subset: own for subset, own in found.items() if own and len(own.nodes)}
+
+    def _seed(self, front: Front, terminal: int) -> int:
+        front.touched[0] = self._terminals[terminal]
+        front.value[self._terminals[terminal]] = 0.0
         return 1
 
     def _spread(
-        self, subset: int, count: int, potentials: Array, flow: Array, limit: float
+        self, front: Front, subset: int, count: int, potentials: Array, flow: Array, limit: float
     ) -> _Labels:
-        front = self._front
         weight = float(self._traffic.weights(self._traffic.loads[members(subset)].sum(axis=0)))
         search = labels.Search(weight, potentials, flow, limit)
         count = labels.spread(self._graph, front, count, search)
@@ -94,44 +124,56 @@ class Programme:
         """Make the inner labels. Returns the least cost, or infinity if it is above `limit`."""
         inner = self._inner = {}
         shares = (guide.supply * guide.potentials[self._terminals]).sum(axis=1)
-        for subset, ways in self._splits.items():
-            count = 0 if ways else self._seed(subset.bit_length() - 1)
+
+        def label(front: Front, subset: int) -> _Labels | None:
+            if stopped():
+                return None
+            ways = self._splits[subset]
+            count = 0 if ways else self._seed(front, subset.bit_length() - 1)
             for a, b in ways:
                 if a in inner and b in inner:
-                    count = labels.join(self._front, count, inner[a][:2], inner[b][:2])
-            if count:
-                inside = members(subset)
-                flow = guide.supply[inside].sum(axis=0)
-                others = shares.sum() - shares[inside].sum()
-                found = self._spread(subset, count, guide.potentials, flow, float(limit - others))
-                if len(found.nodes):
-                    inner[subset] = found
-                if stopped():
-                    return np.inf
+                    count = labels.join(front, count, inner[a][:2], inner[b][:2])
+            if not count:
+                return None
+            inside = members(subset)
+            flow, others = guide.supply[inside].sum(axis=0), shares.sum() - shares[inside].sum()
+            return self._spread(front, subset, count, guide.potentials, flow, float(limit - others))
+
+        for subsets in _by_size(self._splits):
+            inner |= self._each(subsets, label)
         whole = inner.get(self._everyone)
         return np.inf if whole is None else whole.at(self._terminals[self._hub])
 
     def survivors(self, limit: float) -> tuple[dict[int, float], Array]:
         """The sets and the nodes on a network within `limit`; each set with its best cost."""
-        front, inner, outer = self._front, self._inner, self._outer
-        through, useful = {}, np.zeros(len(front.value), bool)
-        for subset in reversed(inner):
-            count = self._seed(self._hub) if subset == self._everyone else 0
+        inner, outer = self._inner, self._outer
+        through, useful = {}, np.zeros(len(self._graph.points), bool)
+
+        def label(front: Front, subset: int) -> _Labels | None:
+            count = self._seed(front, self._hub) if subset == self._everyone else 0
             for parent, sibling in self._parents.get(subset, ()):
                 count = labels.join(front, count, outer[parent][:2], inner[sibling][:2])
             if not count:
-                continue
+                return None
             front.other[inner[subset].nodes] = inner[subset].values
-            found = self._spread(subset, count, np.zeros((0, 0)), _NO_FLOW, float(limit))
-            if len(found.nodes):
+            found = self._spread(front, subset, count, np.zeros((0, 0)), _NO_FLOW, float(limit))
+            front.other[inner[subset].nodes] = np.inf
+            return found
+
+        for subsets in reversed(_by_size(inner)):
+            for subset, found in self._each(subsets, label).items():
                 outer[subset], useful[found.nodes] = found, True
-                through[subset] = (found.values + front.other[found.nodes]).min()
+                through[subset] = self._costs_through(subset).min()
                 for a, b in self._splits[subset]:
                     if a in inner and b in inner:
                         self._parents.setdefault(a, []).append((subset, b))
                         self._parents.setdefault(b, []).append((subset, a))
-            front.other[inner[subset].nodes] = np.inf
         return through, useful
+
+    def _costs_through(self, subset: int) -> Array:
+        """Of the best network that gathers a set at each node of its outer labels."""
+        inner, outer = self._inner[subset], self._outer[subset]
+        return outer.values + inner.values[inner.nodes.searchsorted(outer.nodes)]
 
     def network(self, subset: int | None = None) -> tuple[Skeleton, Array, set[int]]:
         """The best network, or the best that uses a surviving set; its graph nodes; its sets."""
@@ -152,11 +194,7 @@ class Programme:
 
         pending = [(self._everyone, self._hub)]
         if subset is not None:
-            costs = (
-                outer[subset].values
-                + inner[subset].values[inner[subset].nodes.searchsorted(outer[subset].nodes)]
-            )
-            nodes.append(outer[subset].nodes[costs.argmin()])
+            nodes.append(outer[subset].nodes[self._costs_through(subset).argmin()])
             tip = len(nodes) - 1
             pending = [(subset, tip)]
             while subset != self._everyone:

@@ -82,7 +82,9 @@ class GraphRouter(Router):
         while self.cost < before:
             before = self.cost
             splits = self._splits(hints)
-            programme = Programme(cliques, self._terminals, self.traffic, self.hub, splits)
+            programme = Programme(
+                cliques, self._terminals, self.traffic, self.hub, splits, hints.threads
+            )
             if programme.gather(guide, self.cost * (1 - 1e-12), self.stopped) < np.inf:
                 skeleton, nodes, _ = programme.network()
                 ends = nodes[skeleton.edges]

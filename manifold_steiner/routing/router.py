@@ -38,9 +38,8 @@ class Hints:
     potentials: Array | None = None  # feasible; on the quadratic nodes of `mesh`, or on a graph
     mesh: Mesh | None = None
     terminals: Any = None  # their vertices in `mesh`
-    use: Array | None = (
-        None  # (cells,) of `mesh` or a graph: about one where the flux runs, else zero
-    )
+    use: Array | None = None  # (cells,) of `mesh` or a graph: about one where the flux runs
+    threads: int = 1  # that the search may use
 
 
 class Router(ABC):

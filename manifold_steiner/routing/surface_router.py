@@ -151,7 +151,9 @@ class SurfaceRouter(Router):
             error = min(nominal * thinness**1.5, _MOST_ERROR) * min(1.0, 2 / np.sqrt(count))
             potentials = mesh.interpolation(samples.cells, samples.barycentric) @ values
             terminals = np.searchsorted(samples.vertices, self._terminals)
-            programme = Programme(samples.graph, terminals, self.traffic, self.hub, splits)
+            programme = Programme(
+                samples.graph, terminals, self.traffic, self.hub, splits, hints.threads
+            )
             best = self._gather(programme, Guide(potentials, supply), least, error)
             if best == np.inf:
                 break

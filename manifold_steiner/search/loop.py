@@ -158,7 +158,8 @@ class Search:
         return coupling.scheme.proves and waited and self._may_improve(coupling, margin / 2)
 
     def _search(self, coupling: Coupling) -> None:
-        hints, proof = coupling.scheme.hints(coupling.cycle), coupling.certificate
+        hints = replace(coupling.scheme.hints(coupling.cycle), threads=self.problem.options.team)
+        proof = coupling.certificate
         # Potentials prune the search, unless they are of one coupling among several, or their mesh
         # may be Mmg's, which numbers the terminals anew.
         if (
