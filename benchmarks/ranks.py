@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 from collections.abc import Iterator
+from operator import itemgetter
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from manifold_steiner.support import parallel
 from .harness import ROOT, Row, UnavailableError, data, on_path, timed
 from .worker import peak_gigabytes
 
+_TURNS = 3  # the figures are those of the median runs
 _BANDWIDTH, _LATENCY = 1e9, 1e-4  # assumed of a cluster: bytes a second, and seconds for a sum
 
 
@@ -42,11 +44,16 @@ def ranks() -> Iterator[Row]:
         output = subprocess.check_output(call, cwd=ROOT, env=environment, stdin=subprocess.DEVNULL)
         return json.loads(output.splitlines()[0])
 
-    one, two = run(1), run(2)
+    turns = [(run(1), run(2)) for _ in range(_TURNS)]
+    one, two = (
+        sorted(runs, key=itemgetter("seconds"))[_TURNS // 2] for runs in zip(*turns, strict=True)
+    )
+    ratios = [first["seconds"] / second["seconds"] for first, second in turns]
     ratio, serial = one["seconds"] / two["seconds"], one["seconds"] - one["shared"]
     yield Row(
         "Two ranks against one: time",
-        f"{two['seconds']:.1f} s against {one['seconds']:.1f} s: {ratio:.2f}×",
+        f"{two['seconds']:.1f} s against {one['seconds']:.1f} s: {ratio:.2f}×; "
+        f"from {min(ratios):.2f}× to {max(ratios):.2f}× in {_TURNS} turns",
     )
     yield Row(
         "Peak memory of each",
