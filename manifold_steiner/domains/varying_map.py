@@ -14,9 +14,9 @@ from ..problem.terminals import Terminals
 from ..readers.raster import Raster
 from .fields import read_fields, varies
 from .layers import Layers
+from .map_sites import sites_on, standing
 from .protocol import Request
 from .varying import VaryingDomain
-from .window import sites_on
 
 
 class VaryingMap(VaryingDomain):
@@ -33,14 +33,21 @@ class VaryingMap(VaryingDomain):
             )
         rows, columns = grid.shape
         require_cells(2 * rows * columns, f"a raster of {rows} × {columns} pixels")
-        tiles = layers.tiles(np.zeros(2, int), np.array([columns, rows]))
+        window = np.zeros(2, int), np.array([columns, rows])
+        tiles = layers.tiles(*window)
+        points, moves = standing(layers, tiles, terminals, sites_on(grid, terminals), *window)
         faces = rows * columns if heights is None else (rows - 1) * (columns - 1)
         sizes = np.full(len(tiles.cells), 3)
         polygons = Polygons(
-            tiles.points, sizes, tiles.cells.ravel(), tiles.origin, faces, notes=layers.notes
+            tiles.points,
+            sizes,
+            tiles.cells.ravel(),
+            tiles.origin,
+            faces,
+            notes=layers.notes + moves,
         )
         polygons.check()
         fields = read_fields(replace(request, cost=function), polygons)
         fields = replace(fields, costs=tiles.cost * (1.0 if fields.costs is None else fields.costs))
-        terminals = replace(terminals, points=sites_on(grid, terminals), vertices=None)
+        terminals = replace(terminals, points=points, vertices=None)
         return cls.of(polygons, fields, terminals, request.features)

@@ -10,22 +10,20 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ..errors import InputError
 from ..geometry.systems import Frame, frame_of
 from ..problem.limits import TooLargeError, require_room
 from ..problem.terminals import Terminals
-from ..readers.raster import Raster
 from ..support.arrays import Array
 from ..support.kdtree import kd_tree
 from .features import Features
-from .ground import Ground, dropped, furnished
+from .ground import Ground, furnished
 from .layers import Layers
+from .map_sites import sites_on, standing
 
 _MARGINS = 0.6, 0.3, 0.1, 0.0  # in spans of the sites; the first that fits in memory is taken
 _LEAST_MARGIN = 8  # pixels
 _NEARLY_ALL = 0.7  # of the map: then the rest is read too
 _MOST_VALUES = 30  # at a point, with local potentials
-_FAR = 0.05  # of the map: a site that is farther off it is a mistake
 
 
 def surroundings(
@@ -77,66 +75,16 @@ def surroundings(
     return found
 
 
-def sites_on(grid: Raster, table: Terminals) -> Array:
-    """(terminals, 2) in the map's coordinates."""
-    size = np.array(grid.shape[::-1])
-    sites = None if table.points is None else table.points[:, :2]
-    if table.vertices is not None:
-        pixels = np.column_stack(np.divmod(table.indices(int(size.prod())), size[0])[::-1])
-        if (
-            sites is not None
-            and (apart := np.abs(grid.to_pixels(sites) - pixels).max(axis=1)).max() > 0.5
-        ):
-            raise InputError(
-                f"{table.places[apart.argmax()]}: the vertex and the coordinates are different "
-                "places. Keep only one of the two."
-            )
-        sites = grid.to_map(pixels)
-    assert sites is not None
-    beyond = (np.abs(grid.to_pixels(sites) - (size - 1) / 2) - size / 2)[:, int(grid.wraps) :].max(
-        axis=1
-    )
-    beyond[list(table.regions)] = 0
-    if beyond.max() > _FAR * size.max():
-        x, y = sites[beyond.argmax()]
-        west, south = grid.corners.min(axis=0)
-        east, north = grid.corners.max(axis=0)
-        raise InputError(
-            f"{table.places[beyond.argmax()]}: the terminal, at ({x:.9g}, {y:.9g}), is too far "
-            f"from the map, which has x from {west:.9g} to {east:.9g} and y from {south:.9g} to "
-            f"{north:.9g}. Check the order of the columns, or name the terminals' system with "
-            "--crs."
-        )
-    return sites
-
-
 def _cut_out(
     layers: Layers, features: Features, table: Terminals, sites: Array, low: Array, high: Array
 ) -> tuple[Ground, Array, Frame]:
     grid, size = layers.grid, np.array(layers.grid.shape[::-1])
     mesh = layers.tiles(low, high)
-    if not len(mesh.cells):
-        raise InputError(f"{table.places[0]}: the map has no data there, nor anywhere near.")
+    points, moves = standing(layers, mesh, table, sites, low, high)
     ground = furnished(Ground(mesh, list(layers.notes)), features, table.places, clips=True)
-    mesh, pixels = ground.mesh, grid.to_pixels(sites)
-    points, apart = dropped(mesh, sites)
-    apart[list(ground.anchors)] = 0
-    own = np.floor(pixels + 0.5).astype(int).clip(low, high - 1)
-    for row in np.setdiff1d(range(len(sites)), list(ground.anchors)):
-        at_edge = (
-            np.abs(pixels[row] - own[row]).max() > 0.5 - 1e-6 and apart[row] < 1e-6 * mesh.size
-        )
-        if not at_edge and layers.is_void(own[row]):
-            raise InputError(f"{table.places[row]}: the terminal is on a pixel with no data.")
+    mesh, notes = ground.mesh, ground.notes + moves
     for row, anchor in ground.anchors.items():
         points[row] = anchor
-    notes = list(ground.notes)
-    if apart.max() > 1e-6 * np.ptp(mesh.points[:, :2], axis=0).max():
-        if (np.abs(pixels - own).max(axis=1) <= 0.5)[apart.argmax()]:
-            raise InputError(f"{table.places[apart.argmax()]}: the terminal is in a no-go area.")
-        notes.append(
-            f"terminals: moved {table.places[apart.argmax()]} onto the map, by {apart.max():.3g}"
-        )
 
     # Round the globe, every side of a window has more beyond it.
     inner = np.array([low > 0, high < size]) | grid.wraps
@@ -153,7 +101,7 @@ def _cut_out(
     mesh = replace(mesh, points=frame.to_metres(mesh.points))
     solid = mesh.volumes > 1e-12 * mesh.diameters**2  # a side on a pole has no length
     if not solid.all():
-        mesh, outside = mesh.recut(mesh.points, mesh.cells[solid], solid), outside[solid]
+        mesh, outside = mesh.part(solid), outside[solid]
     ground = Ground(mesh, notes, ground.free, {}, outside if outside.any() else None)
     return ground, frame.to_metres(points), frame
 

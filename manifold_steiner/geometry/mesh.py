@@ -200,7 +200,10 @@ class Mesh:
     @property
     def quadratic_cells(self) -> Array:
         """(cells, 6 or 10) the nodes of each quadratic cell: all vertices, then all edges."""
-        return np.hstack([self.cells, len(self.points) + self.cell_edges])
+        return self._quadratic_nodes(slice(None))
+
+    def _quadratic_nodes(self, cells: Array | slice) -> Array:
+        return np.hstack([self.cells[cells], len(self.points) + self.cell_edges[cells]])
 
     @property
     def quadratic_points(self) -> Array:
@@ -212,7 +215,7 @@ class Mesh:
     def barycentric(self, cells: Array, points: Array) -> Array:
         """(points, corners) the coordinates of each point, projected onto its cell's span."""
         corners = self.corners(cells)
-        frames = self.recut(self.points, self.cells[cells], cells).frames
+        frames = self.part(cells).frames
         spans = frames @ (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
         rest = np.linalg.solve(spans, frames @ (points - corners[:, 0])[..., None])[..., 0]
         return np.column_stack([1 - rest.sum(axis=1), rest])
@@ -226,7 +229,7 @@ class Mesh:
                 4 * barycentric[:, first] * barycentric[:, second],
             ]
         )
-        nodes = np.hstack([self.cells[cells], len(self.points) + self.cell_edges[cells]])
+        nodes = self._quadratic_nodes(cells)
         starts = np.arange(0, nodes.size + 1, nodes.shape[1])
         shape = len(nodes), len(self.points) + len(self.edges)
         return sparse.csr_array((basis.ravel(), nodes.ravel(), starts), shape)
@@ -253,8 +256,7 @@ class Mesh:
 
     def slopes(self, cells: Array) -> Sparse:
         """(corners × dimension, nodes) takes quadratics to their gradients over any cost."""
-        nodes = np.hstack([self.cells[cells], len(self.points) + self.cell_edges[cells]])
-        part = self.recut(self.points, self.cells[cells], cells)
+        nodes, part = self._quadratic_nodes(cells), self.part(cells)
         gradients = part.whitened(part.corner_gradients(nodes, len(self.points) + len(self.edges)))
         scales = np.broadcast_to(part.scales, part.cells.shape).ravel()
         scales = np.where(np.repeat(part.cost, part.dimension + 1) > 0, scales, np.inf)
@@ -264,9 +266,7 @@ class Mesh:
     @property
     def free_links(self) -> Array:
         """(links, 2) the nodes between which a network passes at no cost."""
-        (free,) = np.nonzero(self.cost == 0)
-        nodes = np.hstack([self.cells[free], len(self.points) + self.cell_edges[free]])
-        return consecutive(nodes)
+        return consecutive(self._quadratic_nodes(self.cost == 0))
 
     def in_units(self, units: Units) -> "Mesh":
         return replace(self, points=units.outward(self.points), cost=self.cost * units.cost)
@@ -275,6 +275,10 @@ class Mesh:
         """Other cells, each with all that is known of its parent here."""
         metric = None if self.metric is None else self.metric[parents]
         return Mesh(points, cells, self.origin[parents], self.cost[parents], metric)
+
+    def part(self, cells: Array) -> "Mesh":
+        """The chosen cells, with all the vertices under their old numbers."""
+        return self.recut(self.points, self.cells[cells], cells)
 
     def subset(self, keep: Array | slice = slice(None)) -> "Mesh":
         """The mesh of the chosen cells, by default all, without unused vertices."""

@@ -192,11 +192,14 @@ def test_a_cheap_way_far_from_the_sites_is_never_overlooked(memory, tmp_path):
 @pytest.mark.parametrize(
     ("site", "words"), [((2, 2), "pixel with no data"), ((40, 2), "too far from the map")]
 )
-def test_a_site_that_is_not_on_the_map_is_named(site, words, tmp_path):
+@pytest.mark.parametrize("metric", [None, np.eye(3)], ids=["plain", "metric"])
+def test_a_site_that_is_not_on_the_map_is_named(site, words, metric, tmp_path):
     heights = np.zeros((6, 6))
     heights[2, 2] = -9999
     with pytest.raises(ms.InputError, match=f"terminal 1.*{words}"):
-        ms.solve(geotiff(tmp_path / "z.tif", heights, nodata=-9999), at((0, 0), site))
+        ms.solve(
+            geotiff(tmp_path / "z.tif", heights, nodata=-9999), at((0, 0), site), metric=metric
+        )
 
 
 @pytest.mark.parametrize("suffix", ["geojson", "gpkg", "shp"])
