@@ -55,10 +55,12 @@ class Patches:
         return np.repeat(np.arange(self.free.shape[0], dtype=np.int32), np.diff(self.free.indptr))
 
     def spread(self, unknowns: Array) -> Sparse:
-        """(nodes, clusters), from values (unknowns, width)."""
+        """(nodes, clusters), from values (unknowns, width), whose memory it shares."""
         width, (nodes, patches) = self.clusters.width, self.free.shape
-        blocks = unknowns[:, None], self.free.indices, self.free.indptr
-        return sparse.bsr_array(blocks, shape=(nodes, patches * width)).tocsr()
+        index = sparse.get_index_dtype(maxval=unknowns.size)
+        columns = self.free.indices.astype(index)[:, None] * width + np.arange(width, dtype=index)
+        tables = columns.ravel(), self.free.indptr.astype(index) * width
+        return sparse.csr_array((unknowns.ravel(), *tables), shape=(nodes, patches * width))
 
     def gather(self, values: Sparse) -> Array:
         """(unknowns, width), from values (nodes, clusters). Those outside a patch are dropped."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ...geometry import quadratic
 from ...geometry.mesh import Mesh
 from ...support.arrays import Sparse
+from ...support.memory import collecting
 from . import bdm2, flux_operators
 
 
@@ -31,4 +32,5 @@ def assembler_named(name: str) -> Assembler:
         return CLOSED_FORMS
     from . import assembly  # which imports Firedrake
 
-    return Assembler(*(getattr(assembly, operators) for operators in Assembler._fields))
+    # A Firedrake mesh refers to itself, and takes several times the memory of our own.
+    return Assembler(*(collecting()(getattr(assembly, each)) for each in Assembler._fields))

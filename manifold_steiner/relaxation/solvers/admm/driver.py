@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....support.arrays import Array
+from ....support.memory import give_back
 from ....support.parallel import Ensemble, Ranks
 from ...discrete import DiscreteProblem, Goal, Solution, Start
 from .control import Control, Setting
@@ -15,6 +16,7 @@ from .iteration import Iteration
 from .portions import Portion, joined, portions
 
 _WORK_PER_THREAD = 3000  # points times vectors of sources; less does not repay a thread
+_MANY_POINTS = 50_000  # from so many, a step's temporary arrays are worth giving back
 
 
 def _control(setting: Setting, given: Any, ranks: Ranks) -> Control:
@@ -55,6 +57,11 @@ class Admm:
         )
         self._problem, self._controls = problem, Ensemble(ranks, partial(_control, setting), given)
         self._last: Solution | None = None
+        self._tidy()
+
+    def _tidy(self) -> None:
+        if len(self._problem.weights) > _MANY_POINTS:
+            give_back()
 
     def run(self, goal: Goal) -> Solution:
         controls, last = self._controls, self._last
@@ -62,7 +69,9 @@ class Admm:
         energy, proved, iterations, converged = controls.call("run", goal, deaf)[0]
         if last is not None and last.iterations == iterations and last.converged:
             return last
-        found = joined(self._problem, answers := controls.call("export", None, None))
+        self._tidy()
+        found, leaks = joined(self._problem, controls.call("export", None, None))
+        self._tidy()
         self._last = Solution(
             energy=energy,
             potentials=found.potentials,
@@ -71,7 +80,7 @@ class Admm:
             iterations=iterations,
             unknowns=controls.own.iteration.unknowns,
             penalties=found.penalties,
-            leaks=np.sum([answer.leaks for answer in answers], axis=0),
+            leaks=leaks,
             proved=proved,
             amounts=found.amounts,
             ranks=controls.ranks.size,

@@ -93,12 +93,13 @@ def _taken(start: Start, layout: Layout, points: int) -> Start:
     )
 
 
-def joined(problem: DiscreteProblem, answers: list[Answer]) -> Start:
-    """In the problem's order."""
+def joined(problem: DiscreteProblem, answers: list[Answer]) -> tuple[Start, Array]:
+    """In the problem's order; and the leaks."""
     potentials = np.empty(problem.supply.shape)
     penalties = np.empty(len(problem.weights))
     parts = []
     for points, unknowns, found, _ in answers:
         potentials[unknowns], penalties[points] = found.potentials, found.penalties
         parts.append(replace(found.parts, points=points[found.parts.points]))
-    return Start(SubsetFlux.joined(parts), potentials, penalties, amounts=answers[0].found.amounts)
+    whole = Start(SubsetFlux.joined(parts), potentials, penalties, amounts=answers[0].found.amounts)
+    return whole, np.sum([answer.leaks for answer in answers], axis=0)
