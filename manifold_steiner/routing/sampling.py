@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..geometry.mesh import Mesh
-from ..support.arrays import Array, expand
+from ..support.arrays import Array, cheapest_of_each, expand
 from .dynamic import clique_graph
 from .labels import CliqueGraph
 from .lenses import lengths_through
@@ -76,6 +76,5 @@ def links_of(graph: CliqueGraph) -> tuple[Array, Array, Array]:
     cell = cell[later]
     steps = graph.points[edges[:, 0]] - graph.points[edges[:, 1]]
     prices = graph.cost[cell] * lengths_through(graph.lenses, cell, steps)
-    cheap_first = np.argsort(prices, kind="stable")
-    kept = cheap_first[np.unique(edges[cheap_first] @ [len(graph.points), 1], return_index=True)[1]]
+    kept = cheapest_of_each(edges @ [len(graph.points), 1], prices)
     return edges[kept], prices[kept], cell[kept]

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ..problem.traffic import Traffic
-from ..support.arrays import Array, Sparse
+from ..support.arrays import Array, Sparse, cheapest_of_each
 from ..support.clock import Stopped, never
 from ..support.parallel import Ranks, led
 from .fermat import Table
@@ -41,9 +41,9 @@ class Sites:
         stopped: Callable[[], bool],
     ) -> None:
         self._traffic, self._stopped, count = traffic, stopped, int(edges.max()) + 1
-        self._keys, self._links = edges @ [count, 1], _symmetric(edges, lengths, count)
-        self._nodes = _choose(self._links, terminals)
-        links = self._site_links(edges, lengths)
+        self._edges, self._links = edges, _symmetric(edges, lengths, count)
+        self._nodes, *regions = _choose(self._links, terminals)
+        links = self._site_links(lengths, *regions)
         self._distances = self._between(links, np.arange(len(self._nodes)), np.inf)
         table, first = _table(self._distances), slice(len(terminals))
         apart, places = self._distances[first, first], np.outer(range(len(terminals)), [1.0, 0, 0])
@@ -79,15 +79,14 @@ class Sites:
             raise Stopped
         return np.vstack(parts)[np.argsort(np.concatenate(rows))]
 
-    def _site_links(self, edges: Array, lengths: Array) -> Sparse:
+    def _site_links(self, lengths: Array, distance: Array, owner: Array) -> Sparse:
         """Between the sites whose regions touch, and directly to those a little farther off."""
-        nodes, count = self._nodes, len(self._nodes)
-        distance, _, owner = dijkstra(self._links, True, nodes, True, min_only=True)
+        edges, nodes, count = self._edges, self._nodes, len(self._nodes)
         number = np.full(len(owner), -1)
         number[nodes] = np.arange(count)
         border = owner[edges[:, 0]] != owner[edges[:, 1]]
         pairs = [number[owner[edges[border]]]]
-        costs = [(lengths + distance[edges].sum(axis=1))[border]]
+        costs = [lengths[border] + distance[edges[border]].sum(axis=1)]
         touching = _symmetric(pairs[0], costs[0], count)
         if count == len(owner):
             return touching
@@ -107,9 +106,8 @@ class Sites:
                 row, tips = row[going], tips[going]
                 steps.append(np.sort(np.column_stack([tips, back[row, tips]]), axis=1))
                 tips = back[row, tips]
-        return np.unique(
-            np.searchsorted(self._keys, np.vstack(steps) @ np.array([self._links.shape[0], 1]))
-        )
+        key = np.array([self._links.shape[0], 1])
+        return np.unique(np.searchsorted(self._edges @ key, np.vstack(steps) @ key))
 
 
 def _searches(
@@ -135,23 +133,23 @@ def _rows(links: Sparse, nodes: Array, limits: Array, share: tuple, ranks: Ranks
 
 
 def _symmetric(pairs: Array, costs: Array, count: int) -> Sparse:
-    """With the least cost of each pair."""
-    pairs = np.vstack([pairs, pairs[:, ::-1]])
-    costs = np.tile(costs.clip(1e-300), 2)
-    keys = pairs @ np.array([count, 1])
-    order = np.argsort(keys)
-    first = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    least = np.minimum.reduceat(costs[order], first)
-    return sparse.csr_array(
-        (least, tuple(pairs[order[first]].T.astype(np.int32))), shape=(count, count)
-    )
+    """With the least cost of each pair, in either order."""
+    low, high = np.sort(pairs, axis=1).T
+    kept = cheapest_of_each(low * count + high, costs)
+    ends = low[kept].astype(np.int32), high[kept].astype(np.int32)
+    upper = sparse.csr_array((costs[kept].clip(1e-300), ends), shape=(count, count))
+    return upper.maximum(upper.T)
 
 
-def _choose(links: Sparse, terminals: Array) -> Array:
-    """All the nodes if they fit. Else each terminal's region gets as many, spread evenly."""
+def _choose(links: Sparse, terminals: Array) -> tuple[Array, Array, Array]:
+    """All the nodes if they fit. Else each terminal's region gets as many, spread evenly.
+
+    Also returns each node's distance to the nearest site, and that site's node.
+    """
     count = links.shape[0]
     if count <= _MOST_SITES:
-        return np.concatenate([terminals, np.setdiff1d(np.arange(count), terminals)])
+        every = np.arange(count)
+        return np.concatenate([terminals, np.setdiff1d(every, terminals)]), np.zeros(count), every
     wanted = min(_SITES_PER_TERMINAL * max(len(terminals), 25), _MOST_SITES)
     own, _, region = dijkstra(links, True, terminals, True, min_only=True)
     reached = np.flatnonzero(region >= 0)
@@ -167,7 +165,7 @@ def _choose(links: Sparse, terminals: Array) -> Array:
             break
         nodes = np.concatenate([nodes, reached[new]])
         distance, _, owner = dijkstra(links, True, nodes, True, min_only=True)
-    return nodes
+    return nodes, distance, owner
 
 
 def _table(distances: Array) -> Table:

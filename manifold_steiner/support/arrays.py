@@ -35,6 +35,15 @@ def first_of_each(labels: Array) -> Array:
     return first[inverse]
 
 
+def cheapest_of_each(keys: Array, prices: Array) -> Array:
+    """For each distinct key, in rising order, the first entry that has its least price."""
+    order = np.argsort(keys)
+    keys, prices = keys[order], prices[order]
+    starts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
+    least = np.repeat(np.minimum.reduceat(prices, starts), np.diff(starts, append=len(keys)))
+    return np.minimum.reduceat(np.where(prices == least, order, len(keys)), starts)
+
+
 def row_keys(rows: Array) -> Array:
     """One value for each row, equal where their bytes are. These sort faster than the rows."""
     return np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
