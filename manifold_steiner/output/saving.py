@@ -20,11 +20,11 @@ from .content import FORMATS, PLAIN, Content
 from .gis import write_maps
 from .network import Network
 
-_OURS = re.compile(
-    r"network\.(vtp|csv|obj|geojson|gpkg)|field\.vtu|certificate(-\d+)?\.vtu|(surface|chart|route|paths|zones|existing)\.vtp|"
-    r"branches\.vtu|picture\.png"
-)
 _ANNEX = "chart.vtp", "route.vtp", "paths.vtp", "branches.vtu", "zones.vtp", "existing.vtp"
+_OURS = re.compile(
+    r"network\.(vtp|csv|obj|geojson|gpkg)|field\.vtu|certificate(-\d+)?\.vtu|surface\.vtp|"
+    + "|".join(map(re.escape, ["picture.png", *_ANNEX]))
+)
 
 
 def _datasets(result: Content) -> dict[str, Any]:
