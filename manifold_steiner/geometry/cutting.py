@@ -44,7 +44,7 @@ def cut_along(mesh: Mesh, lines: list[Array], marked: int) -> tuple[Mesh, Array,
         mesh = bisect(mesh, crowded)[0]
     cutter, (homes, weights, _) = _Cutter(mesh), Locator(mesh).nearest(corners)
     corners = mesh.position(homes, weights)
-    ups = mesh.recut(mesh.points, mesh.cells[homes], homes).normals
+    ups = mesh.part(homes).normals
     vertices = [cutter.insert(*pair) for pair in zip(homes.tolist(), corners, strict=True)]
     starts = np.cumsum([0, *map(len, lines)])
     for line, (begin, end) in enumerate(pairwise(starts.tolist())):

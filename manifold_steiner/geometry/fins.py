@@ -25,7 +25,7 @@ def with_fins(mesh: Mesh, edges: Array) -> Mesh:
     beside = mesh.edge_cells[
         keys.searchsorted(edges @ [len(mesh.points), 1]).clip(max=len(keys) - 1)
     ]
-    ends, normals = mesh.points[edges], mesh.recut(mesh.points, mesh.cells[beside], beside).normals
+    ends, normals = mesh.points[edges], mesh.part(beside).normals
     tips = ends.mean(axis=1) + _HEIGHT * lengths(ends[:, 1] - ends[:, 0])[:, None] * normals
     fins = np.column_stack([edges, len(mesh.points) + np.arange(len(edges))])
     origin = np.append(mesh.origin, mesh.origin[beside])

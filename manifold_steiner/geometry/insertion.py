@@ -28,11 +28,18 @@ class _Growing:
         return self._given.recut(self.vertices, self.cells, self.root)
 
     def move(self, vertex: int, point: Array) -> bool:
-        """Move a free vertex for good, if its cells allow it."""
-        moved = vertex in self.free and _try_move(self.vertices, self.cells, vertex, point)
-        if moved:
-            self.free.remove(vertex)
-        return moved
+        """Move a free vertex for good, unless that would flatten or flip one of its cells."""
+        if vertex not in self.free:
+            return False
+        star = self.cells[_touching(self.cells, np.array([vertex]), 1)]
+        corners = self.vertices[star]
+        before = _signed_volumes(corners)
+        corners[star == vertex] = point
+        if ((_signed_volumes(corners) * before).sum(axis=1) <= 0.2 * lengths(before) ** 2).any():
+            return False
+        self.vertices[vertex] = point
+        self.free.remove(vertex)
+        return True
 
     def split(self, carrier: Array, place: Array) -> int:
         """Cut each cell that has all the vertices `carrier` at a new vertex between them."""
@@ -90,12 +97,12 @@ def insert_segments(mesh: Mesh, ends: Array, movable: Array) -> Mesh:
         share = 0.0
         step = SNAP / lengths(segment[1] - segment[0])
         while share < 1 - step:
-            cells = growing.cells[_touching(growing.cells, behind, 1)]
-            shares, weights = crossings(growing.vertices[cells], segment)
+            near = growing.part(_touching(growing.cells, behind, 1))
+            shares, weights = crossings(near, segment)
             ahead = np.where(shares[:, 0] <= share + step, shares[:, 1], 0.0)
             if ahead.max() <= share:
                 break
-            share, behind = ahead.max(), cells[ahead.argmax()]
+            share, behind = ahead.max(), near.cells[ahead.argmax()]
             _mark(growing, behind, weights[ahead.argmax(), 1], places_at(segment, share))
     return growing.mesh
 
@@ -118,6 +125,12 @@ def _touching(cells: Array, vertices: Array, least: int) -> Array:
     return found[counts >= least]
 
 
+def _signed_volumes(corners: Array) -> Array:
+    """A vector for each cell, which turns round when the cell is flipped."""
+    spans = corners[:, 1:] - corners[:, :1]
+    return np.linalg.det(spans)[:, None] if spans.shape[1] == 3 else np.cross(*spans.swapaxes(0, 1))
+
+
 def _snap(corners: Array, weights: Array) -> Array:
     """Barycentric coordinates on the smallest face of the cell that is within `SNAP`."""
     point = weights @ corners
@@ -131,21 +144,3 @@ def _snap(corners: Array, weights: Array) -> Array:
         if snapped.min() >= 0 and lengths(snapped @ corners - point) <= SNAP:
             return snapped
     return weights
-
-
-def _try_move(vertices: Array, cells: Array, vertex: int, point: Array) -> bool:
-    """Move a vertex, unless that would flatten or flip one of its cells."""
-    star = cells[np.flatnonzero(cells.ravel() == vertex) // cells.shape[1]]
-
-    def signed_volumes() -> Array:
-        spans = vertices[star[:, 1:]] - vertices[star[:, :1]]
-        return (
-            np.linalg.det(spans)[:, None] if star.shape[1] == 4 else np.cross(*spans.swapaxes(0, 1))
-        )
-
-    before, old = signed_volumes(), vertices[vertex].copy()
-    vertices[vertex] = point
-    if ((signed_volumes() * before).sum(axis=1) > 0.2 * (before * before).sum(axis=1)).all():
-        return True
-    vertices[vertex] = old
-    return False

@@ -7,6 +7,7 @@ import numpy as np
 from ..support.arrays import Array, lengths
 from ..support.kdtree import kd_tree
 from .mesh import LOCAL_EDGES, Mesh
+from .segments import along, places_at
 
 _MANY = 1000
 
@@ -60,10 +61,10 @@ def closest(mesh: Mesh, cells: Array, points: Array) -> tuple[Array, Array]:
     weights /= weights.sum(axis=1, keepdims=True)
     distances = lengths(np.einsum("pk,pkx->px", weights, corners) - points)
     for a, b in LOCAL_EDGES[mesh.dimension]:
-        edge, offset = corners[:, b] - corners[:, a], points - corners[:, a]
-        along = ((edge * offset).sum(axis=1) / (edge * edge).sum(axis=1)).clip(0, 1)
-        distance = lengths(offset - along[:, None] * edge)
+        sides = corners[:, [a, b]]
+        shares = along(sides, points)
+        distance = lengths(points - places_at(sides, shares))
         nearer = distance < distances
         distances[nearer], weights[nearer] = distance[nearer], 0.0
-        weights[nearer, a], weights[nearer, b] = 1 - along[nearer], along[nearer]
+        weights[nearer, a], weights[nearer, b] = 1 - shares[nearer], shares[nearer]
     return weights, distances

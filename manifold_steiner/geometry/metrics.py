@@ -48,7 +48,7 @@ def lowered(medium: Medium, mesh: Mesh, degree: int) -> tuple[Mesh, Array]:
     """
     count, found = len(mesh.cells), []
     for cells in np.array_split(np.arange(count), count * len(lattice(medium.order)) // _CHUNK + 1):
-        part = mesh.recut(mesh.points, mesh.cells[cells], cells)
+        part = mesh.part(cells)
         tensors, kept = _lower(medium, medium.tensors(part, medium.nodes(part)), degree)
         found.append((_in_space(part, tensors), kept))
     metric, kept = map(np.concatenate, zip(*found, strict=True))

@@ -71,7 +71,7 @@ def _without_repeats(mesh: Mesh) -> Mesh:
     keep[order[1:][(ordered[order[1:]] == ordered[order[:-1]]).all(axis=1)]] = False
     if keep.all():
         return mesh
-    return mesh.recut(mesh.points, mesh.cells[keep], keep)
+    return mesh.part(keep)
 
 
 def _join(mesh: Mesh, pairs: Array) -> Mesh:

@@ -21,16 +21,15 @@ def places_at(segments: Array, shares: Array) -> Array:
     return (1 - shares) * segments[..., 0, :] + shares * segments[..., 1, :]
 
 
-def crossings(corners: Array, segment: Array, blur: float = 0.0) -> tuple[Array, Array]:
-    """(cells, 2) the shares at which a segment enters and leaves tetrahedra (cells, 4, 3), and
+def crossings(mesh: Mesh, segment: Array, blur: float = 0.0) -> tuple[Array, Array]:
+    """(cells, 2) the shares at which a segment enters and leaves each tetrahedron, and
     (cells, 2, 4) its barycentric coordinates there. If it misses one, it leaves before it enters.
 
     Each side of a cell counts as lying farther out by `blur`.
     """
-    slopes = np.linalg.inv(corners[:, 1:] - corners[:, :1])
-    slopes = np.concatenate([-slopes.sum(axis=2, keepdims=True), slopes], axis=2)
-    weights = (segment - corners[:, :1]) @ slopes + [1, 0, 0, 0]
-    first, last = (weights + blur * lengths(slopes.mT)[:, None]).swapaxes(0, 1)
+    slopes = mesh.barycentric_gradients
+    weights = (segment - mesh.corners()[:, :1]) @ slopes.mT + [1, 0, 0, 0]
+    first, last = (weights + blur * lengths(slopes)[:, None]).swapaxes(0, 1)
     rates = np.where(last == first, 1e-100, last - first)
     limits = -(first + _GRAZING) / rates
     enters = np.where(rates > 0, limits, 0).max(axis=1, initial=0)
@@ -51,7 +50,7 @@ def links_under(mesh: Mesh, segments: Array, blur: float) -> Array:
     for segment in segments:
         boxed = (low < segment.max(axis=0)) & (high > segment.min(axis=0))
         near = np.flatnonzero(boxed.all(axis=1))
-        shares, weights = crossings(corners[near], segment, blur)
+        shares, weights = crossings(mesh.part(near), segment, blur)
         used = (weights.max(axis=1) * diameters[near, None] > _ON) & (np.diff(shares) > 0)
         cell, node = np.nonzero(np.hstack([used, used[:, LOCAL_EDGES[3]].all(axis=2)]))
         links.append(consecutive(nodes[near[cell], node])[np.diff(cell) == 0])
