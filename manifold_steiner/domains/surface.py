@@ -21,7 +21,7 @@ from ..problem.options import Options
 from ..problem.terminals import Terminals
 from ..problem.traffic import Traffic
 from ..problem.units import Units
-from ..routing.skeleton import Skeleton, merge_within_faces
+from ..routing.skeleton import Skeleton, merge_within_cells
 from ..routing.surface_router import SurfaceRouter
 from ..support import datasets
 from ..support.arrays import Array, components, consecutive, lengths
@@ -151,7 +151,7 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
         return SurfaceRouter(self.mesh, self.nodes, traffic, hub, stopped)
 
     def export(self, router: SurfaceRouter) -> Export:
-        pieces = merge_within_faces(router.skeleton, router.mesh.origin, len(self.nodes))
+        pieces = merge_within_cells(router.skeleton.within(router.mesh.origin), len(self.nodes))
         return self._exported(self.grounded(pieces), router)
 
     def _exported(self, skeleton: Skeleton, router: SurfaceRouter) -> Export:

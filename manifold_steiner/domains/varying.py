@@ -21,7 +21,7 @@ from ..problem.terminals import Terminals
 from ..problem.traffic import Traffic
 from ..problem.units import Units
 from ..routing.lifted_router import MediumRouter
-from ..routing.skeleton import Skeleton, divided, merge_within_faces, one_way
+from ..routing.skeleton import Skeleton, divided, merge_within_cells, one_way
 from ..support import datasets
 from ..support.arrays import Array, lengths
 from .features import Features
@@ -147,7 +147,7 @@ class VaryingDomain(Domain[Mesh, MediumRouter]):
 
     def _in_short_pieces(self, route: Skeleton) -> Skeleton:
         if self.medium.is_even:
-            return merge_within_faces(route, np.arange(len(self.faces)), len(self.nodes))
+            return merge_within_cells(route, len(self.nodes))
         route = route.contract(route.lengths == 0, len(self.nodes))
         ends = route.points[route.edges]
         chords = lengths(np.diff(self.medium.images(route.cells, ends), axis=1)[:, 0])

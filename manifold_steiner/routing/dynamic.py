@@ -46,6 +46,10 @@ class Guide:
     potentials: Array  # (nodes, sources)
     supply: Array  # (terminals, sources)
 
+    def bound(self, terminals: Array) -> float:
+        """On the cost of any network that joins those nodes."""
+        return float((self.supply * self.potentials[terminals]).sum())
+
 
 class _Labels(NamedTuple):
     nodes: Array  # sorted

@@ -16,7 +16,7 @@ from .crossover import best_of
 from .detours import Roads
 from .fermat import NO_TABLE
 from .router import Hints, Router
-from .skeleton import Skeleton, divided, hang, merge_within_faces, route
+from .skeleton import Skeleton, divided, hang, merge_within_cells, route
 from .spanning import rounded_tree, spanning_trees
 from .topologies import COLD, Annealer
 
@@ -59,23 +59,26 @@ class FlatRouter(Router):
 
     def start(self) -> None:
         for heat in HEATS[: 2 if len(self._places) > 300 else 3]:
-            self._take(self._anneal(self.skeleton, heat))
+            self._try(self._anneal(self.skeleton, heat))
 
     def improve(self, hints: Hints) -> None:
         if hints.use is not None and hints.mesh is not None:
             rounded = rounded_tree(hints.mesh, hints.terminals, hints.use, self.traffic)
-            rounded = merge_within_faces(
-                replace(rounded, cells=0 * rounded.cells), np.zeros(1, int), len(self._places)
+            rounded = merge_within_cells(
+                replace(rounded, cells=0 * rounded.cells), len(self._places)
             )
-            self._take(self._anneal(rounded, 3 * COLD))
+            self._try(self._anneal(rounded, 3 * COLD))
         for run in range(_RUNS if len(self._places) > 3 else 0):
             if not self.stopped():
-                self._take(self._anneal(self.skeleton, HEATS[run % len(HEATS)]))
+                self._try(self._anneal(self.skeleton, HEATS[run % len(HEATS)]))
         self.settled = len(self._places) <= _EASY and not self.stopped()
 
-    def _take(self, rival: Skeleton) -> None:
+    def _try(self, rival: Skeleton) -> Skeleton:
+        """Cross it with the best network. Returns it as it was polished for that."""
         polish = partial(self._polish, traffic=self.traffic)
-        self._offer(best_of((self.skeleton, polish(rival)), self.piece_costs, polish, self.traffic))
+        rival = polish(rival)
+        self._offer(best_of((self.skeleton, rival), self.piece_costs, polish, self.traffic))
+        return rival
 
     def _roads(self) -> Roads:
         skeleton = divided(self.skeleton, np.full(len(self.skeleton.edges), 4))
@@ -90,9 +93,7 @@ class FlatRouter(Router):
 
     def _polish(self, skeleton: Skeleton, traffic: Traffic) -> Skeleton:
         """Optimise the branch points to full precision, merging those that meet."""
-        skeleton = merge_within_faces(
-            skeleton, np.arange(skeleton.cells.max() + 1), traffic.terminals
-        )
+        skeleton = merge_within_cells(skeleton, traffic.terminals)
         skeleton = self._optimise(skeleton, traffic, 1e-2 * float(skeleton.lengths.mean()))
         skeleton = skeleton.contract(skeleton.lengths < _COLLAPSED, traffic.terminals)
         return self._optimise(skeleton, traffic, 1e-9)

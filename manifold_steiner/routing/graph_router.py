@@ -10,7 +10,7 @@ from ..problem.traffic import Traffic
 from ..support.arrays import Array
 from .crossover import best_of
 from .detours import Roads
-from .dynamic import Guide, Programme, clique_graph
+from .dynamic import Programme, clique_graph
 from .router import EXHAUSTIVE, Hints, Router
 from .sites import Sites
 from .skeleton import Skeleton
@@ -65,8 +65,8 @@ class GraphRouter(Router):
         """Round the flux to trees, then recombine them by the dynamic programme."""
         graph, random = self._graph, np.random.default_rng(0)
         use = np.zeros(len(graph.edges)) if hints.use is None else hints.use
-        guide = Guide(*self._guide(hints, len(graph.points)))
-        bound = float((guide.supply * guide.potentials[self._terminals]).sum())
+        guide = self._guide(hints, len(graph.points))
+        bound = guide.bound(self._terminals)
         for attempt in range(_ROUNDINGS * use.any()):
             discount = use.clip(0, 1) * (random.uniform(0.5, 1, len(use)) if attempt else 1)
             self._try_lengths(graph.lengths * (1 - 0.999 * discount))
@@ -74,7 +74,7 @@ class GraphRouter(Router):
                 return
         if self.traffic.terminals > EXHAUSTIVE:
             self._anneal(_ROUNDS)
-            if hints.potentials is None:
+            if hints.guide is None:
                 return
         cells = np.repeat(np.arange(len(graph.edges)), 2)
         cliques = clique_graph(graph.points, graph.lengths, None, cells, graph.edges.ravel())

@@ -56,7 +56,7 @@ class LiftedRouter(Router):
 
     def improve(self, hints: Hints) -> None:
         if self._on_mesh.searches_corridors(hints):  # lengths on two meshes do not compare
-            self._on_mesh.move_to(hints.mesh or self._first)
+            self._on_mesh.move_to(hints.ground or self._first)
         self._on_mesh.improve(hints)
         self._lift(self.stopped)
 
@@ -113,20 +113,20 @@ class MediumRouter(LiftedRouter):
         self, mesh: Mesh, skeleton: Skeleton, traffic: Traffic, stopped: Callable[[], bool]
     ) -> Skeleton:
         """Halve the cells along the network and straighten it, until that gains nothing."""
-        best = replace(skeleton, cells=mesh.origin[skeleton.cells])
+        best = skeleton.within(mesh.origin)
         least = self.piece_costs(best).sum()
         for _ in range(0 if self._medium.is_even else _MOST_HALVINGS):
             if stopped():
                 break
             kept = corridor(mesh, skeleton.cells, _RINGS)
             mesh = mesh.subset(kept)
-            skeleton = replace(skeleton, cells=(np.cumsum(kept) - 1)[skeleton.cells])
+            skeleton = skeleton.within(np.cumsum(kept) - 1)
             for _ in range(2):
                 mesh, parents = bisect(mesh, corridor(mesh, skeleton.cells, 2))
                 skeleton = onto_children(skeleton, mesh, parents)
             mesh = fitted(self._medium, mesh)
             skeleton = straighten(mesh, skeleton, traffic, np.inf, stopped)
-            found = replace(skeleton, cells=mesh.origin[skeleton.cells])
+            found = skeleton.within(mesh.origin)
             gain = least - self.piece_costs(found).sum()
             if gain > 1e-12 * least:
                 best, least = found, least - gain

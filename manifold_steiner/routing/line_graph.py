@@ -8,11 +8,15 @@ from scipy.sparse.csgraph import dijkstra
 from ..geometry.segments import along, places_at
 from ..support.arrays import Array, consecutive, expand, first_of_each, lengths, row_keys, scatter
 from ..support.kdtree import kd_tree
+from .router import FREE
 
-FREE = 1e-7  # the price of a line, so that a way along it is still the shortest
 _SAMPLES = 40  # along all the lines, besides their corners
 _FEET = 3  # each site is dropped onto the segments of so many of the nearest samples
 _NEIGHBOURS, _LINKS = 24, 50_000  # of a point, at least; and in all, if that gives each more
+
+
+def unit_costs(cells: Array) -> Array:
+    return np.where(cells, FREE, 1.0)
 
 
 class LineGraph(NamedTuple):
@@ -22,7 +26,7 @@ class LineGraph(NamedTuple):
 
     @property
     def prices(self) -> Array:
-        return lengths(np.subtract(*self.points[self.edges.T])) * np.where(self.cells, FREE, 1.0)
+        return lengths(np.subtract(*self.points[self.edges.T])) * unit_costs(self.cells)
 
 
 def line_graph(sites: Array, segments: Array) -> LineGraph:

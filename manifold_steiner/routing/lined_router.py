@@ -18,7 +18,7 @@ from ..support.kdtree import kd_tree
 from .detours import Roads
 from .fermat import NO_TABLE
 from .flat_router import HEATS, FlatRouter, Freedom
-from .line_graph import FREE, LineGraph, line_graph
+from .line_graph import LineGraph, line_graph, unit_costs
 from .router import Hints
 from .sites import Sites
 from .skeleton import Skeleton
@@ -42,7 +42,7 @@ class LinedRouter(FlatRouter):
         self._segments, self._random = segments, np.random.default_rng(0)
 
     def _weights(self, skeleton: Skeleton, traffic: Traffic) -> Array:
-        return super()._weights(skeleton, traffic) * np.where(skeleton.cells, FREE, 1.0)
+        return super()._weights(skeleton, traffic) * unit_costs(skeleton.cells)
 
     @property
     def price(self) -> float:
@@ -63,9 +63,8 @@ class LinedRouter(FlatRouter):
             search = Sites(
                 graph.edges, graph.prices, terminals, self.traffic, self.hub, self.stopped
             )
-            found = self._polish(self._forest(graph, search.search(heat)), self.traffic)
-            self._take(found)
-            self._take(self._rebuilt(found, heat))
+            found = self._try(self._forest(graph, search.search(heat)))
+            self._try(self._rebuilt(found, heat))
 
     def _between(self) -> Array:
         """Random places, each among a few nodes that are near each other."""

@@ -15,9 +15,11 @@ from ..support.arrays import Array
 from ..support.kdtree import kd_tree
 from . import families
 from .detours import Roads, polished, rerouted
+from .dynamic import Guide
 from .skeleton import Skeleton
 
 EXHAUSTIVE = 11  # terminals up to which every topology is tried; that work triples with each
+FREE = 1e-7  # of the least cost: free ground costs this, so that a path across it is still taut
 _DISCOUNTS = 1.0, 0.97, 0.88  # on a new way, which pulling taut may yet make the cheaper
 _MOST_TURNS = 30
 _GRACE = 0.3  # seconds past the time limit: a few rounds of straightening
@@ -34,12 +36,17 @@ class Hints:
     """What a relaxed solution says about the network."""
 
     ranked: list[int] = field(default_factory=list)  # sets of terminals, by falling energy
-    supply: Array | None = None  # (terminals, sources)
-    potentials: Array | None = None  # feasible; on the quadratic nodes of `mesh`, or on a graph
     mesh: Mesh | None = None
     terminals: Any = None  # their vertices in `mesh`
     use: Array | None = None  # (cells,) of `mesh` or a graph: about one where the flux runs
     threads: int = 1  # that the search may use
+    guide: Guide | None = None  # on the quadratic nodes of `guide_mesh`, or on a graph
+    guide_mesh: Mesh | None = None  # that of the best proof, which may be an earlier cycle's
+
+    @property
+    def ground(self) -> Mesh | None:
+        """The mesh for an exact search."""
+        return self.guide_mesh or self.mesh
 
 
 class Router(ABC):
@@ -52,11 +59,9 @@ class Router(ABC):
         self.traffic, self.hub, self.stopped = traffic, hub, stopped
         self.cost = np.inf
 
-    def _guide(self, hints: Hints, nodes: int) -> tuple[Array, Array]:
-        """The potentials and their supply. Without any, zeros are feasible and prune least."""
-        if hints.potentials is None or hints.supply is None:
-            return np.zeros((nodes, 1)), np.zeros((self.traffic.terminals, 1))
-        return np.ascontiguousarray(hints.potentials), hints.supply
+    def _guide(self, hints: Hints, nodes: int) -> Guide:
+        """Without any potentials, zeros are feasible and prune least."""
+        return hints.guide or Guide(np.zeros((nodes, 1)), np.zeros((self.traffic.terminals, 1)))
 
     @abstractmethod
     def piece_costs(self, skeleton: Skeleton) -> Array: ...

@@ -40,6 +40,10 @@ class Skeleton:
         )
         return np.unique(labels[:count], return_inverse=True)[1]
 
+    def within(self, faces: Array) -> "Skeleton":
+        """With the face that holds each piece's cell in place of that cell."""
+        return replace(self, cells=faces[self.cells])
+
     def keep(self, pieces: Array | slice, terminals: int) -> "Skeleton":
         """Only the chosen pieces, without the nodes that they leave unused."""
         edges = self.edges[pieces]
@@ -89,9 +93,8 @@ def route(points: Array, edges: Array, cells: Array, traffic: Traffic) -> Skelet
     return skeleton.keep(traffic.weights(skeleton.flows) > 0, traffic.terminals)
 
 
-def merge_within_faces(skeleton: Skeleton, faces: Array, terminals: int) -> Skeleton:
-    """Name each piece's input face, and join consecutive pieces in one face, which is convex."""
-    skeleton = replace(skeleton, cells=faces[skeleton.cells])
+def merge_within_cells(skeleton: Skeleton, terminals: int) -> Skeleton:
+    """Join consecutive pieces in one cell, which is convex."""
     starts, members = group(skeleton.edges.ravel(), len(skeleton.points))
     passing = np.flatnonzero(np.diff(starts) == 2)
     first, second = (skeleton.cells[members[starts[passing] + k] // 2] for k in range(2))

@@ -16,7 +16,7 @@ from ..support.arrays import Array, lengths
 from . import newton
 from .junctions import release, stars_of
 from .lenses import lengths_through
-from .skeleton import Skeleton, hang, merge_within_faces
+from .skeleton import Skeleton, hang, merge_within_cells
 
 _CAUGHT = 1e-7  # a node this near a vertex or an edge is on it; the domain has unit size
 _MOST_ROUNDS = 200  # a path moves across about one row of triangles in each
@@ -102,7 +102,7 @@ def _tidy(mesh: Mesh, skeleton: Skeleton, traffic: Traffic) -> tuple[Skeleton, A
     Also returns the carrier of each node: the vertices of the simplex that it is inside, or -1.
     """
     skeleton = skeleton.keep(traffic.weights(skeleton.flows) > 0, traffic.terminals)
-    skeleton = merge_within_faces(skeleton, np.arange(len(mesh.cells)), traffic.terminals)
+    skeleton = merge_within_cells(skeleton, traffic.terminals)
     for _ in range(2):  # contraction changes the cells that a node's pieces share
         vertices, weights, _ = _coordinates(mesh, skeleton)
         corners = mesh.points[vertices]

@@ -22,7 +22,7 @@ from .detours import Roads
 from .dynamic import Guide, Programme
 from .lenses import lengths_through
 from .rivals import Rivals
-from .router import EXHAUSTIVE, Hints, Router, grace
+from .router import EXHAUSTIVE, FREE, Hints, Router, grace
 from .sampling import links_of, sample
 from .skeleton import Skeleton
 from .spanning import tree_on_mesh
@@ -34,7 +34,6 @@ _MOST_LINKS = 4e8  # a level with more is not worth its time
 _MOST_CELLS = 300_000  # of a larger mesh, only those near the relaxed flux are sampled
 _FLUX_SHARES = 0.97, 1.0  # of the energy; the last of it is spread thinly over many cells
 _MOST_ERROR = 0.08  # a wider corridor would prune nothing
-_FREE = 1e-7  # of the least cost: free ground costs this, so that a path across it is still taut
 _MOST_CELLS_FOR_DETOURS = 50_000  # on a finer mesh, they are sought along the edges
 _CANDIDATES = 5  # the finest level leaves only near ties, which differ in a few sets each
 _HEATS = 0.03, 0.08, 0.01  # of the annealer, as shares of the cost of a nearby edge
@@ -50,7 +49,7 @@ class SurfaceRouter(Router):
     ) -> None:
         super().__init__(traffic, hub, stopped)
         self._terminals = terminals
-        self._free = _FREE * mesh.cost[mesh.cost > 0].min(initial=1.0)
+        self._free = FREE * mesh.cost[mesh.cost > 0].min(initial=1.0)
         self.move_to(mesh)
 
     def move_to(self, mesh: Mesh) -> None:
@@ -89,7 +88,7 @@ class SurfaceRouter(Router):
             self._search_corridors(hints)
 
     def searches_corridors(self, hints: Hints) -> bool:
-        return self._rivals is None or hints.potentials is not None
+        return self._rivals is None or hints.guide is not None
 
     def finish(self) -> None:
         """A moment's straightening of the tree along the edges still saves several per cent."""
@@ -134,12 +133,14 @@ class SurfaceRouter(Router):
 
     def _search_corridors(self, hints: Hints) -> None:
         count = self.traffic.terminals
-        mesh = self._priced(hints.mesh or self._fine_mesh())
-        values, supply = self._guide(hints, len(mesh.points) + len(mesh.edges))
+        mesh = self._priced(hints.ground or self._fine_mesh())
+        guide = self._guide(hints, len(mesh.points) + len(mesh.edges))
         splits = self._splits(hints)
-        cells = _worth_sampling(mesh, hints.use, self._terminals)
+        cells = _worth_sampling(
+            mesh, hints.use if hints.ground is hints.mesh else None, self._terminals
+        )
         whole = len(cells) == len(mesh.cells)
-        least = float((supply * values[self._terminals]).sum()) or self.cost
+        least = guide.bound(self._terminals) or self.cost
         found, thinness = None, 1.0
         for per_edge, nominal in _LEVELS:
             links = len(cells) * (3 * per_edge) ** 2 * thinness
@@ -149,12 +150,12 @@ class SurfaceRouter(Router):
             # Slivers spoil a graph's lengths. A long network shares some error with its rivals.
             thinness = samples.thinness
             error = min(nominal * thinness**1.5, _MOST_ERROR) * min(1.0, 2 / np.sqrt(count))
-            potentials = mesh.interpolation(samples.cells, samples.barycentric) @ values
+            potentials = mesh.interpolation(samples.cells, samples.barycentric) @ guide.potentials
             terminals = np.searchsorted(samples.vertices, self._terminals)
             programme = Programme(
                 samples.graph, terminals, self.traffic, self.hub, splits, hints.threads
             )
-            best = self._gather(programme, Guide(potentials, supply), least, error)
+            best = self._gather(programme, Guide(potentials, guide.supply), least, error)
             if best == np.inf:
                 break
             through, useful = programme.survivors(best * (1 + error))

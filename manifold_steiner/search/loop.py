@@ -13,6 +13,7 @@ from ..proof.certificate import Certificate, require_consistent
 from ..relaxation.discrete import Goal, Start
 from ..relaxation.schemes.protocol import Cycle, Scheme
 from ..relaxation.solvers.choice import make_minimiser
+from ..routing.dynamic import Guide
 from ..routing.router import Hints
 from ..support.clock import Clock, Stopped
 from .branching import Branch, Branching
@@ -170,14 +171,8 @@ class Search:
         ):
             count = len(self.problem.domain.places)
             supply = proof.demand.supply(np.arange(count), count).toarray()
-            hints = replace(
-                hints,
-                supply=supply,
-                potentials=proof.potentials.at(proof.demand.shares),
-                mesh=proof.placed.mesh,
-                # The best proof may be an earlier cycle's, on other cells than the flux.
-                use=hints.use if hints.mesh in (None, proof.placed.mesh) else None,
-            )
+            guide = Guide(np.ascontiguousarray(proof.potentials.at(proof.demand.shares)), supply)
+            hints = replace(hints, guide=guide, guide_mesh=proof.placed.mesh)
         self._searched = len(self.history)
         self._tell("searching")
         with suppress(Stopped):  # the cycle still counts
