@@ -130,10 +130,8 @@ def test_coincident_terminals_are_merged(domain):
 def test_a_huge_table_is_refused_from_its_head(row, tmp_path, monkeypatch):
     header = {",": "x,y", ";": "name;x;y", "\t": "name\tx\ty"}[re.search(r"[,;\t]", row)[0]]
     (tmp_path / "t.csv").write_text("\n".join([header, *map(row.format, range(200_000))]))
-    split, sizes = table._split, []
-    monkeypatch.setattr(
-        table, "_split", lambda text, by: sizes.append(len(text)) or split(text, by)
-    )
+    split, sizes = table.split, []
+    monkeypatch.setattr(table, "split", lambda text, by: sizes.append(len(text)) or split(text, by))
     with pytest.raises(ms.InputError, match=r"about 200,001.*the limit is 1,000"):
         read_terminals(tmp_path / "t.csv")
     assert max(sizes) < 50_000
