@@ -23,7 +23,8 @@ _VOID, _ZONE, _NO_GO = "#cfd8e0", "#6a51a3", "#b2182b"
 _LIGHT = np.array([-0.5, 0.5, 0.707])  # from the north-west, as maps have it
 _MARGIN = 0.22
 _MOST_NAMES = 60
-_HALO = [withStroke(linewidth=2.5, foreground="white")]
+_HALO = withStroke(linewidth=2.5, foreground="white")
+_LABEL: dict[str, Any] = {"textcoords": "offset points", "path_effects": [_HALO]}
 Projection = Callable[[Array], Array]
 
 
@@ -35,13 +36,7 @@ def draw_map(figure: Figure, result: Content) -> tuple[Scene, list[Any]]:
     """Returns what it shows of the network, and more entries for the key."""
     axes, project = figure.subplots(), _projection(result)
     scene = make_scene(result, project)
-    low, high = scene.points[:, :2].min(axis=0), scene.points[:, :2].max(axis=0)
-    half = (
-        np.maximum((high - low) / 2, (high - low).max() * np.array([0.45, 0.3]))
-        + _MARGIN * (high - low).max()
-    )
-    view = (low + high) / 2 + np.array([-half, half])
-    key = []
+    view = _view_round(scene.points[:, :2])
     if result.details.get("shape") == "earth":
         _graticule(axes, result, project)
     elif result.surface is not None:
@@ -50,34 +45,34 @@ def draw_map(figure: Figure, result: Content) -> tuple[Scene, list[Any]]:
             view = view.clip(points[:, :2].min(axis=0), points[:, :2].max(axis=0))
         axes.set_facecolor(_VOID if "map" in result.details else "white")
         _backdrop(axes, result.surface, points, view)
-    if (zones := result._annex.get("zones.vtp")) is not None:
-        sides = project(np.array(zones.points))[cells_of(zones), :2]
-        closed = np.isinf(zones["cost"])
-        axes.add_collection(
-            LineCollection(list(sides), colors=np.where(closed, _NO_GO, _ZONE), linewidths=0.9)
-        )
-        kinds = {"no-go zone": (_NO_GO, closed.any()), "zone": (_ZONE, not closed.all())}
-        key = [
-            Patch(fill=False, edgecolor=c, label=name) for name, (c, used) in kinds.items() if used
-        ]
+    zones = result._annex.get("zones.vtp")
+    key = [] if zones is None else _zones(axes, zones, project)
     paint_network(axes, scene, np.eye(3), lambda points: np.ones(len(points), bool))
-    for name, point in zip(
-        result.names if len(result.names) <= _MOST_NAMES else [], scene.points, strict=False
-    ):
-        axes.annotate(
-            name,
-            point[:2],
-            (6, 6),
-            textcoords="offset points",
-            fontsize=9,
-            parse_math=False,
-            path_effects=_HALO,
-        )
+    if len(result.names) <= _MOST_NAMES:
+        for name, point in zip(result.names, scene.points, strict=False):
+            axes.annotate(name, point[:2], (6, 6), fontsize=9, parse_math=False, **_LABEL)
     width, height = view[1] - view[0]
     figure.set_figheight(np.clip(1.2 + 7 * height / width, 4.5, 7.5))
     axes.set(xlim=view[:, 0], ylim=view[:, 1], aspect="equal", xticks=[], yticks=[])
     _scale_bar(axes, view, result.details.get("map", {}).get("metres", "crs" in result.details))
     return scene, key
+
+
+def _view_round(points: Array) -> Array:
+    """Its lower and its upper corner. It is never a narrow strip."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    size = (high - low).max()
+    half = np.maximum((high - low) / 2, size * np.array([0.45, 0.3])) + _MARGIN * size
+    return (low + high) / 2 + np.array([-half, half])
+
+
+def _zones(axes: Any, zones: Any, project: Projection) -> list[Patch]:
+    """Returns their entries for the key."""
+    sides = project(np.array(zones.points))[cells_of(zones), :2]
+    colours = np.where(np.isinf(zones["cost"]), _NO_GO, _ZONE)
+    axes.add_collection(LineCollection(list(sides), colors=colours, linewidths=0.9))
+    names = {_NO_GO: "no-go zone", _ZONE: "zone"}
+    return [Patch(fill=False, edgecolor=c, label=name) for c, name in names.items() if c in colours]
 
 
 def _projection(result: Content) -> Projection:
@@ -106,9 +101,8 @@ def _graticule(axes: Any, result: Content, project: Projection) -> None:
     east, north = (points[0, :2] // step * step)[:, None] + ticks
     north = north[np.abs(north) <= 90]
     fine = np.linspace(east[0], east[-1], 200), np.linspace(north[0], north[-1], 200)
-    lines = [np.broadcast_arrays(x, fine[1], 0.0) for x in east] + [
-        np.broadcast_arrays(fine[0], y, 0.0) for y in north
-    ]
+    lines = [np.broadcast_arrays(x, fine[1], 0.0) for x in east]
+    lines += [np.broadcast_arrays(fine[0], y, 0.0) for y in north]
     curves = [project(np.column_stack(line))[:, :2] for line in lines]
     for curve in curves:  # the projection tears near the antipode
         curve[lengths(curve) > 1.7e7] = np.nan
@@ -118,23 +112,15 @@ def _graticule(axes: Any, result: Content, project: Projection) -> None:
 
 def _backdrop(axes: Any, surface: Any, points: Array, view: Array) -> None:
     corners, costs = points[cells_of(surface)], np.array(surface.cell_data["cost"])
-    shown = (
-        (corners[..., :2].max(axis=1) >= view[0]) & (corners[..., :2].min(axis=1) <= view[1])
-    ).all(axis=1)
+    low, high = corners[..., :2].min(axis=1), corners[..., :2].max(axis=1)
+    shown = ((high >= view[0]) & (low <= view[1])).all(axis=1)
     shown &= np.array(surface.cell_data.get("existing", 0 * costs)) == 0
     corners, costs = corners[shown], costs[shown]
     paid = costs[costs > 0] if costs.any() else np.ones(1)
     scale = ScalarMappable(LogNorm(paid.min(), max(paid.max(), 1.001 * paid.min())), _COSTS)
-    colours = np.where(
-        costs[:, None] > 0, scale.to_rgba(costs.clip(paid.min()))[:, :3], to_rgb(FREE)
-    )
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    slopes = normals[:, :2] / np.where(normals[:, 2:] == 0, 1, normals[:, 2:])
-    if slopes.any():  # exaggerated, or toned down, so that any relief shows
-        tilted = np.column_stack(
-            [0.6 * slopes / np.quantile(lengths(slopes[slopes.any(axis=1)]), 0.9), 1 + 0 * costs]
-        )
-        colours *= (0.5 + 0.62 * tilted @ _LIGHT / lengths(tilted)).clip(0.35, 1)[:, None]
+    colours = scale.to_rgba(costs.clip(paid.min()))[:, :3]
+    colours[costs == 0] = to_rgb(FREE)
+    colours *= _relief(corners)[:, None]
     cells = PolyCollection(
         corners[..., :2], facecolors=colours, antialiaseds=False, linewidths=0, zorder=0
     )
@@ -146,6 +132,17 @@ def _backdrop(axes: Any, surface: Any, points: Array, view: Array) -> None:
         ticks = np.geomspace(paid.min(), paid.max(), 5)
         bar.set_ticks(ticks, labels=[f"{tick:.3g}" for tick in ticks])
         bar.minorticks_off()
+
+
+def _relief(corners: Array) -> Array:
+    """The light on each triangle. Slopes are exaggerated, or toned down, so that any show."""
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    slopes = normals[:, :2] / np.where(normals[:, 2:] == 0, 1, normals[:, 2:])
+    if not slopes.any():
+        return np.ones(len(corners))
+    steep = np.quantile(lengths(slopes[slopes.any(axis=1)]), 0.9)
+    tilted = np.column_stack([0.6 * slopes / steep, np.ones(len(corners))])
+    return (0.5 + 0.62 * tilted @ _LIGHT / lengths(tilted)).clip(0.35, 1)
 
 
 def _round_down(value: float) -> float:
@@ -160,11 +157,4 @@ def _scale_bar(axes: Any, view: Array, metres: bool) -> None:
     axes.plot(
         [x, x + length], [y, y], color="black", linewidth=2.5, solid_capstyle="butt", zorder=4
     )
-    axes.annotate(
-        text,
-        (x + length / 2, y),
-        (0, 5),
-        textcoords="offset points",
-        ha="center",
-        path_effects=_HALO,
-    )
+    axes.annotate(text, (x + length / 2, y), (0, 5), ha="center", **_LABEL)

@@ -7,9 +7,8 @@ from ...errors import MissingComponentError
 
 
 def require_display() -> None:
-    if sys.platform == "linux" and not (
-        os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
-    ):
+    has_display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    if sys.platform == "linux" and not has_display:
         raise MissingComponentError(
             "there is no display to open a window on (DISPLAY is not set). "
             "Use a desktop session or `ssh -X`; a saved result also has picture.png."

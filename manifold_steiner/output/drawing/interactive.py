@@ -34,55 +34,54 @@ _GLYPHS = {
 def _populate(plotter: Any, scene: Scene, bar: bool) -> None:
     plotter.set_background("white")
     if scene.ground is not None:
-        style: dict[str, Any] = {"ambient": 0.3, "diffuse": 0.72, "line_width": 2}
-        if scene.solid:
-            style |= {"smooth_shading": True, "split_sharp_edges": True}
-            if (rim := outline(scene)).n_cells:
-                plotter.add_mesh(rim, color=RIM, line_width=2)
-            if is_terrain(scene):
-                levels = scene.ground.contour(14, scalars=scene.ground.points[:, 2])
-                plotter.add_mesh(levels, color=RIM, opacity=0.5, line_width=1.5)
-        elif scene.ground.n_verts:
-            style |= {"opacity": 0.3, "point_size": 4, "lighting": False}
-        plotter.add_mesh(
-            scene.ground,
-            scalars="smooth" if "smooth" in scene.ground.point_data else "shade",
-            cmap=DENSITY,
-            clim=scene.limits,
-            show_scalar_bar=bar,
-            scalar_bar_args={"title": "log10 of the energy density", "color": "black"},
-            **style,
-        )
+        _add_ground(plotter, scene, bar)
     size = min(1.0, 0.5 + np.ptp(scene.points, axis=0).max()) * _RADIUS
+    for colour, parts in _tubes(scene, size).items():
+        tubes = pv.merge(parts, merge_points=False)
+        plotter.add_mesh(tubes, color=colour, ambient=0.45, smooth_shading=True)
+    for name, places in scene.marks.items():
+        crowd = np.clip(6 / np.sqrt(len(places)), 0.5, 1)  # so that they do not hide the network
+        scale = size * crowd * (2.3 if name == "branch point" else 2.7)
+        shape, rim = _GLYPHS[name](), {"color": "black", "line_width": 2}
+        glyphs = pv.PolyData(places).glyph(geom=shape, orient=False, scale=False, factor=scale)
+        plotter.add_mesh(glyphs, color=MARKS[name][0], ambient=0.35, label=name, silhouette=rim)
+
+
+def _add_ground(plotter: Any, scene: Scene, bar: bool) -> None:
+    style: dict[str, Any] = {"ambient": 0.3, "diffuse": 0.72, "line_width": 2}
+    if scene.solid:
+        style |= {"smooth_shading": True, "split_sharp_edges": True}
+        if (rim := outline(scene)).n_cells:
+            plotter.add_mesh(rim, color=RIM, line_width=2)
+        if is_terrain(scene):
+            levels = scene.ground.contour(14, scalars=scene.ground.points[:, 2])
+            plotter.add_mesh(levels, color=RIM, opacity=0.5, line_width=1.5)
+    elif scene.ground.n_verts:
+        style |= {"opacity": 0.3, "point_size": 4, "lighting": False}
+    plotter.add_mesh(
+        scene.ground,
+        scalars="smooth" if "smooth" in scene.ground.point_data else "shade",
+        cmap=DENSITY,
+        clim=scene.limits,
+        show_scalar_bar=bar,
+        scalar_bar_args={"title": "log10 of the energy density", "color": "black"},
+        **style,
+    )
+
+
+def _tubes(scene: Scene, size: float) -> dict[str, list[Any]]:
+    """Of the network and the free lines, by colour."""
     numbers = {pair: k for k, pair in enumerate(map(tuple, scene.segments.tolist()))}
     tubes: dict[str, list[Any]] = {}
     for line in scene.polylines:
         first = numbers[line[0], line[1]]
-        tube = pv.MultipleLines(scene.points[line]).tube(
-            radius=size * max(scene.widths[first], 0.4), n_sides=12
-        )
+        radius = size * max(scene.widths[first], 0.4)
+        tube = pv.MultipleLines(scene.points[line]).tube(radius=radius, n_sides=12)
         tubes.setdefault(REUSED if scene.reused[first] else NETWORK, []).append(tube)
     if len(scene.free):
-        tubes[FREE] = [
-            pv.line_segments_from_points(scene.free.reshape(-1, 3)).tube(radius=0.35 * size)
-        ]
-    for colour, parts in tubes.items():
-        plotter.add_mesh(
-            pv.merge(parts, merge_points=False), color=colour, ambient=0.45, smooth_shading=True
-        )
-    for name, places in scene.marks.items():
-        crowd = np.clip(6 / np.sqrt(len(places)), 0.5, 1)  # so that they do not hide the network
-        scale = size * crowd * (2.3 if name == "branch point" else 2.7)
-        glyphs = pv.PolyData(places).glyph(
-            geom=_GLYPHS[name](), orient=False, scale=False, factor=scale
-        )
-        plotter.add_mesh(
-            glyphs,
-            color=MARKS[name][0],
-            ambient=0.35,
-            label=name,
-            silhouette={"color": "black", "line_width": 2},
-        )
+        lines = pv.line_segments_from_points(scene.free.reshape(-1, 3))
+        tubes[FREE] = [lines.tube(radius=0.35 * size)]
+    return tubes
 
 
 def _aim(plotter: Any, scene: Scene, frame: Array) -> None:

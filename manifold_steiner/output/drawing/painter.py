@@ -22,83 +22,66 @@ def paint(axes: Any, scene: Scene, frame: Array) -> None:
             return np.ones(len(points), bool)
         return unhidden(scene.ground, points, frame[2:])[0]
 
-    ground = scene.ground
-    if ground is not None and ground.n_verts:
-        x, y, _ = (ground.points @ frame.T).T
-        axes.scatter(
-            x,
-            y,
-            1,
-            DENSITY(Normalize(*scene.limits)(ground["shade"])),
-            alpha=0.3,
-            linewidths=0,
-            rasterized=True,
-        )
-    elif ground is not None:
-        corners = (ground.points @ frame.T)[cells_of(ground)]
+    if (ground := scene.ground) is not None:
         colours = DENSITY(Normalize(*scene.limits)(ground.cell_data["shade"]))
-        if ground.n_lines:
-            order = np.argsort(ground.cell_data["shade"])
-            faint = ground.cell_data["shade"][order] <= scene.limits[0]
-            colours = np.where(faint[:, None], [0.8, 0.8, 0.8, 1.0], colours[order])
-            axes.add_collection(
-                LineCollection(
-                    list(corners[order, :, :2]),
-                    colors=colours,
-                    linewidths=np.where(faint, 0.6, 4.5),
-                )
-            )
-        else:
-            if not scene.flat:
-                colours[:, :3] *= 0.55 + 0.45 * np.abs(ground.face_normals @ frame[2])[:, None]
-            is_coarse_grid = corners.shape[1] == 4 and len(corners) <= _MOST_CELLS_OUTLINED
-            order = np.argsort(corners[..., 2].mean(axis=1))
-            cells = PolyCollection(
-                corners[order, :, :2],
-                facecolors=colours[order],
-                edgecolors="#808080" if is_coarse_grid else "face",
-                linewidths=0.2,
-            )
-            axes.add_collection(cells).set_rasterized(True)
-        if scene.flat and scene.solid and (rim := outline(scene)).n_cells:
-            axes.add_collection(
-                LineCollection(list(rim.points[cells_of(rim), :2]), colors=RIM, linewidths=0.8)
-            )
-
+        painter = _specks if ground.n_verts else _edges if ground.n_lines else _faces
+        painter(axes, scene, frame, colours)
     paint_network(axes, scene, frame, shown)
     axes.set_aspect("equal")
     axes.margins(0.02)
     axes.autoscale_view()
 
 
+def _specks(axes: Any, scene: Scene, frame: Array, colours: Array) -> None:
+    x, y, _ = (scene.ground.points @ frame.T).T
+    axes.scatter(x, y, 1, colours, alpha=0.3, linewidths=0, rasterized=True)
+
+
+def _edges(axes: Any, scene: Scene, frame: Array, colours: Array) -> None:
+    shades = scene.ground.cell_data["shade"]
+    order = np.argsort(shades)
+    faint = shades[order] <= scene.limits[0]
+    colours = np.where(faint[:, None], [0.8, 0.8, 0.8, 1.0], colours[order])
+    ends = scene.ground.points[cells_of(scene.ground)[order]] @ frame.T
+    _lines(axes, ends, colors=colours, linewidths=np.where(faint, 0.6, 4.5))
+
+
+def _faces(axes: Any, scene: Scene, frame: Array, colours: Array) -> None:
+    ground = scene.ground
+    corners = (ground.points @ frame.T)[cells_of(ground)]
+    if not scene.flat:
+        colours[:, :3] *= 0.55 + 0.45 * np.abs(ground.face_normals @ frame[2])[:, None]
+    is_coarse_grid = corners.shape[1] == 4 and len(corners) <= _MOST_CELLS_OUTLINED
+    order = np.argsort(corners[..., 2].mean(axis=1))
+    cells = PolyCollection(
+        corners[order, :, :2],
+        facecolors=colours[order],
+        edgecolors="#808080" if is_coarse_grid else "face",
+        linewidths=0.2,
+    )
+    axes.add_collection(cells).set_rasterized(True)
+    if scene.flat and scene.solid and (rim := outline(scene)).n_cells:
+        _lines(axes, rim.points[cells_of(rim)], colors=RIM, linewidths=0.8)
+
+
+def _lines(axes: Any, ends: Array, **style: Any) -> None:
+    axes.add_collection(LineCollection(list(ends[..., :2]), **style))
+
+
 def paint_network(axes: Any, scene: Scene, frame: Array, shown: Callable[[Array], Array]) -> None:
     if len(scene.free):
-        free = scene.free[shown(scene.free.mean(axis=1))] @ frame.T
-        axes.add_collection(
-            LineCollection(list(free[..., :2]), colors=FREE, linewidths=2.5, capstyle="round")
-        )
+        free = scene.free[shown(scene.free.mean(axis=1))]
+        _lines(axes, free @ frame.T, colors=FREE, linewidths=2.5, capstyle="round")
     ends = scene.points[scene.segments]
     seen = shown(ends.mean(axis=1))
     crowd = min(1.0, 6 / np.sqrt(sum(map(len, scene.marks.values()))))
     widths = (_WIDEST * crowd * scene.widths[seen]).clip(0.7)
-    axes.add_collection(
-        LineCollection(
-            list((ends[seen] @ frame.T)[..., :2]),
-            colors=np.where(scene.reused[seen], REUSED, NETWORK),
-            linewidths=widths,
-            capstyle="round",
-        )
-    )
+    colours = np.where(scene.reused[seen], REUSED, NETWORK)
+    _lines(axes, ends[seen] @ frame.T, colors=colours, linewidths=widths, capstyle="round")
     for name, places in scene.marks.items():
         x, y, _ = (places[shown(places)] @ frame.T).T
         size = (16 if name == "branch point" else 50) * crowd**2
+        colour, marker = MARKS[name]
         axes.scatter(
-            x,
-            y,
-            size,
-            MARKS[name][0],
-            marker=MARKS[name][1],
-            edgecolors="black",
-            linewidths=0.7,
-            zorder=3,
+            x, y, size, colour, marker=marker, edgecolors="black", linewidths=0.7, zorder=3
         )

@@ -42,9 +42,8 @@ def pick_terminals(domain: Any) -> Array:
 
     def release(*_: object) -> None:
         position = plotter.iren.get_event_position()
-        if np.abs(pressed - position).max() <= _CLICK and picker.Pick(
-            *position, 0, plotter.renderer
-        ):
+        clicked = np.abs(pressed - position).max() <= _CLICK
+        if clicked and picker.Pick(*position, 0, plotter.renderer):
             picked.append(np.array(picker.GetPickPosition()))
             redraw()
 

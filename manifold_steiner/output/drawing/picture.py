@@ -54,40 +54,35 @@ def _draw_views(figure: Figure, result: Content, opengl: bool) -> Scene:
     return scene
 
 
+def _key(scene: Scene) -> list[Line2D]:
+    lines = {"network (width: mass)": NETWORK}
+    lines |= {"reused": REUSED} if scene.reused.any() else {}
+    lines |= {"free to use": FREE} if len(scene.free) else {}
+    key = [Line2D([], [], color=c, linewidth=2.5, label=name) for name, c in lines.items()]
+    for name, (colour, marker) in MARKS.items():
+        if name in scene.marks:
+            key.append(Line2D([], [], ls="", marker=marker, color=colour, mec="black", label=name))
+    return key
+
+
 def write(result: Content, path: Path, opengl: bool = True) -> None:
     if path.suffix.lower() not in _FORMATS:
         raise InputError(
             f"a picture must end in one of {', '.join(_FORMATS)}, and {path} does not."
         )
     figure = Figure(figsize=(8.4, 7), dpi=160, layout="constrained")
-    scene, more = (
-        draw_map(figure, result) if is_map(result) else (_draw_views(figure, result, opengl), [])
-    )
-    key = [Line2D([], [], color=NETWORK, linewidth=2.5, label="network (width: mass)")]
-    lines = {"reused": (REUSED, scene.reused.any()), "free to use": (FREE, len(scene.free))}
-    key += [
-        Line2D([], [], color=c, linewidth=2.5, label=name)
-        for name, (c, used) in lines.items()
-        if used
-    ]
-    key += [
-        Line2D(
-            [], [], linestyle="", marker=marker, color=colour, markeredgecolor="black", label=name
-        )
-        for name, (colour, marker) in MARKS.items()
-        if name in scene.marks
-    ]
-    figure.legend(
-        handles=key + more, loc="outside lower center", ncols=min(len(key), 4), frameon=False
-    )
+    if is_map(result):
+        scene, more = draw_map(figure, result)
+    else:
+        scene, more = _draw_views(figure, result, opengl), []
+    key = _key(scene)
+    columns = min(len(key), 4)
+    figure.legend(handles=key + more, loc="outside lower center", ncols=columns, frameon=False)
     figure.suptitle(_caption(result), fontsize=12)
     with replacing(path) as draft:
         figure.savefig(draft)
 
 
 if __name__ == "__main__":
-    write(
-        read(Path(sys.argv[1]), proofs=False),
-        Path(sys.argv[1], "picture.png"),
-        opengl=sys.argv[2] == "opengl",
-    )
+    folder, way = Path(sys.argv[1]), sys.argv[2]
+    write(read(folder, proofs=False), folder / "picture.png", opengl=way == "opengl")

@@ -73,37 +73,37 @@ def make_scene(result: Content, project: Callable[[Array], Array] | None = None)
         ground.points = (ground.points - centre) / size
         ground, limits = _shade(ground, density)
 
-    lines = np.unique(np.sort(network.segments, axis=1), axis=0)  # a two-way piece is one line
-    degrees = np.bincount(lines.ravel(), minlength=len(points))
-    count = len(result.terminals)
     points = (points - centre) / size
-    outlets = np.isin(
-        range(count), [each["terminal"] for each in result.details.get("outlets", [])]
+    return Scene(
+        ground=ground,
+        solid=result.domain == "surface",
+        flat=np.ptp(corners[:, 2]) <= 1e-9 * size,
+        limits=limits,
+        points=points,
+        segments=network.segments,
+        polylines=network.polylines(),
+        widths=(network.mass / network.mass.max()) ** 0.5,
+        reused=network.reused,
+        free=(free - centre) / size,
+        marks=_marks(result, points),
+        centre=centre,
+        size=size,
     )
+
+
+def _marks(result: Content, points: Array) -> dict[str, Array]:
+    """The places of each kind that the network has."""
+    lines = np.unique(np.sort(result.network.segments, axis=1), axis=0)  # a two-way piece is one
+    degrees, count = np.bincount(lines.ravel(), minlength=len(points)), len(result.terminals)
+    outlets = np.zeros(count, bool)
+    outlets[[each["terminal"] for each in result.details.get("outlets", [])]] = True
     marks = {
         "branch point": points[count:][degrees[count:] > 2],
         "source": points[:count][(result.masses >= 0) & ~outlets],
         "sink": points[:count][(result.masses < 0) & ~outlets],
         "outlet": points[:count][outlets],
     }
-    flat = np.ptp(corners[:, 2]) <= 1e-9 * size
-    widths = (network.mass / network.mass.max()) ** 0.5
-    marks = {name: places for name, places in marks.items() if len(places)}
-    return Scene(
-        ground,
-        result.domain == "surface",
-        flat,
-        limits,
-        points,
-        network.segments,
-        network.polylines(),
-        widths,
-        network.reused,
-        (free - centre) / size,
-        marks,
-        centre,
-        size,
-    )
+    return {name: places for name, places in marks.items() if len(places)}
 
 
 def _free_lines(result: Content) -> Array:
@@ -146,9 +146,8 @@ def _shade(ground: Any, density: Array) -> tuple[Any, tuple[float, float]]:
         corners = cells_of(ground)
         spread = np.repeat([energy, sizes["Area"]], corners.shape[1], axis=1)
         around = [np.bincount(corners.ravel(), weights) for weights in spread]
-        ground.point_data["smooth"] = np.log10(
-            (around[0] / around[1].clip(1e-300)).clip(*10 ** np.array(limits))
-        )
+        means = around[0] / around[1].clip(1e-300)
+        ground.point_data["smooth"] = np.log10(means.clip(*10 ** np.array(limits)))
     return ground.extract_surface(algorithm="dataset_surface"), limits
 
 

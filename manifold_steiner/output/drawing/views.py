@@ -47,15 +47,13 @@ def choose_views(scene: Scene) -> list[Array]:
     scores = shown.mean(axis=1) * (1 + 0.03 * directions @ up) * level**0.2
     if not scene.solid:  # keep the marks apart
         gaps = (marks[:, None] - marks)[np.triu_indices(len(marks), 1)]
-        scores *= (lengths(np.cross(directions[:, None], gaps)) / lengths(gaps).clip(1e-12)).min(
-            axis=1
-        ) ** 0.5
+        sines = lengths(np.cross(directions[:, None], gaps)) / lengths(gaps).clip(1e-12)
+        scores *= sines.min(axis=1) ** 0.5
     chosen = [int(scores.argmax())]
     if scene.solid and not is_terrain(scene) and (shown[chosen[0]] < 0.2).mean() > 0.06:
         together = np.maximum(shown[:, None], shown).mean(axis=2) * np.outer(level, level) ** 0.05
-        chosen = sorted(
-            np.unravel_index(together.argmax(), together.shape), key=lambda k: -scores[k]
-        )
+        pair = np.unravel_index(together.argmax(), together.shape)
+        chosen = sorted(pair, key=lambda k: -scores[k])
     return [_frame(directions[k], up) for k in chosen]
 
 
@@ -83,9 +81,8 @@ def _upright(scene: Scene) -> Array:
         lowest = points[points[:, axis] <= points[:, axis].min() + 0.04 * np.ptp(points[:, axis])]
         return float(np.delete(np.ptp(lowest, axis=0), axis).prod())
 
-    return np.eye(3)[
-        1 if scene.solid and not is_terrain(scene) and footprint(1) > 1.5 * footprint(2) else 2
-    ]
+    stands_on_y = scene.solid and not is_terrain(scene) and footprint(1) > 1.5 * footprint(2)
+    return np.eye(3)[1 if stands_on_y else 2]
 
 
 def _frame(toward: Array, up: Array) -> Array:
