@@ -90,20 +90,16 @@ class _Settlements:
         neighbours = numbers[*(pixels[:, None] + steps + 1).transpose(2, 0, 1)]
         tails, heads = np.nonzero(neighbours >= 0)[0], neighbours[neighbours >= 0]
         prices = self.prices(pixels[tails], pixels[heads]) + 1e-9
-        tree = minimum_spanning_tree(
-            sparse.csr_array((prices, (tails, heads)), (len(pixels),) * 2)
-        ).tocoo()
+        links = sparse.csr_array((prices, (tails, heads)), (len(pixels),) * 2)
+        tree = minimum_spanning_tree(links).tocoo()
         settled, ends = self.labels[*pixels.T] > 0, np.column_stack([tree.row, tree.col])
         assert np.ptp(connected_components(tree, directed=False)[1][settled]) == 0
         kept = np.ones(len(ends), bool)
-        while (
-            loose := kept
-            & ((np.bincount(ends[kept].ravel(), minlength=len(pixels)) == 1) & ~settled)[ends].any(
-                axis=1
-            )
-        ).any():
-            kept &= ~loose
-        return float(tree.data[kept].sum())
+        while True:
+            tips = (np.bincount(ends[kept].ravel(), minlength=len(pixels)) == 1) & ~settled
+            if not tips.any():
+                return float(tree.data[kept].sum())
+            kept &= ~tips[ends].any(axis=1)
 
     def spanning_paths(self) -> list[np.ndarray]:
         """Least-cost paths of pixels, along a spanning tree of the settlements."""

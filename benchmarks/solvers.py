@@ -37,19 +37,14 @@ def admm_against_clarabel() -> Iterator[Row]:
         )
 
         def conic(tolerance: float, problem: DiscreteProblem = problem) -> float:
-            return (
-                ConicMinimiser(problem, None, clarabel.solve_model, False, np.inf)
-                .run(Goal(tolerance))
-                .energy
-            )
+            minimiser = ConicMinimiser(problem, None, clarabel.solve_model, False, np.inf)
+            return minimiser.run(Goal(tolerance)).energy
 
         def admm(iterations: int, problem: DiscreteProblem = problem) -> float:
             return Admm(problem, None, 2, iterations).run(Goal()).energy
 
-        exact, slow = (
-            conic(1e-6),
-            timed(lambda: conic(1e-3))[0],
-        )  # its relative gap is a tenth of that
+        exact = conic(1e-6)
+        slow = timed(lambda: conic(1e-3))[0]  # its relative gap is a tenth of that
         steps = range(25, 1001, 25)
         needed = next(
             k for k in steps if all(abs(admm(k + more) / exact - 1) <= 1e-4 for more in (0, 25))

@@ -22,12 +22,8 @@ def estein(releases: Releases) -> Iterator[Row]:
 
 
 def scans(releases: Releases) -> Iterator[Row]:
-    for name, gap in (
-        ("spot-10", 0.005),
-        ("spot-10", 0.001),
-        ("spot-20", 0.005),
-        ("bunny-6", 0.005),
-    ):
+    cases = ("spot-10", 0.005), ("spot-10", 0.001), ("spot-20", 0.005), ("bunny-6", 0.005)
+    for name, gap in cases:
         yield Row(f"`{name}`, gap {gap:.1%}", releases.describe([surface_case(name)], gap=gap))
 
 

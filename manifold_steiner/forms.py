@@ -51,9 +51,8 @@ class BrokenP2Forms(NamedTuple):
 def _pairing(space: Any, metric: Any) -> Any:
     flux = _fd.TrialFunction(space)
     constants = _fd.VectorFunctionSpace(space.mesh(), "DG", 0)
-    return (
-        _fd.inner(flux if metric is None else metric * flux, _fd.TestFunction(constants)) * _fd.dx
-    )
+    lowered = flux if metric is None else metric * flux
+    return _fd.inner(lowered, _fd.TestFunction(constants)) * _fd.dx
 
 
 def potential(mesh: Any, degree: int = 2) -> PotentialForms:

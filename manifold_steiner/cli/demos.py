@@ -40,9 +40,7 @@ def run(name: str, quick: bool, out: str | None, picture: bool, reporter: Report
         raise InputError(f"there is no demo {name!r}: choose {', '.join(_scripts())}.")
     if out is not None:
         require_writable(Path(out))
-    if (
-        firedrake.is_installed()
-    ):  # before a script can, since PETSc would take our flags for its own
+    if firedrake.is_installed():  # before a script can, or PETSc would take our flags for its own
         firedrake.firedrake()
     summaries, finished = {}, True
     plain = Reporter(False, reporter.quiet or reporter.as_json)

@@ -52,12 +52,7 @@ class Reference:
 
     def figure(self, figure: Figure, system: str | None, what: str) -> Figure:
         system = system or self.unsaid
-        if (
-            system
-            and self.own
-            and not systems.is_local(system)
-            and not systems.same(system, self.own)
-        ):
+        if system and self.own and not (systems.is_local(system) or systems.same(system, self.own)):
             step = _STRAIGHT[systems.is_geographic(system)]
             figure = figure.mapped(lambda chain: subdivided(chain[:, :2], step))
         return figure.mapped(lambda chain: self.points(chain, system, what))
@@ -83,19 +78,14 @@ def read_features(zones: Any, existing: Any, table: Terminals, reference: Refere
     for layer, first in _layers(zones, "zone", _zone):
         places = [f"zone {first + k}" for k in range(len(layer.figures))]
         factors = numbers_in(layer, "cost", places)
-        factors = (
-            np.full(len(places), np.inf)
-            if factors is None
-            else np.nan_to_num(factors, nan=np.inf, posinf=np.inf)
-        )
+        factors = np.full(len(places), np.nan) if factors is None else factors
+        factors[np.isnan(factors)] = np.inf  # a zone without a cost is no-go
         for figure, factor, place in zip(layer.figures, factors.tolist(), places, strict=True):
             if figure.lines or factor < 0:
                 raise InputError(f"{place} must be a polygon, with a cost that is not negative.")
             found.zones.append((reference.figure(figure, layer.system, place), factor))
         found.notes.extend(f"zones: {note}" for note in layer.notes)
-    for layer, _ in _layers(
-        existing, "existing line", lambda line: Layer([Figure([as_chain(line, 2)])], [{}])
-    ):
+    for layer, _ in _layers(existing, "existing line", _line):
         for figure in layer.figures:
             place = f"existing line {len(found.lines)}"
             if figure.polygons or any(len(line) < 2 for line in figure.lines):
@@ -105,15 +95,18 @@ def read_features(zones: Any, existing: Any, table: Terminals, reference: Refere
     return found
 
 
+def _line(entry: Any) -> Layer:
+    return Layer([Figure([as_chain(entry, 2)])], [{}])
+
+
 def _zone(entry: Any) -> Layer:
     polygon, cost = entry
     if cost is not None and (not isinstance(cost, Real) or np.isnan(float(cost))):
         raise ValueError("its cost must be a number")
-    layer = (
-        read_layer(polygon, "a zone")
-        if is_layer(polygon)
-        else Layer([Figure([], [[as_ring(polygon)]])], [{}])
-    )
+    if is_layer(polygon):
+        layer = read_layer(polygon, "a zone")
+    else:
+        layer = Layer([Figure([], [[as_ring(polygon)]])], [{}])
     return replace(layer, properties=[{} if cost is None else {"cost": cost}] * len(layer.figures))
 
 
@@ -124,9 +117,8 @@ def _layers(given: Any, what: str, plain: Any) -> list[tuple[Layer, int]]:
     layers: list[tuple[Layer, int]] = []
     try:
         for number, entry in enumerate(given):
-            layers.append(
-                (read_layer(entry, f"{what} {number}") if is_layer(entry) else plain(entry), number)
-            )
+            layer = read_layer(entry, f"{what} {number}") if is_layer(entry) else plain(entry)
+            layers.append((layer, number))
     except InputError:
         raise
     except (TypeError, ValueError) as error:

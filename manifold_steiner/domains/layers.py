@@ -108,12 +108,8 @@ class Layers:
         extent = np.ptp(raster.corners, axis=0).max()
         corners = np.abs(raster.corners).max(axis=0)
         relief = np.ptp(known) if len(known := heights[np.isfinite(heights)]) else 0.0
-        if (
-            raster.name
-            and raster.system is None
-            and relief > _STEEP * extent
-            and (corners <= [360, 90]).all()
-        ):
+        like_degrees = relief > _STEEP * extent and (corners <= [360, 90]).all()
+        if like_degrees and raster.name and raster.system is None:
             raise InputError(
                 f"{raster.name} is {extent:.3g} wide and {relief:.3g} high, so its x and y look "
                 "like degrees, but it names no coordinate system. Give one with --crs, such as "
@@ -124,10 +120,10 @@ class Layers:
     def _pixel_costs(self, low: Array, high: Array) -> Array:
         if self.costs is None:
             return np.ones((high - low)[::-1])
-        aligned = _is_aligned(self.grid, self.costs)
-        values = (
-            self.costs.read(low, high) if aligned else _sampled(self.costs, self.grid, low, high)
-        )
+        if _is_aligned(self.grid, self.costs):
+            values = self.costs.read(low, high)
+        else:
+            values = _sampled(self.costs, self.grid, low, high)
         if (values < 0).any():
             row, column = np.argwhere(values < 0)[0]
             x, y = self.grid.to_map((low + [column, row])[None])[0]
@@ -149,10 +145,8 @@ def _height_unit(raster: Raster) -> float:
 
 
 def _is_aligned(grid: Raster, other: Raster) -> bool:
-    if (
-        grid.shape != other.shape
-        or np.abs(grid.to_pixels(other.corners) - grid.to_pixels(grid.corners)).max() > 1e-3
-    ):
+    shift = np.abs(grid.to_pixels(other.corners) - grid.to_pixels(grid.corners)).max()
+    if grid.shape != other.shape or shift > 1e-3:
         return False
     return grid.system is None or other.system is None or systems.same(grid.system, other.system)
 

@@ -19,19 +19,16 @@ def sites_on(grid: Raster, table: Terminals) -> Array:
     sites = None if table.points is None else table.points[:, :2]
     if table.vertices is not None:
         pixels = np.column_stack(np.divmod(table.indices(int(size.prod())), size[0])[::-1])
-        if (
-            sites is not None
-            and (apart := np.abs(grid.to_pixels(sites) - pixels).max(axis=1)).max() > 0.5
-        ):
+        apart = np.zeros(1) if sites is None else np.abs(grid.to_pixels(sites) - pixels).max(axis=1)
+        if apart.max() > 0.5:
             raise InputError(
                 f"{table.places[apart.argmax()]}: the vertex and the coordinates are different "
                 "places. Keep only one of the two."
             )
         sites = grid.to_map(pixels)
     assert sites is not None
-    beyond = (np.abs(grid.to_pixels(sites) - (size - 1) / 2) - size / 2)[:, int(grid.wraps) :].max(
-        axis=1
-    )
+    overshoots = np.abs(grid.to_pixels(sites) - (size - 1) / 2) - size / 2
+    beyond = overshoots[:, 1] if grid.wraps else overshoots.max(axis=1)
     beyond[list(table.regions)] = 0
     if beyond.max() > _FAR * size.max():
         x, y = sites[beyond.argmax()]

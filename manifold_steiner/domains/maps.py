@@ -44,13 +44,7 @@ class MapDomain(SurfaceDomain):
         grid = layers.grid
         if grid.system is not None and is_geographic(grid.system) and terminals.points is not None:
             terminals, features = _one_side(terminals, features, grid)
-        boxes = [(line[:, :2].min(axis=0), line[:, :2].max(axis=0)) for line in features.lines]
-        low, high = grid.corners.min(axis=0), grid.corners.max(axis=0)
-        if (
-            boxes
-            and not grid.wraps
-            and not any((a <= high).all() and (b >= low).all() for a, b in boxes)
-        ):
+        if features.lines and not any(_may_cross(grid, line) for line in features.lines):
             raise InputError("every existing line is off the map. Check their coordinate system.")
         ground, points, frame = surroundings(layers, features, terminals, options.memory)
         return cls.on(
@@ -111,6 +105,13 @@ class MapDomain(SurfaceDomain):
         )
 
 
+def _may_cross(grid: Raster, line: Array) -> bool:
+    """Whether their boxes meet."""
+    low, high = line[:, :2].min(axis=0), line[:, :2].max(axis=0)
+    meet = (low <= grid.corners.max(axis=0)) & (high >= grid.corners.min(axis=0))
+    return grid.wraps or bool(meet.all())
+
+
 def _turned(longitudes: Array, middle: float) -> Array:
     return -360 * np.round((longitudes - middle) / 360)
 
@@ -128,11 +129,8 @@ def _one_side(table: Terminals, features: Features, grid: Raster) -> tuple[Termi
     middle = _middle(table.points[:, 0]) if grid.wraps else grid.corners[:, 0].mean()
 
     def moved(chain: Array) -> Array:
-        east = (
-            np.unwrap(chain[:, 0], period=360)
-            if np.abs(np.diff(chain[:, 0])).max(initial=0) < 360
-            else chain[:, 0]
-        )
+        goes_round = np.abs(np.diff(chain[:, 0])).max(initial=0) >= 360
+        east = chain[:, 0] if goes_round else np.unwrap(chain[:, 0], period=360)
         return np.column_stack([east + _turned(east.mean(), middle), chain[:, 1:]])
 
     points = np.vstack([moved(point[None]) for point in table.points])

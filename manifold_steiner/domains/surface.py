@@ -15,7 +15,7 @@ from ..geometry.mesh import Mesh
 from ..geometry.placed import PlacedMesh
 from ..geometry.polygons import Polygons
 from ..geometry.repair import mend
-from ..geometry.seams import fans
+from ..geometry.seams import fan_counts, fans
 from ..problem.limits import require_cells
 from ..problem.options import Options
 from ..problem.terminals import Terminals
@@ -214,15 +214,6 @@ def ground_of(surface: Mesh) -> Any:
 
 def _pinches(mesh: Mesh, allowed: Array) -> Array:
     """The vertices round which the no-go faces cut the others into several fans."""
-
-    def count(part: Mesh) -> Array:
-        centres = part.cells.ravel()[np.unique(fans(part), return_index=True)[1]]
-        return np.bincount(centres, minlength=len(mesh.points))
-
-    touched = np.isin(mesh.cells, mesh.cells[~allowed]).any(axis=1)
-    whole, cut = (
-        Mesh.plain(mesh.points, mesh.cells[keep]) for keep in (touched, touched & allowed)
-    )
-    return mesh.points[
-        np.intersect1d(np.flatnonzero(count(cut) > count(whole)), mesh.cells[~allowed])
-    ]
+    touched: Any = np.isin(mesh.cells, mesh.cells[~allowed]).any(axis=1)
+    split = fan_counts(mesh.part(touched & allowed)) > fan_counts(mesh.part(touched))
+    return mesh.points[np.intersect1d(np.flatnonzero(split), mesh.cells[~allowed])]

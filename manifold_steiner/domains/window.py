@@ -35,9 +35,8 @@ def surroundings(
     chains = [chain for region in features.regions.values() for chain in region.chains]
     pixels = grid.to_pixels(np.vstack([sites, *(chain[:, :2] for chain in chains)]))
     size = np.array(grid.shape[::-1])
-    pixels = pixels.clip(
-        [-np.inf if grid.wraps else 0, 0], [np.inf if grid.wraps else size[0] - 1, size[1] - 1]
-    )
+    clipped = slice(1, 2) if grid.wraps else slice(2)  # columns run on round the globe
+    pixels[:, clipped] = pixels[:, clipped].clip(0, size[clipped] - 1)
     low, high = np.floor(pixels.min(axis=0) + 0.5), np.floor(pixels.max(axis=0) + 1.5)
 
     def window(margin: float) -> tuple[Array, Array]:
@@ -49,9 +48,9 @@ def surroundings(
             first[1], last[1] = max(first[1], 0), min(last[1], size[1])
             return first, last
         first, last = first.clip(0), np.minimum(last, size)
-        return (
-            (0 * size, size) if (last - first).prod() > _NEARLY_ALL * size.prod() else (first, last)
-        )
+        if (last - first).prod() > _NEARLY_ALL * size.prod():
+            return 0 * size, size
+        return first, last
 
     def misfit(margin: float) -> TooLargeError | None:
         try:

@@ -11,6 +11,7 @@ from .insertion import SNAP
 from .locate import Locator
 from .marking import SMALLEST
 from .mesh import Mesh
+from .segments import nearest_on
 
 Point = tuple[float, float, float]
 _MOST_IN_A_CELL = 3  # corners of the lines; more would leave a fan of needles
@@ -35,9 +36,8 @@ def cut_along(mesh: Mesh, lines: list[Array], marked: int) -> tuple[Mesh, Array,
     corners = np.vstack(lines)
     tree = kd_tree(np.unique(corners.round(5), axis=0))
     while tree.n > _MOST_IN_A_CELL:
-        reach = tree.query(
-            mesh.centres, [_MOST_IN_A_CELL + 1], distance_upper_bound=mesh.diameters.max()
-        )
+        widest = mesh.diameters.max()
+        reach = tree.query(mesh.centres, [_MOST_IN_A_CELL + 1], distance_upper_bound=widest)
         crowded = mesh.diameters > np.maximum(1.5 * reach[0][:, 0], 100 * SMALLEST)
         if not crowded.any():
             break
@@ -59,6 +59,10 @@ def _dot(a: Point, b: Point) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
+def _between(p: Point, q: Point, t: float) -> Point:
+    return p[0] + t * (q[0] - p[0]), p[1] + t * (q[1] - p[1]), p[2] + t * (q[2] - p[2])
+
+
 class _Cutter:
     """Only what changes is held as Python objects, so the work does not grow with the mesh."""
 
@@ -73,9 +77,9 @@ class _Cutter:
 
     def _point(self, vertex: int) -> Point:
         count = len(self._mesh.points)
-        return (
-            self._points[vertex - count] if vertex >= count else self._mesh.points[vertex].tolist()
-        )
+        if vertex >= count:
+            return self._points[vertex - count]
+        return self._mesh.points[vertex].tolist()
 
     def _corners(self, cell: int) -> list[int]:
         return self._cells.get(cell) or self._mesh.cells[cell].tolist()
@@ -124,13 +128,9 @@ class _Cutter:
         side = depths[cell].argmin()
         if depths[cell, side] > SNAP:
             return self._split(cells[cell], point.tolist())
-        along = (
-            sides[cell, side]
-            * (offsets[cell, side] @ sides[cell, side])
-            / (sides[cell, side] ** 2).sum()
-        )
+        edge = corners[cell, [side, (side + 1) % 3]]
         ends = [cells[cell][side], cells[cell][(side + 1) % 3]]
-        return self._split(ends, (corners[cell, side] + along).tolist())
+        return self._split(ends, nearest_on(edge, point).tolist())
 
     def join(self, start: int, end: int, up: Array, marked: bool) -> Point | None:
         """Make a chain of edges between two vertices. Returns the place at which it is lost."""
@@ -154,12 +154,7 @@ class _Cutter:
                     if abs(off) <= SNAP and corner not in passed:
                         ways.append((_dot(point, heading), [corner], point))
                 if a * b < 0 and min(abs(a), abs(b)) > SNAP:
-                    t = a / (a - b)
-                    point = (
-                        p[0] + t * (q[0] - p[0]),
-                        p[1] + t * (q[1] - p[1]),
-                        p[2] + t * (q[2] - p[2]),
-                    )
+                    point = _between(p, q, a / (a - b))
                     ways.append((_dot(point, heading), ends, point))
             here = _dot(self._point(vertex), heading)
             ways = [way for way in ways if here - SNAP <= way[0] <= last + SNAP]

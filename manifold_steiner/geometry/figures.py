@@ -57,13 +57,11 @@ def clipped(mesh: Mesh, lines: list[Array]) -> list[tuple[int, Array]]:
     """The stretches of some lines that lie on a flat mesh, in order, with their lines' numbers."""
     chains = [line[[0, 0], :2] if len(line) == 1 else line[:, :2] for line in lines]
     owner = np.repeat(np.arange(len(chains)), [len(chain) - 1 for chain in chains])
-    starts, ends = (
-        np.vstack([chain[part] for chain in chains]) for part in (np.s_[:-1], np.s_[1:])
-    )
+    starts = np.vstack([chain[:-1] for chain in chains])
+    ends = np.vstack([chain[1:] for chain in chains])
     low, high = mesh.points.min(axis=0)[:2] - _ON, mesh.points.max(axis=0)[:2] + _ON
-    (near,) = np.nonzero(
-        ((np.maximum(starts, ends) >= low) & (np.minimum(starts, ends) <= high)).all(axis=1)
-    )
+    overlaps = (np.maximum(starts, ends) >= low) & (np.minimum(starts, ends) <= high)
+    near = np.flatnonzero(overlaps.all(axis=1))
     if not len(near):
         return []
     first, second = mesh.points[mesh.edges[mesh.edge_valence == 1].T, :2]

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..support.arrays import Array, lengths
 from .mesh import Mesh
+from .segments import nearest_on
 
 _HEIGHT = 0.25  # of the edge: well shaped, and hardly in the way
 
@@ -22,21 +23,17 @@ def with_fins(mesh: Mesh, edges: Array) -> Mesh:
     if not len(edges):
         return mesh
     keys = mesh.edges @ [len(mesh.points), 1]
-    beside = mesh.edge_cells[
-        keys.searchsorted(edges @ [len(mesh.points), 1]).clip(max=len(keys) - 1)
-    ]
+    places = keys.searchsorted(edges @ [len(mesh.points), 1])
+    beside = mesh.edge_cells[places.clip(max=len(keys) - 1)]
     ends, normals = mesh.points[edges], mesh.part(beside).normals
     tips = ends.mean(axis=1) + _HEIGHT * lengths(ends[:, 1] - ends[:, 0])[:, None] * normals
     fins = np.column_stack([edges, len(mesh.points) + np.arange(len(edges))])
     origin = np.append(mesh.origin, mesh.origin[beside])
     points, cells = np.vstack([mesh.points, tips]), np.vstack([mesh.cells, fins])
-    return replace(
-        mesh, points=points, cells=cells, origin=origin, cost=np.pad(mesh.cost, (0, len(fins)))
-    )
+    cost = np.pad(mesh.cost, (0, len(fins)))
+    return replace(mesh, points=points, cells=cells, origin=origin, cost=cost)
 
 
 def feet(mesh: Mesh, fins: Array, points: Array) -> Array:
     """Where a point of each of some fins stands on its edge."""
-    first, second = mesh.points[mesh.cells[fins, :2].T]
-    along = ((points - first) * (second - first)).sum(axis=1) / ((second - first) ** 2).sum(axis=1)
-    return first + along.clip(0, 1)[:, None] * (second - first)
+    return nearest_on(mesh.points[mesh.cells[fins, :2]], points)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..problem.units import Units
-from ..support.arrays import Array, Sparse, components, lengths, scatter
+from ..support.arrays import Array, Sparse, cheapest_of_each, components, lengths, scatter
 from ..support.kdtree import kd_tree
 from .box import Box, lift
 
@@ -24,9 +24,8 @@ class Graph:
     def simple(cls, points: Array, edges: Array, weights: Array) -> "Graph":
         """Without loops, and with the shortest of any parallel edges."""
         edges = np.sort(edges, axis=1).astype(np.int64)
-        order = np.argsort(weights, kind="stable")
-        order = order[edges[order, 0] != edges[order, 1]]
-        kept = order[np.unique(edges[order] @ [len(points), 1], return_index=True)[1]]
+        kept = cheapest_of_each(edges @ [len(points), 1], weights)
+        kept = kept[edges[kept, 0] != edges[kept, 1]]
         return cls(points, edges[kept], weights[kept].astype(float))
 
     @property
@@ -44,11 +43,9 @@ class Graph:
 
     def slopes(self, edges: Array) -> Sparse:
         """(edges, nodes) takes values to their drops over the length; zero where there is none."""
-        inverses = (
-            1 / np.where(self.lengths[edges] > _NOTHING, self.lengths[edges], np.inf)[:, None]
-        )
+        sizes = np.where(self.lengths[edges] > _NOTHING, self.lengths[edges], np.inf)
         rows, shape = np.arange(len(edges))[:, None], (len(edges), len(self.points))
-        return scatter(inverses * [1, -1], rows, self.edges[edges], shape)
+        return scatter([1, -1] / sizes[:, None], rows, self.edges[edges], shape)
 
     @property
     def free_links(self) -> Array:

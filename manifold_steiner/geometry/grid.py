@@ -61,12 +61,8 @@ class Grid:
     def neighbours(self) -> Array:
         """(cells, dimension, 2) a cell across the lower and the upper side of each, or -1."""
         dimension = self.box.dimension
-        steps = (
-            np.eye(dimension)[:, None]
-            * [[-1], [1]]
-            * (self.sizes[:, None, None] + self.sizes.min(axis=0))
-            / 2
-        )
+        reaches = (self.sizes + self.sizes.min(axis=0)) / 2
+        steps = np.eye(dimension)[:, None] * [[-1], [1]] * reaches[:, None, None]
         across = self.centres[:, None, None, :dimension] + steps
         return self.locate(across.reshape(-1, dimension)).reshape(-1, dimension, 2)
 

@@ -71,10 +71,10 @@ def grade(mesh: Mesh, vertices: Array, size: float) -> Mesh:
 
 def close_in(mesh: Mesh, terminals: Array) -> Mesh:
     """Bisect any cells that dwarf the terminals' span, where inserting them would leave needles."""
-    while (
-        mesh.size > 2
-        and (marked := mesh.diameters > np.maximum(lengths(mesh.centres - terminals[0]), 2)).any()
-    ):
+    while mesh.size > 2:
+        marked = mesh.diameters > np.maximum(lengths(mesh.centres - terminals[0]), 2)
+        if not marked.any():
+            break
         mesh = bisect(mesh, marked)[0]
     return mesh
 

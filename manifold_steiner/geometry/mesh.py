@@ -223,12 +223,8 @@ class Mesh:
     def interpolation(self, cells: Array, barycentric: Array) -> Sparse:
         """(points, quadratic nodes) takes values at the nodes to places in the given cells."""
         first, second = LOCAL_EDGES[self.dimension].T
-        basis = np.hstack(
-            [
-                barycentric * (2 * barycentric - 1),
-                4 * barycentric[:, first] * barycentric[:, second],
-            ]
-        )
+        at_edges = 4 * barycentric[:, first] * barycentric[:, second]
+        basis = np.hstack([barycentric * (2 * barycentric - 1), at_edges])
         nodes = self._quadratic_nodes(cells)
         starts = np.arange(0, nodes.size + 1, nodes.shape[1])
         shape = len(nodes), len(self.points) + len(self.edges)

@@ -28,17 +28,15 @@ def fitted(medium: Medium, mesh: Mesh) -> Mesh:
     first, second = LOCAL_EDGES[2].T
     middles = (np.eye(3)[first] + np.eye(3)[second]) / 2
     tensors = medium.tensors(mesh, medium.nodes(mesh, middles))
-    sides = (
-        mesh.points[mesh.cells[:, second]] - mesh.points[mesh.cells[:, first]]
-    ) @ mesh.frames.mT
+    corners = mesh.corners()
+    sides = (corners[:, second] - corners[:, first]) @ mesh.frames.mT
     squares = np.einsum("cki,ckij,ckj->ck", sides, tensors, sides)
     gradients, mean = mesh.barycentric_gradients, tensors.mean(axis=1)
     half = -(gradients[:, first] * squares[..., None]).mT @ gradients[:, second] / 2
     exact = half + half.mT
     near = (least_ratios(exact, mean) > 1 / _SKEW) & (least_ratios(-exact, mean) > -_SKEW)
-    return replace(
-        mesh, metric=_in_space(mesh, np.where(near[:, None, None], exact, mean)[:, None])
-    )
+    chosen = np.where(near[:, None, None], exact, mean)
+    return replace(mesh, metric=_in_space(mesh, chosen[:, None]))
 
 
 def lowered(medium: Medium, mesh: Mesh, degree: int) -> tuple[Mesh, Array]:

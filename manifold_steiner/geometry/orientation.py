@@ -6,7 +6,7 @@ import numpy as np
 
 from ..support.arrays import Array, components, group
 from .mesh import LOCAL_EDGES, Mesh
-from .seams import fans
+from .seams import fan_counts
 
 
 class UnfitMeshError(Exception):
@@ -39,9 +39,8 @@ def cells_to_flip(mesh: Mesh) -> tuple[Array, Array]:
     labels = components(np.vstack([links, (links + count) % (2 * count)]), 2 * count)
     kept, flipped = labels[:count], labels[count:]
     votes = np.bincount(kept, minlength=2 * count)
-    return (votes[flipped] > votes[kept]) | (
-        (votes[flipped] == votes[kept]) & (flipped < kept)
-    ), kept == flipped
+    wins_tie = (votes[flipped] == votes[kept]) & (flipped < kept)
+    return (votes[flipped] > votes[kept]) | wins_tie, kept == flipped
 
 
 def flip(mesh: Mesh, cells: Array) -> Mesh:
@@ -64,8 +63,7 @@ def oriented(mesh: Mesh) -> Mesh:
         raise UnfitMeshError("a one-sided part that is not orientable, like a Möbius band", place)
     mesh = flip(mesh, wrong)
 
-    centres = mesh.cells.ravel()[np.unique(fans(mesh), return_index=True)[1]]
-    pinched = np.flatnonzero(np.bincount(centres) > 1)
+    pinched = np.flatnonzero(fan_counts(mesh) > 1)
     if len(pinched):
         raise UnfitMeshError(
             f"{len(pinched)} non-manifold vertices, where sheets touch", mesh.points[pinched[0]]

@@ -104,11 +104,9 @@ def _crack_width(rim: Array, size: float) -> float:
         decades = 10.0 ** np.floor(np.log10(values))
         for step in (1e-5 * decades, 1e-6 * decades, np.full(1, 1e-6)):  # C's %g, %e and %f
             digits = values / step
+            fits = np.abs(digits - digits.round()).max() < 1e-4
             # Round numbers fit any precision, so most must need the last digit.
-            if (
-                np.abs(digits - digits.round()).max() < 1e-4
-                and (digits.round() % 10 > 0).mean() > 0.6
-            ):
+            if fits and (digits.round() % 10 > 0).mean() > 0.6:
                 steps.append(float(step[-1]))
     return min(max(_CRACK * size, 2 * max(steps)), 1e-4 * size)
 

@@ -77,3 +77,9 @@ def fans(mesh: Mesh) -> Array:
     links = [(corners, ends + upper), (np.roll(corners, -1, axis=1), ends + ~upper)]
     pairs = np.vstack([np.column_stack([a.ravel(), b.ravel()]) for a, b in links])
     return components(pairs, mesh.cells.size + 2 * len(mesh.edges))[corners]
+
+
+def fan_counts(mesh: Mesh) -> Array:
+    """(vertices,) how many fans meet at each."""
+    centres = mesh.cells.ravel()[np.unique(fans(mesh), return_index=True)[1]]
+    return np.bincount(centres, minlength=len(mesh.points))

@@ -21,6 +21,10 @@ def places_at(segments: Array, shares: Array) -> Array:
     return (1 - shares) * segments[..., 0, :] + shares * segments[..., 1, :]
 
 
+def nearest_on(segments: Array, points: Array) -> Array:
+    return places_at(segments, along(segments, points))
+
+
 def crossings(mesh: Mesh, segment: Array, blur: float = 0.0) -> tuple[Array, Array]:
     """(cells, 2) the shares at which a segment enters and leaves each tetrahedron, and
     (cells, 2, 4) its barycentric coordinates there. If it misses one, it leaves before it enters.

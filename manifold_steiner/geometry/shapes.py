@@ -53,9 +53,8 @@ class Shape(ABC):
     def arcs(self, first: Array, second: Array) -> Array:
         """The lengths of short chords once projected: Richardson's rule on one and two pieces."""
         middle = self.project((first + second) / 2)
-        return (
-            4 * (lengths(middle - first) + lengths(second - middle)) - lengths(second - first)
-        ) / 3
+        halves = lengths(middle - first) + lengths(second - middle)
+        return (4 * halves - lengths(second - first)) / 3
 
     def lowered(self, mesh: Mesh, degree: int) -> tuple[Mesh, Array]:
         stretch = self.stretch(mesh)

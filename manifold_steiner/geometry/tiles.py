@@ -69,9 +69,8 @@ def _levels(z: Array) -> Array:
     middles = np.where(np.isnan(z + following), np.fmax(z, following), (z + following) / 2)
     diagonals = (z[:, :2] + z[:, 2:]) / 2
     centres = np.where(np.isnan(diagonals[:, 0]), diagonals[:, 1], diagonals[:, 0])
-    return np.column_stack(
-        [z, middles, np.where(np.isnan(centres), np.nanmean(z, axis=1), centres)]
-    )
+    centres = np.where(np.isnan(centres), np.nanmean(z, axis=1), centres)
+    return np.column_stack([z, middles, centres])
 
 
 def _with_pinches(heights: Array, costs: Array) -> tuple[Array, Array]:

@@ -4,6 +4,8 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..problem.tariff import Tariff
 from ..support.arrays import Array
 from ..version import __version__
@@ -12,16 +14,8 @@ from .packing import expanded, is_local
 
 FORMATS = (1, 2, 3)
 # The fields that the summary holds just as they are.
-PLAIN: tuple[str, ...] = (
-    "lower_bound",
-    "relaxed_energy",
-    "version",
-    "status",
-    "domain",
-    "scheme",
-    "solver",
-)
-PLAIN += ("assembler", "seconds", "names", "coupling", "details", "notes", "history")
+PLAIN: tuple[str, ...] = ("lower_bound", "relaxed_energy", "version", "status", "domain", "scheme")
+PLAIN += ("solver", "assembler", "seconds", "names", "coupling", "details", "notes", "history")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -80,11 +74,9 @@ class Content:
     @property
     def certificate(self) -> Any:
         """The potentials of the reported coupling, or None. Each call expands local ones."""
-        return (
-            expanded(self.certificates[0], Tariff.of(self.alpha, self.tariff))
-            if self.certificates
-            else None
-        )
+        if not self.certificates:
+            return None
+        return expanded(self.certificates[0], Tariff.of(self.alpha, self.tariff))
 
     def subset_densities(self) -> dict[tuple[int, ...], Array]:
         """The energy density of the paper's ψ_J on the cells of `field`, for each J that matters.
@@ -99,31 +91,24 @@ class Content:
     @property
     def _format(self) -> int:
         """The oldest that can hold it, so that older releases open what they can."""
-        free = self.domain == "surface" and (
-            not self.surface.cell_data["cost"].all() or "outside" in self.surface.cell_data
-        )
+        arrays = self.surface.cell_data if self.domain == "surface" else {}
+        free = "outside" in arrays or not np.all(arrays.get("cost", 1))
         if self._annex or self.tariff or free or self.details.keys() & {"couplings", "outlets"}:
             return 3
         return 2 if "shape" in self.details or any(map(is_local, self.certificates)) else 1
 
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""
-        summary: dict[str, Any] = {
-            "format": self._format,
-            "version": self.version,
-            "status": self.status,
-        }
-        summary |= {"alpha": self.alpha, "network_cost": self.network.cost}
+        summary: dict[str, Any] = {"format": self._format, "version": self.version}
+        summary |= {"status": self.status, "alpha": self.alpha, "network_cost": self.network.cost}
         summary |= {"tariff": self.tariff} if self.tariff else {}
         summary |= {"gap": self.gap, "cells": 0 if self.field is None else self.field.n_cells}
         summary |= {"terminals": self.terminals.tolist(), "masses": self.masses.tolist()}
         summary |= {name: getattr(self, name) for name in PLAIN}
         if self.network.nodes is not None:
             nodes = [_plain(label) for label in self.network.nodes]
-            summary |= {
-                "nodes": nodes,
-                "edges": [[nodes[a], nodes[b]] for a, b in self.network.segments],
-            }
+            summary["nodes"] = nodes
+            summary["edges"] = [[nodes[a], nodes[b]] for a, b in self.network.segments]
         return summary
 
     def __repr__(self) -> str:

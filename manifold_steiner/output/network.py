@@ -78,9 +78,8 @@ class Network:
                 line.append(int(self.segments[leaving[line[-1]], 1]))
             return np.array(line)
 
-        lines = [
-            *map(followed, [line for line in self.segments.tolist() if line[0] not in passing])
-        ]
+        firsts = [line for line in self.segments.tolist() if line[0] not in passing]
+        lines = [*map(followed, firsts)]
         while passing:  # a ring without a junction begins at one of its terminals
             lines.append(followed([min(passing)]))
         return lines
@@ -91,13 +90,10 @@ class Network:
 
         graph = networkx.DiGraph()
         labels = self.nodes or range(len(self.points))
-        graph.add_nodes_from(
-            (label, {"pos": tuple(p)})
-            for label, p in zip(labels, self.points.tolist(), strict=True)
-        )
-        for edge, mass, length in zip(
-            self.edges, self.mass.tolist(), self.length.tolist(), strict=True
-        ):
+        for label, point in zip(labels, self.points.tolist(), strict=True):
+            graph.add_node(label, pos=tuple(point))
+        figures = zip(self.mass.tolist(), self.length.tolist(), strict=True)
+        for edge, (mass, length) in zip(self.edges, figures, strict=True):
             graph.add_edge(*edge, mass=mass, length=length)
         for a, b in [] if self.seams is None else self.seams.tolist():
             graph.add_edges_from([(a, b), (b, a)], mass=0.0, length=0.0)

@@ -45,22 +45,21 @@ class Terminals:
             values = getattr(self, name)
             if values is not None and np.shape(values) != (count,):
                 raise InputError(f"{name} needs one entry for each of the {count} terminals.")
-        for what, values in (
-            ("coordinate", self.points),
-            ("vertex", self.vertices),
-            ("mass", self._checked_masses()),
-        ):
+        numbers = {
+            "coordinate": self.points,
+            "vertex": self.vertices,
+            "mass": self._checked_masses(),
+        }
+        for what, values in numbers.items():
             if values is not None and not np.isfinite(values).all():
                 row = np.argwhere(~np.isfinite(values))[0, 0]
                 raise InputError(f"{self.places[row]}: a {what} is NaN or infinite.")
 
     @property
     def outlets(self) -> Array:
-        return (
-            np.zeros(len(self.places), bool)
-            if self.capacities is None
-            else ~np.isnan(self.capacities)
-        )
+        if self.capacities is None:
+            return np.zeros(len(self.places), bool)
+        return ~np.isnan(self.capacities)
 
     def _checked_masses(self) -> Array | None:
         """With zero where a row rightly has none."""

@@ -150,11 +150,9 @@ def _net_masses(terminals: Terminals, first: Array) -> tuple[Array, Array]:
 
 def _usable(net: Array, capacities: Array) -> Array:
     """Where the masses balance, the outlets take nothing."""
-    return (
-        np.nan_to_num(capacities, posinf=np.inf)
-        if abs(net.sum()) > _BALANCE * np.abs(net).sum()
-        else 0 * net
-    )
+    if abs(net.sum()) > _BALANCE * np.abs(net).sum():
+        return np.nan_to_num(capacities, posinf=np.inf)
+    return 0 * net
 
 
 def _balanced(net: Array, room: float) -> Array:

@@ -14,6 +14,7 @@ from .text import read_bytes, read_text
 _FOOT = 0.3048
 _DEM_VOID = -32766  # and below
 _DEM_NUMBER = re.compile(rb"[+-]?(?:\d*\.\d+(?:[DE][+-]\d\d\d?(?![.\d]))?|\d+)", re.IGNORECASE)
+_KEYWORD = re.compile(r"(?!nan$|inf$)[a-z_]{2,}")
 _NOTHING = re.compile(r"(?<!\S)(null|\*|-?nan)(?!\S)", re.IGNORECASE)
 
 
@@ -21,14 +22,10 @@ def read_esri(path: Path) -> Raster:
     """Vertices are numbered in the file's order, from the north-west."""
     words = _NOTHING.sub("nan", read_text(path).replace(",", ".")).split()
     header = dict[str, float]()
-    while re.fullmatch(r"[a-z_]{2,}", key := words[2 * len(header)].lower()) and key not in (
-        "nan",
-        "inf",
-    ):
+    while _KEYWORD.fullmatch(key := words[2 * len(header)].lower()):
         header[key] = float(words[2 * len(header) + 1])
-    if not {"ncols", "nrows"} <= header.keys() or not (
-        "cellsize" in header or {"dx", "dy"} <= header.keys()
-    ):
+    has_spacing = "cellsize" in header or {"dx", "dy"} <= header.keys()
+    if not (has_spacing and {"ncols", "nrows"} <= header.keys()):
         raise ValueError("its header lacks ncols, nrows or cellsize")
     shape = (int(header["nrows"]), int(header["ncols"]))
     heights = np.array(words[2 * len(header) :], float)
@@ -38,9 +35,8 @@ def read_esri(path: Path) -> Raster:
         )
     # The header and the pixels may each have rounded it to single precision, or to seven digits.
     void = header.get("nodata_value", -9999)
-    heights[
-        np.isclose(heights, void, rtol=0 if void % 1 == 0 and abs(void) < 1e6 else 1e-6, atol=0)
-    ] = np.nan
+    rounding = 0 if void % 1 == 0 and abs(void) < 1e6 else 1e-6
+    heights[np.isclose(heights, void, rtol=rounding, atol=0)] = np.nan
     dx, dy = (header.get(name, header.get("cellsize", 0.0)) for name in ("dx", "dy"))
     west = header.get("xllcenter", header.get("xllcorner", 0.0) + dx / 2)
     south = header.get("yllcenter", header.get("yllcorner", 0.0) + dy / 2)

@@ -41,9 +41,8 @@ def _sides(blocks: list[Block], shapes: dict[str, list[tuple[int, ...]]]) -> tup
     rings, faces, count = [np.zeros((0, 4), np.int64)], [np.zeros(0, np.int64)], 0
     for kind, cells, _ in blocks:
         for side in shapes[kind]:
-            rings.append(
-                np.pad(cells[:, side], ((0, 0), (0, 4 - len(side))), constant_values=_UNUSED)
-            )
+            padding = (0, 0), (0, 4 - len(side))
+            rings.append(np.pad(cells[:, side], padding, constant_values=_UNUSED))
             faces.append(count + np.arange(len(cells)))
         count += len(cells)
     return np.vstack(rings), np.concatenate(faces)
@@ -58,9 +57,8 @@ def _outer(ring: Array, face: Array, shells: Array) -> tuple[Array, int]:
     side, shell = np.split(np.unique(keys, axis=0, return_inverse=True)[1].ravel(), [len(ring)])
     # Two different elements share at most one side, so their two lowest sides tell them apart.
     order = np.lexsort((side, face))
-    lowest = side[
-        order[np.searchsorted(face[order], np.arange(face.max() + 1))[:, None] + np.arange(2)]
-    ]
+    starts = np.searchsorted(face[order], np.arange(face.max() + 1))
+    lowest = side[order[starts[:, None] + np.arange(2)]]
     first = np.unique(lowest @ [len(keys), 1], return_index=True)[1]
     uses = np.bincount(side[np.isin(face, first)], minlength=len(keys))
     return uses[side] == 1, int((uses[shell] == 0).sum())
@@ -78,9 +76,8 @@ def from_elements(points: Array, blocks: list[Block], point_data: dict[str, Arra
     if solid:
         outer, loose = _outer(ring, face, _sides(flat, _FLAT)[0])
         ring, face = ring[outer], face[outer]
-    curved = sum(
-        len(cells) for kind, cells, _ in blocks if cells.shape[1] > 1 + max(map(max, shapes[kind]))
-    )
+    corners = {kind: 1 + max(map(max, sides)) for kind, sides in shapes.items()}
+    curved = sum(len(cells) for kind, cells, _ in blocks if cells.shape[1] > corners[kind])
     notes = [text.format(count) for text, count in ((CURVED, curved), (LOOSE, loose)) if count]
     face_data = {name: np.concatenate([b.data[name] for b in blocks]) for name in blocks[0].data}
     sizes = (ring != _UNUSED).sum(axis=1)

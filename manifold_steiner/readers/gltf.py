@@ -84,9 +84,9 @@ class _Scene:
             node, local = self._json["nodes"][index], np.eye(4)
             turn = Rotation.from_quat(node.get("rotation", (0, 0, 0, 1))).as_matrix()
             local[:3, :3], local[:3, 3] = turn * node.get("scale", 1), node.get("translation", 0)
-            world = above @ (
-                np.array(node["matrix"], float).reshape(4, 4).T if "matrix" in node else local
-            )
+            if "matrix" in node:
+                local = np.array(node["matrix"], float).reshape(4, 4).T
+            world = above @ local
             yield index, world
             pending += [(child, world) for child in reversed(node.get("children", []))]
 
@@ -94,10 +94,8 @@ class _Scene:
         """(vertices, 4) in the default pose: morphed, and skinned if it has a skin."""
         attributes, mesh = primitive["attributes"], self._json["meshes"][node["mesh"]]
         points = self._accessor(attributes["POSITION"])
-        weights = node.get("weights")
-        for weight, target in zip(
-            weights or mesh.get("weights", []), primitive.get("targets", []), strict=False
-        ):
+        weights = node.get("weights") or mesh.get("weights", [])
+        for weight, target in zip(weights, primitive.get("targets", []), strict=False):
             points += weight * self._accessor(target["POSITION"]) if "POSITION" in target else 0
         points = np.column_stack([points, np.ones(len(points))])
         if "skin" not in node:
@@ -125,9 +123,8 @@ class _Scene:
         vertices = count = 0
         for index, world in worlds.items():
             node = nodes[index]
-            for primitive in (
-                self._json["meshes"][node["mesh"]]["primitives"] if "mesh" in node else []
-            ):
+            primitives = self._json["meshes"][node["mesh"]]["primitives"] if "mesh" in node else []
+            for primitive in primitives:
                 local = self._points(node, primitive, worlds)
                 points.append((local if "skin" in node else local @ world.T)[:, :3])
                 indices = np.arange(len(local))
@@ -141,10 +138,8 @@ class _Scene:
                 vertices, count = vertices + len(local), count + cells
                 require_cells(max(count, vertices / 3), "the mesh")
                 named = {name: self._accessor(k) for name, k in primitive["attributes"].items()}
-                scalars = {
-                    name for name, values in named.items() if values.shape == (len(local), 1)
-                }
-                arrays.append({name: named[name][:, 0] for name in scalars})
+                shape = len(local), 1
+                arrays.append({name: a[:, 0] for name, a in named.items() if a.shape == shape})
         shared = [name for own in arrays[:1] for name in own if all(name in a for a in arrays)]
         data = {name: np.concatenate([own[name] for own in arrays]) for name in shared}
         corners, face = np.concatenate(triangles).ravel(), np.concatenate(faces)

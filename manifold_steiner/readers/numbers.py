@@ -23,9 +23,8 @@ def looks_numeric(cell: str) -> bool:
 def _reading(cell: str, mark: str) -> float | None:
     """The value with `mark` as the decimal mark, and the other sign between thousands."""
     other, cell = {".": ",", ",": "."}[mark], _plain(cell)
-    if other in cell and not re.fullmatch(
-        rf"[+-]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}\d*)?", cell
-    ):
+    grouped = rf"[+-]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}\d*)?"
+    if other in cell and not re.fullmatch(grouped, cell):
         return None
     try:
         return float(cell.replace(other, "").replace(mark, ".").lower().replace("d", "e"))

@@ -39,9 +39,8 @@ def read_ply(path: Path) -> Polygons:
         if words[0] == "element":
             elements.append((words[1], int(words[2]), []))
         elif words[0] == "property":
-            elements[-1][2].append(
-                (words[-1], dtype(words[2]) if words[1] == "list" else None, dtype(words[-2]))
-            )
+            length = dtype(words[2]) if words[1] == "list" else None
+            elements[-1][2].append((words[-1], length, dtype(words[-2])))
     tables, at = {}, 0
     for name, count, properties in elements:
         tables[name], at = _read_element(body, at, count, properties)
@@ -90,11 +89,8 @@ def _read_element(
     """The sizes and the values of each property, and where the element ends."""
     if count == 0 or not properties:
         return {}, at
-    if (
-        not 0
-        < count * sum(item.itemsize if length is None else 1 for _, length, item in properties)
-        <= len(body) - at
-    ):
+    shortest = sum(item.itemsize if length is None else 1 for _, length, item in properties)
+    if not 0 < count * shortest <= len(body) - at:
         raise ValueError("it ends before its elements do")
     octets = np.frombuffer(body, np.uint8)
 
@@ -121,10 +117,9 @@ def _read_element(
     starts = starts + (end - at) * np.arange(count)[:, None]
     sizes = np.tile(sizes, (count, 1))
     end = at + (end - at) * count
-    if end > len(body) or any(
-        length is not None and (gather(starts[:, k] - length.itemsize, length) != sizes[0, k]).any()
-        for k, (_, length, _) in enumerate(properties)
-    ):
+    lists = [(k, length) for k, (_, length, _) in enumerate(properties) if length is not None]
+    found = (gather(starts[:, k] - length.itemsize, length) == sizes[0, k] for k, length in lists)
+    if end > len(body) or not all(same.all() for same in found):
         starts, sizes, end = walk(count)
     table = {}
     for k, (name, _, item) in enumerate(properties):

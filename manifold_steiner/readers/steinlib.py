@@ -42,9 +42,8 @@ def _entries(text: str) -> dict[str, list[list[str]]]:
             harmless = section in _NO_BEARING
             fixed = (section, key) == ("presolve", "fixed") and float(words[0]) != 0
             empty = key in ("obstacles", "arcs") and words == ["0"]
-            if fixed or not (
-                harmless or empty or len(words) <= _PLAIN.get(section, {}).get(key, -1)
-            ):
+            plain = len(words) <= _PLAIN.get(section, {}).get(key, -1)
+            if fixed or not (harmless or empty or plain):
                 what = _OTHER_PROBLEMS.get(key, f"an entry that is not known in section {section}")
                 raise InputError(
                     f"it has {what} ({line.strip()[:40]!r}), and only the plain Steiner problem on "

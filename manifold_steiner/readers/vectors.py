@@ -54,12 +54,8 @@ def read_layer(given: Any, what: str) -> Layer:
 def as_chain(corners: Any, least: int) -> Array:
     """Raises `ValueError`."""
     points = np.array(corners, float)
-    if (
-        points.ndim != 2
-        or points.shape[1] < 2
-        or len(points) < least
-        or not np.isfinite(points).all()
-    ):
+    shaped = points.ndim == 2 and points.shape[1] >= 2 and len(points) >= least
+    if not (shaped and np.isfinite(points).all()):
         count = ("one", "two", "three")[least - 1]
         raise ValueError(f"it needs {count} or more points, each of two or three finite numbers")
     return points[:, :3]

@@ -17,6 +17,7 @@ from .elements import CURVED
 from .text import read_bytes
 
 _LAST_LINEAR, _POLYHEDRA = 16, (41, 42)  # of VTK's cell types
+_ARRAYS = "points", "sizes", "corners", "faces"
 _FACE = "manifold_steiner_face"
 _VERTEX = "manifold_steiner_vertex"
 
@@ -42,9 +43,8 @@ def from_dataset(dataset: Any) -> Polygons:
     marked = dataset.cast_to_unstructured_grid()
     points, used = np.array(marked.points, float), marked.cell_connectivity
     if len(used) and not 0 <= used.min() <= used.max() < len(points):
-        return Polygons.of(
-            points, np.array([max(len(used), 3)]), np.resize(used, max(len(used), 3))
-        )
+        size = max(len(used), 3)  # one face with all of them, which its check will name
+        return Polygons.of(points, np.array([size]), np.resize(used, size))
     marked.clear_data()
     marked.cell_data[_FACE] = np.arange(marked.n_cells)
     marked.point_data[_VERTEX] = np.arange(len(points))
@@ -66,16 +66,8 @@ def from_dataset(dataset: Any) -> Polygons:
         return Polygons.of(points, sizes, sizes)
     corners = surface.point_data[_VERTEX][pv.convert_array(polygons.GetConnectivityArray())]
     faces = surface.cell_data[_FACE][surface.n_verts + surface.n_lines :]
-    return Polygons(
-        points,
-        sizes.astype(np.int64),
-        np.array(corners),
-        np.array(faces),
-        dataset.n_cells,
-        point_data,
-        face_data,
-        notes,
-    )
+    tables = sizes.astype(np.int64), np.array(corners), np.array(faces)
+    return Polygons(points, *tables, dataset.n_cells, point_data, face_data, notes)
 
 
 def read_with_vtk(path: Path) -> Polygons:
@@ -86,19 +78,12 @@ def read_with_vtk(path: Path) -> Polygons:
         if failure is not None:
             raise ValueError(failure)
         with np.load(target) as saved:
-            data = [
+            point_data, face_data = (
                 {k[2:]: saved[k] for k in saved if k.startswith(prefix)} for prefix in ("p:", "f:")
-            ]
-            return Polygons(
-                saved["points"],
-                saved["sizes"],
-                saved["corners"],
-                saved["faces"],
-                int(saved["count"]),
-                data[0],
-                data[1],
-                saved["notes"].tolist(),
             )
+            points, sizes, corners, faces = (saved[name] for name in _ARRAYS)
+            count, notes = int(saved["count"]), saved["notes"].tolist()
+    return Polygons(points, sizes, corners, faces, count, point_data, face_data, notes)
 
 
 def _convert(source: str, target: str) -> None:
@@ -112,16 +97,10 @@ def _convert(source: str, target: str) -> None:
             " ".join(str(caught.events[0].alert).split())[:200] or "VTK reports an error in it"
         )
     found = from_dataset(dataset)
-    arrays = {f"p:{k}": v for k, v in found.point_data.items()} | {
-        f"f:{k}": v for k, v in found.face_data.items()
-    }
-    arrays |= {
-        "points": found.points,
-        "sizes": found.sizes,
-        "corners": found.corners,
-        "faces": found.faces,
-        "notes": np.array(found.notes, str),
-    }
+    arrays = {name: getattr(found, name) for name in _ARRAYS}
+    arrays |= {f"p:{name}": values for name, values in found.point_data.items()}
+    arrays |= {f"f:{name}": values for name, values in found.face_data.items()}
+    arrays["notes"] = np.array(found.notes, str)
     np.savez(target, allow_pickle=False, count=found.face_count, **arrays)
 
 

@@ -95,9 +95,8 @@ def _change(tree: _Tree, tariff: Tariff, distances: Array, size: int, push: floa
         node = tree.cycle[k]
         old, new = tree.flows[node], tree.flows[node] + tree.signs[k] * push
         if tree.parent[node] < len(tree.parent):
-            change += distances[node, tree.parent[node]] * (
-                _price(tariff, new) - _price(tariff, old)
-            )
+            rise = _price(tariff, new) - _price(tariff, old)
+            change += distances[node, tree.parent[node]] * rise
         elif not -NO_FLOW <= new <= tree.rooms[node] + NO_FLOW:
             return math.inf
     return change

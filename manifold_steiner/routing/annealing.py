@@ -288,9 +288,8 @@ def anneal(tree: Tree, work: Work, setting: Setting, stage: Stage) -> None:
         side, cut, longest = 0, -1, -1.0
         for k in range(counts[0] + counts[1]):  # a dear edge is the likeliest to be worth cutting
             own, place = (0, k) if k < counts[0] else (1, k - counts[0])
-            cost = tree.costs[work.paths[own, place]] / max(
-                tree.weights[work.paths[own, place]], 1e-9
-            )
+            edge = work.paths[own, place]
+            cost = tree.costs[edge] / max(tree.weights[edge], 1e-9)
             score = (cost + 0.2 * setting.spacing[here]) * (0.15 + _uniform(work))
             score *= 1.0 if setting.uniform else 1.0 / (1.0 + 0.2 * place)
             if score > longest:

@@ -53,9 +53,8 @@ def rerouted(
     for pair in np.tile(np.argsort(masses), _SWEEPS):
         if stopped():
             break
-        source, sink = roads.nodes[
-            [traffic.loads[:, pair].argmax(), traffic.loads[:, pair].argmin()]
-        ]
+        loads = traffic.loads[:, pair]
+        source, sink = roads.nodes[[loads.argmax(), loads.argmin()]]
         carried[ways[pair]] -= masses[pair]
         marginal = prices * traffic.tariff.price(masses[pair])
         (used,) = np.nonzero(carried > NO_FLOW)
@@ -83,9 +82,8 @@ def _network(
     nodes = np.append(first, np.setdiff1d(roads.edges[links], first))
     number = np.zeros(len(roads.points), np.int64)
     number[nodes] = np.arange(len(nodes))
-    return Skeleton(
-        roads.points[nodes], number[roads.edges[links]], flows, roads.cells[links]
-    ), nodes
+    skeleton = Skeleton(roads.points[nodes], number[roads.edges[links]], flows, roads.cells[links])
+    return skeleton, nodes
 
 
 def polished(skeleton: Skeleton, traffic: Traffic, polish: Polish, seed: int = 0) -> Skeleton:

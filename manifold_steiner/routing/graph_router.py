@@ -46,10 +46,8 @@ class GraphRouter(Router):
 
     def start(self) -> None:
         graph, arguments = self._graph, (self._terminals, self.traffic, self.hub, self.stopped)
-        if (
-            self.traffic.terminals > 3
-            and len(graph.edges) < _MOST_EDGES_FOR_SITES * self.traffic.terminals
-        ):
+        count = self.traffic.terminals
+        if count > 3 and len(graph.edges) < _MOST_EDGES_FOR_SITES * count:
             self._sites = Sites(graph.edges, graph.lengths, *arguments)
             self._anneal(1)
 
@@ -108,9 +106,8 @@ class GraphRouter(Router):
     def _try_near(self, used: Array) -> Skeleton:
         """Try some edges, and then all the edges between their nodes. Returns the better tree."""
         edges = self._graph.edges
-        trees = map(
-            self._try_edges, (used, np.flatnonzero(np.isin(edges, edges[used]).all(axis=1)))
-        )
+        among = np.flatnonzero(np.isin(edges, edges[used]).all(axis=1))
+        trees = map(self._try_edges, (used, among))
         return min(trees, key=lambda tree: self.piece_costs(tree).sum())
 
     def _try_edges(self, used: Array) -> Skeleton:

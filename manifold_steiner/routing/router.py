@@ -83,9 +83,9 @@ class Router(ABC):
         """For given pairs: a copy, whose network has cycles if those make it cheaper."""
         twin = copy(self)
         for discount in _DISCOUNTS:
-            if not self.stopped() and (
-                found := rerouted(twin._roads(), self.traffic, discount, self.stopped)
-            ):
+            if self.stopped():
+                break
+            if found := rerouted(twin._roads(), self.traffic, discount, self.stopped):
                 twin._adopt(*found)
         return twin
 

@@ -110,9 +110,8 @@ class SurfaceRouter(Router):
         edges = np.vstack([skeleton.edges, np.column_stack(ramps), count + links])
         points = np.vstack([skeleton.points, graph.points])
         cells = np.concatenate([skeleton.cells, cells[end], homes])
-        prices = mesh.cost[cells] * lengths_through(
-            mesh.lenses, cells, np.subtract(*points[edges.T])
-        )
+        steps = np.subtract(*points[edges.T])
+        prices = mesh.cost[cells] * lengths_through(mesh.lenses, cells, steps)
         return Roads(skeleton, np.arange(count), points, edges, prices, cells)
 
     def _polish(self, skeleton: Skeleton, traffic: Traffic) -> Skeleton:
@@ -165,9 +164,8 @@ class SurfaceRouter(Router):
         if found is not None:
             self._straighten_best(mesh, *found)
             fine = self.mesh.diameters[self.skeleton.cells].max() <= self._fine_size
-            self.settled = (
-                count <= EXHAUSTIVE and fine and whole and thinness < 2 and not self.stopped()
-            )
+            exact = count <= EXHAUSTIVE and fine and whole and thinness < 2
+            self.settled = exact and not self.stopped()
 
     @property
     def _fine_size(self) -> float:
@@ -179,12 +177,11 @@ class SurfaceRouter(Router):
         mesh, size = self.mesh, self._fine_size
         tree = kd_tree(mesh.points[self._terminals])
         reach = float(self.skeleton.lengths.sum()) / 2
-        while (
-            marked := (mesh.diameters > size)
-            & (tree.query(mesh.centres)[0] < reach + mesh.diameters)
-        ).any():
+        while True:
+            near = tree.query(mesh.centres)[0] < reach + mesh.diameters
+            if not (marked := near & (mesh.diameters > size)).any():
+                return mesh
             mesh = bisect(mesh, marked)[0]
-        return mesh
 
     def _gather(self, programme: Programme, guide: Guide, least: float, error: float) -> float:
         """The least cost on the graph, under a limit that grows from `least` until it holds it."""

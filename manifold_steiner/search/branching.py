@@ -149,6 +149,6 @@ class Branching:
     def proofs(self) -> dict[Certificate, Array]:
         """Each certificate that is needed, with its couplings; or none, if any lacks one."""
         found = dict.fromkeys(self._proofs.tolist())
-        return (
-            {} if None in found else {p: np.flatnonzero(np.equal(self._proofs, p)) for p in found}
-        )
+        if None in found:
+            return {}
+        return {proof: np.flatnonzero(np.equal(self._proofs, proof)) for proof in found}

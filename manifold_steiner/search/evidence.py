@@ -30,11 +30,8 @@ def final_proofs(
         )
 
     needed, proofs = tree.proofs(), []
-    for proof in sorted(
-        {first, *needed} - {None} if needed else (),
-        key=lambda p: (p is not first, needed.get(p, [0])[0]),
-    ):
-        assert proof is not None
+    others = sorted(needed.keys() - {first}, key=lambda proof: needed[proof][0])
+    for proof in [first, *others] if needed and first is not None else others:
         # Certify again on the coordinates that are delivered, since moving them rounds them.
         masses, tariff = proof.demand.masses * problem.transport.mass, problem.options.pricing
         demand = replace(proof.demand, masses=masses, tariff=tariff)

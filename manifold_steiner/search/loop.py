@@ -140,16 +140,14 @@ class Search:
             (geometry, start), number = carried, coupling.cycle.number
             discrete, minimiser = self._prepare(coupling.scheme, geometry, start)
             solution = minimiser.run(self._schedule.goal(branch, number))
-            self.tree.take(
-                branch, with_proof(coupling, Cycle(number, geometry, discrete, solution))
-            )
+            home = Cycle(number, geometry, discrete, solution)
+            self.tree.take(branch, with_proof(coupling, home))
 
     def _may_improve(self, coupling: Coupling, margin: float) -> bool:
         if self.planner.settled or self._searched == len(self.history):
             return False
-        return not coupling.scheme.proves or coupling.energies[-1] < self.planner.cost * (
-            1 - margin
-        )
+        is_near = coupling.energies[-1] >= self.planner.cost * (1 - margin)
+        return not (coupling.scheme.proves and is_near)
 
     def _search_is_due(self, coupling: Coupling) -> bool:
         """At once, and then ever more rarely while the network lags."""
@@ -161,14 +159,7 @@ class Search:
     def _search(self, coupling: Coupling) -> None:
         hints = replace(coupling.scheme.hints(coupling.cycle), threads=self.problem.options.team)
         proof = coupling.certificate
-        # Potentials prune the search, unless they are of one coupling among several, or their mesh
-        # may be Mmg's, which numbers the terminals anew.
-        if (
-            proof is not None
-            and (not proof.potentials.is_local or self._deserves_exact_search(proof))
-            and self.problem.options.refine != "mmg"
-            and self.problem.transport.market is None
-        ):
+        if proof is not None and self._may_guide(proof):
             count = len(self.problem.domain.places)
             supply = proof.demand.supply(np.arange(count), count).toarray()
             guide = Guide(np.ascontiguousarray(proof.potentials.at(proof.demand.shares)), supply)
@@ -178,9 +169,13 @@ class Search:
         with suppress(Stopped):  # the cycle still counts
             self.planner.improve(hints)
 
-    def _deserves_exact_search(self, proof: Certificate) -> bool:
-        """With local potentials, it is a last resort."""
-        return self._searched >= 0 and len(proof.demand.masses) <= _MOST_SOURCES_TO_EXPAND
+    def _may_guide(self, proof: Certificate) -> bool:
+        """Whether its potentials should prune an exact search. Local ones are a last resort."""
+        # Mmg numbers the terminals anew, and a market has other couplings too.
+        if self.problem.options.refine == "mmg" or self.problem.transport.market is not None:
+            return False
+        few = len(proof.demand.masses) <= _MOST_SOURCES_TO_EXPAND
+        return not proof.potentials.is_local or (few and self._searched >= 0)
 
     def _record(self, index: int, coupling: Coupling) -> dict[str, Any]:
         unit, cost = self.problem.cost_unit, self.planner.cost

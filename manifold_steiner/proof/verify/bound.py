@@ -40,9 +40,8 @@ def _slopes(saved: Saved, file: File, chosen: Array, potentials: Array, cost: Ar
         metric = np.array(file.data.cell_data["metric"][chosen]).reshape(-1, 3, 3, 3)
     if cells.shape[1] == 2:
         return np.diff(potentials, axis=1) / cost[:, None, None]
-    gradients = (
-        _corner_gradients(file.points, cells, potentials, metric) / cost[:, None, None, None]
-    )
+    gradients = _corner_gradients(file.points, cells, potentials, metric)
+    gradients /= cost[:, None, None, None]
     return gradients.reshape(-1, *gradients.shape[2:])
 
 

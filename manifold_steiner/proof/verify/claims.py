@@ -43,9 +43,8 @@ class Table:
 
     @property
     def is_open(self) -> bool:
-        return len(self.receivers) > 1 and (
-            len(self.senders) > 1 or len(self.receivers) > self._sinks
-        )
+        has_outlets = len(self.receivers) > self._sinks
+        return len(self.receivers) > 1 and (len(self.senders) > 1 or has_outlets)
 
     def _terms(self, claim: Claim) -> tuple[Array, float, Array]:
         """Over the terminals: what it fixes, what that gains, and what a unit more gains.
@@ -114,11 +113,8 @@ class Table:
                 if not i < rows <= j or spare_to_sink or rest < -self._tiny / 1e3:
                     continue
                 if not emptied or need[other] == 1:
-                    after = {
-                        k: v
-                        for k, v in (left | {other: rest}).items()
-                        if k != leaf and (k != other or not emptied)
-                    }
+                    gone = {leaf, other} if emptied else {leaf}
+                    after = {k: v for k, v in (left | {other: rest}).items() if k not in gone}
                     for forest in self._forests(after, need | {other: 1}, rows):
                         yield [(i, j, left[leaf]), *forest]
             need[leaf] = 2
@@ -130,14 +126,10 @@ class Table:
         fixed, _, extra = self._terms(claim)
         require(not fixed.any(), "with couplings that are not listed, a certificate fixes a pair")
         rates = extra[np.ix_(self.senders, self.receivers)]
-        m, n = (len(self.senders), len(self._rooms))
+        m, n = rates.shape
         size = max(np.abs(rates).max(), 1e-300)
-        sums = sparse.hstack(
-            [
-                sparse.kron(sparse.eye(m), np.ones((n, 1))),
-                sparse.kron(np.ones((m, 1)), sparse.eye(n)),
-            ]
-        )
+        by_sender = sparse.kron(sparse.eye(m), np.ones((n, 1)))
+        sums = sparse.hstack([by_sender, sparse.kron(np.ones((m, 1)), sparse.eye(n))])
         amounts = np.append(self._supplies, self._rooms)
         # The prices are held within a range, since all of them may drift together.
         limits = [(-4, 4)] * (m + self._sinks) + [(None, 0)] * (n - self._sinks)

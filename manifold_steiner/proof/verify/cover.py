@@ -157,10 +157,8 @@ def covers_domain(saved: Saved, file: File) -> None:
         return _check_graph(saved, file, terminals)
     slack = saved.resolution(file.points)
     _check_edge_nodes(file.points, file.cells, slack)
-    placed = (
-        len(terminals) == len(saved.terminals)
-        and np.isin(terminals, split_nodes(file.cells)[0]).all()
-    )
+    are_vertices = np.isin(terminals, split_nodes(file.cells)[0]).all()
+    placed = are_vertices and len(terminals) == len(saved.terminals)
     placed = placed and np.abs(file.points[terminals] - saved.places).max() <= slack
     require(placed, "the terminals are not vertices of the mesh")
     _CHECKS[saved.kind](saved, file, slack)

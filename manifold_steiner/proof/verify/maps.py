@@ -17,9 +17,8 @@ def require_image(saved: Saved, lines: File) -> None:
         model = saved.ground.points[saved.ground.cells[homes]]
         drawn = plan.points[plan.cells[homes]]
         spans = drawn[:, 1:] - drawn[:, :1]
-        shares = (route.points[route.cells] - model[:, :1]) @ np.linalg.pinv(
-            model[:, 1:] - model[:, :1]
-        )
+        inverses = np.linalg.pinv(model[:, 1:] - model[:, :1])
+        shares = (route.points[route.cells] - model[:, :1]) @ inverses
         apart = np.abs(drawn[:, :1] + shares @ spans - lines.points[lines.cells])
         metres = [*saved.summary["details"]["map"]["scale"], 1]
         same = norms(apart * metres).max() <= 10 * saved.resolution(route.points)

@@ -64,9 +64,8 @@ class Chart:
 
 
 def _samples(file: File, rows: slice) -> Array | None:
-    return (
-        np.array(file.data.cell_data["samples"][rows]) if "samples" in file.data.cell_data else None
-    )
+    arrays = file.data.cell_data
+    return np.array(arrays["samples"][rows]) if "samples" in arrays else None
 
 
 def measure(saved: Saved, lines: File) -> tuple[Array, Array]:
@@ -78,9 +77,8 @@ def measure(saved: Saved, lines: File) -> tuple[Array, Array]:
     same = np.abs(apart).max() <= 10 * saved.resolution(route.points)
     count = len(saved.terminals)
     pinned = np.unique(route.cells[route.cells == lines.cells])
-    same = same and np.array_equal(
-        pinned[pinned < count], np.unique(route.cells[route.cells < count])
-    )
+    terminals = np.unique(route.cells[route.cells < count])
+    same = same and np.array_equal(pinned[pinned < count], terminals)
     require(same, "the network is not the image of its route")
     vectors = chart.push(triangles, ends[:, :1] + (1 + along[:, None]) / 2 * steps, steps)[1]
     squares = chart.products(triangles, vectors, _samples(route, slice(None)))[..., 0, 0]

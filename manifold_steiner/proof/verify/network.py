@@ -75,10 +75,8 @@ def _on_shape(saved: Saved, lines: File) -> tuple[Array, Array]:
     if saved.kind == "earth":
         require_image(saved, lines)
         lines = saved.route
-    require(
-        np.abs(shape.nearest(lines.points)[2]).max() < 1e-12 * max(shape.tube, 1),
-        "a point is off the shape",
-    )
+    farthest = np.abs(shape.nearest(lines.points)[2]).max()
+    require(farthest < 1e-12 * max(shape.tube, 1), "a point is off the shape")
     return shape.arcs(*lines.points[lines.cells.T]), np.ones(len(lines.cells))
 
 
@@ -177,10 +175,8 @@ def has_stated_cost(saved: Saved) -> str:
 
 def has_true_copies(saved: Saved) -> str:
     """The table and the polylines, where they are present, are the network that was checked."""
-    lines, table, drawing = (
-        saved.read("network.vtp"),
-        *(saved.folder / f"network.{s}" for s in ("csv", "obj")),
-    )
+    lines = saved.read("network.vtp")
+    table, drawing = saved.folder / "network.csv", saved.folder / "network.obj"
     if table.is_file():
         with table.open(newline="", encoding="utf-8") as file:
             header, *rows = csv.reader(file)

@@ -99,11 +99,8 @@ class _Earth(Smooth):
             slopes = 2 * (terms / (squares + multiplier)).sum(axis=-1, keepdims=True)
             multiplier += (terms.sum(axis=-1, keepdims=True) - 1) / slopes
         across = points / (squares + multiplier)
-        return (
-            across * squares,
-            across / norms(across)[..., None],
-            multiplier[..., 0] * norms(across),
-        )
+        sizes = norms(across)
+        return across * squares, across / sizes[..., None], multiplier[..., 0] * sizes
 
 
 EARTH = _Earth(0.0, 6.15e6)

@@ -17,10 +17,8 @@ def _support(q: Array, directions: Array, masses: Array, price: Price) -> Array:
     if (price(np.array([masses.min(), masses.sum()])) == 1).all():
         return along.clip(0).sum(axis=1)
     order = np.argsort(-along / masses, axis=1)
-    return (
-        np.take_along_axis(along, order, axis=1).cumsum(axis=1)
-        / price(masses[order].cumsum(axis=1))
-    ).max(axis=1)
+    sums = np.take_along_axis(along, order, axis=1).cumsum(axis=1)
+    return (sums / price(masses[order].cumsum(axis=1))).max(axis=1)
 
 
 def is_feasible(q: Array, masses: Array, price: Price) -> bool:
@@ -32,18 +30,16 @@ def is_feasible(q: Array, masses: Array, price: Price) -> bool:
     dimension = q.shape[1]
     if len(masses) <= _LISTED:
         subsets = np.array(list(product((0.0, 1.0), repeat=len(masses)))[1:]).T
-        return bool(
-            (np.linalg.norm(q @ subsets, axis=1) <= price(masses @ subsets) * (1 + TOLERANCE)).all()
-        )
+        limits = price(masses @ subsets) * (1 + TOLERANCE)
+        return bool((np.linalg.norm(q @ subsets, axis=1) <= limits).all())
     faces = np.vstack([np.eye(dimension), -np.eye(dimension)])  # of a cube
     point = np.repeat(np.arange(len(q)), len(faces))
     centres = np.tile(faces, (len(q), 1))
     half = 1.0
     steps = np.array([s for s in product((-1, 0, 1), repeat=dimension) if s.count(0) == 1])
     while len(point):
-        values = _support(
-            q[point], centres / np.linalg.norm(centres, axis=1, keepdims=True), masses, price
-        )
+        directions = centres / np.linalg.norm(centres, axis=1, keepdims=True)
+        values = _support(q[point], directions, masses, price)
         if not values.max() <= 1 + TOLERANCE / 2:
             return False
         open_ = values > (1 + TOLERANCE) * np.sqrt(max(1 - (dimension - 1) * half**2, 0))

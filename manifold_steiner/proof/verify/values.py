@@ -67,8 +67,5 @@ class Local:
             keys = columns.view(f"V{8 * len(used)}").ravel()
             _, first, group = np.unique(keys, return_index=True, return_inverse=True)
             sums = values[:, used] @ (columns[first].T * np.bincount(group, self._shares))
-            yield (
-                chosen,
-                sums.reshape(len(chosen), -1, len(first)),
-                np.bincount(group, self._masses),
-            )
+            masses = np.bincount(group, self._masses)
+            yield chosen, sums.reshape(len(chosen), -1, len(first)), masses

@@ -70,14 +70,16 @@ class _Assembler:
         assembled = firedrake().assemble(form, mat_type="aij").petscmat
         starts, indices, values = assembled.getValuesCSR()
         entries = sparse.csr_array((values, indices, starts), shape=assembled.getSize()).tocoo()
-        places, shape = [], []
-        for index, numbers, size in zip(
-            entries.coords, (rows, columns), entries.shape, strict=True
-        ):
-            width = size // len(numbers)
-            places.append(numbers[index // width] * width + index % width)
-            shape.append((numbers.max() + 1) * width)
-        return _without_rounding(scatter(entries.data, places[0], places[1], (shape[0], shape[1])))
+        (row, height), (column, width) = map(
+            _renumbered, entries.coords, (rows, columns), entries.shape
+        )
+        return _without_rounding(scatter(entries.data, row, column, (height, width)))
+
+
+def _renumbered(indices: Array, numbers: Array, size: int) -> tuple[Array, int]:
+    """The indices along one axis of a matrix, and its size, once the nodes have these numbers."""
+    width = size // len(numbers)
+    return numbers[indices // width] * width + indices % width, (numbers.max() + 1) * width
 
 
 def _tests(form: Any) -> Any:

@@ -82,9 +82,8 @@ class _Ruler:
         ]
         table = np.concatenate(near), np.cumsum([0, *map(len, near)])
         shape = len(seeds), self._links.shape[0]
-        return (
-            sparse.csr_array((np.ones(len(table[0]), bool), *table), shape) @ self._around
-        ).T.tocsr()
+        vertices = sparse.csr_array((np.ones(len(table[0]), bool), *table), shape)
+        return (vertices @ self._around).T.tocsr()
 
 
 def may_be_local(demand: Demand, options: Options) -> bool:
@@ -111,9 +110,8 @@ def first_locality(placed: PlacedMesh, demand: Demand, router: Router) -> Locali
     seeds = [np.arange(len(placed.mesh.points))]
     seeds += [np.unique(along[np.setdiff1d(piece[order[core]], -1)]) for core in cores[1:]]
     sizes = np.diff(clusters.members.indptr).reshape(-1, _WIDTH).sum(axis=1)
-    per_size = _REACH_PER_SIZE + _REACH_PER_ALPHA * np.log2(
-        demand.tariff.price(2.0) / demand.tariff.price(1.0)
-    )
+    alpha = np.log2(demand.tariff.price(2.0) / demand.tariff.price(1.0))
+    per_size = _REACH_PER_SIZE + _REACH_PER_ALPHA * alpha
     cover = _Ruler(placed, demand.tied).cover(seeds, _REACH + per_size * np.sqrt(sizes))
     locality = Locality(clusters, clusters.nested(cover))
     return locality if locality.lanes < _WORTH * padded(sources) else None

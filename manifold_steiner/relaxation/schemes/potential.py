@@ -78,9 +78,8 @@ class PotentialScheme(SimplicialScheme):
             return demand, np.eye(len(demand.masses)), np.eye(len(demand.masses))
         # Any terminal of a Steiner problem can be its sink, and a central one converges sooner.
         ends = np.unique(demand.pairs)
-        return demand.rerooted(
-            ends[lengths(places[ends, None] - places[ends]).sum(axis=1).argmin()]
-        )
+        distances = lengths(places[ends, None] - places[ends]).sum(axis=1)
+        return demand.rerooted(ends[distances.argmin()])
 
     @property
     def solved_for(self) -> Demand:
@@ -116,9 +115,8 @@ class PotentialScheme(SimplicialScheme):
 
     def discretise(self, geometry: Placed) -> DiscreteProblem:
         assembler = self._assembler
-        gradients = (
-            assembler.linear_gradients if geometry.degree == 1 else assembler.corner_gradients
-        )
+        by_degree = {1: assembler.linear_gradients, 2: assembler.corner_gradients}
+        gradients = by_degree[geometry.degree]
         return discretise(geometry, self.solved_for, gradients(geometry.mesh))
 
     def refine(self, cycle: Cycle[Placed]) -> tuple[Placed, Start]:
@@ -136,9 +134,8 @@ class PotentialScheme(SimplicialScheme):
         if old.locality is None:
             return self._checked(placed), replace(start, potentials=values)
         inherited = replace(old.locality, cover=old.locality.cover[parents])
-        placed = self._checked(
-            replace(placed, locality=grown(inherited, solution, placed, self.demand))
-        )
+        locality = grown(inherited, solution, placed, self.demand)
+        placed = self._checked(replace(placed, locality=locality))
         cover = inherited.cover[np.repeat(np.arange(len(parents)), points_per_cell(placed))]
         return placed, replace(start, potentials=values, cover=cover)
 

@@ -141,9 +141,8 @@ class _Loop:
         sigma = self._sigma.array_r
         broken = np.divide(y - before, sigma, out=np.zeros(len(y)), where=sigma > 0)
         # Each residual is weighed by the variable that it multiplies, which makes it an energy.
-        slope = np.abs(self._pull.array_r / self._tau.array_r.clip(1e-300)) @ np.abs(
-            self._v.array_r
-        )
+        pull = self._pull.array_r / self._tau.array_r.clip(1e-300)
+        slope = np.abs(pull) @ np.abs(self._v.array_r)
         mismatch = np.abs(broken[: self._cut]).sum()
         leak = np.abs(broken[self._cut :]) @ np.abs(y[self._cut :])
         return np.array([energy, self._right.array_r @ y, slope, mismatch, leak])

@@ -242,9 +242,8 @@ def project(
             moved = _sweep(spot, dims, active, scratch, radius)
             if active.filled[spot.point] <= 1 or moved <= (accuracy * radius) ** 2:
                 break
-        if search == searches or not _add_worst(
-            spot, dims, active, scratch, radius * (1 + accuracy)
-        ):
+        floor = radius * (1 + accuracy)
+        if search == searches or not _add_worst(spot, dims, active, scratch, floor):
             break
         added = True
     return added

@@ -191,9 +191,8 @@ def _search_sphere(q: Array, dims: tuple, gauge: Gauge, best: float) -> tuple[fl
         t1, p1 = _get(stack, top, (widest + 1) % 3)
         t2, p2 = _get(stack, top, (widest + 2) % 3)
         lowest = min(_dot(t0, p0), _dot(t1, p1), _dot(t2, p2))
-        if cosine > 0.0 and lowest * lowest <= best * cosine * cosine * (
-            1.0 + _EXACT + 2 * gauge.slack
-        ):
+        allowance = 1.0 + _EXACT + 2 * gauge.slack
+        if cosine > 0.0 and lowest * lowest <= best * cosine * cosine * allowance:
             continue
         if (p0 == p1 and p1 == p2) or cosine > 1.0 - _EXACT / 4:
             continue

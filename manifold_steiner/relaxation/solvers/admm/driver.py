@@ -45,10 +45,9 @@ class Admm:
             start is not None,
             iterations,
         )
-        # Times about the total flux: the network's length or, on a graph, its number of edges.
-        first = setting.stiffness * max(
-            np.sqrt(problem.sources) / 2 / np.median(problem.costs), 1.0
-        )
+        # About the total flux: the network's length or, on a graph, its number of edges.
+        flux = max(np.sqrt(problem.sources) / 2 / np.median(problem.costs), 1.0)
+        first = setting.stiffness * flux
         threads = int(np.clip(most // ranks.size, 1, threads))
         given = (
             [GeneralIteration(problem, first, start)]

@@ -151,9 +151,8 @@ def sweep(worker: Worker, plan: Plan, state: State, relaxation: float) -> None:
         for j in range(0, spot.lanes, WIDTH):
             for k in range(len(dims)):
                 old, at = load(q, k * stride + j), spot.offset + k * spot.lanes + j
-                step = splat(relaxation) * (
-                    _of_groups(worker, j, load(field, k * stride + j)) - old
-                )
+                new = _of_groups(worker, j, load(field, k * stride + j))
+                step = splat(relaxation) * (new - old)
                 store(q, k * stride + j, old + step)
                 store(z, at, load(z, at) + step)
 

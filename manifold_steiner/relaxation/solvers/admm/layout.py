@@ -136,9 +136,8 @@ def lanes_of(patches: Patches, points: Array) -> Lanes:
     tables = np.zeros((2, 0 if patches.is_single else cover.nnz), np.int16)
     lanes = Lanes(cover.indptr.astype(np.int64), cover.indices.astype(np.int32), *tables)
     if not patches.is_single:
-        occupied = (clusters.totals > 0).reshape(-1, clusters.width) @ (
-            1 << np.arange(clusters.width)
-        )
+        bits = 1 << np.arange(clusters.width)
+        occupied = (clusters.totals > 0).reshape(-1, clusters.width) @ bits
         _nest(lanes, clusters.splits, occupied, clusters.width)
     return lanes
 

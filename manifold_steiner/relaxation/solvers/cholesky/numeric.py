@@ -210,9 +210,8 @@ def forward(factor: Factor, nodes: Array, x: Array) -> None:
             for lane in range(0, stride, WIDTH):
                 a = b = c = d = splat(0.0)
                 for column in range(j, end):
-                    value = load(x, own + column * stride + lane) - _combine(
-                        values, block + column, height, a, b, c, d
-                    )
+                    known = _combine(values, block + column, height, a, b, c, d)
+                    value = load(x, own + column * stride + lane) - known
                     value = value * splat(values[np.uint64(at + column * height + column)])
                     store(x, own + column * stride + lane, value)
                     a = value if column == j else a

@@ -157,9 +157,8 @@ def analyse(cliques: Array, order: Array) -> tuple[Structure, Array]:
     updates = panel[begins], begins - row_starts[panel[begins]]
     update_starts = _starts(np.bincount(target[begins], minlength=len(widths)))
     offsets = _starts(widths * heights)
-    return Structure(
-        columns, parent, offsets, row_starts, rows, update_starts, *updates, use_starts, uses
-    ), number
+    tables = row_starts, rows, update_starts, *updates, use_starts, uses
+    return Structure(columns, parent, offsets, *tables), number
 
 
 def with_cliques(structure: Structure, cliques: Array) -> Structure:
