@@ -17,6 +17,7 @@ from ..support.arrays import Array, Sparse, cheapest_of_each
 from ..support.clock import Stopped, never
 from ..support.parallel import Ranks, led
 from .fermat import Table
+from .regions import claim
 from .skeleton import Skeleton, route
 from .spanning import spanning_trees
 from .topologies import Annealer
@@ -151,20 +152,19 @@ def _choose(links: Sparse, terminals: Array) -> tuple[Array, Array, Array]:
         every = np.arange(count)
         return np.concatenate([terminals, np.setdiff1d(every, terminals)]), np.zeros(count), every
     wanted = min(_SITES_PER_TERMINAL * max(len(terminals), 25), _MOST_SITES)
-    own, _, region = dijkstra(links, True, terminals, True, min_only=True)
-    reached = np.flatnonzero(region >= 0)
-    scale = np.sqrt(np.bincount(region[reached], own[reached] ** 2))[region[reached]]
-    scale = own[reached] + scale / np.sqrt(np.bincount(region[reached]))[region[reached]]
-    nodes, distance, owner = terminals, own, region
+    distance, _, owner = dijkstra(links, True, terminals, True, min_only=True)
+    nodes, reached = terminals, np.flatnonzero(owner >= 0)
+    own, region = distance[reached], owner[reached]
+    scale = own + np.sqrt(np.bincount(region, own**2)[region] / np.bincount(region)[region])
     while len(nodes) < wanted:  # the farthest node of the widest regions, relative to that scale
         score = distance[reached] / scale.clip(1e-300)
-        order = np.argsort(-score)
-        farthest = order[np.sort(np.unique(owner[reached[order]], return_index=True)[1])]
+        farthest = cheapest_of_each(owner[reached], -score)
+        farthest = farthest[np.argsort(-score[farthest], kind="stable")]
         new = farthest[score[farthest] > 0][: min(len(nodes) // 2 + 1, wanted - len(nodes))]
         if not len(new):
             break
         nodes = np.concatenate([nodes, reached[new]])
-        distance, _, owner = dijkstra(links, True, nodes, True, min_only=True)
+        claim((links.data, links.indices, links.indptr), reached[new], distance, owner)
     return nodes, distance, owner
 
 

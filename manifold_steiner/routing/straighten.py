@@ -64,8 +64,8 @@ def _shared_corners(mesh: Mesh, skeleton: Skeleton) -> tuple[Array, Array]:
     home = np.zeros(len(skeleton.points), np.int64)
     home[nodes] = cells
     found = (mesh.cells[home[nodes]][:, :, None] == mesh.cells[cells][:, None, :]).any(axis=2)
-    shared = np.ones((len(home), 3), bool)
-    np.logical_and.at(shared, nodes, found)
+    shared, (end, corner) = np.ones((len(home), 3), bool), np.nonzero(~found)
+    shared[nodes[end], corner] = False
     return home, shared
 
 
