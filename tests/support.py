@@ -2,6 +2,8 @@
 
 import json
 import os
+import subprocess
+import sys
 from itertools import product
 from pathlib import Path
 
@@ -15,6 +17,21 @@ PACE = (
     "SECTION Graph\nNodes 4\nEdges 4\nE 1 2 1\nE 2 3 1\nE 2 4 1\nE 1 3 5\n"
     "END\n\nSECTION Terminals\nTerminals 3\nT 1\nT 3\nT 4\nEND\n\nEOF\n"
 )
+MPI_ENVIRONMENT = {k: v for k, v in os.environ.items() if not k.startswith(("OMPI", "PMIX"))}
+MPI_ENVIRONMENT |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+
+
+def launch(ranks, *arguments):
+    call = ["mpiexec", "--oversubscribe", "--bind-to", "none", "-n", str(ranks), sys.executable]
+    return subprocess.run(
+        [*call, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=MPI_ENVIRONMENT,
+        cwd=ROOT,
+        timeout=600,
+        check=False,
+    )
 
 
 def data(name):

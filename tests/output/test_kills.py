@@ -1,5 +1,6 @@
 """Whenever a run is killed, its folder holds a whole result or none."""
 
+import re
 import signal
 import subprocess
 import sys
@@ -7,29 +8,40 @@ import sys
 import networkx
 import numpy as np
 import pytest
-from support import AXES, ROOT, hills, polygon
+from support import AXES, ROOT, hills, launch, polygon
 
 import manifold_steiner as ms
 from manifold_steiner.search import checkpoints
 
 # The moments are the run's steps on files, which do not depend on the machine's speed.
-DOOMED = """
+COUNT_DOWN = """
 import os, signal, sys
+import numpy as np
 import manifold_steiner as ms
 from manifold_steiner.search import checkpoints
 
 checkpoints._SOONEST = checkpoints._RARITY = 0
-out, left = sys.argv[1], [int(sys.argv[2])]
+out, left, victim = sys.argv[1], [int(sys.argv[2])], os.getpid()
 
 def count_down(event, arguments):
     if event in ("open", "os.rename", "os.remove") and str(arguments[0]).startswith(out):
         left[0] -= 1
         if left[0] == 0:
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(victim, signal.SIGKILL)
 
 sys.addaudithook(count_down)
+"""
+DOOMED = f"""{COUNT_DOWN}
 ms.solve("plane", [(0, 0), (1, 0), (1, 1), (0, 1.3)], gap=2e-4, out=out, picture=False)
 print(-left[0])
+"""
+DOOMED_RANKS = f"""{COUNT_DOWN}
+from mpi4py.MPI import COMM_WORLD as world
+victim = world.allgather(victim)[int(sys.argv[3])]
+terminals = np.random.default_rng(0).random((12, 2))
+result = ms.solve("plane", terminals, gap=1e-3, cycles=3, comm=world, out=out, picture=False)
+if world.rank == 0:
+    print(-left[0], "steps on", result.details["ranks"], "ranks")
 """
 
 
@@ -49,6 +61,20 @@ def test_a_run_killed_at_seeded_moments(tmp_path):
     assert any(result.status == "interrupted" and result.lower_bound for result in kept)
     kept[0].save(out, picture=False)
     assert not list(out.glob(".*"))
+
+
+@pytest.mark.firedrake
+def test_either_of_two_ranks_killed_at_seeded_moments(tmp_path):
+    whole = launch(2, "-c", DOOMED_RANKS, tmp_path / "whole", 0, 0)
+    steps, kept = int(re.search(r"(\d+) steps on 2 ranks", whole.stdout)[1]), []
+    moments = np.random.default_rng(0).choice(np.arange(1, steps), 6, replace=False)
+    for turn, moment in enumerate(moments):
+        out = tmp_path / f"killed at {moment}"
+        assert launch(2, "-c", DOOMED_RANKS, out, moment, turn % 2).returncode != 0
+        if (out / "summary.json").exists():
+            assert ms.verify(out).failed == []
+            kept.append(ms.load(out))
+    assert any(result.status == "interrupted" and result.lower_bound for result in kept)
 
 
 @pytest.mark.parametrize(

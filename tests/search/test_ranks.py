@@ -1,38 +1,22 @@
 """Several MPI ranks: the same answer as one, and no way to hang."""
 
 import json
-import os
 import subprocess
 import sys
 import textwrap
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import MPI_ENVIRONMENT, launch
 
 import manifold_steiner as ms
 
 pytestmark = pytest.mark.firedrake
-ENVIRONMENT = {k: v for k, v in os.environ.items() if not k.startswith(("OMPI", "PMIX"))}
-ENVIRONMENT |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 PREAMBLE = """
 from mpi4py.MPI import COMM_WORLD as world
 import numpy as np, manifold_steiner as ms
 problem = "plane", np.random.default_rng(0).random((12, 2))
 """
-
-
-def launch(ranks, *arguments):
-    call = ["mpiexec", "--oversubscribe", "--bind-to", "none", "-n", str(ranks), sys.executable]
-    return subprocess.run(
-        [*call, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        env=ENVIRONMENT,
-        cwd=ROOT,
-        timeout=600,
-        check=False,
-    )
 
 
 def script(ranks, text):
@@ -150,7 +134,7 @@ def test_a_closed_pipe_is_no_crash():
         ["bash", "-o", "pipefail", "-c", call],
         capture_output=True,
         text=True,
-        env=ENVIRONMENT,
+        env=MPI_ENVIRONMENT,
         check=False,
     )
     assert done.returncode == 0 and "PETSC" not in done.stderr
