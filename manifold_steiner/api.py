@@ -22,6 +22,7 @@ from .support import parallel
 from .support.atomic import require_writable
 from .support.clock import Clock
 from .support.jit import watching_compilation
+from .support.memory import give_back
 
 Location = str | PathLike[str]
 _DRAWING = 5.0  # seconds held back for the picture, most of them for starting its process
@@ -145,6 +146,7 @@ def solve(
             search = Search(problem, clock, news, Keeper(out, clock))
             status = search.run()
             news.phase("finishing")
+            give_back()
             result, failure = deliver(search, status, clock.seconds)
             if out is not None:
                 result.save(out, picture=picture and not clock.interrupted)

@@ -1,5 +1,6 @@
 """The UFL forms, Firedrake as a host, and the primal-dual loop on PETSc."""
 
+import gc
 from dataclasses import astuple, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ import manifold_steiner as ms
 from manifold_steiner.geometry.box import Box
 from manifold_steiner.geometry.mesh import Mesh
 from manifold_steiner.geometry.shapes import SHAPES
-from manifold_steiner.relaxation.schemes.assemblers import CLOSED_FORMS
+from manifold_steiner.relaxation.schemes.assemblers import CLOSED_FORMS, assembler_named
 from manifold_steiner.relaxation.schemes.bdm2 import conforming_basis
 from manifold_steiner.support.arrays import block_diagonal
 
@@ -42,6 +43,23 @@ def test_the_forms_assemble_to_the_closed_forms(surface, operators):
     both = [[found] if "gradients" in operators else astuple(found) for found in both]
     for assembled, closed in zip(*both, strict=True):
         assert abs(assembled - closed).max() < 1e-10
+
+
+@pytest.mark.parametrize("collects", [True, False])
+def test_assembly_leaves_no_firedrake_mesh_behind(fd, collects):
+    def meshes():
+        return sum(type(each) is fd.MeshGeometry for each in gc.get_objects())
+
+    assemble, mesh = assembler_named("firedrake").corner_gradients, SURFACES["torus"]()
+    assemble(mesh)  # Firedrake keeps the form that it compiles
+    gc.collect()
+    before = meshes()
+    (gc.enable if collects else gc.disable)()
+    try:
+        assemble(mesh)
+        assert meshes() == before and gc.isenabled() == collects
+    finally:
+        gc.enable()
 
 
 @pytest.mark.parametrize("surface", ["torus", "boundary"])

@@ -68,7 +68,6 @@ class Admm:
         energy, proved, iterations, converged = controls.call("run", goal, deaf)[0]
         if last is not None and last.iterations == iterations and last.converged:
             return last
-        self._tidy()
         found, leaks = joined(self._problem, controls.call("export", None, None))
         self._tidy()
         self._last = Solution(

@@ -5,6 +5,8 @@ not in the norm of the projection alone, so a proximal term on the clusters that
 the difference. Such a term leaves ADMM convergent.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from ....problem.tariff import Tariff
@@ -50,8 +52,7 @@ class Iteration:
         self.weights, self.costs, self.penalties = portion.weights, portion.costs, portion.penalties
         count, _, dimension = layout.stencils.blocks.shape
         self._width, width = clusters.width, padded(clusters.width)
-        self._factor = numeric.make_factor(layout.structure, layout.grounded)
-        self._crown = numeric.Crown(self._factor, layout.panels[-1], ranks.adder)
+        self._crown = numeric.Crown(layout.structure, layout.panels[-1], ranks.adder)
         self._add_crown = ranks.adder(
             (self._crown.rows[:, None] * width + np.arange(width)).ravel()
         )
@@ -75,6 +76,10 @@ class Iteration:
         self._workers = [self._worker(portion, *run) for run in layout.runs]
         if portion.start is not None:
             self._resume(portion.start)
+
+    @cached_property
+    def _factor(self) -> numeric.Factor:
+        return numeric.make_factor(self._layout.structure, self._layout.grounded)
 
     def _load(self) -> None:
         loads = self._supply * self._plan.scales[self._load_patches]
@@ -119,26 +124,26 @@ class Iteration:
 
     def set_penalties(self, penalties: Array) -> None:
         """Change r, keeping q and the flux ry, and factor GᵀWrG."""
-        layout, factors = self._layout, self.penalties / penalties
+        layout, factor, changes = self._layout, self._factor, self.penalties / penalties
         self.penalties = penalties
         self.state.stiffness[:] = self.weights * penalties
         matrix = layout.stencils, self.state.stiffness
 
         def prepare(share: int) -> None:
-            kernels.rescale(self._workers[share], self._plan, self.state, factors)
-            numeric.factorise(self._factor, layout.panels[share], *matrix)
+            kernels.rescale(self._workers[share], self._plan, self.state, changes)
+            numeric.factorise(factor, layout.panels[share], *matrix)
             self._workers[share].right.fill(0.0)
             self._update(share, 0.0)
 
         self._team.run(prepare)
-        self._crown.factorise(*matrix)
+        self._crown.factorise(factor, *matrix)
         if self._chooser is not None:
             right = np.zeros(self.u.shape)
             panels = np.sort(np.concatenate(layout.panels))
             right[self._terminals] = self._chooser.probe - self._chooser.probe.mean(axis=0)
             response = np.zeros(self.u.shape)
-            numeric.forward(self._factor, panels, right)
-            numeric.backward(self._factor, panels, right, response)
+            numeric.forward(factor, panels, right)
+            numeric.backward(factor, panels, right, response)
             self._chooser.calibrate(response[self._terminals])
 
     def step(self) -> None:
@@ -203,7 +208,11 @@ class Iteration:
         return leaks.sum(axis=0)
 
     def export(self, u: Array) -> Answer:
-        """The potentials u with the present multipliers and penalties."""
+        """The potentials u with the present multipliers and penalties.
+
+        The factor is dropped, as it is the largest array, and `set_penalties` must come next.
+        """
+        vars(self).pop("_factor", None)
         points, subsets, psi, limits = in_use(self.state.active)
         parts = SubsetFlux(points, subsets, psi * self.penalties[points, None], limits)
         amounts = None if self._chooser is None else self._chooser.amounts

@@ -169,14 +169,14 @@ def factorise(factor: Factor, nodes: Array, stencils: Stencils, stiffness: Array
 class Crown:
     """The panels above some subtrees, which may be held apart. `adder` is that of their holders."""
 
-    def __init__(self, factor: Factor, nodes: Array, adder: Callable[[Array], Callable]) -> None:
-        self._factor, self.nodes, structure = factor, nodes, factor.structure
+    def __init__(self, structure: Structure, nodes: Array, adder: Callable[..., Callable]) -> None:
+        self.nodes = nodes
         self.rows, entries = (_runs(at, nodes) for at in (structure.columns, structure.offsets))
         self._add_rows, self._add_entries = adder(self.rows), adder(entries)
 
-    def factorise(self, stencils: Stencils, stiffness: Array) -> None:
+    def factorise(self, factor: Factor, stencils: Stencils, stiffness: Array) -> None:
         """Each holder gives the Schur complement of its own subtrees, and factors their sum."""
-        factor, scratch = self._factor, _scratch(self._factor.structure)
+        scratch = _scratch(factor.structure)
         scratch.skipped[self.nodes] = True
         _factorise(factor, self.nodes, (stencils, stiffness), scratch, (True, False))
         self._add_entries(factor.values)
