@@ -61,9 +61,8 @@ def referenced(request: Request, table: Terminals, crs: Any) -> tuple[Request, T
     elif isinstance(cost, os.PathLike):
         raise InputError("a cost raster is for a raster of heights, or for the domain `plane`.")
     read, cost = _said(read, given), _said(cost, given)
-    own = next(
-        (each.system for each in (read, cost) if isinstance(each, Raster) and each.system), None
-    )
+    stated = [each.system for each in (read, cost) if isinstance(each, Raster) and each.system]
+    own = stated[0] if stated else None
     if isinstance(read, Raster):
         read = replace(read, system=own)
     elif read == "earth" and not isinstance(cost, Raster):

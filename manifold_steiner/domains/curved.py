@@ -47,9 +47,8 @@ class CurvedDomain(Domain[Mesh, ShapeRouter]):
     @classmethod
     def on(cls, shape: Shape, terminals: Terminals, options: Options) -> Self:
         # A conic solve of `p2` takes seconds on even a thousand triangles.
-        resolution = (
-            options.resolution or shape.resolution * (5 if options.scheme == "p2" else 8) // 8
-        )
+        usual = shape.resolution * 5 // 8 if options.scheme == "p2" else shape.resolution
+        resolution = options.resolution or usual
         require_cells(shape.cells * resolution**2, f"the mesh of resolution {resolution}")
         if terminals.points is None or terminals.points.shape[1] != 3:
             raise InputError("terminals on a built-in surface need the coordinates x, y and z.")

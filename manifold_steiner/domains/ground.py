@@ -16,6 +16,9 @@ from ..support.arrays import Array
 from .features import Features
 from .placing import ROUNDING
 
+# The two end vertices of each free part, by its owner: a terminal's row, or a negative number for
+# an existing line.
+Joints = dict[int, list[Array]]
 _FAR = 0.02  # of the surface's size
 _PLAN = np.array([1.0, 1, 0])
 
@@ -76,61 +79,67 @@ def furnished(ground: Ground, features: Features, places: list[str], clips: bool
         return ground
     if not (terrain := is_terrain(mesh)) and (features.zones or regions):
         raise InputError("zones, and terminals that are not points, need a terrain or the plane.")
-    # A terrain is cut as seen from above.
-    seen = mesh.points * (_PLAN if terrain else 1)
-    units, numbers = Units.around(seen), np.arange(len(mesh.cells))
-    flat = replace(mesh, points=units.inward(seen), origin=numbers)
+    view = _PLAN if terrain else 1  # a terrain is cut as seen from above
+    units = Units.around(mesh.points * view)
 
     def inward(chain: Array) -> Array:
-        return units.inward(lift(chain) * (_PLAN if terrain else 1))
+        return units.inward(lift(chain) * view)
 
+    flat = replace(mesh, points=inward(mesh.points), origin=np.arange(len(mesh.cells)))
     lines, notes = (features.lines, []) if clips else draped(mesh, features.lines)
-    # Each free chain has an owner: the terminal's row, or a negative number for an existing line.
-    owners = [*range(-len(lines), 0), *(row for row in regions for _ in regions[row].lines)]
-    chains = [*lines, *(line for region in regions.values() for line in region.lines)]
-    figures = [*(zone for zone, _ in features.zones), *regions.values()]
-    chains += [ring for figure in figures for polygon in figure.polygons for ring in polygon]
-    whole = 0 if clips else len(lines)
-    runs = list(enumerate(map(inward, chains[:whole])))
-    if len(chains) > whole:
-        runs += [(whole + k, run) for k, run in clipped(flat, [*map(inward, chains[whole:])])]
-    try:
-        cut, free, ends = cut_along(
-            flat, [run for _, run in runs], sum(k < len(owners) for k, _ in runs)
-        )
-    except LostError as error:
-        line = f"existing line {error.line}" if error.line < whole else "a line"
-        raise InputError(
-            f"{line} runs off the surface at {units.describe(error.place)}. Cut it at a hole, or "
-            "give it more points round a bend."
-        ) from error
+    zones = [(zone.mapped(inward), factor) for zone, factor in features.zones]
+    regions = {row: region.mapped(inward) for row, region in regions.items()}
+    drawn = Features(zones, [*map(inward, lines)], regions)
+    cut, free, joints = _cut(flat, drawn, 0 if clips else len(lines), units)
 
-    joints: dict[int, list[Array]] = {}  # the two ends of each part that an owner has
-    for (k, _), pair in zip(runs, ends, strict=True):
-        if k < len(owners):
-            joints.setdefault(owners[k], []).append(pair)
-    points = _raised(mesh, flat, cut)
+    points, factors = _raised(mesh, flat, cut), np.ones(len(cut.cells))
     anchors = {row: points[pairs[0][0]] for row, pairs in joints.items() if row >= 0}
-    factors, centres = np.ones(len(cut.cells)), cut.centres
-    for zone, factor in features.zones:
+    for zone, factor in zones:
         for polygon in zone.polygons:
-            factors[inside([*map(inward, polygon)], centres)] = factor
+            factors[inside(polygon, cut.centres)] = factor
     for row, region in regions.items():
-        for polygon in region.polygons:
-            cells = inside([*map(inward, polygon)], centres)
+        for cells in (inside(polygon, cut.centres) for polygon in region.polygons):
             if len(cells := cells[np.isfinite(cut.cost[cells])]):
                 factors[cells], largest = 0.0, cut.cells[cells[cut.volumes[cells].argmax()]]
                 joints.setdefault(row, []).append(largest[[0, 0]])
                 anchors.setdefault(row, points[largest].mean(axis=0))
         if row not in anchors:
             raise InputError(f"{places[row]}: it lies off the map, or wholly on no data.")
-    links = [(a[1], b[0]) for pairs in joints.values() for a, b in pairwise(pairs) if a[1] != b[0]]
-    free = np.unique(np.sort(np.vstack([free, np.array(links, np.int64).reshape(-1, 2)])), axis=0)
     closed = np.isinf(factors) | np.isinf(cut.cost)
     costs = np.multiply(factors, cut.cost, out=np.full(len(factors), np.inf), where=~closed)
-    return Ground(
-        Mesh(points, cut.cells, mesh.origin[cut.origin], costs), ground.notes + notes, free, anchors
-    )
+    whole = Mesh(points, cut.cells, mesh.origin[cut.origin], costs)
+    return Ground(whole, ground.notes + notes, _bridged(free, joints), anchors)
+
+
+def _cut(mesh: Mesh, features: Features, whole: int, units: Units) -> tuple[Mesh, Array, Joints]:
+    """Also returns the edges that are free. All but the first `whole` lines may leave the mesh."""
+    lines, regions = features.lines, features.regions
+    owners = [*range(-len(lines), 0), *(row for row in regions for _ in regions[row].lines)]
+    chains = [*lines, *(line for region in regions.values() for line in region.lines)]
+    figures = [*(zone for zone, _ in features.zones), *regions.values()]
+    chains += [ring for figure in figures for polygon in figure.polygons for ring in polygon]
+    runs = list(enumerate(chains[:whole]))
+    if len(chains) > whole:
+        runs += [(whole + k, run) for k, run in clipped(mesh, chains[whole:])]
+    owned = [owners[k] for k, _ in runs if k < len(owners)]
+    try:
+        cut, free, ends = cut_along(mesh, [run for _, run in runs], len(owned))
+    except LostError as error:
+        line = f"existing line {error.line}" if error.line < whole else "a line"
+        raise InputError(
+            f"{line} runs off the surface at {units.describe(error.place)}. Cut it at a hole, or "
+            "give it more points round a bend."
+        ) from error
+    joints: Joints = {}
+    for owner, pair in zip(owned, ends, strict=False):
+        joints.setdefault(owner, []).append(pair)
+    return cut, free, joints
+
+
+def _bridged(free: Array, joints: Joints) -> Array:
+    """With a free link from each part of an owner to its next."""
+    links = [(a[1], b[0]) for pairs in joints.values() for a, b in pairwise(pairs) if a[1] != b[0]]
+    return np.unique(np.sort(np.vstack([free, np.array(links, np.int64).reshape(-1, 2)])), axis=0)
 
 
 def _raised(mesh: Mesh, flat: Mesh, cut: Mesh) -> Array:

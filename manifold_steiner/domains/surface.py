@@ -93,18 +93,8 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
                 place = terminals.places[distances.argmax()]
                 raise InputError(f"{place}: the terminal is in a no-go area.")
 
-        part = components(whole.edges, len(whole.points))[whole.cells[:, 0]]
-        if (apart := part[cells] != part[cells[0]]).any():
-            cause = "" if allowed.all() else ", or no-go faces cut them off"
-            raise InputError(
-                f"{terminals.places[0]} and {terminals.places[apart.argmax()]} lie on separate "
-                f"components of the mesh, so no network joins them: it is not connected{cause}."
-            )
-        if (others := part != part[cells[0]]).any():
-            notes.append(
-                f"mesh: left out {len(np.unique(part[others]))} components that hold no terminal"
-            )
-            whole = whole.subset(~others)
+        whole, dropped = _component(whole, cells, terminals.places, not allowed.all())
+        notes += [f"mesh: left out {dropped} components that hold no terminal"] * (dropped > 0)
         fins, parents = whole.origin >= count, parents[whole.origin]
         outside = ~fins & (False if ground.outside is None else ground.outside[parents])
         whole = replace(whole, origin=ground.mesh.origin[parents])
@@ -210,6 +200,19 @@ class SurfaceDomain(Domain[Mesh, SurfaceRouter]):
 
 def ground_of(surface: Mesh) -> Any:
     return datasets.polydata(surface.points, surface.cells, face=surface.origin, cost=surface.cost)
+
+
+def _component(mesh: Mesh, cells: Array, places: list[str], has_no_go: bool) -> tuple[Mesh, int]:
+    """The one that holds the terminals' cells, and the number of the others."""
+    part = components(mesh.edges, len(mesh.points))[mesh.cells[:, 0]]
+    own = part == part[cells[0]]
+    if not own[cells].all():
+        cause = ", or no-go faces cut them off" if has_no_go else ""
+        raise InputError(
+            f"{places[0]} and {places[own[cells].argmin()]} lie on separate "
+            f"components of the mesh, so no network joins them: it is not connected{cause}."
+        )
+    return mesh if own.all() else mesh.subset(own), len(np.unique(part[~own]))
 
 
 def _pinches(mesh: Mesh, allowed: Array) -> Array:

@@ -98,6 +98,20 @@ def _label(saved: Any) -> Any:
     return tuple(_label(part) for part in saved) if isinstance(saved, list) else saved
 
 
+def _network(lines: Any, summary: dict[str, Any]) -> Network:
+    arrays = {name: np.array(lines.cell_data[name]) for name in ("mass", "length", "unit_cost")}
+    return Network(
+        points=np.array(lines.points),
+        segments=datasets.cells_of(lines),
+        alpha=summary["alpha"],
+        tariff=summary.get("tariff"),
+        face=np.array(lines.cell_data["face"]) if "face" in lines.cell_data else None,
+        nodes=[_label(node) for node in summary["nodes"]] if "nodes" in summary else None,
+        seams=np.array(lines.field_data["seams"]) if "seams" in lines.field_data else None,
+        **arrays,
+    )
+
+
 def read(folder: Path, proofs: bool = True) -> Content:
     """Without `proofs`, the certificates are left on the disk."""
     try:
@@ -111,20 +125,8 @@ def read(folder: Path, proofs: bool = True) -> Content:
             for name in summary["files"]
             if proofs or not name.startswith(("certificate", "branches"))
         }
-        lines = files["network.vtp"]
-        arrays = {name: np.array(lines.cell_data[name]) for name in ("mass", "length", "unit_cost")}
-        network = Network(
-            points=np.array(lines.points),
-            segments=datasets.cells_of(lines),
-            alpha=summary["alpha"],
-            tariff=summary.get("tariff"),
-            face=np.array(lines.cell_data["face"]) if "face" in lines.cell_data else None,
-            nodes=[_label(node) for node in summary["nodes"]] if "nodes" in summary else None,
-            seams=np.array(lines.field_data["seams"]) if "seams" in lines.field_data else None,
-            **arrays,
-        )
         return Content(
-            network=network,
+            network=_network(files["network.vtp"], summary),
             terminals=np.array(summary["terminals"]),
             masses=np.array(summary["masses"]),
             field=files.get("field.vtu"),

@@ -15,10 +15,29 @@ _TYPES |= {"float": "f4", "double": "f8"}
 _ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
 
 Property = tuple[str, np.dtype | None, np.dtype]  # name, the type of a list's length, item type
+Table = dict[str, tuple[Array, Array]]  # the sizes and the values of each property
 
 
 def read_ply(path: Path) -> Polygons:
-    data = read_bytes(path)
+    tables = _read_elements(read_bytes(path))
+    vertices, faces = tables.get("vertex", {}), tables.get("face", {})
+    ring, strips = _rings(faces), _rings(tables.get("tristrips", {}))
+    if not {"x", "y"} <= vertices.keys():
+        raise ValueError("its vertices have no x and y")
+    if strips is not None:
+        ring, faces = _with_strips(ring, *strips), {}
+    if ring is None:
+        raise InputError("it has no faces: a point cloud is not a surface.")
+    points = np.column_stack(
+        [vertices[axis][1] if axis in vertices else 0 * vertices["x"][1] for axis in "xyz"]
+    )
+    point_data, face_data = (
+        {k: v for k, (sizes, v) in t.items() if (sizes == 1).all()} for t in (vertices, faces)
+    )
+    return Polygons.of(points, *ring, point_data=point_data, face_data=face_data)
+
+
+def _read_elements(data: bytes) -> dict[str, Table]:
     end = re.search(rb"(?<=[\r\n])[ \t]*end_header[ \t]*(\r\n|\n|\r)", data)
     if not data.removeprefix(b"\xef\xbb\xbf").startswith(b"ply") or end is None:
         raise ValueError("it has no PLY header")
@@ -46,25 +65,10 @@ def read_ply(path: Path) -> Polygons:
         tables[name], at = _read_element(body, at, count, properties)
     if order == "=" and at < len(body):
         raise ValueError("it has more values than its header announces")
-
-    vertices, faces = tables.get("vertex", {}), tables.get("face", {})
-    ring, strips = _rings(faces), _rings(tables.get("tristrips", {}))
-    if not {"x", "y"} <= vertices.keys():
-        raise ValueError("its vertices have no x and y")
-    if strips is not None:
-        ring, faces = _with_strips(ring, *strips), {}
-    if ring is None:
-        raise InputError("it has no faces: a point cloud is not a surface.")
-    points = np.column_stack(
-        [vertices[axis][1] if axis in vertices else 0 * vertices["x"][1] for axis in "xyz"]
-    )
-    point_data, face_data = (
-        {k: v for k, (sizes, v) in t.items() if (sizes == 1).all()} for t in (vertices, faces)
-    )
-    return Polygons.of(points, *ring, point_data=point_data, face_data=face_data)
+    return tables
 
 
-def _rings(table: dict[str, tuple[Array, Array]]) -> tuple[Array, Array] | None:
+def _rings(table: Table) -> tuple[Array, Array] | None:
     names = [name for name in table if name.lower() in ("vertex_indices", "vertex_index")]
     return table.pop(names[0]) if names else None
 
@@ -85,8 +89,8 @@ def _with_strips(
 
 def _read_element(
     body: bytes, at: int, count: int, properties: list[Property]
-) -> tuple[dict[str, tuple[Array, Array]], int]:
-    """The sizes and the values of each property, and where the element ends."""
+) -> tuple[Table, int]:
+    """Also returns where it ends."""
     if count == 0 or not properties:
         return {}, at
     shortest = sum(item.itemsize if length is None else 1 for _, length, item in properties)

@@ -41,11 +41,7 @@ def deliver(
         notes += [] if search.failure else [f"stopped early: {error}"]
     certificates, bundled = datasets_of(proofs, problem)
     loads = router.traffic.loads.sum(axis=1)
-    details: dict[str, Any] = (
-        {"paired": transport.paired} | export.details | _choices(search, loads)
-    )
-    details |= {} if problem.system is None else {"crs": problem.system}
-    details |= {} if coupling is None else coupling.scheme.details(coupling.cycle)
+    details = _details(search, export, coupling, loads)
     if details.get("leak", 0.0) > _LARGE_LEAK:
         notes.append(
             f"p2 leaks {details['leak']:.2g} of a unit flux across edges, so its energy may be far "
@@ -132,6 +128,15 @@ def _reported(search: Search) -> tuple[Demand, Coupling | None]:
     if coupling is not None and served and transport.demand is not coupling.scheme.demand:
         return coupling.scheme.demand, coupling
     return transport.market.demand(planner.table(None), transport.tariff), coupling
+
+
+def _details(
+    search: Search, export: Export, coupling: Coupling | None, loads: Array
+) -> dict[str, Any]:
+    problem = search.problem
+    details = {"paired": problem.transport.paired} | export.details | _choices(search, loads)
+    details |= {} if problem.system is None else {"crs": problem.system}
+    return details | ({} if coupling is None else coupling.scheme.details(coupling.cycle))
 
 
 def _choices(search: Search, loads: Array) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from manifold_steiner.geometry import quadratic
 from manifold_steiner.geometry.bisection import bisect
 from manifold_steiner.geometry.box import Box
 from manifold_steiner.geometry.coarsening import coarsen
+from manifold_steiner.geometry.graph import Graph
 from manifold_steiner.geometry.grid import Grid
 from manifold_steiner.geometry.locate import Locator
 from manifold_steiner.geometry.mesh import Mesh
@@ -123,3 +124,14 @@ def test_a_coarsening_keeps_its_terminals_and_lies_over_the_fine_mesh():
 def test_a_strip_narrower_than_its_seeds_has_no_coarsening():
     points, triangles = sheet(20)
     assert coarsen(Mesh.plain(points * [1, 1e-6, 1], triangles), np.array([0, 440]), 1e-3) is None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_graph_keeps_the_shortest_of_its_parallel_edges(seed):
+    random, least = np.random.default_rng(seed), {}
+    edges, weights = random.integers(9, size=(80, 2)), random.integers(5, size=80)
+    for (a, b), weight in zip(np.sort(edges).tolist(), weights, strict=True):
+        if a != b:
+            least[a, b] = min(weight, least.get((a, b), np.inf))
+    graph = Graph.simple(np.zeros((9, 3)), edges, weights)
+    assert [*zip(map(tuple, graph.edges), graph.lengths, strict=True)] == sorted(least.items())

@@ -6,7 +6,7 @@ corners holds everywhere. Point q of the discrete problem is corner q % k of cel
 Linear potentials are among the quadratic ones, need one point a cell, and cost a quarter as much.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -178,9 +178,11 @@ class PotentialScheme(SimplicialScheme):
         return replace(hints, mesh=placed.mesh, terminals=placed.terminals, use=use)
 
     def field(self, cycle: Cycle[Placed]) -> Field:
-        mesh = cycle.geometry.mesh
-        # The multipliers point up the potentials, from the sink to the source.
-        ways = -mesh.frames.mT @ cycle.geometry.proving.whiteners.mean(axis=1)
-        fluxes = cycle.solution.fluxes(cycle.problem, ways, self._equivalent[2])
+        mesh, fluxes = cycle.geometry.mesh, self._fluxes(cycle)
         kind = "triangle" if mesh.dimension == 2 else "tetra"
         return Field(kind, mesh.points, mesh.cells, self.density(cycle), fluxes, mesh)
+
+    def _fluxes(self, cycle: Cycle[Placed]) -> Iterator[Array]:
+        # The multipliers point up the potentials, from the sink to the source.
+        ways = -cycle.geometry.mesh.frames.mT @ cycle.geometry.proving.whiteners.mean(axis=1)
+        yield from cycle.solution.fluxes(cycle.problem, ways, self._equivalent[2])

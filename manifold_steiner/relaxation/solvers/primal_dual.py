@@ -38,12 +38,10 @@ class _Share:
     unknowns: Array
 
 
-def _share_out(problem: DiscreteProblem, gamma: float, ranks: int) -> list[_Share]:
-    pairing = problem.pairing.copy()
-    divergence = problem.divergence.tocsr(copy=True)
-    dimension = problem.dimension
-    for matrix in (pairing, divergence):
-        matrix.eliminate_zeros()
+def _steps(
+    problem: DiscreteProblem, pairing: Sparse, divergence: Sparse, gamma: float
+) -> tuple[Array, Array, Array]:
+    """The diagonal preconditioner: the steps of the unknowns, the points and the rows."""
 
     def sums(matrix: Sparse, power: float, axis: int) -> Array:
         powers = abs(matrix)
@@ -54,21 +52,39 @@ def _share_out(problem: DiscreteProblem, gamma: float, ranks: int) -> list[_Shar
         return np.divide(1.0, values, out=np.zeros(len(values)), where=values > 0)
 
     unknown_steps = inverse(sums(pairing, 2 - gamma, 0) + sums(divergence, 2 - gamma, 0))
-    point_steps = inverse(sums(pairing, gamma, 1).reshape(-1, dimension).max(axis=1))
+    point_steps = inverse(sums(pairing, gamma, 1).reshape(-1, problem.dimension).max(axis=1))
     row_steps = np.repeat(inverse(sums(divergence, gamma, 1))[:, None], problem.sources, axis=1)
     for source, rows in enumerate(problem.waived):
         row_steps[rows, source] = 0.0
+    return unknown_steps, point_steps, row_steps
 
-    # Put each unknown and each row on the rank of a point that it touches, so that little is sent.
-    point_rank = np.arange(len(point_steps)) * ranks // len(point_steps)
-    unknown_rank = np.full(len(unknown_steps), -1)
-    row_rank = np.zeros(len(row_steps), np.int64)
+
+def _owners(
+    pairing: Sparse, divergence: Sparse, dimension: int, ranks: int
+) -> tuple[Array, Array, Array]:
+    """The ranks of the same three. Each goes with a point that it touches, so little is sent."""
+    points = pairing.shape[0] // dimension
+    point_rank = np.arange(points) * ranks // points
+    unknown_rank = np.full(pairing.shape[1], -1)
+    row_rank = np.zeros(divergence.shape[0], np.int64)
     links, constraints = pairing.tocoo(), divergence.tocoo()
     unknown_rank[links.col] = point_rank[links.row // dimension]
     np.maximum.at(row_rank, constraints.row, unknown_rank[constraints.col])
     loose = unknown_rank[constraints.col] < 0
     unknown_rank[constraints.col[loose]] = row_rank[constraints.row[loose]]
-    columns = np.argsort(unknown_rank.clip(0), kind="stable")
+    return unknown_rank.clip(0), point_rank, row_rank
+
+
+def _share_out(problem: DiscreteProblem, gamma: float, ranks: int) -> list[_Share]:
+    pairing = problem.pairing.copy()
+    divergence = problem.divergence.tocsr(copy=True)
+    dimension = problem.dimension
+    for matrix in (pairing, divergence):
+        matrix.eliminate_zeros()
+
+    unknown_steps, point_steps, row_steps = _steps(problem, pairing, divergence, gamma)
+    unknown_rank, point_rank, row_rank = _owners(pairing, divergence, dimension, ranks)
+    columns = np.argsort(unknown_rank, kind="stable")
     shares = []
     for rank in range(ranks):
         points, rows = np.flatnonzero(point_rank == rank), row_rank == rank
@@ -78,7 +94,7 @@ def _share_out(problem: DiscreteProblem, gamma: float, ranks: int) -> list[_Shar
                 sparse.vstack(blocks, format="csr")[:, columns],
                 problem.supply[rows],
                 problem.costs[points],
-                unknown_steps[unknown_rank.clip(0) == rank],
+                unknown_steps[unknown_rank == rank],
                 point_steps[points],
                 row_steps[rows],
                 problem.masses,
@@ -86,7 +102,7 @@ def _share_out(problem: DiscreteProblem, gamma: float, ranks: int) -> list[_Shar
                 dimension,
                 points,
                 np.flatnonzero(rows),
-                np.flatnonzero(unknown_rank.clip(0) == rank),
+                np.flatnonzero(unknown_rank == rank),
             )
         )
     return shares

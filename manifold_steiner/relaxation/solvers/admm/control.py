@@ -129,24 +129,28 @@ class Control:
         self._drift = float(np.ptp(estimates[1:])) / max(*estimates, 1e-300)
         self._hope = objective + max(objective - before, 0.0)
 
-        slowness = max(abs(objective - energy), 2 * abs(objective - before) if before else 0, 1e-12)
-        balance = max(objective - objective / worst, 0.0) / slowness
-        if objective <= 0:  # so soft that the projections cannot keep up
-            balance = 4.0
-        # Early violations pass by themselves, so the penalty may only grow with the iterations.
-        ceiling = min(
-            self._setting.stiffness * max(2.0, self._done / _FORMING) ** _GROWTH, _STIFFEST
-        )
-        spare = min(objective, before) - goal.enough
-        if 3 * spare > abs(objective - before):  # high enough: only the violations remain
-            balance, ceiling = 4.0, _STIFFEST
-        self._stiffness = min(max(self._stiffness * np.clip(balance**0.5, 0.5, 2), 1.0), ceiling)
+        self._stiffness = self._next_stiffness(before, energy, worst, goal)
         extent, excess = self._setting.extent, (ratios - 1).clip(0)
         mean = max(total, 1e-3) / extent
         floor = mean * (extent / self._setting.points / weights).clip(1, _SMALL_CELL_BOOST)
         wanted = self._stiffness * np.maximum(flux + mean, floor) / iteration.costs
         wanted *= 1 + _BOOST * excess / max(worst - 1, goal.tolerance)
         self._penalties = np.sqrt(self._penalties * wanted)
+
+    def _next_stiffness(self, before: float, energy: float, worst: float, goal: Goal) -> float:
+        """From the last round's objective, and this round's energy and worst ratio."""
+        objective, change = self._objective, abs(self._objective - before)
+        slowness = max(abs(objective - energy), 2 * change if before else 0, 1e-12)
+        balance = max(objective - objective / worst, 0.0) / slowness
+        if objective <= 0:  # so soft that the projections cannot keep up
+            balance = 4.0
+        # Early violations pass by themselves, so the penalty may only grow with the iterations.
+        growth = max(2.0, self._done / _FORMING) ** _GROWTH
+        ceiling = min(self._setting.stiffness * growth, _STIFFEST)
+        spare = min(objective, before) - goal.enough
+        if 3 * spare > change:  # high enough: only the violations remain
+            balance, ceiling = 4.0, _STIFFEST
+        return min(max(self._stiffness * np.clip(balance**0.5, 0.5, 2), 1.0), ceiling)
 
     def _mix(self, ratios: Array, objective: float) -> None:
         iteration, old = self.iteration, self._ratios

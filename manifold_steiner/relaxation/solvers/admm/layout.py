@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....support.arrays import Array
+from ....support.arrays import Array, Sparse
 from ....support.jit import compiled, kernel
 from ...discrete import DiscreteProblem
 from ...patches import Patches
@@ -155,6 +155,33 @@ def _cliques(patches: Patches, nodes: Array, starts: Array, owners: Array) -> Ar
     return found
 
 
+def _share(
+    patches: Patches, nodes: Array, structure: Structure, number: Array, threads: int
+) -> tuple[Array, Array, Array]:
+    """The thread of each panel; and of each point, its thread and its lowest panel.
+
+    The first patch has every node, so its tree shares out the work of all.
+    """
+    free, columns, widths = patches.free, structure.columns, np.diff(structure.columns)
+    node_panel = np.repeat(np.arange(len(widths)), widths)[number[free.indptr[:-1]]]
+    row_home = np.empty(free.nnz, np.int64)
+    row_home[number[:-1]] = node_panel[patches.nodes]
+    homes, lowest = row_home[columns[1:] - 1], node_panel[nodes].min(axis=1)
+    count = node_panel.max() + 1
+    work = np.bincount(homes, np.diff(structure.offsets), count)
+    work += POINT_WORK * np.bincount(lowest, np.diff(patches.cover.indptr), count)
+    shares = share_out(structure.parent[:count], work, threads)
+    return shares[homes], shares[lowest] % threads, lowest
+
+
+def _grounded(free: Sparse) -> Array:
+    """(rows,) a patch with no border is free up to a constant, which its last row fixes."""
+    sizes = np.bincount(free.indices, minlength=free.shape[1])
+    grounded = np.zeros(free.nnz, bool)
+    grounded[np.cumsum(sizes)[sizes == free.shape[0]] - 1] = True
+    return grounded
+
+
 def lay_out(problem: DiscreteProblem, threads: int) -> Layout:
     assert problem.order is not None
     patches = problem.layout
@@ -162,43 +189,25 @@ def lay_out(problem: DiscreteProblem, threads: int) -> Layout:
     rank = np.empty(len(problem.order), np.int64)
     rank[problem.order] = np.arange(len(rank))
     order = np.argsort(free.indices * np.int64(len(rank)) + rank[patches.nodes], kind="stable")
-    cliques = _cliques(
-        patches, nodes, cover.indptr.astype(np.int64), cover.indices.astype(np.int32)
-    )
-    structure, number = analyse(cliques, order)
+    tables = cover.indptr.astype(np.int64), cover.indices.astype(np.int32)
+    structure, number = analyse(_cliques(patches, nodes, *tables), order)
 
-    # The first patch has every node, so its tree shares out the work of all.
-    columns, widths = structure.columns, np.diff(structure.columns)
-    row_panel = np.repeat(np.arange(len(widths)), widths)
-    node_panel = row_panel[number[free.indptr[:-1]]]
-    row_home = np.empty(free.nnz, np.int64)
-    row_home[number[:-1]] = node_panel[patches.nodes]
-    panel, count = node_panel[nodes].min(axis=1), node_panel.max() + 1
-    work = np.bincount(row_home[columns[1:] - 1], np.diff(structure.offsets), count)
-    work += POINT_WORK * np.bincount(panel, np.diff(cover.indptr), count)
-    first_shares = share_out(structure.parent[:count], work, threads)
-    shares = first_shares[row_home[columns[1:] - 1]]
-
-    owner = first_shares[panel] % threads
-    points = np.lexsort((panel, owner))
+    shares, owner, lowest = _share(patches, nodes, structure, number, threads)
+    points = np.lexsort((lowest, owner))
     lanes = lanes_of(patches, points)
     rows = number[_cliques(patches, nodes[points], lanes.starts, lanes.patches)]
     owners = np.repeat(np.arange(len(points), dtype=np.int32), np.diff(lanes.starts))
-    # A patch with no border is free up to a constant, which its last row fixes.
-    whole = np.bincount(free.indices, minlength=free.shape[1]) == len(rank)
-    grounded = np.zeros(free.nnz, bool)
-    grounded[(np.cumsum(np.bincount(free.indices, minlength=len(whole))) - 1)[whole]] = True
     ends = np.cumsum(np.bincount(owner, minlength=threads)).tolist()
     unknowns = np.empty(free.nnz, np.int32)
     unknowns[number[:-1]] = np.arange(free.nnz)
     return Layout(
-        unknowns,
-        points,
-        lanes,
-        numeric.Stencils(rows, owners, blocks[points]),
-        with_cliques(structure, rows),
-        grounded,
-        np.repeat(shares, widths),
-        [np.flatnonzero(shares == k) for k in range(threads + 1)],
-        list(pairwise([0, *ends])),
+        unknowns=unknowns,
+        points=points,
+        lanes=lanes,
+        stencils=numeric.Stencils(rows, owners, blocks[points]),
+        structure=with_cliques(structure, rows),
+        grounded=_grounded(free),
+        row_shares=np.repeat(shares, np.diff(structure.columns)),
+        panels=[np.flatnonzero(shares == k) for k in range(threads + 1)],
+        runs=list(pairwise([0, *ends])),
     )
