@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 from collections.abc import Iterator
 from operator import itemgetter
 
@@ -15,6 +16,7 @@ from manifold_steiner.support import parallel
 from .harness import ROOT, Row, UnavailableError, data, on_path, timed
 from .worker import peak_gigabytes
 
+_GAPS = 0.005, 0.01  # the default, for which the potentials are quadratic; and one for linear ones
 _TURNS = 3  # the figures are those of the median runs
 _BANDWIDTH, _LATENCY = 1e9, 1e-4  # assumed of a cluster: bytes a second, and seconds for a sum
 
@@ -24,45 +26,43 @@ def ranks() -> Iterator[Row]:
         raise UnavailableError(
             "set BENCHMARK_MPI_PYTHON to the Python of scripts/install-firedrake"
         )
-    environment = on_path(ROOT) | {
-        "OMPI_ALLOW_RUN_AS_ROOT": "1",
-        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    }
+    for gap in _GAPS:
+        turns = [(_run(python, 1, gap), _run(python, 2, gap)) for _ in range(_TURNS)]
+        one, two = map(_median, zip(*turns, strict=True))
+        ratios = [first["seconds"] / second["seconds"] for first, second in turns]
+        ratio, serial = one["seconds"] / two["seconds"], one["seconds"] - one["shared"]
+        yield Row(
+            f"Gap {gap:.1%}: two ranks against one",
+            f"{two['seconds']:.1f} s against {one['seconds']:.1f} s: {ratio:.2f}×; "
+            f"from {min(ratios):.2f}× to {max(ratios):.2f}× in {_TURNS} turns; "
+            f"{serial:.1f} s are rank 0's alone",
+        )
+        (peak,), larger, idle = one["peaks"], max(two["peaks"]), one["idle"]
+        yield Row(
+            f"Gap {gap:.1%}: peak memory",
+            "{:.2f} and {:.2f} GB ".format(*two["peaks"])
+            + f"against {peak:.2f} GB: {larger / peak:.0%}; "
+            f"{(larger - idle) / (peak - idle):.0%} beyond the {idle:.2f} GB of a tiny solve",
+        )
+        if gap == _GAPS[0]:
+            yield from _projections(one)
 
-    def run(count: int) -> dict:
-        call = [
-            "mpiexec",
-            "--oversubscribe",
-            "--bind-to",
-            "none",
-            "-n",
-            str(count),
-            python,
-            "-m",
-            __name__,
-        ]
-        output = subprocess.check_output(call, cwd=ROOT, env=environment, stdin=subprocess.DEVNULL)
-        return json.loads(output.splitlines()[0])
 
-    turns = [(run(1), run(2)) for _ in range(_TURNS)]
-    one, two = (
-        sorted(runs, key=itemgetter("seconds"))[_TURNS // 2] for runs in zip(*turns, strict=True)
-    )
-    ratios = [first["seconds"] / second["seconds"] for first, second in turns]
-    ratio, serial = one["seconds"] / two["seconds"], one["seconds"] - one["shared"]
-    yield Row(
-        "Two ranks against one: time",
-        f"{two['seconds']:.1f} s against {one['seconds']:.1f} s: {ratio:.2f}×; "
-        f"from {min(ratios):.2f}× to {max(ratios):.2f}× in {_TURNS} turns",
-    )
-    yield Row(
-        "Peak memory of each",
-        "{:.2f} and {:.2f} GB against {:.2f} GB: ".format(*two["peaks"], *one["peaks"])
-        + f"{max(two['peaks']) / one['peaks'][0]:.0%}",
-    )
-    yield Row(
-        "On rank 0 alone", f"{serial:.1f} s: {serial / one['seconds']:.0%} of one rank's time"
-    )
+def _run(python: str, count: int, gap: float) -> dict:
+    launcher = ["mpiexec", "--oversubscribe", "--bind-to", "none", "-n", str(count)]
+    as_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+    call, environment = [*launcher, python, "-m", __name__, str(gap)], on_path(ROOT) | as_root
+    output = subprocess.check_output(call, cwd=ROOT, env=environment, stdin=subprocess.DEVNULL)
+    return json.loads(output.splitlines()[0])
+
+
+def _median(runs: tuple[dict, ...]) -> dict:
+    return sorted(runs, key=itemgetter("seconds"))[len(runs) // 2]
+
+
+def _projections(one: dict) -> Iterator[Row]:
+    """From the figures of a run on one rank."""
+    serial = one["seconds"] - one["shared"]
     for count, (share, step, factor, dealt) in one["layouts"].items():
         traffic = one["iterations"] * step + one["iterations"] / 20 * factor
         seconds = (
@@ -91,7 +91,8 @@ def _traffic(problem: object, count: int) -> tuple[float, int, int, int]:
 
 def _job() -> dict:
     ms.solve("plane", np.random.default_rng(0).random((60, 2)), gap=0.05)  # loads the kernels
-    found, each, portions = {"shared": 0.0}, parallel.Ranks.each, driver.portions
+    found = {"shared": 0.0, "idle": peak_gigabytes()}
+    each, portions = parallel.Ranks.each, driver.portions
 
     def clocked(*arguments: object) -> object:
         seconds, value = timed(lambda: each(*arguments))
@@ -106,7 +107,7 @@ def _job() -> dict:
     if parallel.led().size == 1:
         parallel.Ranks.each, driver.portions = clocked, noted
     paths = data("meshes/bunny.ply"), data("terminals/bunny-100.csv")
-    seconds, result = timed(lambda: ms.solve(*paths, gap=0.01, threads=1))
+    seconds, result = timed(lambda: ms.solve(*paths, gap=float(sys.argv[1]), threads=1))
     iterations = sum(entry["iterations"] for entry in result.history)
     return found | {"seconds": seconds, "iterations": iterations}
 

@@ -20,6 +20,7 @@ from .clock import Clock
 
 Value = TypeVar("Value")
 _NAP = 5e-4  # seconds; MPI itself would wait by spinning, and slow down rank 0
+_MOST_SUMMED = 200_000  # values at once: a scatter takes several times their memory
 _PATIENCE = 2.0  # seconds for which a rank that has failed waits for the others to fail too
 
 
@@ -87,15 +88,17 @@ class _Several(Ranks):
     def adder(self, places: Array) -> Callable[[Array], None]:
         if not len(places):
             return lambda _: None
-        shared = petsc().Vec().createMPI(len(places), comm=self.comm)
+        runs = np.array_split(places, len(places) // _MOST_SUMMED + 1)
+        shared = petsc().Vec().createMPI(len(runs[0]), comm=self.comm)
         scatter, own = petsc().Scatter.toAll(shared)
 
         def add(values: Array) -> None:
-            own.array[:] = values.take(places)
-            shared.zeroEntries()
-            scatter(own, shared, addv=True, mode="reverse")
-            scatter(shared, own)
-            values.put(places, own.array_r)
+            for run in runs:
+                own.array[:] = np.resize(values.take(run), len(runs[0]))
+                shared.zeroEntries()
+                scatter(own, shared, addv=True, mode="reverse")
+                scatter(shared, own)
+                values.put(run, own.array_r[: len(run)])
 
         return add
 

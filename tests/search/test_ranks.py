@@ -54,6 +54,21 @@ def test_one_two_and_three_ranks_prove_the_same(terminals, alpha, tmp_path):
         assert result.gap < 0.5 and len(result.history) == 2 and ms.verify(tmp_path / str(ranks))
 
 
+def test_a_long_array_is_summed_in_uneven_runs():
+    done = script(
+        3,
+        """
+        from manifold_steiner.support import parallel
+        parallel._MOST_SUMMED, values = 4, np.arange(30.0) * (1 + world.rank)
+        wanted, places = values.copy(), np.arange(3, 25, 2)
+        wanted[places] = 6 * places
+        parallel._Several(world).adder(places)(values)
+        assert np.array_equal(values, wanted), values
+    """,
+    )
+    assert done.returncode == 0, done.stderr
+
+
 @pytest.mark.parametrize("scheme", ["potential", "p2"])
 def test_the_primal_dual_loop_is_the_same_on_two_ranks(scheme, tmp_path):
     flags = f"--scheme {scheme} --solver primal-dual --iterations 300 --cycles 0 --resolution 4"

@@ -56,7 +56,6 @@ class Admm:
         )
         self._problem, self._controls = problem, Ensemble(ranks, partial(_control, setting), given)
         self._last: Solution | None = None
-        self._tidy()
 
     def _tidy(self) -> None:
         if len(self._problem.weights) > _MANY_POINTS:
@@ -65,6 +64,7 @@ class Admm:
     def run(self, goal: Goal) -> Solution:
         controls, last = self._controls, self._last
         deaf = replace(goal, stopped=Goal.stopped, report=Goal.report)
+        self._tidy()
         energy, proved, iterations, converged = controls.call("run", goal, deaf)[0]
         if last is not None and last.iterations == iterations and last.converged:
             return last
