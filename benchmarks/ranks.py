@@ -85,7 +85,7 @@ def _traffic(problem: object, count: int) -> tuple[float, int, int, int]:
     work = entries[:-1] + layout.POINT_WORK * np.diff(laid.lanes.starts[np.array(laid.runs)])[:, 0]
     share = (work.max() + entries[-1]) / (work.sum() + entries[-1])
     dealt = sum(table.nbytes for table in (*laid.lanes, *laid.stencils, *laid.structure))
-    step = 8 * problem.supply.shape[1] * int((laid.row_shares == count).sum())
+    step = 8 * problem.loads.shape[1] * int((laid.row_shares == count).sum())
     return float(share), step, 8 * int(entries[-1]), dealt
 
 

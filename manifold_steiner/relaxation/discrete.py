@@ -24,7 +24,7 @@ from .subsets.gauge import unpack
 @dataclass(frozen=True, eq=False)
 class DiscreteProblem:
     divergence: Sparse  # A, (rows, unknowns)
-    supply: Array  # b, (rows, sources)
+    loads: Sparse  # b, (rows, sources)
     averaging: Sparse | None  # B, (points × dimension, unknowns); None is the identity
     weights: Array  # w, (points,)
     costs: Array  # c, (points,)
@@ -49,10 +49,15 @@ class DiscreteProblem:
         return rows // len(self.weights)
 
     @cached_property
+    def supply(self) -> Array:
+        """b in full."""
+        return self.loads.toarray()
+
+    @cached_property
     def layout(self) -> Patches:
         """Its patches, or the one global patch."""
         return self.patches or Patches.single(
-            self.tariff.shares(self.masses), len(self.weights), len(self.supply)
+            self.tariff.shares(self.masses), len(self.weights), self.loads.shape[0]
         )
 
     @cached_property

@@ -66,7 +66,7 @@ def discretise_bdm2(
     moments = block_diagonal(mesh.volumes[:, None, None] * _MOMENTS)
     return DiscreteProblem(
         divergence=moments @ operators.divergence @ basis,
-        supply=demand.supply(rows, mesh.cells.size).toarray(),
+        loads=demand.supply(rows, mesh.cells.size),
         averaging=cell_means(mesh) @ operators.integral @ basis,
         weights=mesh.volumes,
         costs=cell_costs(mesh),

@@ -137,7 +137,7 @@ def discretise_rt0(
     averaging = cell_means(mesh) @ operators.integral
     return DiscreteProblem(
         divergence=operators.divergence[:, inner],
-        supply=demand.supply(cells, len(mesh.cells)).toarray(),
+        loads=demand.supply(cells, len(mesh.cells)),
         averaging=averaging[:, inner],
         weights=mesh.volumes,
         costs=cell_costs(mesh),
@@ -166,7 +166,7 @@ def discretise_p2(
     divergence = sparse.vstack([divergence, operators.outflow[rim], shift[rim]], format="csr")
     return DiscreteProblem(
         divergence=divergence @ tangent,
-        supply=demand.supply(3 * cells, divergence.shape[0]).toarray(),
+        loads=demand.supply(3 * cells, divergence.shape[0]),
         averaging=sparse.diags_array(np.repeat(1 / mesh.volumes, 3)) @ operators.integral @ tangent,
         weights=mesh.volumes,
         costs=cell_costs(mesh),

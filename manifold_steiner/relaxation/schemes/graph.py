@@ -9,7 +9,15 @@ from ...geometry.graph import Graph, augmented_graph
 from ...geometry.placed import PlacedMesh
 from ...problem.limits import require_room
 from ...routing.router import Hints, Router
-from ...support.arrays import Array, components, dissection_rank, first_of_each, lengths, scatter
+from ...support.arrays import (
+    Array,
+    Sparse,
+    components,
+    dissection_rank,
+    first_of_each,
+    lengths,
+    scatter,
+)
 from ..discrete import DiscreteProblem, Start
 from ..duals import Potentials
 from .local import first_locality, grown, may_be_local, supplied, values_held
@@ -63,7 +71,7 @@ class GraphScheme(Scheme[Placed]):
         short = self._negligible(graph)
         problem = DiscreteProblem(
             divergence=scatter(np.array([1.0, -1]), graph.edges, np.arange(edges)[:, None], shape),
-            supply=np.zeros(0),
+            loads=Sparse((0, 0)),
             averaging=None,
             weights=np.ones(edges),
             costs=np.where(graph.lengths < short, _FREE * short, graph.lengths.clip(max=_LONGEST)),

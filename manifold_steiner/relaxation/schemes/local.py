@@ -153,11 +153,11 @@ def supplied(
     if isinstance(demand, OpenDemand):
         problem = replace(problem, choice=(demand, rows))
     if placed.locality is None:
-        return replace(problem, supply=supply.toarray())
+        return replace(problem, loads=supply)
     clusters, per_cell = placed.locality.clusters, len(problem.weights) // len(cell_nodes)
     patches = Patches.of_cells(clusters, placed.locality.cover, cell_nodes, per_cell)
     loads = sparse.csr_array(supply @ (clusters.means * clusters.masses).T)
-    return replace(problem, supply=patches.gather(loads), patches=patches)
+    return replace(problem, loads=Sparse(patches.gather(loads)), patches=patches)
 
 
 def values_held(placed: PlacedMesh, demand: Demand) -> int:

@@ -31,7 +31,7 @@ def discretise(grid: Grid, cells: Array, demand: Demand) -> DiscreteProblem:
     outflows = (2 * upper - 1) * volumes[cell] / grid.sizes[cell, axis]
     return DiscreteProblem(
         divergence=scatter(outflows, cell, unknown, (count, len(faces))),
-        supply=demand.supply(cells, count).toarray(),
+        loads=demand.supply(cells, count),
         averaging=scatter(
             np.full(1, 0.5), cell * dimension + axis, unknown, (count * dimension, len(faces))
         ),

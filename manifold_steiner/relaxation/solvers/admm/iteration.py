@@ -53,9 +53,7 @@ class Iteration:
         count, _, dimension = layout.stencils.blocks.shape
         self._width, width = clusters.width, padded(clusters.width)
         self._crown = numeric.Crown(layout.structure, layout.panels[-1], ranks.adder)
-        self._add_crown = ranks.adder(
-            (self._crown.rows[:, None] * width + np.arange(width)).ravel()
-        )
+        self._add_crown = ranks.adder(self._crown.values_in(width))
 
         scales, passed = _scales(clusters, portion.tariff)
         tables = map(pad, (clusters.totals.reshape(scales.shape), scales, clusters.shares))

@@ -51,7 +51,7 @@ def portions(
 ) -> Iterator[Portion]:
     """From the last rank's down, and one at a time."""
     whole, patches = lay_out(problem, ranks * threads), problem.layout
-    loaded, choice = np.flatnonzero(problem.supply.any(axis=1)), problem.choice
+    loaded, choice = np.unique(problem.loads.nonzero()[0]), problem.choice
     if choice is not None:
         loaded, places = np.unique(choice[1], return_inverse=True)
         choice = choice[0], places
@@ -77,7 +77,7 @@ def portions(
             weights=problem.weights[layout.points],
             costs=costs,
             penalties=stiffness / problem.extent / costs,
-            loads=Loads(rows, problem.supply[own], patches.free.indices[own]),
+            loads=Loads(rows, problem.loads[own].toarray(), patches.free.indices[own]),
             choice=choice,
             start=start and _taken(start, layout, len(problem.weights)),
         )
@@ -95,7 +95,7 @@ def _taken(start: Start, layout: Layout, points: int) -> Start:
 
 def joined(problem: DiscreteProblem, answers: list[Answer]) -> tuple[Start, Array]:
     """In the problem's order; and the leaks."""
-    potentials = np.empty(problem.supply.shape)
+    potentials = np.empty(problem.loads.shape)
     penalties = np.empty(len(problem.weights))
     parts = []
     for points, unknowns, found, _ in answers:

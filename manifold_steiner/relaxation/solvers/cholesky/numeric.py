@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ....support.arrays import Array, expand
 from ....support.jit import inlined, kernel
@@ -174,6 +175,10 @@ class Crown:
         self.rows, entries = (_runs(at, nodes) for at in (structure.columns, structure.offsets))
         self._add_rows, self._add_entries = adder(self.rows), adder(entries)
 
+    def values_in(self, width: int) -> Array:
+        """The places of its rows in a flat array with so many values in each row."""
+        return (self.rows[:, None] * np.int64(width) + np.arange(width)).ravel()
+
     def factorise(self, factor: Factor, stencils: Stencils, stiffness: Array) -> None:
         """Each holder gives the Schur complement of its own subtrees, and factors their sum."""
         scratch = _scratch(factor.structure)
@@ -187,7 +192,7 @@ class Crown:
 
 def _runs(starts: Array, chosen: Array) -> Array:
     run, k = expand(starts[chosen + 1] - starts[chosen])
-    return starts[chosen][run] + k
+    return (starts[chosen][run] + k).astype(sparse.get_index_dtype(maxval=starts[-1]))
 
 
 @inlined

@@ -196,7 +196,8 @@ def _subtree_totals(parent: Array, values: Array) -> Array:
 def share_out(parent: Array, work: Array, shares: int) -> Array:
     """Give whole subtrees of about equal `work` to each share.
 
-    Returns the share of each supernode; those above the subtrees get the number `shares`.
+    Returns the share of each supernode; those above the subtrees get the number `shares`. The
+    first share is the lightest, since its holder has the rest of the problem too.
     """
     totals = _subtree_totals(parent, work.astype(float))
     sizes = _subtree_totals(parent, np.ones(len(parent))).astype(int)
@@ -216,4 +217,4 @@ def share_out(parent: Array, work: Array, shares: int) -> Array:
             children = list(np.flatnonzero(parent == children[0]))
         for child in children:
             heapq.heappush(heap, (-totals[child], child))
-    return share
+    return np.append(np.argsort(np.argsort(loads)), shares)[share]
