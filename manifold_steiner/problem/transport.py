@@ -78,14 +78,14 @@ def make_transport(terminals: Terminals, nodes: Array, tariff: Tariff) -> Transp
         rooms = _usable(net, capacities)[rows]
         unit = _mean_mass(Market.of(net[rows], rooms))
         demand, market = _choice(Market.of(net[rows] / unit, rooms / unit), tariff.per(unit))
-    names = [
-        " + ".join(
-            dict.fromkeys(filter(None, (terminals.names[k] for k in np.flatnonzero(first == row))))
-        )
-        for row in rows
-    ]
+    names = [_joined(terminals.names, first == row) for row in rows]
     amounts, paired = (net[rows] / unit, capacities[rows] / unit), terminals.pairs is not None
     return Transport(rows, names, *amounts, tariff.per(unit), demand, market, unit, paired, notes)
+
+
+def _joined(names: list[str], merged: Array) -> str:
+    """The distinct names of some rows, as one."""
+    return " + ".join(dict.fromkeys(names[k] for k in np.flatnonzero(merged) if names[k]))
 
 
 def _mean_mass(market: Market) -> float:

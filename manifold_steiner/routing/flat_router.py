@@ -64,9 +64,8 @@ class FlatRouter(Router):
     def improve(self, hints: Hints) -> None:
         if hints.use is not None and hints.mesh is not None:
             rounded = rounded_tree(hints.mesh, hints.terminals, hints.use, self.traffic)
-            rounded = merge_within_cells(
-                replace(rounded, cells=0 * rounded.cells), len(self._places)
-            )
+            rounded = replace(rounded, cells=0 * rounded.cells)
+            rounded = merge_within_cells(rounded, len(self._places))
             self._try(self._anneal(rounded, 3 * COLD))
         for run in range(_RUNS if len(self._places) > 3 else 0):
             if not self.stopped():

@@ -138,9 +138,8 @@ class Branching:
         if self.couplings is not None and not self.apart and self._problem.scheme_class.proves:
             self.branches = [b for b in self.branches if (self.bounds[b.members] < enough).any()]
             served = [leaf for leaf in self.leaves if spared(leaf.scheme.demand)]
-            self.leaves = served[:1] + [
-                b for b in self.leaves if b in self.branches and b not in served[:1]
-            ]
+            unsettled = [b for b in self.leaves if b in self.branches and b not in served[:1]]
+            self.leaves = served[:1] + unsettled
 
     @property
     def bound(self) -> float:

@@ -24,10 +24,9 @@ class Planner:
         self.router = self._first()
 
     def _first(self) -> Router:
-        assert self._problem.transport.traffic is not None
-        return self._problem.domain.router(
-            self._problem.transport.traffic, self._hub, self._stopped
-        )
+        traffic = self._problem.transport.traffic
+        assert traffic is not None
+        return self._problem.domain.router(traffic, self._hub, self._stopped)
 
     @property
     def cost(self) -> float:
@@ -167,7 +166,7 @@ def _key(loads: Array) -> bytes:
 
 def make_planner(problem: Problem, hub: int, stopped: Callable[[], bool]) -> Planner:
     traffic = problem.transport.traffic
-    kind = (
-        OutletPlanner if traffic is None else PairPlanner if traffic.loads.shape[1] > 1 else Planner
-    )
+    if traffic is None:
+        return OutletPlanner(problem, hub, stopped)
+    kind = PairPlanner if traffic.loads.shape[1] > 1 else Planner
     return kind(problem, hub, stopped)

@@ -70,9 +70,8 @@ class _Assembler:
         assembled = firedrake().assemble(form, mat_type="aij").petscmat
         starts, indices, values = assembled.getValuesCSR()
         entries = sparse.csr_array((values, indices, starts), shape=assembled.getSize()).tocoo()
-        (row, height), (column, width) = map(
-            _renumbered, entries.coords, (rows, columns), entries.shape
-        )
+        row, height = _renumbered(entries.row, rows, entries.shape[0])
+        column, width = _renumbered(entries.col, columns, entries.shape[1])
         return _without_rounding(scatter(entries.data, row, column, (height, width)))
 
 
