@@ -53,7 +53,7 @@ def _run(python: str, count: int, gap: float) -> dict:
     as_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
     call, environment = [*launcher, python, "-m", __name__, str(gap)], on_path(ROOT) | as_root
     output = subprocess.check_output(call, cwd=ROOT, env=environment, stdin=subprocess.DEVNULL)
-    return json.loads(output.splitlines()[0])
+    return json.loads(output[output.index(b"{") : output.rindex(b"}") + 1])  # less escape codes
 
 
 def _median(runs: tuple[dict, ...]) -> dict:

@@ -1,6 +1,5 @@
 """Whenever a run is killed, its folder holds a whole result or none."""
 
-import re
 import signal
 import subprocess
 import sys
@@ -40,8 +39,9 @@ from mpi4py.MPI import COMM_WORLD as world
 victim = world.allgather(victim)[int(sys.argv[3])]
 terminals = np.random.default_rng(0).random((12, 2))
 result = ms.solve("plane", terminals, gap=1e-3, cycles=3, comm=world, out=out, picture=False)
-if world.rank == 0:
-    print(-left[0], "steps on", result.details["ranks"], "ranks")
+assert result.details["ranks"] == 2
+if world.rank == 0:  # in a file, since the ranks' output is interleaved
+    np.savetxt(out + ".steps", [-left[0]])
 """
 
 
@@ -66,7 +66,8 @@ def test_a_run_killed_at_seeded_moments(tmp_path):
 @pytest.mark.firedrake
 def test_either_of_two_ranks_killed_at_seeded_moments(tmp_path):
     whole = launch(2, "-c", DOOMED_RANKS, tmp_path / "whole", 0, 0)
-    steps, kept = int(re.search(r"(\d+) steps on 2 ranks", whole.stdout)[1]), []
+    assert whole.returncode == 0, whole.stderr
+    steps, kept = int(np.loadtxt(tmp_path / "whole.steps")), []
     moments = np.random.default_rng(0).choice(np.arange(1, steps), 6, replace=False)
     for turn, moment in enumerate(moments):
         out = tmp_path / f"killed at {moment}"
