@@ -42,6 +42,10 @@ class Rivals:
         edges, prices, cells = (table[used] for table in self._links)
         self._take(tree_on_graph(self._points, edges, prices, cells, self._nodes, self._traffic))
 
+    def near_ties(self) -> list[Skeleton]:
+        """Topologies that only a finer search can rank: the annealer errs alike in every run."""
+        return self._sites.near_ties()
+
     def follow(self, mesh: Mesh, use: Array) -> None:
         """Round a relaxed solution, whose mesh may be finer here and coarser there."""
         own = self.mesh

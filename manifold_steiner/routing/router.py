@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -54,6 +54,7 @@ class Router(ABC):
 
     skeleton: Skeleton
     settled = False  # further hints cannot help
+    awaits_guide = False  # it has an exact search still to make, which it can afford
 
     def __init__(self, traffic: Traffic, hub: int, stopped: Callable[[], bool]) -> None:
         self.traffic, self.hub, self.stopped = traffic, hub, stopped
@@ -120,12 +121,13 @@ class Router(ABC):
             self.skeleton, self.cost = skeleton, cost
         return better
 
-    def _splits(self, hints: Hints) -> families.Splits:
-        """The topologies to try: all of them, or those near the best network and the hints."""
+    def _splits(self, hints: Hints, rivals: Iterable[Skeleton] = ()) -> families.Splits:
+        """The topologies to try: all, or those near the best network, its rivals and the hints."""
         count = self.traffic.terminals
         if count <= EXHAUSTIVE:
             return families.all_splits(count, self.hub)
         known = families.with_neighbours(families.sets_of(self.skeleton, count, self.hub))
+        known = known.union(*(families.sets_of(rival, count, self.hub) for rival in rivals))
         halves = families.hierarchy(hints.ranked, self.skeleton.points[:count], self.hub)
         # A tree has two sets a terminal, so these hold about three rival trees.
         hinted = families.with_differences({*hints.ranked[: 6 * count], *halves})

@@ -22,7 +22,9 @@ from .skeleton import Skeleton, route
 from .spanning import spanning_trees
 from .topologies import Annealer
 
-_SITES_PER_TERMINAL = 20  # a branch point's cost is then off by a few thousandths of a leg
+_SITES_PER_TERMINAL = 20  # the table is then about as exact as a surface's samples are
+_DOUBT = 0.05  # of a leg: the two together can misjudge one topology against another by this
+_STIRS = 30  # each shows a near tie with a chance of a tenth or more
 _MOST_SITES = 4000  # their table takes 64 MB, and a few seconds
 _REACH = 2.2  # in spacings of the sites: so many direct links keep a chain of them nearly straight
 _NEAREST = 128  # the sites round a neighbour among which a branch point is sought
@@ -61,6 +63,10 @@ class Sites:
             found.append(self._annealer.run(self._best, heat))
             self._best = min(found[-1], self._best, key=self._cost)
         return self._paths(min(found, key=self._cost))
+
+    def near_ties(self) -> list[Skeleton]:
+        """Topologies that the table is too rough to tell from its best. Their points are sites."""
+        return [self._annealer.stir(self._best, _DOUBT) for _ in range(_STIRS)]
 
     def _ends(self, tree: Skeleton) -> tuple[Array, Array]:
         return tuple(tree.points[tree.edges.T, 0].astype(np.int64))

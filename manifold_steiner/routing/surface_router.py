@@ -28,7 +28,8 @@ from .skeleton import Skeleton
 from .spanning import tree_on_mesh
 from .straighten import cost_on, piece_costs_on, straighten
 
-# Samples per edge, and by how much such a graph can misjudge one path against another.
+# Samples per edge, and by how much such a graph can misjudge one path against another. With many
+# terminals the last level would add half the time, and straightening settles what it would.
 _LEVELS = ((1, 0.025), (4, 0.004), (12, 0.0008), (36, 0.0003))
 _MOST_LINKS = 4e8  # a level with more is not worth its time
 _MOST_CELLS = 300_000  # of a larger mesh, only those near the relaxed flux are sampled
@@ -37,6 +38,8 @@ _MOST_ERROR = 0.08  # a wider corridor would prune nothing
 _MOST_CELLS_FOR_DETOURS = 50_000  # on a finer mesh, they are sought along the edges
 _CANDIDATES = 5  # the finest level leaves only near ties, which differ in a few sets each
 _HEATS = 0.03, 0.08, 0.01  # of the annealer, as shares of the cost of a nearby edge
+
+_AFFORDABLE = 1.5e6  # terminals times cells: an exact search then takes some ten seconds
 
 
 class SurfaceRouter(Router):
@@ -76,6 +79,7 @@ class SurfaceRouter(Router):
             self._rivals = Rivals(self._fine_mesh(), *arguments)
             self._rivals.anneal(*_HEATS)
             self._take_rival()
+            self.awaits_guide = self.traffic.terminals * len(self.mesh.cells) <= _AFFORDABLE
 
     def improve(self, hints: Hints) -> None:
         if self._rivals is not None:
@@ -85,6 +89,7 @@ class SurfaceRouter(Router):
             self._rivals.anneal(*_HEATS)
             self._take_rival()
         if self.searches_corridors(hints):
+            self.awaits_guide = False
             self._search_corridors(hints)
 
     def searches_corridors(self, hints: Hints) -> bool:
@@ -134,14 +139,14 @@ class SurfaceRouter(Router):
         count = self.traffic.terminals
         mesh = self._priced(hints.ground or self._fine_mesh())
         guide = self._guide(hints, len(mesh.points) + len(mesh.edges))
-        splits = self._splits(hints)
+        splits = self._splits(hints, self._rivals.near_ties() if self._rivals else ())
         cells = _worth_sampling(
             mesh, hints.use if hints.ground is hints.mesh else None, self._terminals
         )
         whole = len(cells) == len(mesh.cells)
         least = guide.bound(self._terminals) or self.cost
         found, thinness = None, 1.0
-        for per_edge, nominal in _LEVELS:
+        for per_edge, nominal in _LEVELS[: None if self._rivals is None else -1]:
             links = len(cells) * (3 * per_edge) ** 2 * thinness
             if self.stopped() or (found is not None and links > _MOST_LINKS):
                 break

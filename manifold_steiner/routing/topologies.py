@@ -12,6 +12,7 @@ from .fermat import Table
 from .skeleton import Skeleton, hang, route
 
 _MOVES_PER_TERMINAL = 400  # in one run: each edge meets each of its near neighbours many times
+_MOVES_TO_STIR = 60  # for each terminal: enough to visit the ties round it
 _MOVES_PER_CALL = 20_000  # between two looks at the clock
 _NEIGHBOURS = 12  # twice the mean number in a Delaunay triangulation
 COLD = 1e-3  # a share of the cost of a nearby edge, at which near ties are settled
@@ -34,12 +35,19 @@ class Annealer:
 
     def run(self, start: Skeleton, heat: float) -> Skeleton:
         """A gentle run keeps what it was given, and a hot one forgets it."""
+        return self._walk(start, (heat, COLD), _MOVES_PER_TERMINAL)
+
+    def stir(self, start: Skeleton, heat: float) -> Skeleton:
+        """A short run that is never cooled: each tie within about `heat` falls either way."""
+        return self._walk(start, (heat, heat), _MOVES_TO_STIR)
+
+    def _walk(self, start: Skeleton, heats: tuple[float, float], each: int) -> Skeleton:
         count, setting, self._runs = self._traffic.terminals, self._setting, self._runs + 1
         tree = _binary(start, self._traffic, self._hub)
         work = annealing.make_work(tree, self._runs)
-        moves = _MOVES_PER_TERMINAL * max(count, 30)
+        moves = each * max(count, 30)
         calls = -(-moves // _MOVES_PER_CALL) if count > 3 else 0
-        for hot, cold in pairwise(np.geomspace(heat, COLD, calls + 1)):
+        for hot, cold in pairwise(np.geomspace(*heats, calls + 1)):
             annealing.settle_all(tree, setting, 5)
             if self._stopped():
                 break

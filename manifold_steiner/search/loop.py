@@ -26,6 +26,7 @@ from .schedule import Schedule
 _NEGLIGIBLE = 1e-4  # a network this near the relaxed energy needs no last search
 _ENDING = 3.0  # certifying, delivering and saving a mesh take this many times its set-up
 _MOST_SOURCES_TO_EXPAND = 50  # the exact search reads every source's potential, everywhere
+_SHARP = 5e-3  # potentials that prove this gap prune enough to repay it, even if they are local
 _REHEARSED = 2e-3  # the tolerance of a rehearsal, whose mesh is no more exact than that
 _PATIENCE = 1.3  # the cycles between two searches grow by this, as each finds less than the last
 
@@ -47,6 +48,8 @@ class Search:
         self.notes: list[str] = []
         self.failure: ManifoldSteinerError | None = None
         self._searched = -1  # the cycle of the last search for a network
+        # Mmg numbers the terminals anew, and a market has other couplings too.
+        self._guides = problem.options.refine != "mmg" and problem.transport.market is None
 
     def run(self) -> str:
         """Run to the end, and return the status."""
@@ -104,6 +107,7 @@ class Search:
             if schedule.is_decisive(coupling):
                 self._prove_at_home(branch, coupling)
             if schedule.next() is None and self._may_improve(coupling, _NEGLIGIBLE):
+                self._keep(self)
                 self._search(coupling)
         if coupling.cycle.number == number:  # it was not cut short
             require_consistent(self.tree.bound, self.planner.cost, self.problem.domain.is_sampled)
@@ -144,7 +148,8 @@ class Search:
             self.tree.take(branch, with_proof(coupling, home))
 
     def _may_improve(self, coupling: Coupling, margin: float) -> bool:
-        if self.planner.settled or self._searched == len(self.history):
+        is_new = self._searched < len(self.history) or self._exact_search_is_due()
+        if self.planner.settled or not is_new:
             return False
         is_near = coupling.energies[-1] >= self.planner.cost * (1 - margin)
         return not (coupling.scheme.proves and is_near)
@@ -155,6 +160,10 @@ class Search:
             return True
         waited, margin = len(self.history) >= _PATIENCE * self._searched, self.problem.options.gap
         return coupling.scheme.proves and waited and self._may_improve(coupling, margin / 2)
+
+    def _exact_search_is_due(self) -> bool:
+        is_sharp = self.tree.bound >= self.planner.cost * (1 - _SHARP)
+        return self._guides and is_sharp and self.planner.router.awaits_guide
 
     def _search(self, coupling: Coupling) -> None:
         hints = replace(coupling.scheme.hints(coupling.cycle), threads=self.problem.options.team)
@@ -171,11 +180,9 @@ class Search:
 
     def _may_guide(self, proof: Certificate) -> bool:
         """Whether its potentials should prune an exact search. Local ones are a last resort."""
-        # Mmg numbers the terminals anew, and a market has other couplings too.
-        if self.problem.options.refine == "mmg" or self.problem.transport.market is not None:
-            return False
         few = len(proof.demand.masses) <= _MOST_SOURCES_TO_EXPAND
-        return not proof.potentials.is_local or (few and self._searched >= 0)
+        is_due = self._searched >= 0 and (few or self._exact_search_is_due())
+        return self._guides and (is_due or not proof.potentials.is_local)
 
     def _record(self, index: int, coupling: Coupling) -> dict[str, Any]:
         unit, cost = self.problem.cost_unit, self.planner.cost

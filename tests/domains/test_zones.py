@@ -62,6 +62,16 @@ def test_published_obstacles(name):
     assert result.lower_bound <= result.network.cost <= case["at_most"] * (1 + 1e-5)
 
 
+@pytest.mark.parametrize(("name", "turn"), [("solid-size30", 0.0), ("solid-22", 0.7)])
+def test_a_near_tie_among_many_terminals_falls_to_the_cheaper(name, turn):
+    """On these meshes every run of the annealer prefers a topology that is 1e-4 too dear."""
+    case = instance("obstacles.json", name)
+    turned = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
+    zones = [(zone["polygon"] @ turned, np.inf) for zone in case["zones"]]
+    result = ms.solve("plane", case["terminals"] @ turned, zones=zones)
+    assert result.network.cost <= case["at_most"]
+
+
 def test_a_zone_multiplies_the_cost_of_a_terrain():
     points, triangles = sheet(3)
     points[:, 2] = 0.75 * points[:, 0]
