@@ -128,9 +128,9 @@ class _Cutter:
         side = depths[cell].argmin()
         if depths[cell, side] > SNAP:
             return self._split(cells[cell], point.tolist())
-        edge = corners[cell, [side, (side + 1) % 3]]
-        ends = [cells[cell][side], cells[cell][(side + 1) % 3]]
-        return self._split(ends, nearest_on(edge, point).tolist())
+        ends = [side, (side + 1) % 3]
+        foot = nearest_on(corners[cell, ends], point)
+        return self._split([cells[cell][k] for k in ends], foot.tolist())
 
     def join(self, start: int, end: int, up: Array, marked: bool) -> Point | None:
         """Make a chain of edges between two vertices. Returns the place at which it is lost."""

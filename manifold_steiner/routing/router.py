@@ -54,7 +54,7 @@ class Router(ABC):
 
     skeleton: Skeleton
     settled = False  # further hints cannot help
-    awaits_guide = False  # it has an exact search still to make, which it can afford
+    awaits_guide = False  # its near ties are still to be settled by an exact search
 
     def __init__(self, traffic: Traffic, hub: int, stopped: Callable[[], bool]) -> None:
         self.traffic, self.hub, self.stopped = traffic, hub, stopped

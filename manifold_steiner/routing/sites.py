@@ -24,7 +24,7 @@ from .topologies import Annealer
 
 _SITES_PER_TERMINAL = 20  # the table is then about as exact as a surface's samples are
 _DOUBT = 0.05  # of a leg: the two together can misjudge one topology against another by this
-_STIRS = 30  # each shows a near tie with a chance of a tenth or more
+_STIRS = 30  # in all about the work of five runs
 _MOST_SITES = 4000  # their table takes 64 MB, and a few seconds
 _REACH = 2.2  # in spacings of the sites: so many direct links keep a chain of them nearly straight
 _NEAREST = 128  # the sites round a neighbour among which a branch point is sought

@@ -39,8 +39,6 @@ _MOST_CELLS_FOR_DETOURS = 50_000  # on a finer mesh, they are sought along the e
 _CANDIDATES = 5  # the finest level leaves only near ties, which differ in a few sets each
 _HEATS = 0.03, 0.08, 0.01  # of the annealer, as shares of the cost of a nearby edge
 
-_AFFORDABLE = 1.5e6  # terminals times cells: an exact search then takes some ten seconds
-
 
 class SurfaceRouter(Router):
     """`terminals` are vertices, with the same numbers in every mesh that the hints bring."""
@@ -79,7 +77,7 @@ class SurfaceRouter(Router):
             self._rivals = Rivals(self._fine_mesh(), *arguments)
             self._rivals.anneal(*_HEATS)
             self._take_rival()
-            self.awaits_guide = self.traffic.terminals * len(self.mesh.cells) <= _AFFORDABLE
+            self.awaits_guide = True
 
     def improve(self, hints: Hints) -> None:
         if self._rivals is not None:
@@ -146,7 +144,7 @@ class SurfaceRouter(Router):
         whole = len(cells) == len(mesh.cells)
         least = guide.bound(self._terminals) or self.cost
         found, thinness = None, 1.0
-        for per_edge, nominal in _LEVELS[: None if self._rivals is None else -1]:
+        for per_edge, nominal in _LEVELS if self._rivals is None else _LEVELS[:-1]:
             links = len(cells) * (3 * per_edge) ** 2 * thinness
             if self.stopped() or (found is not None and links > _MOST_LINKS):
                 break

@@ -27,6 +27,7 @@ _NEGLIGIBLE = 1e-4  # a network this near the relaxed energy needs no last searc
 _ENDING = 3.0  # certifying, delivering and saving a mesh take this many times its set-up
 _MOST_SOURCES_TO_EXPAND = 50  # the exact search reads every source's potential, everywhere
 _SHARP = 5e-3  # potentials that prove this gap prune enough to repay it, even if they are local
+_AFFORDABLE = 1.5e6  # terminals times cells, at which it takes some ten seconds
 _REHEARSED = 2e-3  # the tolerance of a rehearsal, whose mesh is no more exact than that
 _PATIENCE = 1.3  # the cycles between two searches grow by this, as each finds less than the last
 
@@ -148,8 +149,8 @@ class Search:
             self.tree.take(branch, with_proof(coupling, home))
 
     def _may_improve(self, coupling: Coupling, margin: float) -> bool:
-        is_new = self._searched < len(self.history) or self._exact_search_is_due()
-        if self.planner.settled or not is_new:
+        is_repeat = self._searched == len(self.history)
+        if self.planner.settled or (is_repeat and not self._ties_are_due(coupling.certificate)):
             return False
         is_near = coupling.energies[-1] >= self.planner.cost * (1 - margin)
         return not (coupling.scheme.proves and is_near)
@@ -161,9 +162,12 @@ class Search:
         waited, margin = len(self.history) >= _PATIENCE * self._searched, self.problem.options.gap
         return coupling.scheme.proves and waited and self._may_improve(coupling, margin / 2)
 
-    def _exact_search_is_due(self) -> bool:
-        is_sharp = self.tree.bound >= self.planner.cost * (1 - _SHARP)
-        return self._guides and is_sharp and self.planner.router.awaits_guide
+    def _ties_are_due(self, proof: Certificate | None) -> bool:
+        """Whether to settle the router's near ties by the exact search."""
+        if proof is None or not (self._guides and self.planner.router.awaits_guide):
+            return False
+        work = len(self.problem.domain.places) * len(proof.placed.mesh.cells)
+        return work <= _AFFORDABLE and self.tree.bound >= self.planner.cost * (1 - _SHARP)
 
     def _search(self, coupling: Coupling) -> None:
         hints = replace(coupling.scheme.hints(coupling.cycle), threads=self.problem.options.team)
@@ -181,7 +185,7 @@ class Search:
     def _may_guide(self, proof: Certificate) -> bool:
         """Whether its potentials should prune an exact search. Local ones are a last resort."""
         few = len(proof.demand.masses) <= _MOST_SOURCES_TO_EXPAND
-        is_due = self._searched >= 0 and (few or self._exact_search_is_due())
+        is_due = self._searched >= 0 and (few or self._ties_are_due(proof))
         return self._guides and (is_due or not proof.potentials.is_local)
 
     def _record(self, index: int, coupling: Coupling) -> dict[str, Any]:

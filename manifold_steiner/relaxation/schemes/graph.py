@@ -71,7 +71,7 @@ class GraphScheme(Scheme[Placed]):
         short = self._negligible(graph)
         problem = DiscreteProblem(
             divergence=scatter(np.array([1.0, -1]), graph.edges, np.arange(edges)[:, None], shape),
-            loads=Sparse((0, 0)),
+            loads=Sparse((0, 0)),  # its rows are not known until `supplied` has tied some
             averaging=None,
             weights=np.ones(edges),
             costs=np.where(graph.lengths < short, _FREE * short, graph.lengths.clip(max=_LONGEST)),

@@ -46,7 +46,7 @@ def discretise(placed: Placed, demand: Demand, gradients: Sparse) -> DiscretePro
     values *= gradients.data
     problem = DiscreteProblem(
         divergence=Sparse((values, gradients.indices, gradients.indptr), gradients.shape).T,
-        loads=Sparse((0, 0)),
+        loads=Sparse((0, 0)),  # its rows are not known until `supplied` has tied some
         averaging=None,
         weights=weights,
         costs=np.where(np.repeat(~placed.free, per_cell), costs.clip(1e-300), 1.0),
