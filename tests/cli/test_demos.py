@@ -46,7 +46,7 @@ def test_every_demo_is_listed_and_tested(command):
 @pytest.mark.parametrize(
     "name", [pytest.param(n, marks=[pytest.mark.firedrake] * (n in HOSTED)) for n in EXPECTED]
 )
-def test_quick_demo(name, command):
+def test_each_demo_runs_at_its_quick_setting(name, command):
     status, output, _ = command("demo", name, "--quick", "--json")
     summary = json.loads(output)
     figure, low, high = EXPECTED[name]

@@ -25,13 +25,13 @@ TETRAHEDRON = np.array([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]) / np.
     ("alpha", "cost"),
     [(0, 1.469927), (0.6, 2.402894), (0.8, 2.808694), (0.95, 3.021858), (1, 3.035431)],
 )
-def test_figure_8(alpha, cost):
+def test_figure_8_has_its_known_costs(alpha, cost):
     result = ms.solve("plane", FIGURE_8, alpha=alpha)
     assert result.network.cost == pytest.approx(cost, abs=1e-6) and result.gap <= 0.005
 
 
 @pytest.mark.parametrize(("alpha", "cost"), [(0.65, 2.650875), (0.7, 2.774521), (0.75, 2.854466)])
-def test_figure_9(alpha, cost, tmp_path):
+def test_figure_9_has_its_known_costs_and_couplings(alpha, cost, tmp_path):
     result = ms.solve("plane", FIGURE_9, masses=[1, 1, 1, 1, -2, -2], alpha=alpha)
     assert result.network.cost == pytest.approx(cost, abs=1e-6) and 0 <= result.gap <= 0.005
     assert len(result.certificates) == 6
@@ -78,7 +78,7 @@ def test_a_ladder_has_the_length_of_chung_and_grahams_formula(columns):
 
 
 @pytest.mark.parametrize("name", ["estein1-03", "estein1-15", "estein10-07", "estein20-02"])
-def test_published_steiner_optima(name):
+def test_published_steiner_optima_are_reached(name):
     case = instance("plane.json", name)
     result = ms.solve("plane", case["terminals"])
     assert result.network.cost == pytest.approx(case["optimum"], rel=1e-7)
@@ -86,7 +86,7 @@ def test_published_steiner_optima(name):
 
 
 @pytest.mark.parametrize("name", ["dim2-9", "dim2-458", "dim3-8", "dim3-258"])
-def test_published_branched_transport(name, tmp_path):
+def test_published_transport_networks_are_matched(name, tmp_path):
     case = instance("branched.json", name)
     domain = "plane" if name.startswith("dim2") else "space"
     result = ms.solve(domain, case["terminals"], masses=case["masses"], alpha=case["alpha"])
@@ -107,7 +107,7 @@ def test_published_branched_transport(name, tmp_path):
     ],
     ids=["tetrahedron", "octahedron", "coplanar", "collinear in space", "collinear"],
 )
-def test_known_trees(domain, terminals, cost):
+def test_known_trees_are_found(domain, terminals, cost):
     result = ms.solve(domain, terminals, gap=0.02)
     assert result.network.cost == pytest.approx(cost, abs=1e-6) and 0 <= result.gap <= 0.02
 

@@ -22,7 +22,7 @@ def brute_force(graph, terminals):
 
 
 @pytest.mark.parametrize("number", [1, 5, 9, 13, 16])
-def test_steinlib_optima(number):
+def test_steinlib_optima_are_reached_and_proved(number):
     name = f"b{number:02}.stp"
     rows = csv.DictReader(data("graphs/optima.csv").read_text().splitlines())
     optimum = next(float(row["optimum"]) for row in rows if row["file"] == name)

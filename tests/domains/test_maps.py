@@ -235,7 +235,7 @@ def test_a_planners_files_give_layers_that_lie_on_the_input(suffix, tmp_path, co
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["whitebox_DEM", "gridfinder_costs"])
-def test_real_maps(name, tmp_path):
+def test_a_real_map_reaches_the_default_gap(name, tmp_path):
     with rasterio.open(path := data(f"maps/{name}.tif")) as file:
         sites = np.transpose(file.xy(*np.random.default_rng(1).integers(60, 150, (2, 6))))
     result = ms.solve("plane", sites, cost=path) if "costs" in name else ms.solve(path, sites)

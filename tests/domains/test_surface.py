@@ -67,7 +67,7 @@ def test_a_folded_sheet_has_the_optimum_of_the_plane(number):
         for name in ("spot-20", "bob-6", "fandisk-3", "bunny-2")
     ],
 )
-def test_public_meshes(name, tmp_path):
+def test_a_public_mesh_gets_its_known_network(name, tmp_path):
     cases = json.loads(data("surfaces.json").read_text())
     case = next(case for case in cases if case["terminals"].endswith(f"/{name}.csv"))
     result = ms.solve(data(case["mesh"]), data(case["terminals"]))

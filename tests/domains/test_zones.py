@@ -35,7 +35,7 @@ def ground(**shapes):
     ],
     ids=["no-go", "dear", "free, beyond the sites", "a gate", "the later holds", "a hole"],
 )
-def test_closed_forms(zones, exact, tmp_path):
+def test_a_path_among_zones_has_its_closed_form(zones, exact, tmp_path):
     result = ms.solve("plane", ENDS, zones=zones)
     assert result.network.cost == pytest.approx(exact, rel=1e-6)
     assert 0.995 * exact <= result.lower_bound <= exact and not result.notes
@@ -55,7 +55,7 @@ def test_a_path_among_obstacles_is_the_shortest_of_the_visibility_graph(seed):
 
 
 @pytest.mark.parametrize("name", ["soft-1", "soft-23", "solid-10", "solid-16"])
-def test_published_obstacles(name):
+def test_published_trees_among_obstacles_are_matched(name):
     case = instance("obstacles.json", name)
     zones = [(zone["polygon"], zone["cost"] or np.inf) for zone in case["zones"]]
     result = ms.solve("plane", case["terminals"], zones=zones)

@@ -211,7 +211,7 @@ def test_a_usgs_raster_has_the_heights_and_extent_of_its_header():
     ]
     + [pytest.param("SainteHelens.dem", marks=pytest.mark.slow)],
 )
-def test_awkward_public_meshes(name, tmp_path):
+def test_an_awkward_public_mesh_is_solved(name, tmp_path):
     read = read_domain(data(f"meshes/{name}"))
     mesh = mend(read.polygons() if name.endswith(".dem") else read)[0]
     labels = components(mesh.edges, len(mesh.points))

@@ -24,7 +24,7 @@ def test_a_row_of_cells_costs_its_length():
 
 
 @pytest.mark.slow
-def test_figure_3():
+def test_figure_3_has_the_papers_energy():
     terminals = [(0.2475, 0.3325), (0.7525, 0.6675)]
     result = ms.solve(
         "plane",

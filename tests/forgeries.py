@@ -1,0 +1,214 @@
+"""One forgery for each check of `verify`."""
+
+import numpy as np
+import pyvista as pv
+from forger import solved
+
+
+def put(array, index, value):
+    array[index] = value
+
+
+def warp_off_the_surface(f):
+    """One inner cell, with its neighbours still straight."""
+    points, cells = f.certificate.points, f.cells
+    free = cells[f.inner_cell(), :3]
+    points[free, 2] += 1e-5
+    points[cells[:, 3:]] = (points[cells[:, :3]] + points[np.roll(cells[:, :3], -1, axis=1)]) / 2
+    f.scale(0.9)
+
+
+def stiffen(f):
+    f.certificate["metric"] *= 1.001
+    f.scale(1.0003)
+
+
+def scale_local(f, name, part):
+    f.certificate.field_data[name][part] *= 1.00003
+    f.state(lower_bound=1.00003 * f.summary["lower_bound"])
+
+
+def relay(f):
+    """The first source's mass goes by way of the second, which the problem does not ask."""
+    f.unprove()
+    f.summary["coupling"] = [
+        {"source": 0, "sink": 1, "mass": 1},
+        {"source": 1, "sink": 2, "mass": 2},
+    ]
+
+
+def bound_of(grid):
+    ends = grid.field_data["terminals"][grid.field_data["coupling"][:, :2].astype(int)]
+    potentials = grid["potential"].reshape(grid.n_points, -1)
+    return float(np.subtract(*potentials[ends.T, np.arange(len(ends))]).sum())
+
+
+def swap_two_pairs(f):
+    f.certificate.field_data["coupling"] = f.certificate.field_data["coupling"][::-1].copy()
+    f.certificate["potential"] = f.certificate["potential"][:, ::-1].copy()
+
+
+def tilt_free_ground(f):
+    cells = f.cells[f.certificate["cost"] == 0]
+    f.certificate["potential"][np.setdiff1d(cells, f.cells[f.certificate["cost"] > 0])] += 1
+
+
+def extend_the_line(f):
+    """The network stays on it, but the proof is of the shorter one."""
+    f.existing.points[0] += 0.05 * np.subtract(*f.existing.points)
+
+
+def hide_the_couplings(f):
+    """A certificate of one coupling is passed off as one of all."""
+    f.summary["details"]["couplings"] = None
+    f.summary["files"].remove("certificate-1.vtu")
+    f.state(lower_bound=0.0)
+
+
+def shrink_an_open_row(f):
+    """A row that holds less than its sender's mass would let the potential be steeper."""
+    f.certificate.field_data["coupling"][:, 2] /= 2
+
+
+def drop_a_coupling(f):
+    f.summary["files"].remove("certificate-1.vtu")
+    f.state(lower_bound=bound_of(f.certificate))
+
+
+def move_a_terminal_in_the_proof(f):
+    nodes = np.array(f.certificate.field_data["terminals"])
+    nodes[0] = f.certificate["potential"].reshape(f.certificate.n_points, -1)[:, 0].argmin()
+    nodes[0] = f.cells[(f.cells == nodes[0]).any(axis=1)][0, 0]
+    f.certificate.field_data["terminals"] = nodes
+    f.state(lower_bound=max(bound_of(f.certificate), 0.0))
+
+
+def cut_a_corner_of_the_sphere(f):
+    """One long piece in place of two dozen."""
+    lines, network = f.network, solved("sphere").network
+    chain = max(network.polylines(), key=len)[:25]
+    kept = ~np.isin(network.segments[:, 0], chain[1:-1])
+    segments = np.where(network.segments == chain[1], chain[-1], network.segments)[kept]
+    new = pv.PolyData(lines.points, lines=np.column_stack([np.full(len(segments), 2), segments]))
+    new.cell_data.update({name: values[kept] for name, values in lines.cell_data.items()})
+    new["length"][segments[:, 1] == chain[-1]] *= 24
+    f.files["network"] = new
+
+
+def shortcut_the_graph(f):
+    f.unprove()
+    cells = f.surface.lines.reshape(-1, 3).copy()
+    used = np.sort(f.surface.field_data["network_nodes"][f.network.lines[1:3]])
+    put(cells, (cells[:, 1:] == used).all(axis=1), (2, 0, 11))
+    f.surface.lines = cells.ravel()
+
+
+def drop_a_piece(f):
+    lines = f.network
+    f.files["network"] = pv.PolyData(lines.points, lines=lines.lines[3:])
+    f.network.cell_data.update({name: values[1:] for name, values in lines.cell_data.items()})
+    f.unprove()
+    f.reprice()
+
+
+def shift_the_terminals(f):
+    f.unprove()
+    f.summary["terminals"][0][0] += 0.01
+
+
+# The problem, the forgery, and words from the complaint of the one check that catches it.
+FORGERIES = [
+    ("surface", lambda f: f.scale(1.001), "not feasible"),
+    ("space", lambda f: f.scale(1.001), "not feasible"),
+    ("local", lambda f: scale_local(f, "local_values", slice(None)), "not feasible"),
+    ("local", lambda f: scale_local(f, "mix", (slice(None), 2)), "not feasible"),
+    ("local", lambda f: put(f.certificate["local_count"], -1, 0), "do not add up"),
+    ("surface", lambda f: f.state(lower_bound=f.summary["network_cost"]), "give the bound"),
+    ("surface", lambda f: f.scale(1.0001, -2), "negative, zero or not finite"),
+    ("surface", lambda f: f.scale(1.0001, 2), "higher cost than the domain"),
+    ("plane", lambda f: f.scale(1.0001, 2), "higher cost than the domain"),
+    ("sphere", lambda f: f.scale(1.0001, 1.003), "higher cost than the shape"),
+    ("torus", lambda f: f.scale(1.0001, 1.02), "higher cost than the shape"),
+    ("metric", stiffen, "than the medium allows"),
+    ("function", stiffen, "than the medium allows"),
+    ("curved", stiffen, "than the medium allows"),
+    ("metric", lambda f: put(f.certificate.field_data, "order", [1]), "too few samples"),
+    ("map", lambda f: put(f.network.points, -1, f.network.points[-1] + 1e-5), "image of its"),
+    (
+        "earth",
+        lambda f: put(f.network.points, (-1, 0), f.network.points[-1, 0] + 1e-5),
+        "image of its",
+    ),
+    ("window", lambda f: put(f.surface["outside"], slice(None), 1), "border of the map's window"),
+    ("curved", lambda f: put(f.network.points, -1, 1.001 * f.network.points[-1]), "image of its"),
+    ("surface", lambda f: put(f.summary["details"], "bound_holds_on", "x"), "remeshed surface"),
+    ("sheet", warp_off_the_surface, "off the surface"),
+    ("sheet", lambda f: f.double(slice(None)), "cover the surface once"),
+    ("sheet", lambda f: f.tear(f.inner_cell()), "inside a triangle"),
+    (
+        "sheet",
+        lambda f: f.tear(f.certificate["triangle"] == 3, keep=f.surface.points),
+        "between two triangles",
+    ),
+    ("bow tie", lambda f: f.tear(f.certificate["triangle"] == 0), "at a vertex"),
+    ("sheet", lambda f: f.tear(f.inner_cell(), 3), "share the node"),
+    ("sheet", lambda f: put(f.certificate.points, f.cells[0, 3], (0.5, 0.5, 0)), "at its middle"),
+    (
+        "sheet",
+        lambda f: put(f.certificate["triangle"], f.certificate["triangle"] == 7, -1),
+        "out of range",
+    ),
+    ("sheet", move_a_terminal_in_the_proof, "terminals are not vertices"),
+    ("plane", warp_off_the_surface, "wrong dimension"),
+    ("plane", lambda f: f.tear(f.inner_cell()), "crack or a fold"),
+    ("plane", lambda f: f.double(slice(None)), "fill the box twice"),
+    ("sphere", lambda f: f.tear(f.inner_cell()), "torn or folded"),
+    ("sphere", lambda f: f.double(slice(None)), "more than once"),
+    ("graph", lambda f: f.remesh(np.vstack([f.cells[:1, ::-1], f.cells[1:]])), "another graph"),
+    ("graph", move_a_terminal_in_the_proof, "other terminals"),
+    ("sinks", drop_a_coupling, "couplings have a certificate"),
+    ("pairs", swap_two_pairs, "for another coupling"),
+    ("pairs", lambda f: put(f.paths["pair"], 0, 1 + (f.paths["pair"][0] == 1)), "no path leads"),
+    ("sinks", hide_the_couplings, "fixes a pair"),
+    ("outlets", shrink_an_open_row, "give the bound"),
+    ("outlets", lambda f: put(f.summary["details"]["outlets"][0], "capacity", 0.5), "its capacity"),
+    ("lines", extend_the_line, "change along an existing line"),
+    ("free", tilt_free_ground, "constant on free ground"),
+    ("free", lambda f: (f.unprove(), f.state(tariff=[[1, 0], [9, -1]])), "tariff is not positive"),
+    (
+        "branches",
+        lambda f: put(f.branches.field_data, "potentials", 1.001 * f.branches["potentials"]),
+        "not feasible",
+    ),
+    ("line", relay, "by way of another terminal"),
+    ("plane", lambda f: put(f.summary["masses"], 0, 7.0), "does not move the terminals' masses"),
+    ("surface", lambda f: f.move((0, 0, 1e-4)), "does not lie in face"),
+    ("plane", lambda f: f.move((0, 0, 0.1)), "leaves the plane"),
+    ("sphere", lambda f: f.move(-1e-10 * f.network.points[-1]), "off the shape"),
+    ("sphere", cut_a_corner_of_the_sphere, "too long"),
+    ("graph", lambda f: f.move(0.5), "off the graph"),
+    ("graph", shortcut_the_graph, "not an edge"),
+    ("graph", lambda f: f.summary["edges"].pop(), "lists other edges"),
+    ("plane", shift_the_terminals, "does not start with the terminals"),
+    ("surface", drop_a_piece, "no path leads"),
+    ("sheet", lambda f: put(f.network["mass"], 0, 9.0), "their stated masses"),
+    ("surface", lambda f: f.state(network_cost=1.001 * f.summary["network_cost"]), "network costs"),
+    ("surface", lambda f: put(f.network["length"], 0, 0.0), "wrong length or unit cost"),
+    ("surface", lambda f: put(f.network["unit_cost"], 0, 0.5), "wrong length or unit cost"),
+    ("surface", lambda f: f.state(gap=0.0), "the gap is"),
+    ("staggered", lambda f: f.state(gap=0.0), "without a bound"),
+    ("staggered", lambda f: (f.state(alpha=-1), f.reprice()), "alpha is not in"),
+    ("plane", lambda f: f.edit("csv", r",1\.0$", ",0.5"), "of network.csv"),
+    ("plane", lambda f: f.edit("obj", r"^v \S+", "v 7.0"), "network.obj is not"),
+    ("plane", lambda f: put(f.certificate.field_data, "stamp", [1]), "from another run"),
+]
+# Without these checks, the next step has nothing to work on, and fails too.
+NEEDED_LATER = (
+    "out of range",
+    "do not add up",
+    "inside a triangle",
+    "does not lie in face",
+    "not an edge",
+    "no path leads",
+    "couplings have a certificate",
+)
