@@ -1,7 +1,6 @@
 """Where the potential of each cluster may differ from zero."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -49,7 +48,7 @@ class Patches:
     def is_single(self) -> bool:
         return len(self.clusters.splits) == 1
 
-    @cached_property
+    @property
     def nodes(self) -> Array:
         """(unknowns,) the node of each."""
         return np.repeat(np.arange(self.free.shape[0], dtype=np.int32), np.diff(self.free.indptr))

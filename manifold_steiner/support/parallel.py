@@ -20,7 +20,7 @@ from .clock import Clock
 
 Value = TypeVar("Value")
 _NAP = 5e-4  # seconds; MPI itself would wait by spinning, and slow down rank 0
-_MOST_SUMMED = 200_000  # values at once: a scatter takes several times their memory
+_MOST_SUMMED = 50_000  # values at once: a scatter takes several times their memory
 _PATIENCE = 2.0  # seconds for which a rank that has failed waits for the others to fail too
 
 

@@ -21,7 +21,7 @@ from ...geometry.placed import PlacedMesh
 from ...geometry.quadratic import as_quadratic, elimination_order
 from ...problem.demand import Demand
 from ...routing.router import Hints, Router
-from ...support.arrays import Array, Sparse, lengths
+from ...support.arrays import Array, Sparse, compact, lengths
 from ..discrete import DiscreteProblem, Solution, Start
 from ..duals import Potentials
 from .local import first_locality, grown, may_be_local, supplied
@@ -40,7 +40,7 @@ def discretise(placed: Placed, demand: Demand, gradients: Sparse) -> DiscretePro
     """B = I and A = GᵀW, where G is `gradients`."""
     mesh, degree, per_cell = placed.mesh, placed.degree, points_per_cell(placed)
     weights = np.repeat(mesh.volumes / per_cell, per_cell)
-    gradients = placed.proving.whitened(gradients)
+    gradients = compact(placed.proving.whitened(gradients))
     costs = np.broadcast_to(placed.proving.scales, (len(mesh.cells), per_cell)).ravel()
     values = np.repeat(weights, np.diff(gradients.indptr[:: mesh.dimension]))
     values *= gradients.data
