@@ -54,7 +54,8 @@ class Recipe:
                 raise InputError(_REFUSALS[name])
         if options.resolution is not None and options.scheme == "graph":
             raise InputError(_REFUSALS["resolution"])
-        if request.features.lines and (options.refine == "mmg" or options.scheme != "potential"):
+        is_default = options.refine != "mmg" and options.scheme in ("potential", "subsets")
+        if request.features.lines and not is_default:
             raise InputError("existing lines need the default scheme and refinement.")
         return self.make(request, options)
 

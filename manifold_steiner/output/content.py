@@ -98,7 +98,7 @@ class Content:
     @property
     def _format(self) -> int:
         """The oldest format that can hold it, so that older releases open what they can."""
-        if self.details.get("map", {}).get("medium"):
+        if self.details.get("map", {}).get("medium") or "subsets.vtu" in self._annex:
             return 4
         arrays = self.surface.cell_data if self.domain == "surface" else {}
         free = "outside" in arrays or not np.all(arrays.get("cost", 1))

@@ -21,7 +21,15 @@ from .content import FORMATS, PLAIN, Content
 from .gis import write_maps
 from .network import Network
 
-_ANNEX = "chart.vtp", "route.vtp", "paths.vtp", "branches.vtu", "zones.vtp", "existing.vtp"
+_ANNEX: tuple[str, ...] = (
+    "chart.vtp",
+    "route.vtp",
+    "paths.vtp",
+    "branches.vtu",
+    "zones.vtp",
+    "existing.vtp",
+)
+_ANNEX += ("subsets.vtu",)
 _OURS = re.compile(
     r"network\.(vtp|csv|obj|geojson|gpkg)|field\.vtu|certificate(-\d+)?\.vtu|surface\.vtp|"
     + "|".join(map(re.escape, ["picture.png", *_ANNEX]))
@@ -130,7 +138,7 @@ def read(folder: Path, proofs: bool = True) -> Content:
         files = {
             name: _read(folder / Path(name).name, summary["stamp"])
             for name in summary["files"]
-            if proofs or not name.startswith(("certificate", "branches"))
+            if proofs or not name.startswith(("certificate", "branches", "subsets"))
         }
         return Content(
             network=_network(files["network.vtp"], summary),

@@ -16,13 +16,19 @@ if TYPE_CHECKING:
 
 # In SCHEMES and REFINERS, the first entry is the default.
 SCHEMES = {
-    "surface": ("potential", "rt0", "p2"),
-    "plane": ("potential", "staggered", "graph", "rt0", "p2"),
-    "space": ("potential", "staggered", "graph"),
-    "graph": ("graph",),
+    "surface": ("potential", "subsets", "rt0", "p2"),
+    "plane": ("potential", "subsets", "staggered", "graph", "rt0", "p2"),
+    "space": ("potential", "subsets", "staggered", "graph"),
+    "graph": ("graph", "subsets"),
 }
 SOLVERS = ("admm", "clarabel", "mosek", "primal-dual", "highs")
-REFINERS = {"potential": ("bisect", "mmg"), "rt0": ("mmg", "bisect"), "p2": ("mmg", "bisect")}
+_SOLVERS_OF = {"graph": SOLVERS, "subsets": ("admm",)}  # the other schemes have all but HiGHS
+REFINERS = {
+    "potential": ("bisect", "mmg"),
+    "subsets": ("bisect",),
+    "rt0": ("mmg", "bisect"),
+    "p2": ("mmg", "bisect"),
+}
 ASSEMBLERS = ("auto", "firedrake", "numpy")
 PRECONDITIONERS = ("projection", "diagonal")
 P2_SPACES = ("printed", "bdm2")
@@ -137,14 +143,14 @@ class Options:
         where = f" for the {scheme} scheme"
         solver = self.solver
         if solver is not None:
-            _choose("solver", solver, SOLVERS if scheme == "graph" else SOLVERS[:-1], where)
+            _choose("solver", solver, _SOLVERS_OF.get(scheme, SOLVERS[:-1]), where)
         if solver == "highs" and not self.pricing.is_flat():
             raise InputError(
                 "HiGHS solves a linear programme, which needs alpha = 0 and no tariff: use "
                 "--solver admm."
             )
         refine = None
-        if scheme in REFINERS:
+        if scheme in REFINERS and kind != "graph":
             refiners = REFINERS[scheme] if kind != "space" else ("bisect",)
             refine = _choose("refine", self.refine, refiners, f"{where} on a {kind} domain")
         elif self.refine is not None or self.assembler == "firedrake":
@@ -158,7 +164,7 @@ class Options:
         is_iterative = solver in ("admm", "primal-dual") or (solver is None and not conic)
         if self.iterations is not None and not is_iterative:
             raise InputError("--iterations is for --solver admm and --solver primal-dual.")
-        if conic and solver not in (None, "clarabel", "mosek"):
+        if conic and (solver not in (None, "clarabel", "mosek") or scheme == "subsets"):
             raise InputError(f"{conic[0]} is for --solver clarabel and --solver mosek.")
         return replace(self, scheme=scheme, refine=refine)
 

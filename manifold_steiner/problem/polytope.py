@@ -69,6 +69,11 @@ class TransportPolytope:
         return bool((self.optional & (self.capacities > self.surplus)).all())
 
     @property
+    def has_choice_of_outlets(self) -> bool:
+        """Whether there are several outlets, so that what each one takes is open."""
+        return bool(self.optional.sum() > 1)
+
+    @property
     def stays(self) -> Array:
         """(m, n) the entries whose mass stays where it is: a sender's own outlet takes it."""
         return self.senders[:, None] == self.receivers

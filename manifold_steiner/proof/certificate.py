@@ -13,11 +13,13 @@ import numpy as np
 from ..errors import SolverError
 from ..geometry.placed import PlacedMesh
 from ..problem.coupling import Coupling
+from ..problem.net_masses import NetMasses
 from ..relaxation.duals import Potentials
 from ..relaxation.subsets.worst import greatest_ratio
 from ..support.arrays import Array
 from ..support.parallel import Ranks, led
 from ..support.team import Team
+from .subset_functions import mended
 
 _MARGIN = 1e-9  # covers rounding in the gradients, and the search's own 1e-12
 _ROUNDING = 1e-7  # of a cost, on coordinates that are far from the origin
@@ -34,6 +36,11 @@ class Certificate:
     def mesh(self) -> Any:
         """The mesh with the costs for which the potentials are feasible."""
         return self.placed.proving
+
+    @property
+    def is_by_subsets(self) -> bool:
+        """Whether it has a function for each subset, and so bounds every coupling."""
+        return isinstance(self.coupling, NetMasses)
 
     @property
     def at_terminals(self) -> Array:
@@ -68,7 +75,24 @@ def _worst_ratio(
 def certify(
     placed: PlacedMesh, coupling: Coupling, potentials: Potentials, threads: int = 1
 ) -> Certificate:
-    """Divide any potentials by their worst ratio. Nothing here relies on solver or assembler."""
+    """Make any potentials feasible. Nothing here relies on solver or assembler."""
+    mend = _by_subsets if isinstance(coupling, NetMasses) else _by_worst_ratio
+    return mend(placed, coupling, potentials, threads)
+
+
+def _by_subsets(
+    placed: PlacedMesh, masses: Any, potentials: Potentials, threads: int
+) -> Certificate:
+    """Return the certificate with one function for each subset."""
+    values = mended(placed, masses, potentials.unmixed(), threads)
+    bound = max(float(values[placed.terminals[masses.root], -1]), 0.0)
+    return Certificate(placed, masses, Potentials.separate(values), bound)
+
+
+def _by_worst_ratio(
+    placed: PlacedMesh, coupling: Coupling, potentials: Potentials, threads: int
+) -> Certificate:
+    """Return the certificate with one potential for each source, divided by the worst ratio."""
     mesh = placed.proving
     chunks = potentials.chunks(mesh.quadratic_cells)
     ranks = led() if len(chunks) > 1 else Ranks()

@@ -21,12 +21,22 @@ class Potentials:
     values: Any  # (nodes, functions); sparse where they are local
     mix: Sparse  # (functions, sources)
 
+    @classmethod
+    def separate(cls, values: Array) -> "Potentials":
+        """Return functions (nodes, count) that are not mixed."""
+        return cls(values, sparse.eye_array(values.shape[1], format="csr"))
+
+    def unmixed(self) -> Array:
+        """Return (nodes, count) such functions again, as they have been scaled since."""
+        factors = self.mix.diagonal()
+        return self.values if (factors == 1).all() else self.values * factors
+
     @property
     def is_local(self) -> bool:
         return sparse.issparse(self.values)
 
     def scaled(self, factor: float) -> "Potentials":
-        """Return the values are shared, unless the factor is zero: then they need not be finite."""
+        """Return the potentials times a factor. If that is zero, they need not be finite."""
         if factor:
             return replace(self, mix=self.mix * factor)
         return replace(self, values=(self.values < -np.inf) * 0.0)

@@ -51,6 +51,12 @@ class Cases:
         """Return restrictions that share out the members of a divisible one."""
         raise NotImplementedError
 
+    def left_to_branch(self, open_cases: int) -> float:
+        """Return the couplings of so many open cases, if the certificate by subsets is exact for
+        them, and may stand in for their own; else zero.
+        """
+        return 0
+
     def of_network(self, router: Router) -> Restriction | None:
         """Return the coupling that a network serves, if that should be solved for its field."""
         return None
@@ -106,6 +112,9 @@ class _Polytope(Cases):
         sides = dict.fromkeys([self._side, 0, int(not self._polytope.optional.any())])
         return [self._restriction(np.arange(self.count), side) for side in sides]
 
+    def left_to_branch(self, open_cases: int) -> float:
+        return np.inf if open_cases and not self._polytope.has_choice_of_outlets else 0
+
     def _partial(self, tables: Array | None, side: int) -> PartialCoupling:
         places = self._problem.domain.places
         return PartialCoupling.of(self._polytope, tables, side, places, self._tariff)
@@ -157,6 +166,9 @@ class _Vertices(_Polytope):
             groups += [half] if len(half) >= _LEAST_GROUP else list(half[:, None])
         return [self._restriction(group, self._side) for group in groups]
 
+    def left_to_branch(self, open_cases: int) -> float:
+        return min(super().left_to_branch(open_cases), open_cases)
+
     def of_network(self, router: Router) -> Restriction:
         table = table_served(router.skeleton, self._polytope, self._tables)
         members = np.flatnonzero(np.abs(self._tables - table).max(axis=(1, 2)) < 1e-9)
@@ -189,6 +201,9 @@ class _FewVertices(_Vertices):
 
     def roots(self) -> list[Restriction]:
         return [self._restriction(np.array([case]), self._side) for case in range(self.count)]
+
+    def left_to_branch(self, open_cases: int) -> float:
+        return 0
 
     def details(self) -> dict[str, Any]:
         return {}

@@ -42,6 +42,8 @@ def deliver(
     certificates, bundled = datasets_of(proofs, problem)
     loads = router.supplies.loads.sum(axis=1)
     details = _details(run, export, state, loads)
+    if proofs:
+        details["proof"] = "subsets" if proofs[-1].is_by_subsets else "potentials"
     if details.get("leak", 0.0) > _LARGE_LEAK:
         notes.append(
             f"p2 leaks {details['leak']:.2g} of a unit flux across edges, so its energy may be far "
@@ -51,7 +53,12 @@ def deliver(
     if status == "gap_reached" and bound is not None and bound < wanted:
         status = "bound_stalled"
         notes.append("the bound lost some of its value to rounding in your coordinates")
-    if state and status != "gap_reached" and not state.cycle.solution.converged:
+    if (
+        state
+        and status != "gap_reached"
+        and run.tree.subsets is None
+        and not state.cycle.solution.converged
+    ):
         notes.append(_unconverged(state))
     energy = None if state is None else state.energies[-1] * problem.cost_unit
     moved = zip(coupling.pairs.tolist(), (coupling.masses * transport.mass).tolist(), strict=True)

@@ -157,6 +157,8 @@ class Discretisation:
 
 def first_discretisation(problem: Problem) -> Discretisation:
     """Return the discretisation on the starting mesh, for a problem that has one coupling."""
+    if problem.options.scheme == "subsets":
+        raise InputError("the scheme subsets is no discretisation of the paper's relaxation.")
     if problem.transport.coupling is None:
         raise InputError(
             "with several sources and several sinks there is one discrete problem for each "

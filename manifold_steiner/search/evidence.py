@@ -39,7 +39,8 @@ def final_proofs(
         coupling = replace(proof.coupling, masses=masses, tariff=tariff)
         if proof in needed:
             coupling = tree.cases.narrowed(coupling, needed[proof])
-        again = certify(moved(proof.placed), coupling, proof.potentials, problem.options.team)
+        potentials = proof.potentials.scaled(problem.cost_unit)
+        again = certify(moved(proof.placed), coupling, potentials, problem.options.team)
         proofs.append((again, proof in needed))
     if not proofs:
         return [], None
@@ -54,7 +55,10 @@ def final_proofs(
 def datasets_of(
     proofs: list[Certificate], problem: Problem
 ) -> tuple[tuple[Any, ...], dict[str, Any]]:
-    """Return a grid for each certificate; or for the first, and one file for the many others."""
+    """Return a grid for each certificate of a coupling, and the other files of the proof.
+
+    Those are the certificate by subsets, or one file for all but the first of many certificates.
+    """
 
     @cache
     def bare(placed: PlacedMesh) -> Any:
@@ -62,13 +66,17 @@ def datasets_of(
         grid.field_data["terminals"] = placed.terminals
         return grid
 
+    files = {}
+    if proofs and (last := proofs[-1]).is_by_subsets:
+        files["subsets.vtu"] = _with_subsets(bare(last.placed).copy(deep=False), last)
+    proofs = [proof for proof in proofs if not proof.is_by_subsets]
     count = len(proofs) if len(proofs) <= _MOST_FILES else 1
     grids = tuple(_filled(bare(p.placed).copy(deep=False), p) for p in proofs[:count])
     if grids and problem.domain.markers is not None:  # for `potential_functions`
         grids[0].field_data.update(problem.domain.marker_tables(_inward(proofs[0].mesh, problem)))
     rest = proofs[count:]
     if not rest:
-        return grids, {}
+        return grids, files
     meshes = list(dict.fromkeys(proof.placed for proof in rest))
     parts = [meshes.index(proof.placed) for proof in rest]
     tables = [np.column_stack(proof.coupling.rows()) for proof in rest]
@@ -78,6 +86,13 @@ def datasets_of(
 
 def _inward(mesh: Any, problem: Problem) -> Any:
     return replace(mesh, points=problem.domain.units.inward(mesh.points))
+
+
+def _with_subsets(grid: Any, proof: Certificate) -> Any:
+    """Return the grid with a function for each subset, and the terminal of each bit."""
+    grid.point_data["value"] = proof.potentials.unmixed()
+    grid.field_data["leaves"] = proof.coupling.leaves
+    return grid
 
 
 def _filled(grid: Any, proof: Certificate) -> Any:

@@ -27,6 +27,7 @@ from .schedule import Schedule
 from .tree import Node, Tree
 
 _NEGLIGIBLE = 1e-4  # a network this near the relaxed energy needs no last search
+_ROUNDING = 1e-8  # a network this near the bound is the best
 _ENDING = 3.0  # certifying, delivering and saving a mesh take this many times its set-up
 _COARSE_TOLERANCE = 2e-3  # of a coarse solve, whose mesh is no more exact than that
 _PATIENCE = 1.3  # the cycles between two searches grow by this, as each finds less than the last
@@ -67,7 +68,8 @@ class Run:
         hub = tree.nodes[0].scheme.solved_for.hub if tree.nodes else None
         self.planner = make_planner(problem, hub or 0, clock.stopped)
         self._schedule = Schedule(problem, tree, self.planner, clock)
-        self._first_mesh: Any = None  # kept only where several nodes start on it
+        # Of each kind of scheme; kept only where several nodes start on it.
+        self._first_meshes: dict[type, Any] = {}
         self.history: list[dict[str, Any]] = []
         self.notes: list[str] = []
         self.failure: ManifoldSteinerError | None = None
@@ -102,6 +104,7 @@ class Run:
             return "cycle_limit"
         finally:
             self.planner.finish()
+            self.notes += self._schedule.notes()
         return self._schedule.status()
 
     def _start_planner(self) -> None:
@@ -123,11 +126,13 @@ class Run:
         minimise = partial(self._minimise, node, stage, number)
 
         state = minimise(schedule.goal(node, number, rough=self._searched < 0))
+        cost = self.planner.cost
+        self._take_network(state)
         searches = not self._clock.stopped() and self._search_is_due(state)
         if searches:
             self._search(state)
         if not self._clock.stopped():
-            if searches:  # the goal has moved
+            if searches or self.planner.cost < cost:  # the goal has moved
                 self._checkpoint(self)
                 state = minimise(schedule.goal(node, number))
             if state.energies[-1] < schedule.enough:
@@ -152,7 +157,7 @@ class Run:
         # The solver's own value is a bound on every network only where it has the whole problem.
         proves_all = (
             node.scheme.proves
-            and self.tree.cases.count == 1
+            and (self.tree.cases.count == 1 or node is self.tree.subsets)
             and not stage.discretisation._placed.stand_in
         )
         goal = replace(goal, report=lambda value: self._tell("solving", value * proves_all))
@@ -162,9 +167,9 @@ class Run:
 
     def _first(self, scheme: Scheme) -> Stage:
         """Return a node's first stage, started from the user's `start` or from a coarse solve."""
-        placed = self._first_mesh or scheme.first(self.planner.router)
+        placed = self._first_meshes.get(type(scheme)) or scheme.first(self.planner.router)
         if self.tree.cases.count > 1:
-            self._first_mesh = placed
+            self._first_meshes[type(scheme)] = placed
         snapshot = self._restart.snapshot if self._restart else None
         if (
             snapshot
@@ -173,7 +178,7 @@ class Run:
         ):
             return self._stage(scheme, *resumed)
         if (coarse := scheme.coarse_solve(placed)) is None:
-            return self._stage(scheme, placed, None)
+            return self._stage(scheme, placed, scheme.first_start(placed))
         coarse_mesh, to_start = coarse
         goal = Goal(_COARSE_TOLERANCE, stopped=self._clock.stopped)
         start = to_start(self._stage(scheme, coarse_mesh, None).minimiser.run(goal))
@@ -202,6 +207,14 @@ class Run:
             home = stage.solved(number, self._schedule.goal(node, number))
             self.tree.record(node, with_proof(state, home))
 
+    def _take_network(self, state: NodeState) -> None:
+        """Offer the planner the network that a solution names, if that may be the better one."""
+        if self.planner.settled or state.bound >= self.planner.cost * (1 - _ROUNDING):
+            return
+        with suppress(Stopped):  # the cycle still counts
+            if (network := state.scheme.network(state.cycle)) is not None:
+                self.planner.resume(network)
+
     def _may_improve(self, state: NodeState, margin: float) -> bool:
         """Return whether a search could make the network cheaper by more than a share `margin`."""
         if self._earlier_network_suffices:
@@ -226,7 +239,9 @@ class Run:
         """Return the node's certificate as routers use it, if it bounds all of their networks."""
         certificate = state.certificate
         keeps_numbers = self.problem.options.refine != "mmg"  # Mmg numbers the terminals anew
-        if certificate is None or not (keeps_numbers and self.tree.cases.is_fixed):
+        if certificate is None or certificate.is_by_subsets:
+            return None
+        if not (keeps_numbers and self.tree.cases.is_fixed):
             return None
         return Proof(
             mesh=certificate.placed.mesh,

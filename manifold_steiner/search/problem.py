@@ -11,10 +11,11 @@ from ..domains.request import DomainArguments, read_request
 from ..firedrake import runtime
 from ..geometry.figures import Figure
 from ..problem.coupling import Coupling
-from ..problem.options import REFINERS, Options
+from ..problem.net_masses import NetMasses
+from ..problem.options import Options
 from ..problem.transport import Transport, make_transport
 from ..readers.arguments import TerminalArguments
-from ..relaxation.schemes.choice import scheme_class
+from ..relaxation.schemes.choice import scheme_class, subset_scheme_class
 from ..relaxation.schemes.protocol import Scheme
 from ..relaxation.solvers import mosek
 from ..relaxation.solvers.choice import check_parameters, choose_solver, options_for
@@ -51,6 +52,8 @@ class Problem:
     def scheme(self, coupling: Coupling, stopped: Callable[[], bool]) -> Scheme:
         """Return the scheme that discretises one coupling."""
         kind = scheme_class(self.options.scheme, self.domain.kind)
+        if isinstance(coupling, NetMasses):
+            kind = subset_scheme_class(self.domain.kind)
         return kind(self.domain, coupling, options_for(coupling, self.options), stopped)
 
 
@@ -87,7 +90,7 @@ def _with_components(options: Options) -> Options:
     if options.threads is None and parallel.led().size > 1:
         options = replace(options, threads=1)
     if options.assembler == "auto":
-        assembles = options.scheme in REFINERS and runtime.is_at_hand()
+        assembles = options.refine is not None and runtime.is_at_hand()
         options = replace(options, assembler="firedrake" if assembles else "numpy")
     if options.assembler == "firedrake":
         runtime.firedrake()

@@ -4,17 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..problem.partial_coupling import PartialCoupling
 from ..relaxation.discrete import Goal
 from ..support.clock import Clock
 from .node_state import NodeState
 from .planning import Planner
 from .problem import Problem
 from .tree import Node, Tree
+from .turning import Turning
 
 _EXACT = 1e-8  # a smaller gap is rounding
 _CONTENDING = 1.03  # without bounds, a coupling within this factor of the best is still refined
 _STALL_CYCLES = 3  # one or two may refine where it does not help
 _ITERATIONS, _FINAL_ITERATIONS = 600, 20_000  # the most for one goal; sooner, a finer mesh pays
+_FIELD_CYCLES = 2  # of refinement, for a field that the proof does not need
 _HOPE = 0.004  # a node of several cases that is so near to closing gets one finer mesh
 
 
@@ -22,6 +25,7 @@ class Schedule:
     def __init__(self, problem: Problem, tree: Tree, planner: Planner, clock: Clock) -> None:
         self._options, self._proves = problem.options, problem.proves
         self._problem, self._tree, self._planner, self._clock = problem, tree, planner, clock
+        self._turning = Turning(problem, tree, clock)
         self._network: object = None  # the last one whose coupling was looked for
         self._own: Node | None = None  # the node that was made for that coupling
 
@@ -34,12 +38,16 @@ class Schedule:
     def next(self) -> Node | None:
         """Return the node to solve next, or None if no solve could help."""
         tree = self._tree
+        if tree.subsets is not None and tree.subsets.state is None:
+            return tree.subsets
         waiting = [node for node in tree.nodes if node.state is None]
         if waiting and (tree.cases.solves_every_root or not tree.bound):
             return waiting[0]
         if (own := self._node_of_network()) is not None and own.state is None:
             return own
-        return self._weakest() if self._proves else self._coarsest()
+        if not self._proves:
+            return self._coarsest()
+        return self._weakest() or self._for_the_field()
 
     def _node_of_network(self) -> Node | None:
         """Return a node for the network's own coupling, whose field the result should show."""
@@ -52,19 +60,43 @@ class Schedule:
 
     def _weakest(self) -> Node | None:
         """Return the node that holds the bound down, after splitting any that must be."""
-        tree = self._tree
-        tree.prune(self.enough, self._planner.router)
+        tree, turning = self._tree, self._turning
+        if tree.subsets is None:
+            tree.prune(self.enough, self._planner.router)
         while tree.bound < self.enough:
+            if tree.subsets is None and turning.is_quicker(self.enough):
+                turning.turn()
             node = max(tree.weakest(), key=lambda n: n.state.energies[-1] if n.state else np.inf)
             if (state := node.state) is None:
                 return node
-            is_refinable = state.cycle.number < node.scheme.cycle_limit and not self.stalls(state)
-            if not node.is_divisible:
-                return node if is_refinable else None
-            if is_refinable and state.cycle.number == 0 and state.bound > self.enough * (1 - _HOPE):
+            is_refinable = self._is_refinable(state)
+            if node.is_divisible:
+                is_near = state.cycle.number == 0 and state.bound > self.enough * (1 - _HOPE)
+                if is_refinable and is_near:
+                    return node
+                tree.split(node, self.enough)
+            elif is_refinable:
                 return node
-            tree.split(node, self.enough)
+            elif node is tree.subsets or not turning.turn():
+                return None
         return None
+
+    def _is_refinable(self, state: NodeState) -> bool:
+        return state.cycle.number < state.scheme.cycle_limit and not self.stalls(state)
+
+    def _for_the_field(self) -> Node | None:
+        """Return the node whose field the result will show, if a proof by subsets left it rough."""
+        tree = self._tree
+        if tree.subsets is None:
+            return None
+        solved = [node for node in tree.nodes if node.state]
+        shown = tree.served_leaves(self._planner.router)
+        if not shown:
+            return None if solved else tree.nodes[0]
+        states = [node.state for node in shown if node.state]
+        state = max(states, key=lambda each: each.cycle.number)
+        is_rough = state.cycle.number < _FIELD_CYCLES and state.energies[-1] < self.enough
+        return shown[states.index(state)] if is_rough and self._is_refinable(state) else None
 
     def _coarsest(self) -> Node | None:
         """Without bounds: return the least refined of the nodes whose energy is near the least."""
@@ -119,7 +151,7 @@ class Schedule:
             return replace(goal, tolerance=5e-3, enough=self.enough, final=True)
         tolerance = max(options.gap / 10, 1e-5)
         most = _FINAL_ITERATIONS if final else _ITERATIONS
-        if node.scheme.coupling.is_partial:  # its own gap is far wider than such digits
+        if isinstance(node.scheme.coupling, PartialCoupling):  # its own gap is far wider
             tolerance, most = max(tolerance, 2e-3), _ITERATIONS
         return replace(goal, tolerance=tolerance, enough=self.enough, iterations=most)
 
@@ -132,3 +164,14 @@ class Schedule:
             return self._clock.reason
         stalled = any(node.state and self.stalls(node.state) for node in tree.weakest())
         return "bound_stalled" if stalled or self._problem.domain.kind == "graph" else "cycle_limit"
+
+    def notes(self) -> list[str]:
+        """Return why the gap stays, if the certificate by subsets could not close it."""
+        subsets, reason = self._tree.subsets, self._turning.obstacle
+        if subsets and subsets.state and len(subsets.scheme.coupling.tied):
+            reason = (
+                "the certificate by subsets takes the outlets as one, without their limits: state "
+                "what each one takes as a sink's mass."
+            )
+        is_open = reason is not None and self._tree.bound < self.enough
+        return [f"gap: the paper's relaxation leaves it open, and {reason}"] if is_open else []

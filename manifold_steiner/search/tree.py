@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..problem.net_masses import NetMasses
 from ..proof.certificate import Certificate
 from ..relaxation.schemes.protocol import Scheme
 from ..routing.routers.base import Router
@@ -35,6 +36,8 @@ class Tree:
         self._proofs = np.full(self.cases.count, None)  # the certificate of each bound
         self.nodes: list[Node] = []  # those that are still of use
         self.leaves: list[Node] = []  # the last few solved ones of a whole coupling, for the field
+        self.subsets: Node | None = None  # once there is one, it is responsible for every case
+        self.first_cells = 0  # of the first mesh that was solved
         for restriction in self.cases.roots():
             self._add(restriction)
 
@@ -49,8 +52,16 @@ class Tree:
         self.nodes.append(node)
         return node
 
+    def add_subsets(self, masses: NetMasses) -> None:
+        """Add the node of the certificate by subsets. The others stay, for the field."""
+        scheme = self._problem.scheme(masses, self._stopped)
+        self.subsets = Node(self._count, scheme, np.arange(self.cases.count), is_divisible=False)
+        self._count += 1
+
     def weakest(self) -> list[Node]:
         """Return the nodes that are responsible for the case with the least bound."""
+        if self.subsets is not None:
+            return [self.subsets]
         return [node for node in self.nodes if self.bounds.argmin() in node.members]
 
     def served_leaves(self, router: Router) -> list[Node]:
@@ -78,9 +89,11 @@ class Tree:
     def record(self, node: Node, state: NodeState) -> None:
         """Give a node its new state, and raise the bounds that its certificate improves."""
         node.state, proof = state, state.certificate
+        self.first_cells = self.first_cells or node.scheme.cells(state.cycle)
         if not node.scheme.coupling.is_partial and node not in self.leaves:
             self.leaves.append(node)
-        if proof is None:
+        is_forced = self._problem.options.scheme == "subsets"
+        if proof is None or (is_forced and not proof.is_by_subsets):
             return
         if self._problem.domain.cost.is_sampled:  # it may have replaced one that was refuted
             own = [old is not None and old.coupling is proof.coupling for old in self._proofs]
@@ -103,4 +116,6 @@ class Tree:
         found = dict.fromkeys(self._proofs.tolist())
         if None in found:
             return {}
+        if whole := [proof for proof in found if proof.is_by_subsets]:  # it bounds them all
+            return {max(whole, key=lambda proof: proof.bound): np.arange(self.cases.count)}
         return {proof: np.flatnonzero(np.equal(self._proofs, proof)) for proof in found}

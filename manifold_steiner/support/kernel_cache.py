@@ -13,25 +13,45 @@ from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
-_PACKAGE = Path(__file__).parents[1]
-_IMPORT_OF_CONSTANT = re.compile(r"^from (\.+)(\S+) import (?:\([^)]*|.*)\b[A-Z_]{2,}\b", re.M)
+_IMPORT = re.compile(r"^from (\.+)(\S*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 @cache
-def digest_of_sources() -> str:
-    """Return a hash of the modules that have kernels, and of those whose constants they import."""
-    sources = set()
-    for path in _PACKAGE.rglob("*.py"):
-        text = path.read_text(encoding="utf-8")
-        if "from numba" in text or "jit import" in text:
-            sources.add(path)
-            for dots, name in _IMPORT_OF_CONSTANT.findall(text):
-                sources.add(path.parents[len(dots) - 1] / f"{name.replace('.', '/')}.py")
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources))).hexdigest()
+def _text(module: Path) -> str:
+    return module.read_text(encoding="utf-8") if module.is_file() else ""
+
+
+def _has_kernels(module: Path) -> bool:
+    return "from numba" in _text(module) or "jit import" in _text(module)
+
+
+@cache
+def _compiled_in(module: Path) -> set[Path]:
+    """Return the modules from which a module imports kernels or constants."""
+    found = set()
+    for dots, parent, listed in _IMPORT.findall(_text(module)):
+        base = module.parents[len(dots) - 1].joinpath(*parent.split("."))
+        names = re.findall(r"\w+", listed)
+        candidates = [base.with_suffix(".py"), *(base / f"{name}.py" for name in names)]
+        found |= set(filter(_has_kernels, candidates))
+        if any(map(str.isupper, names)):
+            found.add(base.with_suffix(".py"))
+    return found
+
+
+@cache
+def digest_of_sources(module: Path) -> str:
+    """Return a hash of a module, and of all that its kernels may have compiled in."""
+    sources, waiting = set(), {module}
+    while waiting:
+        sources |= waiting
+        waiting = set().union(*map(_compiled_in, waiting)) - sources
+    return hashlib.sha256("".join(map(_text, sorted(sources))).encode()).hexdigest()
 
 
 class KernelCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp(), digest_of_sources()
+        module = Path(function.__code__.co_filename)
+        stamp = self._impl.locator.get_source_stamp(), digest_of_sources(module)
         self._cache_file = IndexDataCacheFile(self._cache_path, self._impl.filename_base, stamp)

@@ -10,6 +10,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 4
@@ -86,6 +87,27 @@ def total(_: Any, value: Any = None) -> Any:
 
 
 @intrinsic
+def lesser(_: Any, left: Any, right: Any = None) -> Any:
+    """Return the lesser of two values, in each lane."""
+
+    def emit(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *arguments), *arguments)
+
+    return _LANES(_LANES, _LANES), emit
+
+
+@intrinsic
+def root(_: Any, value: Any = None) -> Any:
+    """Return the square root of each lane."""
+
+    def emit(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{WIDTH}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+    return _LANES(_LANES), emit
+
+
+@intrinsic
 def where_positive(_: Any, test: Any, value: Any = None) -> Any:
     """Return `value` in the lanes where `test` is positive, and zero in the others."""
 
@@ -136,3 +158,4 @@ def _define(python_operator: Any, instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

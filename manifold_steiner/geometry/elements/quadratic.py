@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...support.arrays import Array, Sparse, compact, dissection_rank, scatter
-from ..mesh import Mesh
+from ..mesh import LOCAL_EDGES, Mesh
 
 
 def corner_gradients(mesh: Mesh) -> Sparse:
@@ -35,3 +35,40 @@ def elimination_order(mesh: Mesh, degree: int) -> Array:
     rank = dissection_rank(mesh.edges, len(mesh.points))
     edges = [2 * rank[mesh.edges].min(axis=1)] if degree == 2 else []
     return np.argsort(np.concatenate([2 * rank + 1, *edges]), kind="stable")
+
+
+def control_gradients(mesh: Mesh) -> Sparse:
+    """Return (corners × dimension, quadratic nodes), from Bernstein coefficients to gradients.
+
+    At corner a, the gradient is 2 Σ_b ∇λ_b c_ab, where c_aa is the corner's own coefficient.
+    """
+    corners, dimension = mesh.dimension + 1, mesh.dimension
+    first, second = LOCAL_EDGES[dimension].T
+    between = np.diag(np.arange(corners))
+    between[first, second] = between[second, first] = corners + np.arange(len(first))
+    columns = mesh.quadratic_cells[:, between][:, :, None]
+    rows = np.arange(mesh.cells.size * dimension).reshape(-1, corners, dimension, 1)
+    values = 2 * mesh.barycentric_gradients.mT[:, None]
+    return scatter(values, rows, columns, (rows.size, len(mesh.points) + len(mesh.edges)))
+
+
+def _with_edge_weights(mesh: Mesh, own: float) -> Sparse:
+    """Return the matrix that keeps the vertices' values, and mixes each edge's with its ends'."""
+    vertices, size = len(mesh.points), len(mesh.points) + len(mesh.edges)
+    middles = np.arange(vertices, size)[:, None]
+    weights = np.array([own, (1 - own) / 2, (1 - own) / 2])
+    at_edges = scatter(weights, middles, np.hstack([middles, mesh.edges]), (size, size))
+    return at_edges + scatter(np.ones(1), np.arange(vertices), np.arange(vertices), (size, size))
+
+
+def to_bernstein(mesh: Mesh) -> Sparse:
+    """Return the matrix from a quadratic's values at the nodes to its Bernstein coefficients.
+
+    On a cell, a quadratic lies between the least and the greatest of those.
+    """
+    return _with_edge_weights(mesh, 2.0)
+
+
+def from_bernstein(mesh: Mesh) -> Sparse:
+    """Return the inverse of `to_bernstein`."""
+    return _with_edge_weights(mesh, 0.5)

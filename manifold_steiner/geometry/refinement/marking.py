@@ -58,6 +58,22 @@ def refine_by_energy(
     return mesh, parents
 
 
+def refine_by_losses(mesh: Mesh, losses: Array) -> tuple[Mesh, Array]:
+    """Bisect the cells that lose the most, until the mesh has grown enough to be worth a solve.
+
+    Also returns each cell's parent. The loss per unit measure falls as the square of the width.
+    """
+    before, parents, power = len(mesh.cells), np.arange(len(mesh.cells)), 1 + 2 / mesh.dimension
+    rates = (losses + 1e-300) / mesh.volumes**power
+    for _ in range(_MOST_LEVELS):
+        scores = rates[parents] * mesh.volumes**power * (mesh.diameters > SMALLEST)
+        mesh, step = bisect(mesh, bulk(scores, 0.7))
+        parents = parents[step]
+        if len(mesh.cells) > 1.4 * before:
+            break
+    return mesh, parents
+
+
 def grade(mesh: Mesh, vertices: Array, size: float) -> Mesh:
     """Bisect the cells at the given vertices down to a size."""
     chosen = np.zeros(len(mesh.points), bool)

@@ -46,6 +46,7 @@ class Polytope:
             np.flatnonzero, (net > least, net < -least, capacities > 0)
         )
         self.receivers, self._sinks = np.append(sinks, outlets), len(sinks)
+        self.outlets, self.net = outlets, self._sign * net  # which is before the outlets take any
         self._supplies = net[self.senders]
         self._capacities = np.append(-net[sinks], capacities[outlets].clip(max=2 * net.sum()))
 

@@ -75,6 +75,10 @@ def _carried(old: Placed, start: Start, new: Placed, parents: Array) -> tuple[Pl
 class PotentialScheme(SimplicialScheme):
     proves = True
 
+    @property
+    def space(self) -> str:
+        return "potential"
+
     def _degree(self, cycle: int) -> int:
         """Linear potentials get a first try where they should be enough for the gap."""
         cells, options = self.domain.given_cells, self.options
@@ -212,9 +216,13 @@ class PotentialScheme(SimplicialScheme):
         return Potentials(values, own.mix @ Sparse(self._equivalent[1]))
 
     def hints(self, cycle: Cycle[Placed]) -> Hints:
-        placed, hints = cycle.placed, super().hints(cycle)
-        if self.options.refine == "mmg":  # its mesh is not the router's
-            return hints
+        hints = super().hints(cycle)
+        is_remeshed = self.options.refine == "mmg"  # then its mesh is not the router's
+        return hints if is_remeshed else self._with_use(hints, cycle)
+
+    def _with_use(self, hints: Hints, cycle: Cycle[Placed]) -> Hints:
+        """Return the hints with the cycle's mesh, and how much the flux uses each of its cells."""
+        placed = cycle.placed
         # Across the width of a cell, a stretch that is used in full has about the density one.
         scales, spread = placed.mesh.scales[:, 0], self.density(cycle) * placed.mesh.diameters
         use = np.divide(spread, scales, out=np.ones(len(scales)), where=scales > 0)

@@ -12,6 +12,7 @@ from ...geometry.elements.nodal import NodalFields
 from ...problem.coupling import Coupling
 from ...problem.options import Options
 from ...routing.routers.base import Hints, Router
+from ...routing.skeleton import Skeleton
 from ...support.arrays import Array
 from ..discrete import DiscreteProblem, Solution, Start
 from ..duals import Potentials
@@ -64,7 +65,7 @@ class Scheme(ABC, Generic[Placement]):
 
     @abstractmethod
     def refine(self, cycle: Cycle[Placement]) -> tuple[Placement, Start | None]:
-        """Return the next placed, and what the last solution says of it."""
+        """Return the next mesh, and what the last solution says of it."""
 
     @abstractmethod
     def field(self, cycle: Cycle[Placement]) -> Field: ...
@@ -82,6 +83,14 @@ class Scheme(ABC, Generic[Placement]):
         """Return a much coarser mesh to solve first, and how its solution starts the
         real one.
         """
+        return None
+
+    def first_start(self, first: Placement) -> Start | None:
+        """Return a start on the first mesh, if the scheme has one of its own."""
+        return None
+
+    def network(self, cycle: Cycle[Placement]) -> Skeleton | None:
+        """Return a network for a router to resume from, if the solution names one."""
         return None
 
     def carry_home(self, cycle: Cycle[Placement]) -> tuple[Placement, Start] | None:

@@ -10,11 +10,13 @@ from ...problem.limits import require_memory
 from ...problem.options import Options
 from ...support.parallel import led
 from ..discrete import DiscreteProblem, Minimiser, Start
+from ..dreyfus_wagner.problem import RecursionProblem, RecursionStart
 from . import mosek
 from .admm.driver import Admm
 from .fallback import WithFallback
 from .primal_dual.driver import PrimalDual
 from .selection import ConicMinimiser, Observer
+from .subset_admm.driver import Recursed, SubsetAdmm
 
 _BYTES_PER_FLOW = 2000  # of HiGHS, for one source on one edge
 _MOST_FLOWS_FOR_HIGHS = 40_000  # edges times sources; the simplex method takes seconds on those
@@ -31,7 +33,7 @@ def choose_solver(options: Options, coupling: Coupling, given_cells: int) -> str
         return options.solver
     if options.selection is not None or options.export_model is not None:
         return "clarabel"
-    if options.iterations is not None or options.scheme == "potential":
+    if options.iterations is not None or options.scheme in ("potential", "subsets"):
         return "admm"
     if options.scheme == "graph":
         edges = given_cells or options.graph_points * options.neighbours // 2
@@ -69,6 +71,11 @@ def make_minimiser(
     observer: Observer = lambda _: None,
 ) -> Minimiser:
     """Return a minimiser of the problem by `options.solver`. A conic one tells the `observer`."""
+    if isinstance(problem, RecursionProblem):
+        assert isinstance(start, RecursionStart)
+        if problem.dimension == 1:
+            return Recursed(problem, start)
+        return SubsetAdmm(problem, start, options.team, options.iterations)
     parameters = options.backend_parameters
 
     def admm() -> Admm:

@@ -154,6 +154,13 @@ class Programme:
         whole = inner.get(self._everyone)
         return np.inf if whole is None else whole.at(self._terminals[self._hub])
 
+    def table(self) -> Array:
+        """Return (nodes, sets) the inner labels, in the order of the sets' numbers.
+
+        Every set must have a label at every node, as after a `gather` without a limit.
+        """
+        return np.column_stack([self._inner[subset].values for subset in sorted(self._splits)])
+
     def survivors(self, limit: float) -> tuple[dict[int, float], Array]:
         """Return the sets and the nodes on a network within `limit`; each set with its best
         cost.

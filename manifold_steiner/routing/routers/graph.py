@@ -56,7 +56,7 @@ class GraphRouter(Router):
 
     def resume(self, earlier: Skeleton) -> None:
         lengths = self._graph.lengths.copy()
-        lengths[earlier.cells] *= 1e-3
+        lengths[earlier.cells] = 0.0
         self._try_lengths(lengths)
 
     def _anneal(self, rounds: int) -> None:

@@ -1,0 +1,1 @@
+"""ADMM for the Dreyfus–Wagner inequalities."""
