@@ -5,7 +5,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 
-from . import accuracy, add_on, many, maps, peers, ranks, solvers, speed, transport
+from . import accuracy, add_on, many, maps, peers, ranks, solvers, speed, subsets, transport
 from .harness import Releases, UnavailableError
 
 TIMED = (speed.start_up, speed.scans, speed.estein, speed.scaling, many.estein100, many.bunny)
@@ -16,6 +16,7 @@ OTHERS = (
     *(accuracy.surfaces, accuracy.meshes, accuracy.plane, accuracy.branched, accuracy.graphs),
     *(accuracy.finite_elements, transport.transport_small, transport.transport_large),
     *(transport.pipelines, maps.real_maps, maps.obstacles, maps.settlements),
+    *(subsets.not_tight, subsets.ten_terminals, subsets.twelve_terminals),
     *(add_on.paper_pipeline, add_on.warm_start),
 )
 BENCHMARKS = {benchmark.__name__.replace("_", "-"): benchmark for benchmark in (*TIMED, *OTHERS)}

@@ -74,7 +74,7 @@ def solve_apart(*arguments: Any, package: Path = ROOT, **options: Any) -> Outcom
     return Outcome(*pickle.loads(answer))
 
 
-def _summary(outcomes: list[Outcome]) -> str:
+def summary(outcomes: list[Outcome]) -> str:
     if len(outcomes) == 1:
         return str(outcomes[0])
     seconds, gigabytes, gaps, _, statuses = zip(*outcomes, strict=True)
@@ -123,4 +123,4 @@ class Releases:
         ]
         runs = [list(outcomes) for outcomes in zip(*turns, strict=True)]
         seconds = [sum(outcome.seconds for outcome in outcomes) for outcomes in runs]
-        return self.beside([_summary(outcomes) for outcomes in runs], seconds)
+        return self.beside([summary(outcomes) for outcomes in runs], seconds)

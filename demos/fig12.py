@@ -1,8 +1,8 @@
 """Figure 12: 2 and 3 terminals on a torus, and 3 on a torus with three holes.
 
 The paper gives no coordinates; these are our own. It suspects that the relaxation is not tight on
-the last surface, so these cases use the default scheme, whose gap says by how much it can fall
-short.
+the last surface, so these cases use the default scheme. It proves the network's cost by the
+certificate by subsets, and the relaxed energy shows by how much the relaxation falls short.
 """
 
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]
         )
         yield label, ms.solve("torus", terminals, gap=gap), {}
     files = ms.sample_path("triple_torus.obj"), ms.sample_path("triple_torus.csv")
-    yield "three-holes", ms.solve(*files, gap=0.01 if quick else 0.0001), {}
+    yield "three-holes", ms.solve(*files, gap=0.01 if quick else 0.0005), {}
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """Figure 13: 3 terminals on the graph of a function, and on plates with holes.
 
 The paper gives no coordinates; these are our own. It suspects that the relaxation is not tight on
-the plates, so these cases use the default scheme, whose gap says by how much it can fall short.
+the plates, so these cases use the default scheme. It proves the network's cost by the certificate
+by subsets, and the relaxed energy shows by how much the relaxation falls short.
 """
 
 from collections.abc import Iterator
@@ -17,7 +18,7 @@ def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]
     }
     for mesh, terminals in cases.items():
         files = ms.sample_path(f"{mesh}.obj"), ms.sample_path(f"{terminals}.csv")
-        yield mesh.replace("_", "-"), ms.solve(*files, gap=0.005 if quick else 0.0001), {}
+        yield mesh.replace("_", "-"), ms.solve(*files, gap=0.005 if quick else 0.0005), {}
 
 
 if __name__ == "__main__":

@@ -102,7 +102,8 @@ def solve(
         gap: Stop once (cost − lower bound) / cost is this small.
         time_limit: In seconds, for the whole call. Compiling the kernels does not count.
         cycles: The most refinement cycles. Zero solves on the starting mesh only.
-        scheme: "potential" (the default off a graph), "rt0", "p2", "staggered" or "graph".
+        scheme: "potential" (the default off a graph), "rt0", "p2", "staggered" or "graph"; or
+            "subsets", to force the certificate to which the default turns where its bound stalls.
         solver: "admm", "clarabel", "mosek", "primal-dual" or "highs". By default, the best.
         refine: "bisect" or "mmg".
         assembler: "auto" (Firedrake where it is installed), "firedrake" or "numpy".

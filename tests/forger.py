@@ -14,6 +14,7 @@ import manifold_steiner as ms
 BOW_TIE = [(0, 0, 0), (-1, 1, 0), (-1, -1, 0), (1, 0, 1), (1, 0, -1)], [(0, 1, 2), (0, 3, 4)]
 GRID = networkx.grid_2d_graph(3, 4)
 networkx.set_node_attributes(GRID, {node: node for node in GRID}, "pos")
+BY_SUBSETS = {"scheme": "subsets", "alpha": 0.5, "gap": 0.02}
 PROBLEMS = {
     "surface": lambda: ms.solve(hills(4, 0), [0, 4, 12, 24], masses=[1, 2, 0.5, -3.5], alpha=0.4),
     "sheet": lambda: ms.solve(sheet(2), [(0.1, 0.2), (0.9, 0.3), (0.4, 0.9)]),
@@ -40,6 +41,14 @@ PROBLEMS = {
     "map": lambda: ms.load(ROOT / "tests/format-3/map"),
     "window": lambda: ms.solve(np.zeros((60, 60)), [(28, 30), (32, 31)]),
     "earth": lambda: ms.solve("earth", [(179, 10), (-170, 20)], gap=0.02),
+    "subsets": lambda: ms.solve("plane", polygon(3), masses=[2, -1, -1], **BY_SUBSETS),
+    "subsets, free": lambda: ms.solve(
+        "plane", [(0, 0), (1, 0)], zones=[(0.5 * polygon(4) + [0.5, 0], 0)], **BY_SUBSETS
+    ),
+    "subsets, outlets": lambda: ms.solve(
+        "plane", [(0, 0), (3, 0), (1, 0)], capacities=[np.nan, np.inf, np.inf], **BY_SUBSETS
+    ),
+    "subsets, graph": lambda: ms.solve(GRID, [(0, 0), (2, 1), (0, 3)], **BY_SUBSETS),
     "local": lambda: ms.load(ROOT / "tests/format-2/local"),
 }
 solved = cache(lambda name: PROBLEMS[name]())

@@ -117,7 +117,62 @@ def shift_the_terminals(f):
 
 
 # The problem, the forgery, and words from the complaint of the one check that catches it.
+def change_subsets(f, factor=1.0, shifts=0.0):
+    values = f.subsets["value"].reshape(f.subsets.n_points, -1) * factor + shifts
+    f.subsets["value"] = values
+    f.state(lower_bound=float(values[f.subsets.field_data["terminals"][-1], -1]))
+
+
+def raise_between_the_nodes(f):
+    """The function of both leaves is nowhere above their sum at a node, but it is between them."""
+    grid = f.subsets
+    x, (vertex, middle) = grid.points[:, 0], grid.points[grid.cell_connectivity[[0, 3]], 0]
+    assert vertex != middle
+    dip = 0.01 * ((x - (vertex + middle) / 2) ** 2)
+    grid["value"] = np.outer(dip.min() - dip, [0, 0, 1])
+    f.state(lower_bound=0.0)
+
+
+def forget_an_outlet(f, is_leaf):
+    """The function rises evenly from the source, so it is not the same at the two outlets."""
+    f.subsets["value"] = 0.5 * f.subsets.points[:, 0]
+    if is_leaf:
+        f.subsets.field_data["leaves"] = [0, 1]
+        f.subsets["value"] = np.outer(f.subsets["value"], [1, 0, 1])
+    f.state(lower_bound=0.5)
+
+
+def tilt_free_subsets(f):
+    cells, is_free = f.subsets.cell_connectivity.reshape(-1, 6), f.subsets["cost"] == 0
+    f.subsets["value"][np.setdiff1d(cells[is_free], cells[~is_free])] += 1
+
+
+def repeat_a_leaf(f):
+    f.subsets.field_data["leaves"] = [0, 0]
+    change_subsets(f, factor=0.0)
+
+
+def drop_a_subset(f):
+    f.subsets["value"] = f.subsets["value"][:, :2].copy()
+
+
 FORGERIES = [
+    ("subsets", lambda f: change_subsets(f, 1.00001), "steeper than the price"),
+    ("subsets, graph", lambda f: change_subsets(f, [1.00001, 1, 0.9]), "steeper than the price"),
+    ("subsets", lambda f: change_subsets(f, 1, [1e-6, 0, 1e-6]), "above zero there"),
+    (
+        "subsets, graph",
+        lambda f: change_subsets(f, 0.9, [0, 0, 1e-6]),
+        "sum of those of its halves",
+    ),
+    ("subsets", raise_between_the_nodes, "sum of those of its halves"),
+    ("subsets", lambda f: f.state(lower_bound=f.summary["network_cost"]), "subsets give the bound"),
+    ("subsets", repeat_a_leaf, "repeat a terminal"),
+    ("subsets", drop_a_subset, "has no function"),
+    ("subsets, free", tilt_free_subsets, "subset is not constant on free ground"),
+    ("subsets, outlets", lambda f: forget_an_outlet(f, False), "differs between the outlets"),
+    ("subsets, outlets", lambda f: forget_an_outlet(f, True), "is an outlet"),
+    ("subsets", lambda f: put(f.subsets["cost"], slice(None), 2.0), "higher cost than the domain"),
     ("surface", lambda f: f.scale(1.001), "not feasible"),
     ("space", lambda f: f.scale(1.001), "not feasible"),
     ("local", lambda f: scale_local(f, "local_values", slice(None)), "not feasible"),
@@ -204,6 +259,7 @@ FORGERIES = [
 ]
 # Without these checks, the next step has nothing to work on, and fails too.
 NEEDED_LATER = (
+    "has no function",
     "out of range",
     "do not add up",
     "inside a triangle",

@@ -59,6 +59,8 @@ class Reporter:
         if not self._started:
             self._console.print(_HEADER, style="dim")
             self._started = True
+        if entry.get("proof") == "subsets" and entry["cycle"] == 0:
+            self._console.print("with one function for each subset of the terminals:", style="dim")
         figures = "".join(
             f"{_number(entry[k]):>13}" for k in ("relaxed_energy", "lower_bound", "network_cost")
         )

@@ -43,7 +43,7 @@ def deliver(
     loads = router.supplies.loads.sum(axis=1)
     details = _details(run, export, state, loads)
     if proofs:
-        details["proof"] = "subsets" if proofs[-1].is_by_subsets else "potentials"
+        details["proof"] = "subsets" if proofs[-1].is_by_subsets else "potential"
     if details.get("leak", 0.0) > _LARGE_LEAK:
         notes.append(
             f"p2 leaks {details['leak']:.2g} of a unit flux across edges, so its energy may be far "

@@ -50,11 +50,11 @@ def test_branch_points_have_full_precision():
 
 
 @pytest.mark.slow
-def test_the_pentagon_stalls_below_its_star():
-    result = ms.solve("plane", polygon(5), gap=0.0005)
-    assert result.status == "bound_stalled"
+def test_the_pentagons_bound_passes_the_star_at_which_its_relaxation_stalls():
+    result = ms.solve("plane", polygon(5), gap=0.001)
+    assert result.status == "gap_reached" and result.details["proof"] == "subsets"
     assert result.network.cost == pytest.approx(3.8911, abs=1e-4)
-    assert 3.87 <= result.lower_bound <= 3.8856
+    assert result.relaxed_energy == pytest.approx(3.8855, abs=1e-3) and result.lower_bound > 3.887
 
 
 @pytest.mark.parametrize("alpha", [0, 0.35, 0.8])

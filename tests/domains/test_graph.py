@@ -56,7 +56,8 @@ def test_a_fractional_programme_still_gives_the_best_tree():
     )
     result = ms.solve(graph, [*range(7), "sink"])
     assert result.relaxed_energy == pytest.approx(8.75) and result.network.cost == 10
-    assert result.status == "bound_stalled"
+    assert result.lower_bound == pytest.approx(10) and result.details["proof"] == "subsets"
+    assert ms.solve(graph, [*range(7), "sink"], cycles=0).status == "bound_stalled"
 
 
 def test_a_file_without_coordinates_gives_an_edge_list(tmp_path):

@@ -102,12 +102,14 @@ def least_cost(graph, arguments):
     return best
 
 
-def fault(seed, folder):
+def fault(seed, scheme, folder):
     """Return what is wrong with the answer to one problem, or None."""
     graph, arguments = random_problem(seed)
+    if scheme == "subsets" and "pairs" in arguments:
+        return None
     optimum = least_cost(graph, arguments)
     try:
-        result = ms.solve(graph, **arguments, threads=1, out=folder, picture=False)
+        result = ms.solve(graph, **arguments, scheme=scheme, threads=1, out=folder, picture=False)
     except ms.InputError as error:
         # Where all mass stays at its own node, there is no network to find.
         is_idle = any(all(a == b for a, b, _ in each) for each in shipments(**arguments))
@@ -118,6 +120,7 @@ def fault(seed, folder):
 
 
 @pytest.mark.parametrize("first", range(0, SEEDS, AT_A_TIME))
-def test_the_optimum_lies_between_the_bound_and_the_cost(first, tmp_path):
-    faults = {seed: fault(seed, tmp_path) for seed in range(first, first + AT_A_TIME)}
+@pytest.mark.parametrize("scheme", ["graph", "subsets"])
+def test_the_optimum_lies_between_the_bound_and_the_cost(first, scheme, tmp_path):
+    faults = {seed: fault(seed, scheme, tmp_path) for seed in range(first, first + AT_A_TIME)}
     assert not {seed: text for seed, text in faults.items() if text}

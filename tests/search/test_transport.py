@@ -73,7 +73,7 @@ def test_scaling_the_masses_only_scales_the_answer(scale):
 def test_many_certificates_share_one_file(tmp_path, monkeypatch):
     monkeypatch.setattr(evidence, "_MOST_FILES", 2)
     places, masses = case(5, 4, 3)
-    result = ms.solve("plane", places, masses=masses, alpha=0.5, gap=0.02)
+    result = ms.solve("plane", places, masses=masses, alpha=0.5, gap=0.02, cycles=9)
     assert result.status == "gap_reached"
     assert len({entry["coupling"] for entry in result.history}) < result.details["couplings"]
     assert_verifies(result, tmp_path / "first")

@@ -42,10 +42,12 @@ def _prices(saved: Saved, masses: Array) -> Array:
 
 
 def _check_slopes(saved: Saved, file: File, functions: Whole, rounding: float) -> None:
-    costs = costs_of(saved, file)
+    costs, anywhere = costs_of(saved, file), functions.at(file.cells[0, :1])
     for chosen, values, prices in functions.batches():
         sizes = np.linalg.norm(slopes(saved, file, chosen, values, costs[chosen]), axis=1)
         is_gentle = (sizes <= prices * (1 + TOLERANCE)).all()
+        # A mass of zero passes even between the parts of a domain that is not connected.
+        is_gentle &= (np.abs(values - anywhere)[..., prices == 0] <= rounding).all()
         require(is_gentle, "the function of a subset is steeper than the price of its mass")
         drops = np.ptp(values[costs[chosen] == 0], axis=1).max(initial=0)
         require(drops <= rounding, "the function of a subset is not constant on free ground")

@@ -16,7 +16,7 @@ class _Rates(NamedTuple):
     seconds_per_split: float
 
 
-_RATES = {1: _Rates(40, 1e-7, 2e-9), 2: _Rates(210, 4e-6, 6e-8), 3: _Rates(220, 2e-5, 6e-8)}
+_RATES = {1: _Rates(40, 1e-7, 2e-9), 2: _Rates(240, 4e-6, 6e-8), 3: _Rates(250, 2e-5, 6e-8)}
 _BYTES_PER_CELL = 5000  # of the mesh, the operators and the factor
 _BYTES_PER_SPLIT, _SECONDS_PER_SPLIT = 150, 1e-5  # of the recursion, whatever the cells
 
