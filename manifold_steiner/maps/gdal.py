@@ -13,6 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..support.arrays import Array
 from ..support.extras import from_extra
+from .netcdf import Attributes
 from .raster import Raster
 from .systems import LONLAT
 
@@ -29,12 +30,10 @@ _METRES |= dict.fromkeys(
 )
 _METRES |= {"in": 0.0254, "inch": 0.0254, "inches": 0.0254, "yd": 0.9144, "yard": 0.9144}
 _METRES |= {"fathom": 1.8288}
-# The CF conventions' units of a longitude; GDAL gives such a grid no system by itself.
-_DEGREES_EAST = re.compile(r"degrees?_?(east|E)")
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _opened(path: Path | str) -> Iterator[Any]:
     rasterio = from_extra("rasterio", "geo", f"reading {path}")
     try:
         with (
@@ -48,20 +47,47 @@ def _opened(path: Path) -> Iterator[Any]:
         ) from error
 
 
-def _has_longitudes(file: Any) -> bool:
-    units = [value for name, value in file.tags().items() if name.endswith("#units")]
-    return any(map(_DEGREES_EAST.fullmatch, units))
-
-
 def _is_located_otherwise(file: Any) -> bool:
     """Return whether axes, arrays of coordinates or control points say where its pixels are."""
-    return _has_longitudes(file) or bool(file.tags(ns="GEOLOCATION") or file.gcps[0])
+    return bool(Attributes.of(file).x_axis or file.tags(ns="GEOLOCATION") or file.gcps[0])
 
 
 def _system(file: Any) -> str | None:
     if file.crs:
         return str(file.crs.to_wkt())
-    return LONLAT if _has_longitudes(file) else None
+    return LONLAT if Attributes.of(file).has_longitudes else None
+
+
+def _is_transposed(path: Path, file: Any) -> bool:
+    """Return whether GDAL took a NetCDF grid's y for x, as it does if y is the last dimension."""
+    if file.driver != "netCDF" or (name := Attributes.of(file).x_axis) is None:
+        return False
+    with suppress(InputError), _opened(f'netcdf:"{path}":{name}') as axis:
+        values = axis.read(1).ravel()
+        first_x, first_y = file.xy(0, 0)
+        is_x, is_y = (
+            np.isclose(values[[0, -1]], first, 1e-6).any() for first in (first_x, first_y)
+        )
+        return bool(
+            len(values) == file.height and is_y and not (is_x and len(values) == file.width)
+        )
+    return False
+
+
+def _require_even_grid(path: Path, file: Any) -> None:
+    """Raise `InputError` if the file's own transform does not say where its pixels are."""
+    if file.transform.is_identity and _is_located_otherwise(file):
+        raise InputError(f"{path} is not on an even grid: resample it to one, say with gdalwarp.")
+    if _is_transposed(path, file):
+        raise InputError(
+            f"{path} has x before y among its dimensions, which GDAL reads the wrong way round: "
+            "transpose it, say with ncpdq."
+        )
+    if _system(file) is None and Attributes.of(file).x_unit.startswith("degree"):
+        raise InputError(
+            f"the axes of {path} are degrees in a system that GDAL does not know, such as a "
+            "rotated pole: warp it to longitudes and latitudes, say with gdalwarp."
+        )
 
 
 def _metres(unit: str) -> float | None:
@@ -87,8 +113,10 @@ def read_raster(path: Path) -> Raster:
     def read(rows: slice, columns: slice) -> Array:
         with _opened(path) as file:
             window = (rows.start, rows.stop), (columns.start, columns.stop)
-            values = file.read(1, window=window, masked=True).astype(float)
-            return np.ma.filled(values, np.nan) * file.scales[0] + file.offsets[0]
+            packed = np.ma.filled(file.read(1, window=window, masked=True).astype(float), np.nan)
+            if attributes.of_band:
+                packed[attributes.is_missing(packed)] = np.nan
+            return attributes.sign * (packed * file.scales[0] + file.offsets[0])
 
     with _opened(path) as file:
         if not file.count:
@@ -96,17 +124,13 @@ def read_raster(path: Path) -> Raster:
         a, b, x, c, d, y = file.transform[:6]
         steps, unit = np.array([[a, c], [b, d]]), file.units[0] or ""
         notes = [f"map: read only the first band of {path.name}"] * (file.count > 1)
-        if file.transform.is_identity and _is_located_otherwise(file):
-            raise InputError(
-                f"{path} is not on an even grid: resample it to one, say with gdalwarp."
-            )
+        _require_even_grid(path, file)
         if file.transform.is_identity:
             notes.append(f"map: {path.name} is not georeferenced, so x and y count its pixels")
         if not np.linalg.det(steps):
             raise InputError(f"the pixels of {path} have no area.")
         origin = np.array([x, y]) + steps.sum(axis=0) / 2
-        metres = _metres(unit)
-        raster = Raster(
-            file.shape, origin, steps, read, str(path), _system(file), 1.0, metres, notes
-        )
+        attributes, system, metres = Attributes.of(file), _system(file), _metres(unit)
+        across = 1.0 if system else _metres(attributes.x_unit) or 1.0
+        raster = Raster(file.shape, origin, steps, read, str(path), system, across, metres, notes)
         return replace(raster, unknown_unit=unit if unit and metres is None else None)

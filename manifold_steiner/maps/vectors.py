@@ -118,13 +118,28 @@ def _lower(properties: dict[str, Any] | None) -> dict[str, Any]:
     }
 
 
+def _stated_system(whole: dict[str, Any], features: list[dict[str, Any]]) -> str | None:
+    """Return the system that older GeoJSON names at any level, or raise `ValueError`."""
+    names = set()
+    for feature in features or [whole]:
+        levels = feature.get("geometry") or {}, feature, whole
+        stated = next((level["crs"] for level in levels if level.get("crs")), None)
+        if stated is not None and stated.get("type") == "link":
+            raise ValueError("its coordinate system is a link, and must be given by its name")
+        if feature.get("geometry", True) is not None:
+            names.add(stated and stated.get("properties", {}).get("name"))
+    if len(names) > 1:
+        raise ValueError("its features are in different coordinate systems")
+    return names.pop() if names else None
+
+
 def _of_geojson(whole: dict[str, Any], system: str | None) -> Layer:
     features = whole["features"] if whole["type"] == "FeatureCollection" else [whole]
     figures = [
         figure_of(each["geometry"] if each["type"] == "Feature" else each) for each in features
     ]
     chains = [chain[:, :2] for figure in figures for chain in figure.chains]
-    if stated := (whole.get("crs") or {}).get("properties", {}).get("name"):
+    if stated := _stated_system(whole, features):
         system = LONLAT if stated.endswith("CRS84") else stated
     if system in (IMPLIED, LONLAT) and any((np.abs(chain) > [360, 90]).any() for chain in chains):
         system = None

@@ -25,6 +25,15 @@ def _local_unit(stated: Any) -> float:
     return float(library("pyproj").CRS(stated.to_wkt()).axis_info[0].unit_conversion_factor)
 
 
+def _needs_conventions(file: Any) -> bool:
+    """Return whether a NetCDF grid has depths, more kinds of no data, or axes not in metres."""
+    own, tags = file.tags(1), file.tags()
+    fills = {own[name] for name in ("missing_value", "_FillValue") if name in own}
+    units = {unit for name, unit in tags.items() if name.endswith("#units")} - {own.get("units")}
+    is_scaled = not file.crs and any(_METRES.get(unit.removesuffix("s"), 1) != 1 for unit in units)
+    return is_scaled or len(fills) > 1 or bool({"valid_min", "valid_max", "positive"} & {*own})
+
+
 class Band:
     """The first band of a file."""
 
@@ -39,6 +48,8 @@ class Band:
                 raise UncheckedError(f"{path.name} has a local system that is not in metres")
             if self.system is None and "degree" in str(file.tags()).lower():  # as CF marks its axes
                 unsaid = unsaid or system_of("EPSG:4326")
+            if file.driver == "netCDF" and _needs_conventions(file):
+                raise UncheckedError(f"{path.name} has CF attributes that GDAL does not act on")
         self.system = self.system or unsaid
         self.pixel = float(np.linalg.norm(self._affine[:, :2], axis=0).min())
 
