@@ -100,7 +100,7 @@ class Control:
         if self._done == 0:
             return False
         tolerance, error = goal.tolerance, self._error
-        short = not goal.final and self._hope < goal.enough * (1 + tolerance) < np.inf
+        short = not goal.final and max(self._hope, 0) < goal.enough * (1 + tolerance) < np.inf
         if short:  # this mesh is only solved well enough to be refined
             tolerance = max(5 * tolerance, 0.5 * (1 - self._objective / goal.enough))
         if (short or goal.rough) and self._setting.local:
