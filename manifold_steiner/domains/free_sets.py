@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..geometry.mesh import Mesh
-from ..geometry.placed import Lowering, PlacedMesh
+from ..geometry.placed import CostBounds, Lowering, PlacedMesh
 from ..geometry.segments import links_under
 from ..support.arrays import Array
 
@@ -37,13 +37,12 @@ class FreeSets:
             return replace(placed, lower=lower, tied=self.border_links)
         return placed
 
-    def _with_free_border(
-        self, lower: Lowering | None, mesh: Mesh, degree: int
-    ) -> tuple[Mesh, Array]:
+    def _with_free_border(self, lower: Lowering | None, mesh: Mesh, degree: int) -> CostBounds:
         """Lower the costs for the proof as `lower` does, and make the border cells free too."""
         assert self.border_cells is not None
-        mesh, kept = (mesh, np.ones(len(mesh.cells))) if lower is None else lower(mesh, degree)
-        return replace(mesh, cost=mesh.cost * ~self.border_cells[mesh.origin]), kept
+        bounds = CostBounds.exact(mesh) if lower is None else lower(mesh, degree)
+        cost = bounds.mesh.cost * ~self.border_cells[mesh.origin]
+        return bounds._replace(mesh=replace(bounds.mesh, cost=cost))
 
     def real_cells(self, mesh: Any) -> Array | slice:
         """Return which cells of a refinement are part of the user's domain."""

@@ -11,7 +11,7 @@ from ..geometry.curved.medium import QUADRATURE_WEIGHTS, Medium, Sampler
 from ..geometry.curved.metrics import fitted, lowered
 from ..geometry.locate import Locator
 from ..geometry.mesh import Mesh
-from ..geometry.placed import PlacedMesh
+from ..geometry.placed import CostBounds, PlacedMesh
 from ..geometry.polygons import Polygons
 from ..geometry.refinement.bisection import bisect
 from ..problem.supplies import Supplies
@@ -53,10 +53,10 @@ class VaryingCost(Cost):
     def bounded(self, placed: PlacedMesh[Mesh]) -> PlacedMesh[Mesh]:
         return replace(placed, lower=self._lowered)
 
-    def _lowered(self, mesh: Mesh, degree: int) -> tuple[Mesh, Array]:
-        mesh, kept = lowered(self.medium, mesh, degree)
-        assert mesh.metric is not None
-        return replace(mesh, metric=mesh.metric * (1 - self.allowance) ** 2), kept
+    def _lowered(self, mesh: Mesh, degree: int) -> CostBounds:
+        bounds = lowered(self.medium, mesh, degree)
+        metric = bounds.mesh.metric * (1 - self.allowance) ** 2
+        return bounds._replace(mesh=replace(bounds.mesh, metric=metric))
 
     def fit(self, placed: PlacedMesh[Mesh]) -> PlacedMesh[Mesh]:
         return self.bounded(replace(placed, mesh=fitted(self.medium, placed.mesh)))
@@ -222,7 +222,7 @@ def _resolved(medium: Medium, mesh: Mesh) -> Mesh:
         mesh = bisect(mesh, marked)[0]
     most = 2 * len(mesh.cells) + _LEAST_CELLS
     for _ in range(0 if medium.is_even else _MOST_LEVELS):
-        marked = lowered(medium, mesh, 2)[1] < _LEAST_KEPT
+        marked = lowered(medium, mesh, 2).kept < _LEAST_KEPT
         if not marked.any() or len(mesh.cells) + 2 * marked.sum() > most:
             break
         mesh = bisect(mesh, marked)[0]

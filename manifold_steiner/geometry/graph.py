@@ -38,6 +38,11 @@ class Graph:
     def edge_prices(self) -> Array:
         return self.lengths
 
+    @property
+    def borders(self) -> Array:
+        """(edges,) the price of a unit mass there and back, since pairs may use both ways."""
+        return 2 * self.lengths
+
     def in_units(self, units: Units) -> "Graph":
         return replace(self, lengths=self.lengths * units.cost)
 

@@ -146,6 +146,16 @@ class Mesh:
         return block_diagonal(np.broadcast_to(self.whiteners, shape).reshape(-1, 2, 2)) @ gradients
 
     @property
+    def borders(self) -> Array:
+        """(cells,) the price of a unit mass once round each triangle; infinite for a tetrahedron.
+
+        It ignores any metric.
+        """
+        if self.dimension == 3:
+            return np.full(len(self.cells), np.inf)
+        return self.cost * self.edge_lengths[self.cell_edges].sum(axis=1)
+
+    @property
     def diameters(self) -> Array:
         return self.edge_lengths[self.cell_edges.T].max(axis=0)
 

@@ -3,18 +3,33 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..problem.coupling import Coupling
+from ..problem.units import Units
 from ..support.arrays import Array, consecutive
 from .graph import Graph
 from .mesh import Mesh
 
 Cells = TypeVar("Cells", Mesh, Graph)
-# Takes a mesh and the degree of its potentials. Returns the mesh with costs that are nowhere above
-# the domain's, and (cells,) the share of its true cost that each cell keeps.
-Lowering = Callable[[Any, int], tuple[Any, Array]]
+
+
+class CostBounds(NamedTuple):
+    """A domain's cost on some cells, from below and from above."""
+
+    mesh: Any  # the cells, with costs that are nowhere above the domain's
+    kept: Array  # (cells,) the share of its true cost that each keeps
+    borders: Array  # (cells,) no less than the true price of a unit mass once round each
+
+    @classmethod
+    def exact(cls, mesh: Any) -> "CostBounds":
+        """Return those of cells that have the domain's own costs."""
+        return cls(mesh, np.ones(len(mesh.cells)), mesh.borders)
+
+
+Lowering = Callable[[Any, int], CostBounds]  # takes a mesh, and the degree of its potentials
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +47,15 @@ class PlacedMesh(Generic[Cells]):
     locality: Any = None  # the patches of a scheme with local potentials
 
     @cached_property
-    def _lowered(self) -> tuple[Cells, Array]:
+    def cost_bounds(self) -> CostBounds:
         if self.lower is None:
-            return self.mesh, np.ones(len(self.mesh.cells))
+            return CostBounds.exact(self.mesh)
         return self.lower(self.mesh, self.degree)
 
     @property
     def proving(self) -> Cells:
         """The mesh with the costs for which a bound on it is a bound on the domain."""
-        return self._lowered[0]
+        return self.cost_bounds.mesh
 
     @property
     def free(self) -> Array:
@@ -62,6 +77,16 @@ class PlacedMesh(Generic[Cells]):
         span = np.ptp(self.mesh.points[self.terminals], axis=0).max()
         return np.inf if self.is_near.all() else float(2 * span) ** self.mesh.dimension
 
+    def tolls(self, coupling: Coupling) -> Array:
+        """Return (cells,) the most that an optimal network for a coupling spends in each."""
+        return self.cost_bounds.borders * coupling.tariff.price(np.abs(coupling.masses).sum())
+
+    def in_units(self, units: Units) -> "PlacedMesh[Cells]":
+        """Return the cells that prove a bound, in the user's units."""
+        mesh, kept, borders = self.cost_bounds
+        moved = CostBounds(mesh.in_units(units), kept, borders * units.length * units.cost)
+        return PlacedMesh(moved.mesh, self.terminals, lower=lambda *_: moved, tied=self.tied)
+
     def ties(self, outlets: Array) -> Array:
         """Return (links, 2) nodes at which each potential is equal, with those of some
         terminals.
@@ -71,4 +96,4 @@ class PlacedMesh(Generic[Cells]):
     @property
     def losses(self) -> Array:
         """(cells,) the share of its energy that each loses by that."""
-        return 1 - self._lowered[1]
+        return 1 - self.cost_bounds.kept

@@ -98,7 +98,11 @@ class Content:
     @property
     def _format(self) -> int:
         """The oldest format that can hold it, so that older releases open what they can."""
-        if self.details.get("map", {}).get("medium") or "subsets.vtu" in self._annex:
+        grids = *self.certificates, *self._annex.values()
+        is_new_proof = "subsets.vtu" in self._annex or any(
+            "toll_level" in g.field_data for g in grids
+        )
+        if is_new_proof or self.details.get("map", {}).get("medium"):
             return 4
         arrays = self.surface.cell_data if self.domain == "surface" else {}
         free = "outside" in arrays or not np.all(arrays.get("cost", 1))

@@ -4,9 +4,8 @@ If ‖Σ_{j∈J} ∇u_j‖ ≤ c m(J)^α everywhere, a piece that carries the so
 their potentials drop along it. So every network costs at least Σ_j u_j(source) − u_j(sink).
 """
 
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,13 +14,15 @@ from ..geometry.placed import PlacedMesh
 from ..problem.coupling import Coupling
 from ..problem.net_masses import NetMasses
 from ..relaxation.duals import Potentials
-from ..relaxation.subsets.worst import greatest_ratio
+from ..relaxation.subsets.worst import ratios_above
+from ..relaxation.tolls import NO_CHARGE, Charge, least_charge
 from ..support.arrays import Array
 from ..support.parallel import Ranks, led
 from ..support.team import Team
 from .subset_functions import mended
 
 _MARGIN = 1e-9  # covers rounding in the gradients, and the search's own 1e-12
+_LEAST_GAIN = 1e-7  # tolls that raise a bound by a smaller share are not worth their mention
 _ROUNDING = 1e-7  # of a cost, on coordinates that are far from the origin
 
 
@@ -31,11 +32,18 @@ class Certificate:
     coupling: Coupling
     potentials: Potentials  # on the quadratic nodes of a mesh, or the nodes of a graph; feasible
     bound: float
+    charge: Charge = NO_CHARGE  # for the worst cells, and for any drops along free links
 
     @property
     def mesh(self) -> Any:
         """The mesh with the costs for which the potentials are feasible."""
         return self.placed.proving
+
+    def scaled(self, factor: float) -> "Certificate":
+        """Return the certificate for a bound that is lower by a factor."""
+        charge = self.charge._replace(paid=self.charge.paid * factor)
+        potentials = self.potentials.scaled(factor)
+        return replace(self, potentials=potentials, bound=self.bound * factor, charge=charge)
 
     @property
     def is_by_subsets(self) -> bool:
@@ -48,28 +56,54 @@ class Certificate:
         return self.potentials.at(self.coupling.shares, self.placed.terminals)
 
 
-def _worst_ratio(
-    mesh: Any,
-    coupling: Coupling,
-    potentials: Potentials,
-    threads: int,
-    chunks: list[Array],
-    _: Ranks,
-) -> float:
-    team = Team(max(min(threads, len(chunks)), 1))
-    ratios = np.zeros(team.size)
+class _Worst(NamedTuple):
+    """The cells whose ratio may be above the best level."""
 
-    def measure(k: int) -> None:
-        for cells in chunks[k :: team.size]:
-            for slopes, masses in potentials.slopes(mesh.slopes(cells), mesh.dimension, coupling):
-                finite = np.isfinite(slopes).all()
-                worst = (
-                    greatest_ratio(slopes, masses, coupling.tariff, ratios[k]) if finite else np.inf
-                )
-                ratios[k] = worst
+    ratios: Array
+    tolls: Array
 
-    team.run(measure)
-    return float(ratios.max())
+    @classmethod
+    def joined(cls, parts: list["_Worst"]) -> "_Worst":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Survey:
+    """A search for the worst cells, which ranks and threads share."""
+
+    mesh: Any
+    tolls: Array
+    coupling: Coupling
+    potentials: Potentials
+    drops: float
+    threads: int
+
+    def _ratios(self, cells: Array, floor: float) -> Array:
+        """Return the worst ratio of each cell, or zero where that is no more than `floor`."""
+        mesh, coupling, found = self.mesh, self.coupling, []
+        only_records = bool(np.isinf(self.tolls[cells]).all())
+        for slopes, masses in self.potentials.slopes(mesh.slopes(cells), mesh.dimension, coupling):
+            if not np.isfinite(slopes).all():
+                return np.full(len(cells), np.inf)
+            found.append(ratios_above(slopes, masses, coupling.tariff, floor, only_records))
+            floor = found[-1].max(initial=floor) if only_records else floor
+        return np.concatenate(found).reshape(len(cells), -1).max(axis=1)
+
+    def _in_turn(self, chunks: list[Array]) -> _Worst:
+        worst, floor = _Worst(np.zeros(0), np.zeros(0)), 0.0
+        for cells in chunks:
+            worst = _Worst.joined([worst, _Worst(self._ratios(cells, floor), self.tolls[cells])])
+            if np.isinf(worst.ratios).any():
+                break
+            floor = least_charge(self.drops, *worst).level
+            worst = _Worst(*(column[worst.ratios >= floor] for column in worst))
+        return worst
+
+    def on_rank(self, chunks: list[Array], _: Ranks) -> _Worst:
+        """Return the worst cells of some chunks."""
+        team, found = Team(max(min(self.threads, len(chunks)), 1)), dict[int, _Worst]()
+        team.run(lambda k: found.update({k: self._in_turn(chunks[k :: team.size])}))
+        return _Worst.joined([found[k] for k in range(team.size)])
 
 
 def certify(
@@ -92,19 +126,34 @@ def _by_subsets(
 def _by_worst_ratio(
     placed: PlacedMesh, coupling: Coupling, potentials: Potentials, threads: int
 ) -> Certificate:
-    """Return the certificate with one potential for each source, divided by the worst ratio."""
+    """Return the certificate with one potential for each source, divided by the worst ratio.
+
+    Its bound is above their drops, where the worst cells pay their tolls instead.
+    """
     mesh = placed.proving
-    chunks = potentials.chunks(mesh.quadratic_cells)
-    ranks = led() if len(chunks) > 1 else Ranks()
-    measure = partial(_worst_ratio, mesh, coupling, potentials, threads)
-    ratio = max(ranks.each(measure, [chunks[k :: ranks.size] for k in range(ranks.size)]))
-    potentials = potentials.scaled(1 / (ratio * (1 + _MARGIN)) if 0 < ratio < np.inf else 0.0)
-    bound = coupling.value(potentials.at(coupling.shares, placed.terminals))
+    if not np.isfinite(abs(potentials.values).max()):
+        return Certificate(placed, coupling, potentials.scaled(0.0), 0.0)
+    drops = coupling.value(potentials.at(coupling.shares, placed.terminals))
     # Whatever the potentials drop where a network passes for nothing is not gained.
     first, second = np.vstack([mesh.free_links, placed.ties(coupling.tied)]).T
-    drops = abs(potentials.values[first] - potentials.values[second]).sum(axis=0)
-    lost = float(drops @ abs(potentials.mix) @ coupling.shares)
-    return Certificate(placed, coupling, potentials, max(bound - lost, 0.0))
+    steps = abs(potentials.values[first] - potentials.values[second]).sum(axis=0)
+    lost = float(steps @ abs(potentials.mix) @ coupling.shares)
+
+    chunks = potentials.chunks(mesh.quadratic_cells)
+    ranks = led() if len(chunks) > 1 else Ranks()
+    survey = _Survey(mesh, placed.tolls(coupling), coupling, potentials, drops - lost, threads)
+    shares = [chunks[k :: ranks.size] for k in range(ranks.size)]
+    ratios, tolls = _Worst.joined(ranks.each(survey.on_rank, shares))
+    ratios *= 1 + _MARGIN
+    worst = float(ratios.max(initial=0.0))
+    if not 0 < worst < np.inf:
+        return Certificate(placed, coupling, potentials.scaled(0.0), 0.0)
+    charge = least_charge(drops - lost, ratios, tolls)
+    if not charge.level or charge.bound(drops - lost) <= (drops - lost) / worst * (1 + _LEAST_GAIN):
+        charge = Charge(worst)
+    charge = Charge(charge.level / worst, (charge.paid + lost) / worst)
+    bound = max(charge.bound(drops / worst), 0.0)
+    return Certificate(placed, coupling, potentials.scaled(1 / worst), bound, charge)
 
 
 def require_consistent(bound: float, cost: float, sampled: bool) -> None:

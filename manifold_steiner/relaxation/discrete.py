@@ -38,6 +38,8 @@ class DiscreteProblem:
     merged: Array | None = None  # the row of A for each node, where some nodes share one
     # For ADMM alone: a coupling that may choose b, and the row of each terminal.
     choice: tuple[PartialCoupling, Array] | None = None
+    # (cells,) where the dual solution is a proof. Each cell is a run of equally many points.
+    tolls: Array | None = None
     site: float = np.inf  # the measure of the terminals' surroundings, on a far wider domain
 
     @property

@@ -181,7 +181,7 @@ class _Vertices(_Polytope):
         """
         if not isinstance(proof.coupling, PartialCoupling):
             return super().bounds(proof, members)
-        bounds = proof.coupling.values(proof.at_terminals, self._tables)
+        bounds = proof.charge.bound(proof.coupling.values(proof.at_terminals, self._tables))
         at_least = np.where(np.isin(np.arange(self.count), members), 0.0, -1.0)
         return np.where(bounds > 0, bounds, at_least)
 

@@ -27,9 +27,7 @@ def final_proofs(
 
     @cache
     def moved(placed: PlacedMesh) -> PlacedMesh:
-        return PlacedMesh(
-            placed.proving.in_units(problem.domain.units), placed.terminals, tied=placed.tied
-        )
+        return placed.in_units(problem.domain.units)
 
     needed, proofs = tree.proofs(), []
     others = sorted(needed.keys() - {first}, key=lambda proof: needed[proof][0])
@@ -49,7 +47,7 @@ def final_proofs(
     if bound <= cost:
         return [proof for proof, _ in proofs], bound
     scale = cost / bound * (1 - 1e-15)
-    return [replace(p, potentials=p.potentials.scaled(scale)) for p, _ in proofs], scale * bound
+    return [proof.scaled(scale) for proof, _ in proofs], scale * bound
 
 
 def datasets_of(
@@ -81,7 +79,16 @@ def datasets_of(
     parts = [meshes.index(proof.placed) for proof in rest]
     tables = [np.column_stack(proof.coupling.rows()) for proof in rest]
     values = [proof.potentials.at(proof.coupling.shares) for proof in rest]
-    return grids, {"branches.vtu": bundle([*map(bare, meshes)], parts, tables, values)}
+    branches = bundle([*map(bare, meshes)], parts, tables, values)
+    _record_levels(branches, rest)
+    return grids, {"branches.vtu": branches}
+
+
+def _record_levels(grid: Any, proofs: list[Certificate]) -> None:
+    """Add the level of each of the grid's certificates, if any of them pays tolls."""
+    levels = np.array([proof.charge.level for proof in proofs])
+    if (levels < 1).any():
+        grid.field_data["toll_level"] = levels
 
 
 def _inward(mesh: Any, problem: Problem) -> Any:
@@ -104,4 +111,5 @@ def _filled(grid: Any, proof: Certificate) -> Any:
     table, columns = proof.coupling.rows()
     shared = len(table) > len(proof.coupling.masses)
     grid.field_data["coupling"] = np.column_stack([table, columns]) if shared else table
+    _record_levels(grid, [proof])
     return grid

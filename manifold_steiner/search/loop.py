@@ -281,4 +281,5 @@ def _guide(certificate: Certificate) -> Guide:
     """Return a certificate's potentials in full: one for each source, at every node."""
     coupling, count = certificate.coupling, len(certificate.placed.terminals)
     potentials = np.ascontiguousarray(certificate.potentials.at(coupling.shares))
-    return Guide(potentials, coupling.supply(np.arange(count), count).toarray())
+    supply, (level, paid) = coupling.supply(np.arange(count), count).toarray(), certificate.charge
+    return Guide(potentials, supply / level, paid / level)

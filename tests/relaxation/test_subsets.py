@@ -4,10 +4,14 @@ from scipy.optimize import minimize
 from support import all_subsets, brute_ratios
 
 from manifold_steiner.problem.tariff import Tariff
-from manifold_steiner.proof.verify.subsets import is_feasible
+from manifold_steiner.proof.verify.subsets import worst_ratios
 from manifold_steiner.relaxation.subsets.gauge import pack, unpack
 from manifold_steiner.relaxation.subsets.projection import Effort, Projector
-from manifold_steiner.relaxation.subsets.worst import greatest_ratio, worst_subsets
+from manifold_steiner.relaxation.subsets.worst import ratios_above, worst_subsets
+
+
+def is_feasible(q, masses, price):
+    return worst_ratios(q, masses, price, 1.0).max() <= 1 + 1e-6
 
 
 def awkward_vectors(random, dimension, sources):
@@ -40,7 +44,7 @@ def test_worst_subset_equals_brute_force(alpha, dimension, listing):
             np.testing.assert_allclose(
                 sums[found] / (members[found] @ masses) ** alpha, ratios[found], rtol=1e-11
             )
-            assert greatest_ratio(q, masses, Tariff(alpha), 0.0) == pytest.approx(
+            assert ratios_above(q, masses, Tariff(alpha), 0.0, True).max() == pytest.approx(
                 ratios.max(), rel=1e-11
             )
 

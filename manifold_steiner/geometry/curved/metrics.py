@@ -6,11 +6,13 @@ import numpy as np
 
 from ...support.arrays import Array
 from ..mesh import LOCAL_EDGES, Mesh
+from ..placed import CostBounds
 from ..tensors import determinants, least_ratios
 from .bernstein import interpolate, lattice
 from .medium import Medium
 
 _CHUNK = 100_000  # samples
+_ALLOWANCE = 1e-3  # on a border's price, for a chart that only stands for a smooth shape
 _SKEW = 1.4  # on a sliver, three true sides can make a metric far from the true one
 _JUMP = 0.6  # an undershoot, over the samples' range: a parabola has a third, a jump about one
 _WORTH = 0.3  # a linear norm that loses more than this share of a constant one's loss is no fit
@@ -40,27 +42,38 @@ def fitted(medium: Medium, mesh: Mesh) -> Mesh:
     return replace(mesh, metric=_in_space(mesh, chosen[:, None]))
 
 
-def lowered(medium: Medium, mesh: Mesh, degree: int) -> tuple[Mesh, Array]:
-    """Return the mesh with norms nowhere above the medium's, and the share of it that each cell
-    keeps.
+def lowered(medium: Medium, mesh: Mesh, degree: int) -> CostBounds:
+    """Return the mesh with norms nowhere above the medium's, and the other bounds on its costs.
 
     For quadratic potentials, a cell's norm is linear between those at its corners.
     """
     count, found = len(mesh.cells), []
     for cells in np.array_split(np.arange(count), count * len(lattice(medium.order)) // _CHUNK + 1):
         part = mesh.part(cells)
-        tensors, kept = _lower(medium, medium.tensors(part, medium.nodes(part)), degree)
-        found.append((_in_space(part, tensors), kept))
-    metric, kept = map(np.concatenate, zip(*found, strict=True))
-    return replace(mesh, metric=metric), kept
+        samples = medium.tensors(part, medium.nodes(part))
+        terms = interpolate(samples)
+        tensors, kept = _lower(medium, samples, terms, degree)
+        found.append((_in_space(part, tensors), kept, _borders(part, terms)))
+    metric, kept, borders = map(np.concatenate, zip(*found, strict=True))
+    return CostBounds(replace(mesh, metric=metric), kept, borders)
 
 
-def _lower(medium: Medium, samples: Array, degree: int) -> tuple[Array, Array]:
+def _borders(mesh: Mesh, terms: Array) -> Array:
+    """Return (cells,) the price of each border in the largest of a tensor's Bernstein `terms`."""
+    corners = mesh.corners()
+    sides = (corners - np.roll(corners, 1, axis=1)) @ mesh.frames.mT
+    products = (sides[..., :, None] * sides[..., None, :]).reshape(-1, 3, 4)
+    squares = products @ terms.reshape(len(terms), -1, 4).mT
+    return (1 + _ALLOWANCE) * mesh.cost * np.sqrt(squares.max(axis=2)).sum(axis=1)
+
+
+def _lower(medium: Medium, samples: Array, terms: Array, degree: int) -> tuple[Array, Array]:
     """Return tensors below the polynomials through `samples`, and the share that each cell keeps.
 
-    A polynomial tensor is above another if each of its Bernstein coefficients is.
+    `terms` are their Bernstein coefficients. A polynomial tensor is above another if each of its
+    coefficients is.
     """
-    terms, places = interpolate(samples), lattice(medium.order)
+    places = lattice(medium.order)
     sizes = determinants(samples)[..., None, None] ** 0.25
     mean = (samples / sizes**2).mean(axis=1, keepdims=True)
     seen, least = least_ratios(samples, mean), least_ratios(terms, mean).min(axis=1)

@@ -9,10 +9,12 @@ from scipy.spatial import ConvexHull
 
 from ...support.arrays import Array, lengths
 from ..mesh import Mesh
+from ..placed import CostBounds
 from .bernstein import Polynomials, interpolate, lattice
 from .chart import Chart
 
 _ALLOWANCE = 1.3  # on the error of interpolation, so that `verify`, with other samples, agrees
+_MOST_STRETCH = 4 / 3  # of the map to the nearest point, within a quarter of a radius of curvature
 _CHART_DEGREE = 5  # at the default resolutions, a chart's lengths are the shape's own to 1e-7
 
 
@@ -81,9 +83,10 @@ class Shape(ABC):
         tilts = lengths(np.cross(_unit(np.cross(sides[:, :, 0], sides[:, :, 1])), normals))
         return float(2 * (np.abs(distances) * self.curvature + tilts**2 / 2).max())
 
-    def lowered(self, mesh: Mesh, degree: int) -> tuple[Mesh, Array]:
+    def lowered(self, mesh: Mesh, degree: int) -> CostBounds:
         stretch = self.stretch(mesh)
-        return replace(mesh, cost=mesh.cost * stretch), stretch
+        lower = replace(mesh, cost=mesh.cost * stretch)
+        return CostBounds(lower, stretch, _MOST_STRETCH * mesh.borders)
 
     def stretch(self, mesh: Mesh) -> Array:
         """Return (cells,) σ: the map to the nearest point shortens no vector of a cell by more than

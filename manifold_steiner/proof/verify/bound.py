@@ -6,27 +6,44 @@ from .claims import Claim, Polytope
 from .cover import covers_domain
 from .parts import Certificate, certificates
 from .recursion import SUBSETS, bound_by_subsets
-from .saved import Saved, agree, indices, require
+from .saved import TOLERANCE, Array, Saved, agree, indices, require
 from .slopes import costs_of, require_level_outside, slopes
-from .subsets import is_feasible
+from .subsets import worst_ratios
+from .tolls import border_prices
 
 
-def _claim(saved: Saved, certificate: Certificate) -> tuple[Claim, float]:
-    """Return what a feasible certificate says, and what it loses along edges of no weight."""
-    (name, file, rows, columns, potentials), on_graph = certificate, saved.kind == "graph"
-    costs = costs_of(saved, file)
-    ends = potentials.at(np.array(file.data.field_data["terminals"]))
+def _cell_ratios(saved: Saved, certificate: Certificate, costs: Array) -> Array:
+    """Return (cells,) the worst ratio of each, or the certificate's level where that is greater."""
+    name, file, _, _, potentials, level = certificate
+    ratios = np.full(len(costs), level)
     for chosen, values, masses in potentials.batches():
-        q = slopes(saved, file, chosen, values, costs[chosen])
-        require(is_feasible(q, masses, saved.price), f"the potentials of {name} are not feasible")
+        q, priced = slopes(saved, file, chosen, values, costs[chosen]), chosen[costs[chosen] > 0]
+        at_points = worst_ratios(q, masses, saved.price, level)
+        np.maximum.at(ratios, np.repeat(priced, len(q) // max(len(priced), 1)), at_points)
         drops = np.ptp(values[costs[chosen] == 0], axis=1).max(initial=0)
-        level = on_graph or drops <= 1e-12 * np.abs(values).max(initial=0)
-        require(level, f"the potentials of {name} are not constant on free ground")
+        is_level = saved.kind == "graph" or drops <= 1e-12 * np.abs(values).max(initial=0)
+        require(is_level, f"the potentials of {name} are not constant on free ground")
+    require(ratios.max() <= 1 + TOLERANCE / 2, f"the potentials of {name} are not feasible")
+    return ratios
+
+
+def _claim(saved: Saved, certificate: Certificate) -> Claim:
+    """Return what a certificate says, if it is feasible.
+
+    On a cell whose ratio is ρ, the potentials drop by at most ρ times what a network spends there.
+    So they drop by at most the level times its whole cost, and the excess times each toll.
+    """
+    name, file, rows, columns, potentials, level = certificate
+    costs, ends = costs_of(saved, file), potentials.at(np.array(file.data.field_data["terminals"]))
+    excess = _cell_ratios(saved, certificate, costs).clip(max=1) - level
     require_level_outside(saved, name, file, potentials)
-    free = file.cells[(costs == 0) & on_graph, :2]
+    free = file.cells[(costs == 0) & (saved.kind == "graph"), :2]
     lost = np.abs(np.subtract(*map(potentials.at, free.T))).sum()
+    if len(above := np.flatnonzero(excess > 0)):
+        lost += excess[above] @ border_prices(saved, file, above) * saved.price(rows[:, 2].sum())
     indices(rows[:, :2] + 1, len(ends) + 1, "a coupling's terminal")
-    return Claim(rows, ends[:, columns] / np.bincount(columns, rows[:, 2])[columns]), float(lost)
+    rates = ends[:, columns] / np.bincount(columns, rows[:, 2])[columns]
+    return Claim(rows, rates / level, float(lost / level))
 
 
 def is_on_domain(saved: Saved) -> str:
@@ -40,26 +57,28 @@ def is_on_domain(saved: Saved) -> str:
 
 
 def gives_stated_bound(saved: Saved) -> str:
-    found = [_claim(saved, each) for each in certificates(saved)]
+    listed = [*certificates(saved)]
+    claims = [_claim(saved, each) for each in listed]
     details, stated = saved.summary["details"], saved.summary["lower_bound"]
     if SUBSETS in saved.summary["files"]:  # any other certificate is only for one coupling
         bound = bound_by_subsets(saved)
         require(agree(bound, stated), f"the subsets give the bound {bound:.9g}, not {stated:.9g}")
         return f"the functions of the subsets are feasible and give the bound {bound:.9g}"
-    claims, losses = zip(*found, strict=True)
     table = None if details["paired"] else Polytope(saved)
     if table is None or not table.has_choice:
-        rows, rates = claims[0]
+        rows, rates, loss = claims[0]
         require(agree(rows, saved.coupling), "the certificate is for another coupling")
         ends = rates[rows[:, :2].astype(int).T, np.arange(len(rows))]
-        bound = float(rows[:, 2] @ (ends[0] - ends[1]))
+        bound = float(rows[:, 2] @ (ends[0] - ends[1])) - loss
     elif details.get("couplings", "listed") is None:
         bound = max(map(table.bound_on_polytope, claims))
     else:
-        bound = table.bound_on_vertices(list(claims))
-    bound = max(bound - max(losses), 0.0)
-    # Several certificates may prove more together than each was counted for.
-    fair = agree(bound, stated) or (len(claims) > 1 and bound > stated)
+        bound = table.bound_on_vertices(claims)
+    bound = max(bound, 0.0)
+    # Several certificates may prove more together than each was counted for, and a toll may have
+    # been overpaid.
+    may_exceed = len(claims) > 1 or listed[0].level < 1
+    fair = agree(bound, stated) or (may_exceed and bound > stated)
     require(fair, f"the potentials give the bound {bound:.9g}, not {stated:.9g}")
     scope = ", for the given pairs" if details["paired"] else ""
     return f"the potentials are feasible and give the bound {bound:.9g}{scope}"

@@ -17,6 +17,7 @@ class Claim(NamedTuple):
 
     rows: Array  # (rows, 3) source, sink and mass; −1 is an open end
     rates: Array  # (terminals, rows) each row's potential, for a unit of its mass
+    loss: float  # to tolls and along edges of no weight; it comes off any bound
 
 
 class Polytope:
@@ -99,11 +100,13 @@ class Polytope:
         keys, columns = np.unique(keys.astype(int), return_inverse=True)
         tables = sparse.coo_array((masses, (numbers.astype(int), columns))).toarray()
         best = np.full(len(tables), -np.inf)
-        for fixed, gained, extra in map(self._terms, claims):
+        for claim in claims:
+            fixed, gained, extra = self._terms(claim)
             shipped = fixed.ravel()[keys]
             holds = self._covers(tables, shipped).all(axis=1) & (np.delete(fixed, keys).sum() == 0)
             rests = (tables - shipped).clip(0)
-            best[holds] = np.maximum(best, gained + rests @ extra.ravel()[keys])[holds]
+            bounds = gained + rests @ extra.ravel()[keys] - claim.loss
+            best[holds] = np.maximum(best, bounds)[holds]
         covered = np.isfinite(best).sum()
         require(
             covered == len(best), f"only {covered} of the {len(best)} couplings have a certificate"
@@ -153,4 +156,5 @@ class Polytope:
         found = linprog(-amounts / amounts.mean(), sums, rates.ravel() / size, bounds=limits)
         dues = size * found.x[m:]
         dues[self._sinks :] = dues[self._sinks :].clip(max=0)
-        return float((rates - dues).min(axis=1) @ self._supplies + dues @ self._capacities)
+        least = (rates - dues).min(axis=1) @ self._supplies + dues @ self._capacities
+        return float(least - claim.loss)

@@ -78,7 +78,7 @@ def require_on_shape(saved: Saved, shape: Smooth) -> None:
     require(farthest < TOLERANCE * shape.tube, "the curved cells are off the shape")
 
 
-def _samples(file: File, rows: slice) -> Array | None:
+def _samples(file: File, rows: slice | Array) -> Array | None:
     arrays = file.data.cell_data
     return np.array(arrays["samples"][rows]) if "samples" in arrays else None
 
@@ -137,3 +137,18 @@ def check_norms(saved: Saved, file: File) -> None:
             below |= (own == own[:, :1]).all(axis=(1, 2, 3)) & _is_above(true, between)
         below |= file.data.cell_data["cost"][rows] == 0
         require(below.all(), "a cell has a higher cost than the medium allows")
+
+
+def border_lengths(saved: Saved, file: File, cells: Array) -> Array:
+    """Return the length of each cell's border in the medium, by its largest Bernstein coefficients.
+
+    A chart that stands for a smooth shape may be a little the shorter, which is allowed for.
+    """
+    order = int(file.data.field_data["order"][0])
+    places = _powers(order) / order
+    corners, homes = file.points[file.cells[cells, :3]], file.data.cell_data["triangle"][cells]
+    chart, sides = Chart(saved), corners - np.roll(corners, 1, axis=1)
+    vectors = chart.push(homes, places @ corners, sides)[1]
+    squares = np.einsum("cnvv->cnv", chart.products(homes, vectors, _samples(file, cells)))
+    terms = np.linalg.solve(_basis(order, places), squares)
+    return (1 + 100 * TOLERANCE) * np.sqrt(terms.max(axis=1)).sum(axis=1)

@@ -16,6 +16,7 @@ class Certificate(NamedTuple):
     rows: Array  # (rows, 3) source, sink and mass; −1 is an open end
     columns: Array  # (rows,) the potential of each
     potentials: Whole | Local
+    level: float  # cells with a worse ratio pay their tolls
 
 
 def _table(table: Array) -> tuple[Array, Array, Array]:
@@ -27,16 +28,24 @@ def _table(table: Array) -> tuple[Array, Array, Array]:
     return table[:, :3], columns, np.bincount(columns, table[:, 2])
 
 
+def _level(file: File, number: int) -> float:
+    """Return the level of one of a file's certificates. Without tolls, it is one."""
+    levels = file.data.field_data.get("toll_level")
+    level = 1.0 if levels is None else float(levels[number])
+    require(0 < level <= 1, "the level of the tolls is not between zero and one")
+    return level
+
+
 def certificates(saved: Saved) -> Iterator[Certificate]:
     for name in saved.summary["files"]:
         if name.startswith("certificate"):
             file = saved.read(name)
             rows, columns, masses = _table(file.data.field_data["coupling"])
             if "mix" in file.data.field_data:
-                yield Certificate(name, file, rows, columns, Local(file, masses, saved.is_flat))
+                potentials: Whole | Local = Local(file, masses, saved.is_flat)
             else:
-                values = file.data.point_data["potential"]
-                yield Certificate(name, file, rows, columns, Whole(file, values, masses))
+                potentials = Whole(file, file.data.point_data["potential"], masses)
+            yield Certificate(name, file, rows, columns, potentials, _level(file, 0))
         elif name == "branches.vtu":
             yield from _unbundled(saved.read(name))
 
@@ -59,5 +68,6 @@ def _unbundled(bundle: File) -> Iterator[Certificate]:
     for number, (mesh, count) in enumerate(np.reshape(data["certificates"], (-1, 2)).tolist()):
         file, (rows, columns, masses) = meshes[mesh], _table(tables[row : row + count])
         own = values[at : at + len(file.points) * len(masses)]
-        yield Certificate(f"branch {number}", file, rows, columns, Whole(file, own, masses))
+        potentials, level = Whole(file, own, masses), _level(bundle, number)
+        yield Certificate(f"branch {number}", file, rows, columns, potentials, level)
         row, at = row + count, at + len(own)

@@ -1,4 +1,4 @@
-"""Whether the gradients at a point are feasible for every subset of the sources."""
+"""The worst ratio of the gradients at a point, over every subset of the sources."""
 
 from collections.abc import Callable
 from itertools import product
@@ -21,9 +21,10 @@ def _support(q: Array, directions: Array, masses: Array, price: Price) -> Array:
     return (sums / price(masses[order].cumsum(axis=1))).max(axis=1)
 
 
-def is_feasible(q: Array, masses: Array, price: Price) -> bool:
-    """Return whether ‖Σ_J q‖ ≤ m(J)^α, within the tolerance, for every J and each q (dimension,
-    sources).
+def worst_ratios(q: Array, masses: Array, price: Price, floor: float) -> Array:
+    """Return the greatest ‖Σ_J q‖ / m(J)^α of each q (dimension, sources), to half the tolerance.
+
+    Where that is below `floor`, it is `floor`.
 
     With many sources, directions are covered by boxes that halve. A sum whose direction is within
     an angle θ of a box's centre is at most the support there over cos θ.
@@ -31,20 +32,19 @@ def is_feasible(q: Array, masses: Array, price: Price) -> bool:
     dimension = q.shape[1]
     if len(masses) <= _LISTED:
         subsets = np.array(list(product((0.0, 1.0), repeat=len(masses)))[1:]).T
-        limits = price(masses @ subsets) * (1 + TOLERANCE)
-        return bool((np.linalg.norm(q @ subsets, axis=1) <= limits).all())
+        return (np.linalg.norm(q @ subsets, axis=1) / price(masses @ subsets)).max(1, initial=floor)
     faces = np.vstack([np.eye(dimension), -np.eye(dimension)])  # of a cube
     point = np.repeat(np.arange(len(q)), len(faces))
     centres = np.tile(faces, (len(q), 1))
-    half = 1.0
+    half, worst = 1.0, np.full(len(q), floor)
     steps = np.array([s for s in product((-1, 0, 1), repeat=dimension) if s.count(0) == 1])
     while len(point):
         directions = centres / np.linalg.norm(centres, axis=1, keepdims=True)
         values = _support(q[point], directions, masses, price)
-        if not values.max() <= 1 + TOLERANCE / 2:
-            return False
-        open_ = values > (1 + TOLERANCE) * np.sqrt(max(1 - (dimension - 1) * half**2, 0))
+        np.maximum.at(worst, point, values)
+        cosine = np.sqrt(max(1 - (dimension - 1) * half**2, 0))
+        open_ = values > worst[point] * (1 + TOLERANCE / 2) * cosine
         half, point, centres = half / 2, point[open_], centres[open_]
         box, step = np.nonzero((np.abs(centres) == 1) @ (steps == 0).T)  # stay on the same face
         point, centres = point[box], centres[box] + half * steps[step]
-    return True
+    return worst

@@ -77,6 +77,7 @@ class GraphScheme(Scheme[Placed]):
             tariff=coupling.tariff,
             redundant=placed.terminals[-1:],
             order=np.argsort(dissection_rank(graph.edges, nodes)),
+            tolls=placed.tolls(coupling) if self.proves else None,
         )
         return supplied(problem, placed, coupling, graph.edges)
 

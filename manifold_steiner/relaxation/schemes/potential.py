@@ -33,6 +33,10 @@ _MOST_CELLS_FOR_QUADRATIC = 250_000  # on a finer input, linear potentials are a
 _LEAST_CELLS_FOR_LINEAR = 20_000  # on a coarser one, quadratic potentials take seconds anyway
 _LINEAR_ERROR = 0.12  # over the root of the cells per terminal, as measured on a scanned surface
 _LINEAR_CYCLES = 2
+# With so many sources, by the dimension, a first answer from quadratic potentials takes long. So
+# the first cycle is the same whatever the gap: linear, with cells at the terminals of this share of
+# their spacing. On triangles that loses nearly one per cent, so a second can reach the last gap.
+_MANY_SOURCES, _EARLY_SHARE, _LOOSE_GAP = {2: 32, 3: 24}, {2: 0.14, 3: 0.6}, 0.008
 _AS_FINE, _ABOUT_AS_FINE = 1.05, 1.5  # ratios of widths; one bisection divides a width by about √2
 _COARSE_VERTICES = 16_000  # a second's solve; a finer one saves no more iterations
 
@@ -55,6 +59,7 @@ def discretise(placed: Placed, coupling: Coupling, gradients: Sparse) -> Discret
         tariff=coupling.tariff,
         redundant=placed.terminals[-1:],
         order=elimination_order(mesh, degree),
+        tolls=placed.tolls(coupling) if mesh.dimension == 2 else None,
         site=placed.site,
     )
     nodes = mesh.quadratic_cells if degree == 2 else mesh.cells
@@ -79,13 +84,32 @@ class PotentialScheme(SimplicialScheme):
     def space(self) -> str:
         return "potential"
 
-    def _degree(self, cycle: int) -> int:
-        """Linear potentials get a first try where they should be enough for the gap."""
-        cells, options = self.domain.given_cells, self.options
+    @property
+    def _may_vary_degree(self) -> bool:
+        options = self.options
+        return options.solver == "admm" and options.refine != "mmg" and options.cycles != 0
+
+    @property
+    def _cycles_on_fine_input(self) -> float:
+        """The cycles with linear potentials, where the user's mesh may be fine enough for them."""
+        cells = self.domain.given_cells
+        if cells > _MOST_CELLS_FOR_QUADRATIC:
+            return np.inf
         error = _LINEAR_ERROR * np.sqrt(len(self.domain.places) / max(cells, 1))
-        usual = options.solver == "admm" and options.refine != "mmg" and options.cycles != 0
-        tried = usual and cells > _LEAST_CELLS_FOR_LINEAR and error < 0.6 * options.gap
-        return 1 if cells > _MOST_CELLS_FOR_QUADRATIC or (tried and cycle < _LINEAR_CYCLES) else 2
+        is_fine = cells > _LEAST_CELLS_FOR_LINEAR and error < 0.6 * self.options.gap
+        return _LINEAR_CYCLES if is_fine and self._may_vary_degree else 0
+
+    @property
+    def _early_cycles(self) -> int:
+        """The cycles with linear potentials, where they only come first for an early answer."""
+        is_many = len(self.coupling.masses) >= _MANY_SOURCES[self.dimension]
+        is_open = self._may_vary_degree and self.options.cycles is None
+        if not (is_many and is_open) or self._cycles_on_fine_input:
+            return 0
+        return _LINEAR_CYCLES if self.dimension == 2 and self.options.gap >= _LOOSE_GAP else 1
+
+    def _degree(self, cycle: int) -> int:
+        return 1 if cycle < max(self._cycles_on_fine_input, self._early_cycles) else 2
 
     @cached_property
     def _equivalent(self) -> tuple[Coupling, Array, Array]:
@@ -116,7 +140,9 @@ class PotentialScheme(SimplicialScheme):
         places = placed.mesh.points[placed.terminals]
         spacing = np.sort(lengths(places[:, None] - places), axis=1)[:, 1].mean()
         share = np.clip(20 * self.options.gap, 0.02, 0.2) * (1 if placed.mesh.dimension == 2 else 3)
-        mesh = grade(placed.mesh, placed.terminals, share * spacing * placed.degree**2 / 4)
+        share *= placed.degree**2 / 4
+        share = _EARLY_SHARE[self.dimension] if self._early_cycles else share
+        mesh = grade(placed.mesh, placed.terminals, share * spacing)
         return self.domain.fit(replace(placed, mesh=mesh))
 
     def coarse_solve(self, first: Placed) -> tuple[Placed, Callable[[Solution], Start]] | None:
@@ -140,6 +166,8 @@ class PotentialScheme(SimplicialScheme):
         return discretise(placed, self.solved_for, gradients(placed.mesh))
 
     def refine(self, cycle: Cycle[Placed]) -> tuple[Placed, Start]:
+        if cycle.number + 1 == self._early_cycles:  # the higher degree is refinement enough
+            return self._after(cycle, cycle.placed, np.arange(self.cells(cycle)))
         placed, start = self._after(cycle, *self._next(cycle))
         return self.domain.fit(placed), start
 

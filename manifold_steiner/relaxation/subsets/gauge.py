@@ -27,7 +27,7 @@ class Gauge(NamedTuple):
     keys: Array  # (sources,) scratch of the sort
     order: Array  # (sources,) scratch of the sort
     subset: Array  # (words,) where a search leaves its answer
-    slack: float = 0.0  # the relative error allowed in space, where the last digits are dear
+    slack: float = 0.0  # the relative error allowed in a search, whose last digits are dear
 
 
 def make_gauge(masses: Array, tariff: Tariff, dimension: int, listing: bool | None = None) -> Gauge:

@@ -138,7 +138,7 @@ def _search_circle(q: Array, dims: tuple, gauge: Gauge, best: float) -> tuple[fl
         h0, h1 = _dot(t0, p0), _dot(t1, p1)
         x, y = h0 * t1[1] - h1 * t0[1], h1 * t0[0] - h0 * t1[0]
         nx, ny = p1[1] - p0[1], p0[0] - p1[0]
-        if sine < _NARROW or x * x + y * y <= best * sine * sine:
+        if sine < _NARROW or x * x + y * y <= best * sine * sine * (1 + 2 * gauge.slack):
             continue
         if nx * nx + ny * ny <= best * _EXACT**2:
             continue
@@ -261,25 +261,28 @@ def worst_subset(q: Array, dims: tuple, gauge: Gauge, floor: float) -> float:
 
 @kernel
 def _search_each(
-    q: Array, dims: tuple, gauge: Gauge, floor: float, ratios: Array, subsets: Array
-) -> float:
-    """Fill `ratios` and `subsets` or, if they are empty, only raise the floor."""
+    q: Array, dims: tuple, gauge: Gauge, floor: float, rises: bool, found: tuple
+) -> None:
+    """Fill in each point's ratio and subset, if it beats a floor, which `rises` to each record."""
+    ratios, subsets = found
     for point in range(len(q)):
         ratio = worst_subset(q[point], dims, gauge, floor)
-        if len(ratios) == 0:
-            floor = ratio
-            continue
-        ratios[point] = ratio
-        for word in range(len(gauge.subset)):
-            subsets[point, word] = gauge.subset[word]
-    return floor
+        if ratio > floor:
+            ratios[point], floor = ratio, ratio if rises else floor
+            for word in range(subsets.shape[1]):
+                subsets[point, word] = gauge.subset[word]
 
 
-def greatest_ratio(q: Array, masses: Array, tariff: Tariff, floor: float) -> float:
-    """Return the worst ratio over all points of q, or `floor` if that is greater."""
-    gauge = make_gauge(masses, tariff, q.shape[1])
-    nothing = np.zeros((0, 0), np.int64)
-    return _search_each(pad(q), axes(q.shape[1]), gauge, floor, np.zeros(0), nothing)
+def ratios_above(
+    q: Array, masses: Array, tariff: Tariff, floor: float, only_records: bool = False
+) -> Array:
+    """Return (points,) the worst ratio at each point of q, or zero where that is at most `floor`.
+
+    With `only_records`, which is quicker, it is also zero where an earlier point's is as high.
+    """
+    gauge, found = make_gauge(masses, tariff, q.shape[1]), (np.zeros(len(q)), np.zeros((0, 0), int))
+    _search_each(pad(q), axes(q.shape[1]), gauge, float(floor), only_records, found)
+    return found[0]
 
 
 def worst_subsets(
@@ -290,5 +293,5 @@ def worst_subsets(
     """
     gauge = make_gauge(masses, tariff, q.shape[1], listing)
     ratios, subsets = np.zeros(len(q)), np.zeros((len(q), len(gauge.subset)), np.int64)
-    _search_each(pad(q), axes(q.shape[1]), gauge, 0.0, ratios, subsets)
+    _search_each(pad(q), axes(q.shape[1]), gauge, 0.0, False, (ratios, subsets))
     return ratios, subsets

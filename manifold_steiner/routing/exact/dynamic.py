@@ -50,11 +50,12 @@ class Guide:
     """Feasible potentials on the nodes of a graph. Zeros guide nothing, and are always feasible."""
 
     potentials: Array  # (nodes, sources)
-    supply: Array  # (terminals, sources)
+    supply: Array  # (terminals, sources) over the level above which cells pay tolls
+    tolls: float = 0.0  # by which the drops may then exceed the cost of an optimal network
 
     def bound(self, terminals: Array) -> float:
         """Return the lower bound on the cost of any network that joins those nodes."""
-        return float((self.supply * self.potentials[terminals]).sum())
+        return float((self.supply * self.potentials[terminals]).sum()) - self.tolls
 
 
 class _Labels(NamedTuple):
@@ -147,7 +148,8 @@ class Programme:
                 return None
             inside = members(subset)
             flow, others = guide.supply[inside].sum(axis=0), shares.sum() - shares[inside].sum()
-            return self._spread(front, subset, count, guide.potentials, flow, float(limit - others))
+            most = float(limit + guide.tolls - others)
+            return self._spread(front, subset, count, guide.potentials, flow, most)
 
         for subsets in _by_size(self._splits):
             inner |= self._each(subsets, label)

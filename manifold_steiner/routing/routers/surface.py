@@ -178,7 +178,7 @@ class SurfaceRouter(Router):
             programme = Programme(
                 samples.graph, terminals, self.supplies, self.hub, splits, hints.threads
             )
-            best = self._gather(programme, Guide(potentials, guide.supply), least, error)
+            best = self._gather(programme, replace(guide, potentials=potentials), least, error)
             if best == np.inf:
                 break
             through, useful = programme.survivors(best * (1 + error))

@@ -1,11 +1,8 @@
 """ADMM on the dual problem: how to set the penalty, and when to stop.
 
-Any potentials, divided by their worst constraint ratio, prove a bound, so one bad corner spoils it.
-A stiff penalty keeps that ratio near one but moves the potentials slowly, so its level follows the
+Any potentials prove a bound, once they are divided by a level and their worst cells pay tolls. A
+stiff penalty loses little by that, but moves the potentials slowly. So its stiffness follows the
 balance of those two errors, and it is raised further where constraints are violated.
-
-The solver returns a running mixture of its iterates. They violate different corners, the ratio is
-convex, and each step of the mixture is chosen to prove the most.
 """
 
 from typing import NamedTuple
@@ -18,21 +15,23 @@ from ....support.parallel import Ranks
 from ...discrete import Goal, Residuals
 from .general import GeneralIteration
 from .iteration import Iteration
+from .mixture import Mixture
 from .subproblems import Answer
 
-# A new penalty needs a new factor, which costs as much as several iterations.
-_ROUND = 25
-_FORMING = 50  # iterations in which the flux still moves fast, so the rounds are half as long
-_MENDING = 100  # likewise after a warm start, as each round stiffens the worst violations
+# A new penalty needs a new factor and a pass over the points, which cost about two iterations.
+_ROUND = 12
+_SETTLED = 300  # iterations, after which the penalties change little, and a round is twice as long
 # The stiffness is the penalty over the local flux plus the mean flux. A cold start is soft, so that
-# the potentials can travel; a warm one has only violations to mend. Past the last, nothing moves.
+# the potentials can travel; a warm one has only violations to mend. Past the last, nothing moves,
+# and below the first, the projections cannot keep up.
 _COLD, _WARM, _STIFFEST = 4.0, 30.0, 300.0
-_GROWTH = 1.5  # the power of the iterations that takes a cold start to the stiffest in 900 of them
-_BOOST = 20.0  # the extra at the worst violation, which alone decides the bound
-_SMALL_CELL_BOOST = 1000.0  # a tiny cell's violation costs ADMM nothing, and the bound all
+_FORMING = 50  # iterations; from twice as many, the stiffness may grow as their square
+_RISES = 15  # an objective that still rises has about so many of its last steps to go
+_BOOST = 15.0  # the extra at the worst violation
+_SMALL_CELL_BOOST = 1000.0  # a tiny cell's violation costs ADMM nothing, and the bound much
+_IDLE_FLUX = 0.5  # the share of the mean flux that the penalty expects anywhere
 _FLOOR = 0.97  # ratios below this cannot decide a mixture, and need not be exact
-# The shares of the new iterate to try. Late in a solve the best is small, so they crowd there.
-_MIXTURES = np.array([0, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1])
+_MOST_SLACK = 0.01  # of the searches for violated subsets; it is a tenth of what the bound loses
 
 
 class Setting(NamedTuple):
@@ -65,11 +64,9 @@ class Control:
         self, iteration: Iteration | GeneralIteration, setting: Setting, ranks: Ranks
     ) -> None:
         self.iteration, self._setting, self._ranks, self._done = iteration, setting, ranks, 0
-        self._hurried = _MENDING if setting.warm else _FORMING
         self._stiffness = setting.stiffness
         self._penalties = iteration.penalties
-        self.mixture = iteration.u.copy()
-        self._ratios = np.full(len(iteration.costs), np.inf)  # upper bounds
+        self.mixture = Mixture(iteration.u, iteration.cells, ranks)
         self._proved, self._objective, self._error = 0.0, 0.0, np.inf
         self._drift = np.inf  # the error, but for the violations
         self._residuals = Residuals(1.0, 1.0, 1.0)
@@ -81,9 +78,7 @@ class Control:
         while self._done < most and (exactly or not self._reached(goal)):
             if self._done and self._ranks.max(goal.stopped()):
                 break
-            steps = _ROUND - self._done % _ROUND
-            if self._done < self._hurried and steps == _ROUND:
-                steps //= 2
+            steps = _ROUND if self._done < _SETTLED else 2 * _ROUND
             self._round(min(steps, most - self._done), goal)
             goal.report(self._proved)
         converged = bool(self._reached(goal))
@@ -91,7 +86,7 @@ class Control:
         return Figures(energy, self._proved, self._done, self._residuals, converged, finished)
 
     def export(self, _: None) -> Answer:
-        return self.iteration.export(self.mixture)
+        return self.iteration.export(self.mixture.u)
 
     def _greatest(self, values: Array) -> float:
         return float(self._ranks.max(values.max(initial=0.0)))
@@ -111,6 +106,7 @@ class Control:
 
     def _round(self, steps: int, goal: Goal) -> None:
         iteration = self.iteration
+        iteration.tolerate(min(self._residuals.dual / 10, _MOST_SLACK))
         iteration.set_penalties(self._penalties)
         for _ in range(steps):
             iteration.step()
@@ -125,7 +121,8 @@ class Control:
         weights = iteration.weights
         worst = self._greatest(ratios)
         total, energy = self._ranks.sum(np.array([flux @ weights, density @ weights])).tolist()
-        self._mix(ratios, objective)
+        bound = self.mixture.add(iteration.u, ratios, objective)
+        self._proved = self.mixture.proved
         before = self._objective
         # The energy lags behind the objective, and overstates the error of a settled solve.
         estimates = self._proved, objective, before, (energy + objective) / 2
@@ -134,44 +131,31 @@ class Control:
         # The flux is ADMM's multiplier, so its imbalance is what still moves the objective.
         differences = objective - before, objective - self._proved, energy - objective
         self._residuals = Residuals(*(float(abs(x) / max(*estimates, 1e-300)) for x in differences))
-        self._hope = objective + max(objective - before, 0.0)
+        self._hope = objective + 4 * max(objective - before, 0.0)
 
-        self._stiffness = self._next_stiffness(before, energy, worst, goal)
+        self._stiffness = self._next_stiffness(before, energy, bound, goal)
         extent, excess = self._setting.extent, (ratios - 1).clip(0)
-        mean = max(total, 1e-3) / extent
+        mean = _IDLE_FLUX * max(total, 1e-3) / extent
         floor = mean * (extent / self._setting.points / weights).clip(1, _SMALL_CELL_BOOST)
         wanted = self._stiffness * np.maximum(flux + mean, floor) / iteration.costs
         wanted *= 1 + _BOOST * excess / max(worst - 1, goal.tolerance)
         self._penalties = np.sqrt(self._penalties * wanted)
 
-    def _next_stiffness(self, before: float, energy: float, worst: float, goal: Goal) -> float:
+    def _next_stiffness(self, before: float, energy: float, bound: float, goal: Goal) -> float:
         """Return the stiffness for the next round, from the last round's objective, and this
-        round's energy and worst ratio.
+        round's energy and bound.
         """
         objective, change = self._objective, abs(self._objective - before)
-        slowness = max(abs(objective - energy), 2 * change if before else 0, 1e-12)
-        balance = max(objective - objective / worst, 0.0) / slowness
+        slowness = max(abs(objective - energy), 1e-12)
+        if before:
+            slowness = max(slowness, 2 * change, _RISES * (objective - before))
+        balance = max(objective - bound, 0.0) / slowness
         if objective <= 0:  # so soft that the projections cannot keep up
             balance = 4.0
         # Early violations pass by themselves, so the penalty may only grow with the iterations.
-        growth = max(2.0, self._done / _FORMING) ** _GROWTH
+        growth = max(2.0, self._done / _FORMING) ** 2
         ceiling = min(self._setting.stiffness * growth, _STIFFEST)
         spare = min(objective, before) - goal.enough
         if 3 * spare > change:  # high enough: only the violations remain
             balance, ceiling = 4.0, _STIFFEST
-        return min(max(self._stiffness * np.clip(balance**0.5, 0.5, 2), 1.0), ceiling)
-
-    def _mix(self, ratios: Array, objective: float) -> None:
-        iteration, old = self.iteration, self._ratios
-        share = 1.0
-        if self._proved > 0:
-            # A point at which both ratios are low cannot be the worst of any mixture.
-            candidates = np.maximum(old, ratios) >= self._greatest(np.minimum(old, ratios))
-            a, b, before = old[candidates], ratios[candidates], iteration.objective(self.mixture)
-            worst = self._ranks.max([(a + t * (b - a)).max(initial=0.0) for t in _MIXTURES])
-            share = _MIXTURES[np.argmax((before + _MIXTURES * (objective - before)) / worst)]
-            ratios = old + share * (ratios - old)
-        self.mixture *= 1 - share
-        self.mixture += share * iteration.u
-        self._ratios = ratios
-        self._proved = iteration.objective(self.mixture) / self._greatest(ratios)
+        return min(max(self._stiffness * np.clip(balance**0.5, 0.5, 2), _COLD), ceiling)

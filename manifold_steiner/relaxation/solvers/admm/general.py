@@ -27,6 +27,8 @@ _EFFORT = Effort(1, 4, 1e-6, 4)  # one search in every iteration, as no point re
 class GeneralIteration:
     """Has the interface of `Iteration`. Arrays over points and rows are in the problem's order."""
 
+    cells = None  # its solution is no proof, so no cell pays a toll
+
     def __init__(self, problem: DiscreteProblem, stiffness: float, start: Start | None) -> None:
         assert problem.averaging is not None
         self.problem, self.weights, self.costs = problem, problem.weights, problem.costs
@@ -68,6 +70,9 @@ class GeneralIteration:
     @property
     def unknowns(self) -> Array:
         return self._v[self._number]
+
+    def tolerate(self, slack: float) -> None:
+        """Do nothing: its projections are always exact."""
 
     def set_penalties(self, penalties: Array) -> None:
         factors, active = self.penalties / penalties, self._project.active

@@ -23,8 +23,6 @@ from . import kernels
 from .choosing import Chooser
 from .subproblems import Answer, Subproblem
 
-_SEARCH_SLACK = 1e-3  # while iterating, a subset violated by less can wait; ratios are always exact
-
 
 def _scales(clusters: Clusters, tariff: Tariff) -> tuple[Array, Array]:
     """Return the weights of `Plan`.
@@ -43,6 +41,11 @@ def _scales(clusters: Clusters, tariff: Tariff) -> tuple[Array, Array]:
     return scales, passed
 
 
+def _with_slack(worker: kernels.Worker, slack: float) -> kernels.Worker:
+    gauge = worker.scratch.gauge._replace(slack=float(slack))
+    return worker._replace(scratch=worker.scratch._replace(gauge=gauge))
+
+
 class Iteration:
     """On one rank. Its methods are collective, and its arrays are in the order of its layout."""
 
@@ -56,6 +59,7 @@ class Iteration:
             subproblem.costs,
             subproblem.penalties,
         )
+        self.cells = subproblem.cells
         count, _, dimension = layout.stencils.blocks.shape
         self._width, width = clusters.width, padded(clusters.width)
         self._top = numeric.TopSeparators(layout.structure, layout.panels[-1], ranks.adder)
@@ -98,7 +102,7 @@ class Iteration:
         else:  # both are filled in at each point
             gauge = make_gauge(np.ones(lanes), subproblem.tariff, dimension, listing=False)
             scales = np.zeros(lanes)
-        scratch = make_scratch(self.state.active, gauge._replace(slack=_SEARCH_SLACK), scales)
+        scratch = make_scratch(self.state.active, gauge, scales)
         field = np.zeros((dimension + 4, scratch.q.shape[1]))[:dimension]
         return kernels.Worker(axes(dimension), begin, end, scratch, field, np.zeros(self.u.shape))
 
@@ -125,6 +129,10 @@ class Iteration:
         active.psi[slots, parts.points] = parts.psi / self.penalties[parts.points, None]
         active.limits[slots, parts.points] = parts.limits
         self._team.run(lambda k: kernels.restart(self._workers[k], self._plan, self.state))
+
+    def tolerate(self, slack: float) -> None:
+        """Let the projections miss a subset that is violated by less. Ratios are always exact."""
+        self._workers = [_with_slack(worker, slack) for worker in self._workers]
 
     def set_penalties(self, penalties: Array) -> None:
         """Change r, keeping q and the flux ry, and factor GᵀWrG."""
@@ -192,9 +200,8 @@ class Iteration:
         ratios = np.empty(len(self.costs))
 
         def measure(share: int) -> None:
-            worker = self._workers[share]
-            exact = worker.scratch._replace(gauge=worker.scratch.gauge._replace(slack=0.0))
-            kernels.measure(worker._replace(scratch=exact), self._plan, self.state, floor, ratios)
+            exact = _with_slack(self._workers[share], 0.0)
+            kernels.measure(exact, self._plan, self.state, floor, ratios)
 
         self._team.run(measure)
         return ratios

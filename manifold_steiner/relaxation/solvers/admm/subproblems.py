@@ -12,6 +12,7 @@ from ....support.arrays import Array
 from ...clusters import Clusters
 from ...discrete import DiscreteProblem, Start, SubsetFlux
 from .layout import Layout, lay_out
+from .mixture import Cells
 
 
 class Loads(NamedTuple):
@@ -31,6 +32,7 @@ class Subproblem:
     widest: int  # the most patches at a point of any subproblem
     weights: Array
     costs: Array
+    cells: Cells | None
     penalties: Array
     loads: Loads
     choice: tuple[PartialCoupling, Array] | None  # with each terminal's place among the loads
@@ -76,11 +78,20 @@ def subproblems(
             widest=widest,
             weights=problem.weights[layout.points],
             costs=costs,
+            cells=_cells(problem, layout),
             penalties=stiffness / problem.extent / costs,
             loads=Loads(rows, problem.loads[own].toarray(), patches.free.indices[own]),
             choice=choice,
             start=start and _taken(start, layout, len(problem.weights)),
         )
+
+
+def _cells(problem: DiscreteProblem, layout: Layout) -> Cells | None:
+    if problem.tolls is None:
+        return None
+    per_cell = len(problem.weights) // len(problem.tolls)
+    cells, of_points = np.unique(layout.points // per_cell, return_inverse=True)
+    return Cells(of_points, problem.tolls[cells])
 
 
 def _taken(start: Start, layout: Layout, points: int) -> Start:

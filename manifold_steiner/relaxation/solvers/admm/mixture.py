@@ -1,0 +1,75 @@
+"""The running mixture of ADMM's iterates, which is what it returns.
+
+The iterates violate different cells, and the ratio is convex. So each step of the mixture is
+chosen to prove the most, by upper bounds on its ratios.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....support.arrays import Array
+from ....support.parallel import Ranks
+
+# The shares of the new iterate to try. Late in a solve the best is small, so they crowd there.
+_SHARES = np.array([0, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1])
+# The levels to try, above which cells pay tolls. Ranks cannot sort their cells together.
+_LEVELS = 1 + np.append(0, np.geomspace(1e-6, 100, 80))
+
+
+class Cells(NamedTuple):
+    """A rank's cells, where they have tolls."""
+
+    of_points: Array  # (points,) the cell of each
+    tolls: Array  # (cells,)
+
+
+class Mixture:
+    """Its methods are collective."""
+
+    def __init__(self, u: Array, cells: Cells | None, ranks: Ranks) -> None:
+        self.u, self.proved = u.copy(), 0.0
+        self._cells, self._ranks = cells, ranks
+        self._ratios, self._objective = np.zeros(0), 0.0
+
+    def _of_cells(self, ratios: Array) -> Array:
+        if self._cells is None:
+            return ratios
+        worst = np.zeros(len(self._cells.tolls))
+        np.maximum.at(worst, self._cells.of_points, ratios)
+        return worst
+
+    def _bounds(self, objectives: Array, ratios: Array, cells: Array) -> Array:
+        """Return (trials,) the bounds of some mixtures, from their ratios (trials, cells)."""
+        worst = np.array(self._ranks.max(ratios.max(axis=1, initial=0.0))).clip(1e-300)
+        if self._cells is None:
+            return objectives / worst
+        trial, cell = np.nonzero(ratios > 1)
+        above, tolls = ratios[trial, cell], self._cells.tolls[cells[cell]]
+        bins = trial * len(_LEVELS) + np.searchsorted(_LEVELS, above) - 1
+        sums = [np.bincount(bins, w, len(ratios) * len(_LEVELS)) for w in (tolls * above, tolls)]
+        sums = self._ranks.sum(np.ravel(sums).astype(float)).reshape(2, len(ratios), -1)
+        weighted, plain = np.cumsum(sums[..., ::-1], axis=2)[..., ::-1]
+        with_tolls = (objectives[:, None] - (weighted - _LEVELS * plain)) / _LEVELS
+        return np.maximum(with_tolls.max(axis=1), objectives / worst)
+
+    def add(self, u: Array, ratios: Array, objective: float) -> float:
+        """Mix in an iterate with (points,) these ratios. Returns its own bound."""
+        new = self._of_cells(ratios)
+        is_first = self.proved <= 0
+        old, shares = (new, _SHARES[-1:]) if is_first else (self._ratios, _SHARES)
+        # A cell at which both ratios are low cannot count in any mixture.
+        least = self._ranks.max(np.minimum(old, new).max(initial=0.0))
+        (cells,) = np.nonzero(
+            np.maximum(old, new) >= (least if self._cells is None else min(least, 1))
+        )
+        trials = old[cells] + shares[:, None] * (new - old)[cells]
+        objectives = self._objective + shares * (objective - self._objective)
+        bounds = self._bounds(objectives, trials, cells)
+
+        best = int(bounds.argmax())
+        self.u *= 1 - shares[best]
+        self.u += shares[best] * u
+        self._ratios = old + shares[best] * (new - old)
+        self._objective, self.proved = float(objectives[best]), float(bounds[best])
+        return float(bounds[-1])
