@@ -27,7 +27,7 @@ WORKDIR /data
 # Compile the kernels and the forms now, and not in each new container. numba keys its cache by the
 # processor. PyOP2 does not, and compiles with -march=native, so its binaries must not stay.
 RUN export PYOP2_CACHE_DIR=/tmp/pyop2 \
-    && manifold-steiner demo sphere --quick && manifold-steiner demo fig8 --quick \
+    && manifold-steiner compile && manifold-steiner demo sphere --quick \
     && rm -rf /tmp/pyop2 && chmod -R a+rwX /home/steiner
 
 ENTRYPOINT ["manifold-steiner"]

@@ -5,11 +5,13 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 
-from . import accuracy, add_on, many, maps, peers, ranks, solvers, speed, subsets, transport
+from . import accuracy, add_on, many, maps, peers, proofs, ranks, solvers, speed, subsets, transport
 from .harness import Releases, UnavailableError
 
 TIMED = (speed.start_up, speed.scans, speed.estein, speed.scaling, many.estein100, many.bunny)
+TIMED += (proofs.first_run, proofs.large_proofs)
 OTHERS = (
+    *(proofs.at_a_time_limit, proofs.quarter_of_an_hour),
     *(many.large_in_twenty_seconds, many.large_to_one_per_cent, many.pace),
     *(solvers.admm_against_clarabel, solvers.cholesky, solvers.selection),
     *(solvers.threads, ranks.ranks, peers.against_networkx, peers.against_pygeodesic),

@@ -17,6 +17,7 @@ from .output.result import Replica, Result
 from .problem.options import GAMMA, Options
 from .readers.arguments import TerminalArguments
 from .search.checkpoints import Checkpoints
+from .search.compiling import compiling_ahead
 from .search.delivery import deliver
 from .search.discretisation import Discretisation, first_discretisation
 from .search.loop import Run
@@ -181,7 +182,7 @@ def solve(
             require_writable(options.export_model.parent)
         problem = make_problem(given, table, options)
         restart = None if start is None else restart_from(start, problem)
-        with clock.catching_signals():
+        with clock.catching_signals(), compiling_ahead(problem):
             run = Run(problem, clock, reporter, Checkpoints(out, clock), restart)
             status = run.complete()
             reporter.phase("finishing")

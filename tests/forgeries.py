@@ -156,7 +156,19 @@ def drop_a_subset(f):
     f.subsets["value"] = f.subsets["value"][:, :2].copy()
 
 
+def skip_the_tolls(f, level=None):
+    """The bound is the drops over a level, as if the cells above that level cost nothing."""
+    level = level or 0.9999 * f.certificate.field_data["toll_level"][0]
+    f.certificate.field_data["toll_level"] = [level]
+    f.state(lower_bound=bound_of(f.certificate) / level)
+
+
 FORGERIES = [
+    ("surface", skip_the_tolls, "give the bound"),
+    ("sphere", skip_the_tolls, "give the bound"),
+    ("function", skip_the_tolls, "give the bound"),
+    ("space", lambda f: skip_the_tolls(f, 0.999), "give the bound"),
+    ("plane", lambda f: skip_the_tolls(f, 1.001), "level of the tolls"),
     ("subsets", lambda f: change_subsets(f, 1.00001), "steeper than the price"),
     ("subsets, graph", lambda f: change_subsets(f, [1.00001, 1, 0.9]), "steeper than the price"),
     ("subsets", lambda f: change_subsets(f, 1, [1e-6, 0, 1e-6]), "above zero there"),

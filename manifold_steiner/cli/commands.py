@@ -71,6 +71,13 @@ def pick(domain: str, table: str) -> int:
     return 0
 
 
+def compile() -> int:
+    from ..search.compiling import compile_all
+
+    compile_all(lambda name: print(f"compiled: {name}", flush=True))
+    return 0
+
+
 def info() -> int:
     print(f"manifold-steiner {ms.__version__}")
     for name, works, detail in components.survey():

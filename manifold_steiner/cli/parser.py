@@ -122,5 +122,6 @@ def make_parser() -> argparse.ArgumentParser:
     pick = command("pick", help="choose terminals by clicking on a mesh")
     pick.add_argument("domain", metavar="DOMAIN")
     pick.add_argument("table", metavar="TERMINALS", help="the CSV file to write")
+    command("compile", help="compile the kernels now, on all cores, and not at their first use")
     command("info", help="show which optional components work here")
     return parser

@@ -3,22 +3,53 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
+from numba.core import event, types
+from numba.core.registry import CPUDispatcher
 
 from .kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+_OPTIONS = {
+    "nopython": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
+
+
+class _Callee(CPUDispatcher):
+    """A function as other kernels call it. It is cached only as a part of them."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Type a call by the types of its arguments, and not anew for each constant among them."""
+        return super().get_call_template([*map(types.unliteral, args)], kws)
+
+
+class _Kernel(CPUDispatcher):
+    """A function as Python calls it.
+
+    The code that unpacks Python's arguments takes longer to compile than most kernels, so other
+    kernels call a twin that has none.
+    """
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        super().__init__(function, targetoptions=options)
+        self._callee = _Callee(function, targetoptions=options | {"no_cpython_wrapper": True})
+        with suppress(RuntimeError):  # neither the install nor the user's cache can be written
+            self._cache = KernelCache(function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._callee._numba_type_
+
+
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    dispatcher = numba.njit(**options)(function)
-    with suppress(RuntimeError):  # neither the install nor the user's cache folder can be written
-        dispatcher._cache = KernelCache(function)
-    return dispatcher
+    return cast(Function, _Kernel(function, _OPTIONS | options))
 
 
 def compiled(function: Function) -> Function:

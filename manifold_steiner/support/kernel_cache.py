@@ -4,13 +4,16 @@ Numba's own looks at a kernel's file alone. But a kernel has the code of those t
 the values of its constants, compiled in, so after an upgrade it could run an old version of them.
 """
 
+import glob
 import hashlib
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 _IMPORT = re.compile(r"^from (\.+)(\S*) import (\([^)]*|.*)", re.MULTILINE)
@@ -49,9 +52,35 @@ def digest_of_sources(module: Path) -> str:
     return hashlib.sha256("".join(map(_text, sorted(sources))).encode()).hexdigest()
 
 
+def _short_hash(value: Any) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+
+
+class _Files(IndexDataCacheFile):
+    """One file for each signature, named by it. Processes could not safely share an index."""
+
+    def __init__(self, folder: str, base: str, stamp: Any) -> None:
+        super().__init__(folder, base, stamp)
+        self._folder, self._base = Path(folder), base
+        self._current = f"{base}.{_short_hash((stamp, numba.__version__))}"
+
+    def _name(self, key: Any) -> str:
+        return f"{self._current}.{_short_hash(key)}.nbc"
+
+    def load(self, key: Any) -> Any:
+        with suppress(OSError):
+            return self._load_data(self._name(key))
+        return None
+
+    def save(self, key: Any, data: Any) -> None:
+        self._save_data(self._name(key), data)
+        for file in self._folder.glob(f"{glob.escape(self._base)}.*"):
+            if not file.name.startswith(self._current):
+                file.unlink(missing_ok=True)
+
+
 class KernelCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        module = Path(function.__code__.co_filename)
-        stamp = self._impl.locator.get_source_stamp(), digest_of_sources(module)
-        self._cache_file = IndexDataCacheFile(self._cache_path, self._impl.filename_base, stamp)
+        stamp = digest_of_sources(Path(function.__code__.co_filename))
+        self._cache_file = _Files(self._cache_path, self._impl.filename_base, stamp)

@@ -1,0 +1,154 @@
+"""Compiling kernels in other processes, which leave them in the cache on disk.
+
+A kernel is compiled when it is first called, so each job here is a part of a tiny solve.
+"""
+
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..domains.request import DomainArguments
+from ..errors import SolverError
+from ..problem.options import Options
+from ..proof.certificate import certify
+from ..readers.arguments import TerminalArguments
+from ..relaxation.discrete import Goal, Start, SubsetFlux
+from ..relaxation.duals import Potentials
+from ..relaxation.solvers.admm.iteration import Iteration
+from ..relaxation.solvers.admm.subproblems import subproblems
+from ..relaxation.solvers.cholesky import numeric
+from ..routing.routers.base import Hints
+from ..support.child import run_child, start_child
+from ..support.clock import Clock, never
+from ..support.jit import watching_compilation
+from ..support.launch import launched_ranks
+from ..support.parallel import Ranks
+from ..support.team import default_threads
+from .delivery import deliver
+from .discretisation import first_discretisation
+from .loop import Run
+from .planning import make_planner
+from .problem import Problem, make_problem
+from .progress import ProgressReporter
+
+
+def _problem(kind: str, count: int = 4, columns: Any = None, **options: Any) -> Problem:
+    """Return a small problem on a kind of domain. `columns` has the terminals' masses and such."""
+    places = np.random.default_rng(0).normal(size=(count, 2 if kind == "plane" else 3))
+    domain: Any = kind
+    terminals: Any = places
+    if kind == "surface":
+        domain, terminals = "sphere", places / np.linalg.norm(places, axis=1, keepdims=True)
+    elif kind == "graph":
+        import networkx
+
+        domain = networkx.convert_node_labels_to_integers(networkx.grid_2d_graph(count, 3))
+        terminals = [3 * k + k % 3 for k in range(count)]
+    given = DomainArguments(domain, options.pop("cost", None), None, None, None, None, None)
+    masses, capacities = columns or (None, None)
+    table = TerminalArguments(terminals, masses, capacities, None, None)
+    return make_problem(given, table, Options(assembler="numpy", solver="admm", **options))
+
+
+def _route(kind: str) -> None:
+    """Compile the search for a network."""
+    planner = make_planner(_problem(kind), 0, never)
+    planner.start()
+    planner.improve(Hints())
+
+
+def _iterate(kind: str) -> None:
+    """Compile ADMM's iteration."""
+    first_discretisation(_problem(kind))._minimiser(None).run(Goal(iterations=1))
+
+
+def _check(kind: str) -> None:
+    """Compile what ADMM does between its iterations, and after them."""
+    posed = first_discretisation(_problem(kind))
+    problem, none = posed._discrete, np.zeros(0, np.int64)
+    no_flux = SubsetFlux(none, none[:, None], np.zeros((0, problem.dimension)), np.zeros(0))
+    part = next(subproblems(problem, 1.0, Start(no_flux), 1, 1))
+    iteration = Iteration(part, Ranks())
+    factor = numeric.make_factor(part.layout.structure, part.layout.grounded)
+    numeric.forward(factor, none, iteration.u)
+    numeric.backward(factor, none, iteration.u, iteration.u)
+    iteration.ratios(0.0)
+    iteration.flux()
+    certify(posed._placed, posed._scheme.coupling, Potentials.separate(problem.supply))
+
+
+def _solve(kind: str, *arguments: Any, **options: Any) -> None:
+    """Compile all that a few iterations of one problem need."""
+    problem, clock = _problem(kind, *arguments, cycles=1, iterations=2, **options), Clock(np.inf)
+    run = Run(problem, clock, ProgressReporter(clock, None, None), lambda _: None)
+    deliver(run, run.complete(), 0.0)
+
+
+_SINKS = np.array([1.3, 0.9, 0.8, -1.9, -1.1]), None
+_OUTLETS = np.array([1, 2, 1, np.nan, np.nan]), np.array([np.nan] * 3 + [3, 3])
+_KINDS = "surface", "space", "graph", "plane"
+_PARTS: dict[str, Callable[[], None]] = {
+    f"{job.__name__[1:]} {kind}": partial(job, kind)
+    for job in (_iterate, _route, _check)
+    for kind in _KINDS
+}
+_WHOLES: dict[str, Callable[[], None]] = {
+    **{f"many {kind}": partial(_solve, kind, 40, gap=0.0) for kind in _KINDS},
+    **{f"subsets {kind}": partial(_solve, kind, scheme="subsets") for kind in _KINDS[:3]},
+    "sinks": partial(_solve, "plane", 5, _SINKS, alpha=0.5),
+    "outlets": partial(_solve, "plane", 5, _OUTLETS, alpha=0.5),
+    "function": partial(_solve, "surface", cost=lambda x, y, z: 2 + z),
+    "fluxes": partial(_solve, "plane", scheme="rt0", refine="bisect"),
+}
+
+
+def _later_parts(kind: str) -> list[str]:
+    """Return the jobs for what a solve reaches last. Only on a surface does ADMM come first."""
+    first = "route" if kind == "surface" else "iterate"
+    return [f"{first} {kind}", f"check {kind}"]
+
+
+@contextmanager
+def compiling_ahead(problem: Problem) -> Iterator[None]:
+    """Once a solve finds a kernel missing, let another process compile those that come later."""
+    helpers: list[subprocess.Popen[bytes]] = []
+    is_wanted = problem.options.team > 1 and problem.options.solver == "admm"
+
+    def begin() -> None:
+        if is_wanted and not helpers and launched_ranks()[1] == 1:
+            with suppress(OSError):  # it only saves time
+                helpers.append(start_child(__name__, *_later_parts(problem.domain.kind)))
+
+    try:
+        with watching_compilation(begin, lambda _: None):
+            yield
+    finally:
+        for helper in helpers:
+            helper.kill()
+            helper.wait()
+
+
+def compile_all(report: Callable[[str], None]) -> None:
+    """Compile the kernels on all cores, and `report` the name of each job as it ends.
+
+    Raises `SolverError` if one fails.
+    """
+    with ThreadPoolExecutor(default_threads()) as pool:
+        for jobs in (_PARTS, _WHOLES):
+            for name, failure in zip(
+                jobs, pool.map(partial(run_child, __name__), jobs), strict=True
+            ):
+                if failure is not None:
+                    raise SolverError(f"the kernels for {name!r} could not be compiled: {failure}")
+                report(name)
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        (_PARTS | _WHOLES)[name]()
