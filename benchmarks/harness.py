@@ -107,12 +107,7 @@ class Releases:
             solve_apart("sphere", np.vstack([np.eye(3), [0, -1, 0]]), package=path, gap=0.02)
             solve_apart("plane", random.random((40, 2)), package=path, gap=0.05)
             solve_apart("space", random.random((4, 3)), package=path, gap=0.05)
-        subprocess.run(
-            [sys.executable, "-m", "manifold_steiner", "compile"],
-            cwd=ROOT,
-            check=True,
-            stdout=subprocess.DEVNULL,
-        )
+        solve_apart("plane", random.random((4, 2)), scheme="subsets", gap=0.05)
         return cls(paths, commit)
 
     def beside(self, figures: list[str], seconds: Any) -> str:
