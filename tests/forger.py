@@ -54,6 +54,12 @@ PROBLEMS = {
 solved = cache(lambda name: PROBLEMS[name]())
 
 
+def drops_of(grid):
+    ends = grid.field_data["terminals"][grid.field_data["coupling"][:, :2].astype(int)]
+    potentials = grid["potential"].reshape(grid.n_points, -1)
+    return float(np.subtract(*potentials[ends.T, np.arange(len(ends))]).sum())
+
+
 class Forger:
     """A saved result, open for changes. It keeps the figures consistent, as a forger would."""
 
@@ -77,7 +83,14 @@ class Forger:
         if "gap" not in figures and self.summary["lower_bound"] is not None:
             self.summary["gap"] = 1 - self.summary["lower_bound"] / self.summary["network_cost"]
 
+    def waive_tolls(self):
+        """State only what the potentials drop, so that a forgery does not also change the tolls."""
+        if "toll_level" in self.certificate.field_data and "certificate-1" not in self.files:
+            del self.certificate.field_data["toll_level"]
+            self.state(lower_bound=drops_of(self.certificate))
+
     def scale(self, potentials, cost=1.0):
+        self.waive_tolls()
         self.certificate["potential"] = potentials * self.certificate["potential"]
         self.certificate.cell_data["cost"] = cost * self.certificate.cell_data["cost"]
         self.state(lower_bound=potentials * self.summary["lower_bound"])
@@ -138,6 +151,7 @@ class Forger:
 
     def double(self, chosen):
         """Lay a second sheet, with nodes of its own, over the chosen cells."""
+        self.waive_tolls()
         cells = self.cells
         rows = np.append(np.arange(len(cells)), np.arange(len(cells))[chosen])
         count = self.certificate.n_points

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pyvista as pv
-from forger import solved
+from forger import drops_of, solved
 
 
 def put(array, index, value):
@@ -37,12 +37,6 @@ def relay(f):
     ]
 
 
-def bound_of(grid):
-    ends = grid.field_data["terminals"][grid.field_data["coupling"][:, :2].astype(int)]
-    potentials = grid["potential"].reshape(grid.n_points, -1)
-    return float(np.subtract(*potentials[ends.T, np.arange(len(ends))]).sum())
-
-
 def swap_two_pairs(f):
     f.certificate.field_data["coupling"] = f.certificate.field_data["coupling"][::-1].copy()
     f.certificate["potential"] = f.certificate["potential"][:, ::-1].copy()
@@ -72,7 +66,7 @@ def shrink_an_open_row(f):
 
 def drop_a_coupling(f):
     f.summary["files"].remove("certificate-1.vtu")
-    f.state(lower_bound=bound_of(f.certificate))
+    f.state(lower_bound=drops_of(f.certificate))
 
 
 def move_a_terminal_in_the_proof(f):
@@ -80,7 +74,7 @@ def move_a_terminal_in_the_proof(f):
     nodes[0] = f.certificate["potential"].reshape(f.certificate.n_points, -1)[:, 0].argmin()
     nodes[0] = f.cells[(f.cells == nodes[0]).any(axis=1)][0, 0]
     f.certificate.field_data["terminals"] = nodes
-    f.state(lower_bound=max(bound_of(f.certificate), 0.0))
+    f.state(lower_bound=max(drops_of(f.certificate), 0.0))
 
 
 def cut_a_corner_of_the_sphere(f):
@@ -160,7 +154,7 @@ def skip_the_tolls(f, level=None):
     """The bound is the drops over a level, as if the cells above that level cost nothing."""
     level = level or 0.9999 * f.certificate.field_data["toll_level"][0]
     f.certificate.field_data["toll_level"] = [level]
-    f.state(lower_bound=bound_of(f.certificate) / level)
+    f.state(lower_bound=drops_of(f.certificate) / level)
 
 
 FORGERIES = [
@@ -168,7 +162,7 @@ FORGERIES = [
     ("sphere", skip_the_tolls, "give the bound"),
     ("function", skip_the_tolls, "give the bound"),
     ("space", lambda f: skip_the_tolls(f, 0.999), "give the bound"),
-    ("plane", lambda f: skip_the_tolls(f, 1.001), "level of the tolls"),
+    ("plane", lambda f: skip_the_tolls(f, 1 + 1e-7), "level of the tolls"),
     ("subsets", lambda f: change_subsets(f, 1.00001), "steeper than the price"),
     ("subsets, graph", lambda f: change_subsets(f, [1.00001, 1, 0.9]), "steeper than the price"),
     ("subsets", lambda f: change_subsets(f, 1, [1e-6, 0, 1e-6]), "above zero there"),

@@ -110,6 +110,13 @@ def brute_ratios(q, masses, alpha):
     return (np.linalg.norm(q @ subsets.T, axis=1) / (subsets @ masses) ** alpha).max(axis=1)
 
 
+def best_with_tolls(drops, ratios, corners, price):
+    """The bound of potentials on triangles of cost one, with each cell's ratio tried as level."""
+    tolls = price * np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).sum(axis=1)
+    levels = np.sort(ratios)[len(ratios) // 10 :]
+    return max((drops - (ratios - level).clip(0) @ tolls) / level for level in levels)
+
+
 def headings_at(network, point):
     """Unit vectors along the segments that meet at a point of a network."""
     ends = network.segments[(network.segments == point).any(axis=1)]

@@ -28,8 +28,8 @@ def test_solve_prints_its_figures_and_writes_every_file(command, tmp_path):
 def test_json_is_all_that_is_printed(command):
     _, output, errors = command("solve", *TORUS, "--json", "--quiet", "--alpha", "0.5")
     summary = json.loads(output)
-    assert errors == "" and (summary["format"], summary["alpha"], summary["solver"]) == (
-        1,
+    assert errors == "" and (summary["domain"], summary["alpha"], summary["solver"]) == (
+        "surface",
         0.5,
         "admm",
     )

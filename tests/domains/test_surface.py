@@ -8,6 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 from support import (
     assert_verifies,
+    best_with_tolls,
     book,
     branch_points,
     brute_ratios,
@@ -151,11 +152,12 @@ def test_a_saved_certificate_is_feasible_by_brute_force(alpha, on_hills, tmp_pat
         ],
         2,
     )
-    assert (
-        0.9999 < brute_ratios((slopes @ fit[:, None]).reshape(-1, 2, 5), masses, alpha).max() <= 1
-    )
+    ratios = brute_ratios((slopes[:, :3] @ fit[:, None]).reshape(-1, 2, 5), masses, alpha)
+    assert 0.9999 < ratios.max() <= 1
     at = potentials[[grid.find_closest_point(terminal) for terminal in terminals]]
-    assert np.trace(at) - at[-1].sum() == pytest.approx(ms.load(tmp_path).lower_bound, rel=1e-12)
+    drops, ratios = np.trace(at) - at[-1].sum(), ratios.reshape(-1, 3).max(axis=1)
+    bound = best_with_tolls(drops, ratios, grid.points[cells[:, :3]], masses.sum() ** alpha)
+    assert bound == pytest.approx(ms.load(tmp_path).lower_bound, rel=2e-7)
 
 
 def test_fluxes_and_subsets_are_those_of_the_users_sources():

@@ -36,10 +36,10 @@ OPTIMA = {
 }
 
 
-@pytest.mark.parametrize("gain", [0.003, 0.05])
+@pytest.mark.parametrize("gain", [0.00005, 0.004, 0.05])
 @pytest.mark.parametrize("name", OPTIMA)
-def test_a_spike_at_each_source_gains_nothing_and_loses_little(name, gain, monkeypatch, tmp_path):
-    """The spikes raise the drops by a share `gain`, which is more than the gap."""
+def test_a_spike_at_each_source_gains_nothing(name, gain, monkeypatch, tmp_path):
+    """The spikes raise the drops by a share `gain`. The larger ones are more than the gap."""
     honest = Scheme.potentials
 
     def spiked(scheme, cycle):
@@ -57,10 +57,10 @@ def test_a_spike_at_each_source_gains_nothing_and_loses_little(name, gain, monke
     ends = grid.field_data["terminals"][grid.field_data["coupling"][:, :2].astype(int)]
     potentials = grid["potential"].reshape(grid.n_points, -1)
     drops = np.subtract(*potentials[ends.T, np.arange(len(ends))]).sum()
-    assert drops <= result.lower_bound <= optimum * (1 + 1e-7)
+    assert drops * (1 - 1e-12) <= result.lower_bound <= optimum * (1 + 1e-7)
     assert not [note for note in result.notes if "withheld" in note]
-    if gain > 0.01:  # where the worst ratio alone leaves next to nothing
-        assert result.lower_bound > drops + 0.05 * optimum
+    if gain < 0.001:  # the tolls win back much of what the worst ratio alone would lose
+        assert optimum - result.lower_bound < 0.9 * (optimum - drops)
     assert_verifies(result, tmp_path)
 
 

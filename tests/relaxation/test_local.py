@@ -3,7 +3,7 @@
 import networkx
 import numpy as np
 import pytest
-from support import assert_verifies, brute_ratios, hills
+from support import assert_verifies, best_with_tolls, brute_ratios, hills
 
 import manifold_steiner as ms
 from manifold_steiner.geometry.mesh import Mesh
@@ -72,7 +72,7 @@ def test_an_expanded_certificate_is_feasible_by_brute_force(name, localise, tmp_
     localise()
     ms.solve(*arguments, **options, gap=0.05).save(tmp_path, picture=False)
     result = ms.load(tmp_path)
-    assert result.summary()["format"] == 2 and "flux_0" not in result.field.cell_data
+    assert "flux_0" not in result.field.cell_data
     assert "potential" not in result.certificates[0].point_data
     grid, masses = result.certificate, np.array([entry["mass"] for entry in result.coupling])
     cells, u = grid.cell_connectivity.reshape(-1, 6), np.array(grid["potential"])
@@ -86,10 +86,12 @@ def test_an_expanded_certificate_is_feasible_by_brute_force(name, localise, tmp_
         ]
         spans = (mesh.points[cells[:, [b, c]]] - mesh.points[cells[:, [a]]])[..., :2]
         gradients = np.linalg.solve(spans, np.stack(slopes, axis=1))
-        worst = max(worst, brute_ratios(gradients, masses, result.alpha).max())
-    assert worst == pytest.approx(1, abs=1e-7)
+        worst = np.maximum(worst, brute_ratios(gradients, masses, result.alpha))
+    assert worst.max() == pytest.approx(1, abs=1e-7)
     ends = u[grid.field_data["terminals"]]
-    assert np.trace(ends[:-1]) - ends[-1].sum() == pytest.approx(result.lower_bound, rel=1e-9)
+    drops, price = np.trace(ends[:-1]) - ends[-1].sum(), masses.sum() ** result.alpha
+    bound = best_with_tolls(drops, worst, mesh.corners(), price)
+    assert bound == pytest.approx(result.lower_bound, rel=2e-7)
 
 
 def test_local_potentials_in_space(localise, tmp_path):

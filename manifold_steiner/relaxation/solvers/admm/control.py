@@ -16,7 +16,7 @@ from ...discrete import Goal, Residuals
 from .general import GeneralIteration
 from .iteration import Iteration
 from .mixture import Mixture
-from .subproblems import Answer
+from .subproblems import Answer, small_cell_boosts
 
 # A new penalty needs a new factor and a pass over the points, which cost about two iterations.
 _ROUND = 12
@@ -28,7 +28,6 @@ _COLD, _WARM, _STIFFEST = 4.0, 30.0, 300.0
 _FORMING = 50  # iterations; from twice as many, the stiffness may grow as their square
 _RISES = 15  # an objective that still rises has about so many of its last steps to go
 _BOOST = 15.0  # the extra at the worst violation
-_SMALL_CELL_BOOST = 1000.0  # a tiny cell's violation costs ADMM nothing, and the bound much
 _IDLE_FLUX = 0.5  # the share of the mean flux that the penalty expects anywhere
 _FLOOR = 0.97  # ratios below this cannot decide a mixture, and need not be exact
 _MOST_SLACK = 0.01  # of the searches for violated subsets; it is a tenth of what the bound loses
@@ -136,7 +135,7 @@ class Control:
         self._stiffness = self._next_stiffness(before, energy, bound, goal)
         extent, excess = self._setting.extent, (ratios - 1).clip(0)
         mean = _IDLE_FLUX * max(total, 1e-3) / extent
-        floor = mean * (extent / self._setting.points / weights).clip(1, _SMALL_CELL_BOOST)
+        floor = mean * small_cell_boosts(weights, extent / self._setting.points)
         wanted = self._stiffness * np.maximum(flux + mean, floor) / iteration.costs
         wanted *= 1 + _BOOST * excess / max(worst - 1, goal.tolerance)
         self._penalties = np.sqrt(self._penalties * wanted)

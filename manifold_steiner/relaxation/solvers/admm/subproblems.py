@@ -14,6 +14,8 @@ from ...discrete import DiscreteProblem, Start, SubsetFlux
 from .layout import Layout, lay_out
 from .mixture import Cells
 
+_MOST_BOOST = 1000.0
+
 
 class Loads(NamedTuple):
     rows: Array
@@ -48,6 +50,15 @@ class Answer(NamedTuple):
     leaks: Array
 
 
+def small_cell_boosts(weights: Array, mean_weight: float) -> Array:
+    """Return (points,) a factor on the least penalty of each, which is one but in small cells.
+
+    A tiny cell's violation costs ADMM nothing, and the bound much. Such cells are also where the
+    flux leaves a terminal, so a soft first step would take them far beyond the projection's reach.
+    """
+    return (mean_weight / weights).clip(1, _MOST_BOOST)
+
+
 def subproblems(
     problem: DiscreteProblem, stiffness: float, start: Start | None, ranks: int, threads: int
 ) -> Iterator[Subproblem]:
@@ -70,16 +81,17 @@ def subproblems(
         )
         rows = rows[np.argsort(layout.unknowns[rows])]
         own, costs = layout.unknowns[rows], problem.costs[layout.points]
+        weights, mean_weight = problem.weights[layout.points], problem.extent / len(problem.weights)
         yield Subproblem(
             layout=layout,
             clusters=patches.clusters,
             masses=problem.masses,
             tariff=problem.tariff,
             widest=widest,
-            weights=problem.weights[layout.points],
+            weights=weights,
             costs=costs,
             cells=_cells(problem, layout),
-            penalties=stiffness / problem.extent / costs,
+            penalties=stiffness / problem.extent / costs * small_cell_boosts(weights, mean_weight),
             loads=Loads(rows, problem.loads[own].toarray(), patches.free.indices[own]),
             choice=choice,
             start=start and _taken(start, layout, len(problem.weights)),

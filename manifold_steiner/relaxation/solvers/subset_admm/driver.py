@@ -9,6 +9,7 @@ from ....errors import SolverError
 from ....support.arrays import Array, Sparse, lengths
 from ...discrete import Goal, Residuals
 from ...dreyfus_wagner.problem import RecursionProblem, RecursionSolution, RecursionStart
+from ..admm.subproblems import small_cell_boosts
 from .iteration import Iteration, Penalties, Survey
 
 _ROUND = 20  # iterations; a new factor and the mending cost as much as a few of them
@@ -18,7 +19,6 @@ _WORK_PER_THREAD = 30_000  # points times subsets; less does not repay a thread
 # functions can travel; a warm one has only violations to mend.
 _SOFTEST, _COLD, _WARM, _STIFFEST = 2.0, 3.0, 30.0, 300.0
 _GROWTH = 1.4  # the most by which it changes in one round
-_SMALL_CELL_BOOST = 1000.0  # a tiny cell's violation costs ADMM nothing, and the bound all
 _IDLE = 0.02  # the share of all branching that the rows' penalties expect anywhere
 # Of the domain's size. A row's penalty holds its functions back everywhere, so it must not grow
 # without end as the cells round a branch point shrink.
@@ -128,7 +128,7 @@ class SubsetAdmm:
         """Return penalties in proportion to the flux at each point and the splits at each row."""
         problem, extent = self._problem, self._problem.extent
         mean = max(flux @ problem.weights, np.sqrt(problem.sources) / 2) / extent
-        floor = mean * (extent / len(flux) / problem.weights).clip(1, _SMALL_CELL_BOOST)
+        floor = mean * small_cell_boosts(problem.weights, extent / len(flux))
         idle = _IDLE * problem.sources / len(branching)
         level = self._stiffness / max(np.median(problem.prices), problem.prices.max() / 10)
         points = level * np.maximum(flux + mean, floor) / problem.costs
