@@ -92,7 +92,7 @@ class Run:
                 self._checkpoint(self)
                 self._cycle(node)
         except Stopped:
-            return self._clock.reason
+            return self._schedule.status_if_cut_short(self._clock.reason)
         except (SolverError, MissingComponentError) as error:  # a licence can lapse in mid-run
             self.failure = error
             self.notes.append(f"stopped early: {error}")
@@ -101,7 +101,7 @@ class Run:
             if not self.history:
                 raise
             self.notes.append(f"stopped early: {str(error) or 'out of memory'}")
-            return "cycle_limit"
+            return self._schedule.status_if_cut_short("cycle_limit")
         finally:
             self.planner.finish()
             self.notes += self._schedule.notes()

@@ -165,6 +165,11 @@ class Schedule:
         stalled = any(node.state and self.stalls(node.state) for node in tree.weakest())
         return "bound_stalled" if stalled or self._problem.domain.kind == "graph" else "cycle_limit"
 
+    def status_if_cut_short(self, cause: str) -> str:
+        """Return the `cause` as the status, unless only the field was left to refine."""
+        is_proved = self._tree.subsets is not None and self._tree.bound >= self.enough
+        return self.status() if is_proved else cause
+
     def notes(self) -> list[str]:
         """Return why the gap stays, if the certificate by subsets could not close it."""
         subsets, reason = self._tree.subsets, self._turning.obstacle

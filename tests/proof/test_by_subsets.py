@@ -10,7 +10,9 @@ import pyvista as pv
 from support import AXES, TRIPOD, assert_verifies, data, enumerated, fold, polygon, sheet
 
 import manifold_steiner as ms
+from manifold_steiner.relaxation.schemes.potential import PotentialScheme
 from manifold_steiner.routing.routers.flat import FlatRouter
+from manifold_steiner.support.clock import Stopped
 
 NAN, INF = np.nan, np.inf
 PIPES = [(1.0, 0.9), (2.0, 0.3), (3.5, 0.05)]
@@ -116,6 +118,16 @@ def test_it_begins_with_it_for_several_sinks_and_lets_most_subsets_rest(tmp_path
     assert result.status == "gap_reached" and len(result.history) - len(by_subsets) <= 4
     assert by_subsets[-1]["subsets_in_use"] < 511 / 2
     assert_verifies(result, tmp_path)
+
+
+def test_a_proof_stands_if_time_runs_out_before_the_field_is_solved(monkeypatch, tmp_path):
+    def out_of_time(*_):
+        raise Stopped
+
+    monkeypatch.setattr(PotentialScheme, "discretise", out_of_time)
+    result = ms.solve("plane", polygon(3), scheme="subsets")
+    assert result.field is None and result.certificate is None
+    assert_proves(result, np.sqrt(3), 0.005, tmp_path)
 
 
 def test_its_recursion_finds_a_network_that_the_router_misses(monkeypatch):

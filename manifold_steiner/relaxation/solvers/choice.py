@@ -16,7 +16,8 @@ from .admm.driver import Admm
 from .fallback import WithFallback
 from .primal_dual.driver import PrimalDual
 from .selection import ConicMinimiser, Observer
-from .subset_admm.driver import Recursed, SubsetAdmm
+from .subset_admm.driver import SubsetAdmm
+from .subset_admm.on_graph import Recursed
 
 _BYTES_PER_FLOW = 2000  # of HiGHS, for one source on one edge
 _MOST_FLOWS_FOR_HIGHS = 40_000  # edges times sources; the simplex method takes seconds on those

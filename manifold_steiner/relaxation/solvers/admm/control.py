@@ -20,7 +20,9 @@ from .subproblems import Answer, small_cell_boosts
 
 # A new penalty needs a new factor and a pass over the points, which cost about two iterations.
 _ROUND = 12
-_SETTLED = 300  # iterations, after which the penalties change little, and a round is twice as long
+# After so many iterations a round is twice as long. Without tolls, that is in space and for fluxes,
+# it is sooner: there the exact ratios, or the factor, cost more.
+_SETTLED, _SETTLED_WITHOUT_TOLLS = 300, 60
 # The stiffness is the penalty over the local flux plus the mean flux. A cold start is soft, so that
 # the potentials can travel; a warm one has only violations to mend. Past the last, nothing moves,
 # and below the first, the projections cannot keep up.
@@ -63,6 +65,7 @@ class Control:
         self, iteration: Iteration | GeneralIteration, setting: Setting, ranks: Ranks
     ) -> None:
         self.iteration, self._setting, self._ranks, self._done = iteration, setting, ranks, 0
+        self._settled = _SETTLED_WITHOUT_TOLLS if iteration.cells is None else _SETTLED
         self._stiffness = setting.stiffness
         self._penalties = iteration.penalties
         self.mixture = Mixture(iteration.u, iteration.cells, ranks)
@@ -77,7 +80,7 @@ class Control:
         while self._done < most and (exactly or not self._reached(goal)):
             if self._done and self._ranks.max(goal.stopped()):
                 break
-            steps = _ROUND if self._done < _SETTLED else 2 * _ROUND
+            steps = _ROUND if self._done < self._settled else 2 * _ROUND
             self._round(min(steps, most - self._done), goal)
             goal.report(self._proved)
         converged = bool(self._reached(goal))

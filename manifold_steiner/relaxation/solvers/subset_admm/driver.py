@@ -141,25 +141,3 @@ def _row_prices(problem: RecursionProblem) -> Array:
     reads = Sparse((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
     prices = problem.costs * (problem.weights ** (1 / dimension) + _REACH)
     return reads @ np.repeat(prices, dimension) / reads.sum(axis=1)
-
-
-class Recursed:
-    """The minimiser on a graph, where the start from the recursion is already the solution."""
-
-    def __init__(self, problem: RecursionProblem, start: RecursionStart) -> None:
-        cost = float(start.potentials[problem.root, -1])
-        self._solution = RecursionSolution(
-            energy=cost,
-            potentials=start.potentials,
-            parts=start.parts,
-            residuals=Residuals(0.0, 0.0, 0.0),
-            converged=True,
-            proved=cost,
-            splits=start.splits,
-            detours=start.detours,
-            tree=start.tree,
-            subsets_in_use=len(problem.prices),
-        )
-
-    def run(self, goal: Goal) -> RecursionSolution:
-        return self._solution
