@@ -85,12 +85,15 @@ class Forger:
 
     def waive_tolls(self):
         """State only what the potentials drop, so that a forgery does not also change the tolls."""
-        if "toll_level" in self.certificate.field_data and "certificate-1" not in self.files:
-            del self.certificate.field_data["toll_level"]
+        proofs = [
+            name for name in self.files if name.startswith(("certificate", "subsets", "branches"))
+        ]
+        data = self.certificate.field_data if proofs == ["certificate"] else {}
+        if "toll_level" in data and data["coupling"].min() >= 0:
+            self.waived_level = data.pop("toll_level")[0]
             self.state(lower_bound=drops_of(self.certificate))
 
     def scale(self, potentials, cost=1.0):
-        self.waive_tolls()
         self.certificate["potential"] = potentials * self.certificate["potential"]
         self.certificate.cell_data["cost"] = cost * self.certificate.cell_data["cost"]
         self.state(lower_bound=potentials * self.summary["lower_bound"])
@@ -151,7 +154,6 @@ class Forger:
 
     def double(self, chosen):
         """Lay a second sheet, with nodes of its own, over the chosen cells."""
-        self.waive_tolls()
         cells = self.cells
         rows = np.append(np.arange(len(cells)), np.arange(len(cells))[chosen])
         count = self.certificate.n_points

@@ -152,7 +152,7 @@ def drop_a_subset(f):
 
 def skip_the_tolls(f, level=None):
     """The bound is the drops over a level, as if the cells above that level cost nothing."""
-    level = level or 0.9999 * f.certificate.field_data["toll_level"][0]
+    level = level or 0.9999 * f.waived_level
     f.certificate.field_data["toll_level"] = [level]
     f.state(lower_bound=drops_of(f.certificate) / level)
 

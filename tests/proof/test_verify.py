@@ -27,6 +27,7 @@ def test_a_true_result_passes(name, tmp_path, command):
 )
 def test_each_check_has_a_forgery_that_only_it_catches(name, forge, words, tmp_path, monkeypatch):
     forger = Forger(name, tmp_path)
+    forger.waive_tolls()
     forger.write(copies=forge(forger) == "copies")
     failed = ms.verify(tmp_path).failed
     assert failed and all(words in complaint for complaint in failed)
