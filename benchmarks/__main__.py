@@ -8,11 +8,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 from . import accuracy, add_on, many, maps, peers, proofs, ranks, solvers, speed, subsets, transport
 from .harness import Releases, UnavailableError
 
-TIMED = (speed.start_up, speed.scans, speed.estein, speed.scaling, many.estein100, many.bunny)
+TIMED = (speed.start_up, speed.scans, speed.estein, speed.scaling, many.estein100)
 TIMED += (proofs.first_run, proofs.large_proofs)
 OTHERS = (
     *(proofs.at_a_time_limit, proofs.quarter_of_an_hour),
-    *(many.large_in_twenty_seconds, many.large_to_one_per_cent, many.pace),
+    *(many.large_in_twenty_seconds, many.large_to_one_per_cent, many.bunny, many.pace),
     *(solvers.admm_against_clarabel, solvers.cholesky, solvers.selection),
     *(solvers.threads, ranks.ranks, peers.against_networkx, peers.against_pygeodesic),
     *(accuracy.surfaces, accuracy.meshes, accuracy.plane, accuracy.branched, accuracy.graphs),

@@ -44,6 +44,10 @@ def surface_case(name: str) -> tuple[Path, Path]:
     return data(case["mesh"]), data(case["terminals"])
 
 
+def bunny_case(count: int) -> tuple[Path, Path]:
+    return data("meshes/bunny.ply"), data(f"terminals/bunny-{count}.csv")
+
+
 class Outcome(NamedTuple):
     seconds: float
     gigabytes: float

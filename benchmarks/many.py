@@ -11,14 +11,10 @@ import numpy as np
 
 import manifold_steiner as ms
 
-from .harness import ROOT, Releases, Row, cases, data, on_path, solve_apart, timed
+from .harness import ROOT, Releases, Row, bunny_case, cases, data, on_path, solve_apart, timed
 
 _PATIENCE = 130  # seconds for a case of `estein100`, which an older release may need many times
 _PACE = {"instance091": 714, "instance171": 42}  # their published optima
-
-
-def _bunny(count: int) -> tuple[Path, Path]:
-    return data("meshes/bunny.ply"), data(f"terminals/bunny-{count}.csv")
 
 
 def _estein100() -> list[tuple]:
@@ -60,11 +56,8 @@ def estein100(releases: Releases) -> Iterator[Row]:
     yield Row(f"`estein100`, first five, gap 0.3%, {_PATIENCE} s at most", figure)
 
 
-def bunny(releases: Releases) -> Iterator[Row]:
-    yield Row("`bunny-30`, gap 0.5%", releases.describe([_bunny(30)]))
-    for alpha in (0.0, 0.5):
-        outcome = solve_apart(*_bunny(100), alpha=alpha, gap=0.01)
-        yield Row(f"`bunny-100`, α = {alpha:g}, gap 1%", str(outcome))
+def bunny() -> Iterator[Row]:
+    yield Row("`bunny-100`, α = 0, gap 1%", str(solve_apart(*bunny_case(100), gap=0.01)))
 
 
 def pace() -> Iterator[Row]:

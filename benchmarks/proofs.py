@@ -8,15 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .harness import Releases, Row, cases, data, on_path, solve_apart, timed
+from .harness import Releases, Row, bunny_case, cases, on_path, solve_apart, timed
 
 
 def _uniform(count: int) -> list:
     return next(c for c in cases("large.json") if c["name"] == f"uniform{count}-0")["terminals"]
-
-
-def _bunny(count: int) -> tuple:
-    return data("meshes/bunny.ply"), data(f"terminals/bunny-{count}.csv")
 
 
 def _seeded(count: int, dimension: int) -> np.ndarray:
@@ -41,9 +37,9 @@ def large_proofs(releases: Releases) -> Iterator[Row]:
         "`uniform500-0`": (("plane", _uniform(500)), 0.0, 0.01),
         "`uniform1000-0`": (("plane", _uniform(1000)), 0.0, 0.01),
         "200 seeded terminals in the plane": (("plane", _seeded(200, 2)), 0.5, 0.01),
-        "`bunny-100`": (_bunny(100), 0.5, 0.01),
+        "`bunny-100`": (bunny_case(100), 0.5, 0.01),
         "15 seeded terminals in space": (("space", _seeded(15, 3)), 0.0, 0.01),
-        "`bunny-30`": (_bunny(30), 0.0, 0.005),
+        "`bunny-30`": (bunny_case(30), 0.0, 0.005),
     }
     for name, (problem, alpha, gap) in jobs.items():
         figure = releases.describe([problem], alpha=alpha, gap=gap)
