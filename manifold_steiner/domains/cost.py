@@ -5,6 +5,7 @@ from typing import Any
 
 from ..geometry.mesh import Mesh
 from ..geometry.placed import PlacedMesh
+from ..geometry.refinement.marking import refine_by_energy
 from ..problem.supplies import Supplies
 from ..routing.routers.base import Router
 from ..support.arrays import Array
@@ -16,7 +17,7 @@ from .geometries.base import Geometry
 class Cost:
     """A cost that is constant on each cell. The cells hold it, so there is nothing to add.
 
-    `VaryingCost` is the other case.
+    `VaryingCost` and `BlockCost` are the other cases.
     """
 
     @property
@@ -35,6 +36,15 @@ class Cost:
     def fit_remeshed(self, placed: PlacedMesh) -> PlacedMesh:
         """Return the same for a mesh from Mmg, whose cells have no parents."""
         return placed
+
+    def refined(
+        self, placed: PlacedMesh, density: Array, cones: Array, losses: Array, allowed: float
+    ) -> tuple[Mesh, Array]:
+        """Return the next mesh for a relaxed solution, and each cell's parent.
+
+        The arguments are those of `refine_by_energy`.
+        """
+        return refine_by_energy(placed.mesh, density, cones, losses, allowed)
 
     def router(
         self,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 
 from ..errors import InputError
@@ -13,16 +14,14 @@ from ..problem.options import Options
 from ..readers.cost_fields import varies
 from ..readers.graph import GivenGraph
 from . import triangulation
+from .blocks import composing as blocks
 from .composed import Domain
-from .coordinates import Coordinates, OnEarth, OnMap, OnShape
-from .cost import Cost
+from .coordinates import Coordinates, OnEarth, OnShape
 from .geometries.box import place_with_lines
 from .geometries.graph import place_on_graph
 from .geometries.smooth import place_on_shape
-from .geometries.surface import place_on_surface
 from .request import Request
-from .triangulation import Triangulation
-from .varying_cost import VaryingCost, with_varying_cost
+from .varying_cost import VaryingCost
 
 # Why an argument is refused, where a recipe does not take it.
 _REFUSALS = {
@@ -125,36 +124,46 @@ def _earth(request: Request, options: Options) -> Domain:
 
 def _mesh(request: Request, options: Options) -> Domain:
     polygons: Polygons = request.source
-    domain = _surface(triangulation.of_polygons(polygons, request), request)
+    domain = triangulation.of_polygons(polygons, request).domain(request.terminals)
     if (markers := polygons.markers) is not None:
         markers = replace(markers, segments=domain.units.inward(markers.segments))
     return replace(domain, face_count=polygons.face_count, markers=markers)
 
 
 def _plane(request: Request, options: Options) -> Domain:
-    return _surface(triangulation.of_plane(request, options), request)
+    return triangulation.of_plane(request, options).domain(request.terminals)
 
 
 def _map(request: Request, options: Options) -> Domain:
-    return _surface(triangulation.of_map(request, options), request)
+    """Return the domain on the first extent round the sites that is wide enough, or the last."""
+    extent = triangulation.survey_of(
+        request, partial(_require_room, request, options)
+    ).first_extent()
+    while True:
+        wider = extent.wider()
+        if blocks.are_suited(extent.size.prod(), request, options):
+            domain = blocks.compose(extent, must_suffice=wider is None)
+        else:
+            triangles = triangulation.of_map(extent, request, must_suffice=wider is None)
+            domain = triangles and triangles.domain(request.terminals)
+        if domain is not None:
+            return domain
+        assert wider is not None
+        extent = wider
+
+
+def _require_room(request: Request, options: Options, pixels: int) -> None:
+    if blocks.are_suited(pixels, request, options):
+        blocks.require_room(pixels, request, options)
+    else:
+        triangulation.require_room_for_pixels(pixels, request, options)
 
 
 def _charted_shape(request: Request, options: Options) -> Domain:
     """Return a shape on its chart. The bound allows for the distortion, and holds on the shape."""
     shape = SHAPES[request.source]
     triangles = triangulation.of_shape(shape, request, options)
-    domain = _surface(triangles, request)
+    domain = triangles.domain(request.terminals)
     assert isinstance(domain.cost, VaryingCost) and triangles.model and triangles.model.chart
     cost = replace(domain.cost, allowance=shape.distortion(triangles.model.chart))
     return replace(domain, cost=cost, coordinates=OnShape(domain.units, shape))
-
-
-def _surface(triangles: Triangulation, request: Request) -> Domain:
-    geometry, free = place_on_surface(triangles.constrained, triangles.terminals, request.terminals)
-    cost = Cost()
-    if triangles.fields is not None and triangles.model is not None:
-        geometry, cost = with_varying_cost(geometry, triangles.model, triangles.fields)
-    coordinates = Coordinates(geometry.units)
-    if triangles.frame is not None:
-        coordinates = OnMap(geometry.units, geometry.surface, triangles.frame, triangles.in_metres)
-    return Domain("surface", geometry, coordinates, cost, free, triangles.face_count)

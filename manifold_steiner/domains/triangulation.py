@@ -3,8 +3,8 @@
 From here on, those are all treated alike.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,20 +16,29 @@ from ..geometry.editing.constrained import ConstrainedMesh, constrained, draped
 from ..geometry.editing.repair import mend
 from ..geometry.mesh import Mesh
 from ..geometry.polygons import Polygons, triangulate
+from ..maps.extent import Extent, Survey
 from ..maps.frames import Frame
 from ..maps.layers import Layers
 from ..maps.longitudes import globe, on_own_turn
 from ..maps.raster import Raster
-from ..maps.window import Window, surroundings
-from ..problem.limits import require_cells
+from ..maps.window import Window, cut_out, is_wide_enough
+from ..problem.limits import require_cells, require_solver_memory
 from ..problem.options import Options
+from ..problem.terminals import Terminals
 from ..problem.units import Units
 from ..readers.cost_fields import Fields, centres_of, read_fields, varies
 from ..support.arrays import Array
+from .composed import Domain
+from .coordinates import Coordinates, OnMap
+from .cost import Cost
 from .free_sets import FreeSets
 from .geometries.box import place_in_box
+from .geometries.surface import place_on_surface
 from .placing import check_distances, positions
 from .request import Request
+from .varying_cost import with_varying_cost
+
+_MOST_VALUES = 30  # at a point, with local potentials
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +55,26 @@ class Triangulation:
     in_metres: bool = False  # whether a map's unit is known
     face_count: int = 0  # of the user's own mesh or raster
 
+    def domain(self, table: Terminals) -> Domain:
+        """Return the domain on these triangles, with one terminal for each row of a table."""
+        geometry, free = place_on_surface(self.constrained, self.terminals, table)
+        cost = Cost()
+        if self.fields is not None and self.model is not None:
+            geometry, cost = with_varying_cost(geometry, self.model, self.fields)
+        coordinates = Coordinates(geometry.units)
+        if self.frame is not None:
+            coordinates = OnMap(geometry.units, geometry.surface, self.frame, self.in_metres)
+        return Domain("surface", geometry, coordinates, cost, free, self.face_count)
 
-def _needs_medium(request: Request) -> bool:
+
+def needs_medium(request: Request) -> bool:
     return varies(request.cost) or request.metric is not None
 
 
 def of_polygons(polygons: Polygons, request: Request) -> Triangulation:
     """Return the triangulation of a mesh, mended, and cut along the features."""
     polygons.check()
-    if polygons.chart is None and not _needs_medium(request):
+    if polygons.chart is None and not needs_medium(request):
         costs = None
         if request.cost is not None:
             costs = np.ones(polygons.face_count)
@@ -126,32 +146,48 @@ def of_shape(shape: Shape, request: Request, options: Options) -> Triangulation:
     return of_polygons(Polygons.of(points, np.full(len(cells), 3), cells, chart=chart), request)
 
 
-def of_map(request: Request, options: Options) -> Triangulation:
-    """Return the triangulation of the part of a raster, or of the earth, that can matter."""
-    function, cost = (request.cost, None) if varies(request.cost) else (None, request.cost)
+def survey_of(request: Request, require_room: Callable[[int], None]) -> Survey:
+    """Return the map of a request: its rasters, or else the earth."""
     heights = request.source if isinstance(request.source, Raster) else None
-    has_raster = heights is not None or isinstance(cost, Raster)
-    if not has_raster:
+    cost = None if varies(request.cost) else request.cost
+    if heights is None and not isinstance(cost, Raster):
         cost = globe(request.terminals, 1.0 if cost is None else float(cost))
-    layers = Layers.of(heights, cost)
-    read = partial(_fields_on_map, layers, function, request.metric)
+    return Survey.of(Layers.of(heights, cost), request.features, request.terminals, require_room)
 
-    def priced(window: Window) -> Mesh:
-        mesh = window.constrained.mesh
-        return _at_centres(mesh, *read(window)) if _needs_medium(request) else mesh
 
-    window = surroundings(layers, request.features, request.terminals, options.memory, priced)
-    cut, in_metres = window.constrained, layers.grid.system is not None or not window.frame.is_plain
-    faces = layers.face_count if has_raster else 0
-    found = Triangulation(
-        cut, window.terminals, frame=window.frame, in_metres=in_metres, face_count=faces
+def require_room_for_pixels(pixels: int, request: Request, options: Options) -> None:
+    """Raise `TooLargeError` unless a solve fits in memory, with two triangles on each pixel."""
+    values = min(len(request.terminals.descriptions), _MOST_VALUES)
+    require_solver_memory(2 * pixels, 2, values, options.memory, linear=True)
+
+
+def of_map(extent: Extent, request: Request, must_suffice: bool) -> Triangulation | None:
+    """Return the triangulation of an extent; None if a network may gain by leaving it, unless it
+    `must_suffice`.
+    """
+    layers, window = extent.survey.layers, cut_out(extent)
+    found = of_window(window, layers)
+    function = request.cost if varies(request.cost) else None
+    cut, priced = window.constrained, window.constrained.mesh
+    if needs_medium(request):
+        model, fields = _fields_on_map(layers, function, request.metric, window)
+        costs = cut.mesh.cost if fields.costs is None else _times(cut.mesh.cost, fields.costs)
+        numbered = replace(cut, mesh=replace(cut.mesh, origin=np.arange(len(costs)), cost=costs))
+        found = replace(found, constrained=numbered, fields=fields, model=model)
+        priced = priced if cut.outside is None else _at_centres(priced, model, fields)
+    return found if must_suffice or cut.outside is None or is_wide_enough(window, priced) else None
+
+
+def of_window(window: Window, layers: Layers) -> Triangulation:
+    """Return the triangulation of a window of a map, without any cost function or metric."""
+    in_metres = layers.grid.system is not None or not window.frame.is_plain
+    return Triangulation(
+        window.constrained,
+        window.terminals,
+        frame=window.frame,
+        in_metres=in_metres,
+        face_count=0 if layers.grid.is_globe else layers.face_count,
     )
-    if not _needs_medium(request):
-        return found
-    model, fields = read(window)
-    costs = cut.mesh.cost if fields.costs is None else _times(cut.mesh.cost, fields.costs)
-    numbered = replace(cut.mesh, origin=np.arange(len(costs)), cost=costs)
-    return replace(found, constrained=replace(cut, mesh=numbered), fields=fields, model=model)
 
 
 def _times(first: Array, second: Array) -> Array:

@@ -1,7 +1,7 @@
 """Points, lines and polygons as a map shows them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -131,6 +131,15 @@ class Features:
     regions: dict[int, Figure] = field(default_factory=dict)  # by the terminal's row
     notes: list[str] = field(default_factory=list)
     networks: Array | None = None  # on a map, (lines,) equal for those that meet, even beyond it
+
+    def mapped(self, change: Callable[[Array], Array]) -> "Features":
+        """Return the features with a function applied to the corners of each chain."""
+        return replace(
+            self,
+            zones=[(zone.mapped(change), factor) for zone, factor in self.zones],
+            lines=[*map(change, self.lines)],
+            regions={row: region.mapped(change) for row, region in self.regions.items()},
+        )
 
     @property
     def chains(self) -> list[Array]:

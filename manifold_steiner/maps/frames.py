@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,6 +19,8 @@ class Frame:
     """Takes a map's x, y and height in metres to Cartesian metres. This one only scales."""
 
     scale: Array  # (2,) metres for a unit of x and of y, in the middle of the map
+
+    is_curved: ClassVar[bool] = False  # whether it lays the map on an ellipsoid
 
     @property
     def is_plain(self) -> bool:
@@ -49,6 +52,8 @@ class Frame:
 class _CurvedFrame(Frame):
     system: str
     middle: Array  # (3,) a point of the map
+
+    is_curved: ClassVar[bool] = True
 
     @cached_property
     def _datum(self) -> tuple[str, float, Ellipsoid]:

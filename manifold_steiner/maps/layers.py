@@ -1,7 +1,7 @@
 """The heights and the costs of a map, as triangles on any window of it."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,18 @@ from ..support.arrays import Array, as_costs
 from . import systems
 from .longitudes import on_own_turn
 from .raster import Raster
-from .tiles import flat_tiles, terrain_tiles
+from .tiles import close_voids, flat_tiles, terrain_tiles
 
 _STEEP = 20  # times its extent: no relief is that high, unless the extent is in degrees
+_STRIP = 2_000_000  # pixels that are read at once
+
+
+class Values(NamedTuple):
+    """The pixels of a window."""
+
+    low: Array  # the column and the row of its first one
+    costs: Array  # (rows, columns); infinite where no network may go
+    heights: Array | None  # in metres; NaN where there are none
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,27 +93,55 @@ class Layers:
         rows, columns = self.grid.shape
         return rows * columns if self.heights is None else (rows - 1) * (columns - 1)
 
-    def tiles(self, low: Array, high: Array) -> Mesh:
-        """Return the triangles of the pixels from the (column, row) `low` up to `high`.
+    @property
+    def is_mirrored(self) -> bool:
+        """Whether the rows and columns turn the other way than x and y do, as when north is up."""
+        return bool(np.linalg.det(self.grid.steps) < 0)
 
-        Heights are in metres.
-        """
-        (rows, columns), width = self.grid.shape, high[0] - low[0]
-        costs = self._pixel_costs(low, high)
+    def read(self, low: Array, high: Array) -> Values:
+        """Return the pixels from the (column, row) `low` up to `high`, read a strip at a time."""
+        columns, rows = (high - low).tolist()
+        costs = np.empty((rows, columns))
+        heights = None if self.heights is None else np.empty((rows, columns))
+        is_covered, step = False, max(_STRIP // columns, 1)
+        for top in range(0, rows, step):
+            first, last = low + [0, top], np.minimum(low + [columns, top + step], high)
+            found = self._pixel_costs(first, last)
+            is_covered |= found is not None
+            costs[top : top + step] = np.inf if found is None else found
+            if heights is not None:
+                heights[top : top + step] = self.grid.read(first, last)
+        if not is_covered:
+            name = self.costs and self.costs.name
+            raise InputError(f"the cost raster {name} does not cover the sites' surroundings.")
+        if heights is not None:
+            _to_metres(heights, self.grid)
+            close_voids(heights, costs)
+        return Values(low, costs, heights)
+
+    def faces_at(self, rows: Array, columns: Array) -> Array:
+        """Return the number of each pixel or, with heights, of the square that ends at its centre."""
+        height, width = self.grid.shape
         if self.heights is None:
-            mesh = flat_tiles(costs)
-            i, j = np.divmod(mesh.origin, width)
-            faces = (i + low[1]) * columns + (j + low[0]) % columns
+            return rows * width + columns % width
+        columns = (columns - 1) % width if self.grid.wraps else columns - 1
+        return (rows - 1).clip(0, max(height - 2, 0)) * (width - 1) + columns.clip(
+            0, max(width - 2, 0)
+        )
+
+    def tiles(self, values: Values, pixels: Array | None = None) -> Mesh:
+        """Return the triangles of all the pixels that were read, or of some, by flat index."""
+        low, costs, heights = values
+        if heights is None:
+            mesh = flat_tiles(costs, pixels)
         else:
-            heights = self._metres(self.heights, low, high)
-            changes = np.count_nonzero(costs[1:, 1:] != costs[:-1, :-1])
-            require_cells(2 * np.isfinite(heights).sum() + 6 * changes, "the map round the sites")
-            mesh = terrain_tiles(heights, costs, bool(np.linalg.det(self.grid.steps) < 0))
-            i, j = np.divmod(mesh.origin, width + 1)
-            j = (j + low[0] - 1) % columns if self.grid.wraps else j + low[0] - 1
-            i = (i + low[1] - 1).clip(0, max(rows - 2, 0))
-            j = j.clip(0, max(columns - 2, 0))
-            faces = i * (columns - 1) + j
+            if pixels is None:
+                changes = np.count_nonzero(costs[1:, 1:] != costs[:-1, :-1])
+                cells = 2 * np.isfinite(heights).sum() + 6 * changes
+                require_cells(cells, "the map round the sites")
+            mesh = terrain_tiles(heights, costs, self.is_mirrored, pixels)
+        rows, columns = np.divmod(mesh.origin, costs.shape[1] + (heights is not None))
+        faces = self.faces_at(rows + low[1], columns + low[0])
         cost = mesh.cost
         if self.squares is not None:
             if not (self.squares[faces] >= 0).all():
@@ -120,28 +157,16 @@ class Layers:
         """Return whether there is no data at a (column, row)."""
         return bool(np.isnan(self.grid.read(pixel, pixel + 1)).all())
 
-    def _metres(self, raster: Raster, low: Array, high: Array) -> Array:
-        heights = raster.read(low, high)
-        heights[np.abs(heights) > 1e30] = np.nan
-        extent = np.ptp(raster.corners, axis=0).max()
-        corners = np.abs(raster.corners).max(axis=0)
-        relief = np.ptp(known) if len(known := heights[np.isfinite(heights)]) else 0.0
-        like_degrees = relief > _STEEP * extent and (corners <= [360, 90]).all()
-        if like_degrees and raster.name and raster.system is None:
-            raise InputError(
-                f"{raster.name} is {extent:.3g} wide and {relief:.3g} high, so its x and y look "
-                "like degrees, but it names no coordinate system. Give one with --crs, such as "
-                "EPSG:4326."
-            )
-        return heights * _height_unit(raster)
-
-    def _pixel_costs(self, low: Array, high: Array) -> Array:
+    def _pixel_costs(self, low: Array, high: Array) -> Array | None:
+        """Return the cost of each pixel, or None if they all lie beyond the cost raster."""
         if self.costs is None:
             return np.ones((high - low)[::-1])
-        if _is_aligned(self.grid, self.costs):
-            values = self.costs.read(low, high)
-        else:
-            values = _sampled(self.costs, self.grid, low, high)
+        is_aligned = _is_aligned(self.grid, self.costs)
+        values = (
+            self.costs.read(low, high) if is_aligned else _sampled(self.costs, self.grid, low, high)
+        )
+        if values is None:
+            return None
         if (values < 0).any():
             row, column = np.argwhere(values < 0)[0]
             x, y = self.grid.to_map((low + [column, row])[None])[0]
@@ -150,6 +175,22 @@ class Layers:
                 "negative. If that means no data, the raster has to say so."
             )
         return np.where(np.isnan(values), np.inf, values)
+
+
+def _to_metres(heights: Array, raster: Raster) -> None:
+    """Convert a raster's heights in place. Raises `InputError` if its x and y look like degrees."""
+    heights[np.abs(heights) > 1e30] = np.nan
+    extent = np.ptp(raster.corners, axis=0).max()
+    corners = np.abs(raster.corners).max(axis=0)
+    relief = np.fmax.reduce(heights, axis=None) - np.fmin.reduce(heights, axis=None)
+    like_degrees = relief > _STEEP * extent and (corners <= [360, 90]).all()
+    if like_degrees and raster.name and raster.system is None:
+        raise InputError(
+            f"{raster.name} is {extent:.3g} wide and {relief:.3g} high, so its x and y look "
+            "like degrees, but it names no coordinate system. Give one with --crs, such as "
+            "EPSG:4326."
+        )
+    heights *= _height_unit(raster)
 
 
 def _height_unit(raster: Raster) -> float:
@@ -169,8 +210,8 @@ def _is_aligned(grid: Raster, other: Raster) -> bool:
     return grid.system is None or other.system is None or systems.same(grid.system, other.system)
 
 
-def _sampled(costs: Raster, grid: Raster, low: Array, high: Array) -> Array:
-    """Return the value of a raster at the centres of another's pixels."""
+def _sampled(costs: Raster, grid: Raster, low: Array, high: Array) -> Array | None:
+    """Return the value of a raster at the centres of another's pixels; None if it holds none."""
     rows, columns = np.mgrid[low[1] : high[1], low[0] : high[0]]
     centres = grid.to_map(np.column_stack([columns.ravel(), rows.ravel()]))
     if grid.system is not None and costs.system is not None:
@@ -180,7 +221,7 @@ def _sampled(costs: Raster, grid: Raster, low: Array, high: Array) -> Array:
     known = ((pixels >= 0) & (pixels < costs.shape[::-1])).all(axis=1)
     values = np.full(len(pixels), np.nan)
     if not known.any():
-        raise InputError(f"the cost raster {costs.name} does not cover the sites' surroundings.")
+        return None
     pixels = pixels[known].astype(np.int64)
     first, last = pixels.min(axis=0), pixels.max(axis=0) + 1
     require_cells((last - first).prod() / 20, f"the part of {costs.name} that is needed")

@@ -142,7 +142,8 @@ def _globe(step: float, cost: float) -> Raster:
         return np.full((rows.stop - rows.start, columns.stop - columns.start), cost)
 
     origin = np.array([-180, -90]) + step / 2
-    return Raster((rows, 2 * rows), origin, step * np.eye(2), read, system=LONLAT, coarser=coarser)
+    shape, steps = (rows, 2 * rows), step * np.eye(2)
+    return Raster(shape, origin, steps, read, system=LONLAT, coarser=coarser, is_globe=True)
 
 
 def per_degree(points: Array, gradients: Array) -> Array:

@@ -8,40 +8,48 @@ from ..support.arrays import Array
 _RING = np.array([(0, 0), (0, 1), (1, 1), (1, 0)])  # the rows and columns round a square
 
 
-def flat_tiles(costs: Array) -> Mesh:
-    """Return two triangles for each pixel, which is their origin.
+def flat_tiles(costs: Array, pixels: Array | None = None) -> Mesh:
+    """Return two triangles for each of some pixels, given by flat index, which is their origin.
 
-    No-go pixels are kept only beside others.
+    By default those are all but the no-go pixels that lie beside no other.
     """
     from scipy.ndimage import binary_dilation  # which other runs need not wait for
 
-    rows, columns = np.nonzero(binary_dilation(np.isfinite(costs), np.ones((3, 3), bool)))
+    if pixels is None:
+        pixels = np.flatnonzero(binary_dilation(np.isfinite(costs), np.ones((3, 3), bool)))
+    rows, columns = np.divmod(pixels, costs.shape[1])
     # The diagonals alternate, so that no direction is favoured.
     turns = (np.array([[0, 1, 2], [0, 2, 3]]) + ((rows + columns) % 2)[:, None, None]) % 4
     corners = np.column_stack([rows, columns])[:, None, None] + _RING[turns]
-    i, j = np.indices((costs.shape[0] + 1, costs.shape[1] + 1)).reshape(2, -1)
-    cells = corners.reshape(-1, 3, 2) @ [costs.shape[1] + 1, 1]
-    pixels = rows * costs.shape[1] + columns
+    nodes, cells = np.unique(corners.reshape(-1, 2) @ [costs.shape[1] + 1, 1], return_inverse=True)
+    i, j = np.divmod(nodes, costs.shape[1] + 1)
     points = np.column_stack([j - 0.5, i - 0.5, 0 * i])
-    return Mesh(points, cells, np.repeat(pixels, 2), np.repeat(costs.flat[pixels], 2)).subset()
+    return Mesh(
+        points, cells.reshape(-1, 3), np.repeat(pixels, 2), np.repeat(costs.flat[pixels], 2)
+    )
 
 
-def terrain_tiles(heights: Array, costs: Array, mirrored: bool) -> Mesh:
+def terrain_tiles(
+    heights: Array, costs: Array, mirrored: bool, pixels: Array | None = None
+) -> Mesh:
     """Return two triangles for each square of four pixel centres, cut where those pixels differ in
-    cost.
+    cost. With some `pixels`, given by flat index, only the squares at their centres have any.
 
     A pixel of no height is left out. Beside it, and beyond the outer centres, the ground is level.
     The origin is the square, counting a ring of them round the raster.
     """
-    heights, costs = (np.pad(a, 1, constant_values=np.nan) for a in _with_pinches(heights, costs))
-    costs[np.isnan(heights)], ring = np.nan, _RING[::-1] if mirrored else _RING
-    height, width = np.subtract(heights.shape, 1)
-    z, cost = (
-        np.stack([a[i : i + height, j : j + width].ravel() for i, j in ring], 1)
-        for a in (heights, costs)
-    )
-    (squares,) = np.nonzero(~np.isnan(cost).all(axis=1))
-    z, cost = z[squares], cost[squares]
+    ring, width = _RING[::-1] if mirrored else _RING, heights.shape[1] + 1
+    if pixels is None:
+        squares = np.arange((heights.shape[0] + 1) * width)
+    else:
+        squares = np.unique((pixels + pixels // (width - 1))[:, None] + _RING @ [width, 1])
+    corners = np.column_stack(np.divmod(squares, width))[:, None] + ring - 1
+    nearest = corners.clip(0, np.subtract(heights.shape, 1))
+    at_corners = nearest[..., 0], nearest[..., 1]
+    z = np.where((corners == nearest).all(axis=2), heights[at_corners], np.nan)
+    cost = np.where(np.isnan(z), np.nan, costs[at_corners])
+    is_used = ~np.isnan(cost).all(axis=1)
+    squares, z, cost = squares[is_used], z[is_used], cost[is_used]
     # The nodes are on a lattice of half pixels: a square's corners, its sides' middles, its centre.
     steps = np.vstack([2 * ring, ring + np.roll(ring, -1, axis=0), [(1, 1)]]) @ [2 * width + 1, 1]
     first = np.column_stack(np.divmod(squares, width)) @ [4 * width + 2, 2]
@@ -59,12 +67,12 @@ def terrain_tiles(heights: Array, costs: Array, mirrored: bool) -> Mesh:
         found.append((nodes, levels[rows[:, None], local], squares[rows], cost[rows, corner]))
     nodes, values, origin, prices = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(origin, kind="stable")
-    level = np.full((2 * height + 1) * (2 * width + 1), np.nan)
-    level[nodes] = values
-    used = ~np.isnan(level)
-    i, j = np.divmod(np.flatnonzero(used), 2 * width + 1)
-    points = np.column_stack([j / 2 - 1, i / 2 - 1, level[used]])
-    return Mesh(points, (np.cumsum(used) - 1)[nodes[order]], origin[order], prices[order])
+    used, cells = np.unique(nodes, return_inverse=True)
+    level = np.empty(len(used))
+    level[cells] = values
+    i, j = np.divmod(used, 2 * width + 1)
+    points = np.column_stack([j / 2 - 1, i / 2 - 1, level])
+    return Mesh(points, cells[order], origin[order], prices[order])
 
 
 def _levels(z: Array) -> Array:
@@ -77,13 +85,15 @@ def _levels(z: Array) -> Array:
     return np.column_stack([z, middles, centres])
 
 
-def _with_pinches(heights: Array, costs: Array) -> tuple[Array, Array]:
-    """Holes that meet only at a corner become no-go pixels: a way between them is then seen."""
-    void, heights, costs = np.isnan(heights), heights.copy(), costs.copy()
+def close_voids(heights: Array, costs: Array) -> None:
+    """Make the pixels of no height no-go, in place.
+
+    Those that meet only at a corner get a height, so that a way between them is seen.
+    """
+    void = np.isnan(heights)
     crossed = (void[:-1, :-1] == void[1:, 1:]) & (void[1:, :-1] == void[:-1, 1:])
     corners = np.argwhere(crossed & (void[:-1, :-1] != void[1:, :-1]))[:, None] + _RING
     pixels = corners[..., 0], corners[..., 1]
     means = np.nanmean(heights[pixels], axis=1, keepdims=True)
     heights[pixels] = np.where(void[pixels], means, heights[pixels])
     costs[void] = np.inf
-    return heights, costs

@@ -99,9 +99,8 @@ class Content:
     def _format(self) -> int:
         """The oldest format that can hold it, so that older releases open what they can."""
         grids = *self.certificates, *self._annex.values()
-        is_new_proof = "subsets.vtu" in self._annex or any(
-            "toll_level" in g.field_data for g in grids
-        )
+        has_tolls = any("toll_level" in grid.field_data for grid in grids)
+        is_new_proof = has_tolls or self._annex.keys() & {"subsets.vtu", "blocks.vtp"}
         if is_new_proof or self.details.get("map", {}).get("medium"):
             return 4
         arrays = self.surface.cell_data if self.domain == "surface" else {}

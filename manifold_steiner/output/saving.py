@@ -21,7 +21,10 @@ from .content import FORMATS, PLAIN, Content
 from .gis import write_maps
 from .network import Network
 
-_ANNEX: tuple[str, ...] = (
+_ANNEX = (
+    "blocks.vtp",
+    "pixels.vtp",
+    "subsets.vtu",
     "chart.vtp",
     "route.vtp",
     "paths.vtp",
@@ -29,7 +32,6 @@ _ANNEX: tuple[str, ...] = (
     "zones.vtp",
     "existing.vtp",
 )
-_ANNEX += ("subsets.vtu",)
 _OURS = re.compile(
     r"network\.(vtp|csv|obj|geojson|gpkg)|field\.vtu|certificate(-\d+)?\.vtu|surface\.vtp|"
     + "|".join(map(re.escape, ["picture.png", *_ANNEX]))

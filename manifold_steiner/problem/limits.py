@@ -10,6 +10,7 @@ from ..errors import InputError
 MOST_TERMINALS = 1000
 MANY_TERMINALS = 100  # beyond them, nothing with a value for each source and each cell is saved
 MOST_CELLS = 10_000_000
+MOST_PIXELS = 100_000_000  # of a raster's part round the sites, if it is taken by blocks
 
 
 class TooLargeError(InputError):

@@ -122,8 +122,7 @@ class Run:
         scheme, last, schedule = node.scheme, node.state, self._schedule
         number = 0 if last is None else last.cycle.number + 1
         self._tell("meshing")
-        stage = self._stage(scheme, *scheme.refine(last.cycle)) if last else self._first(scheme)
-        minimise = partial(self._minimise, node, stage, number)
+        minimise = partial(self._minimise, node, self._next_stage(node), number)
 
         state = minimise(schedule.goal(node, number, rough=self._searched < 0))
         cost = self.planner.cost
@@ -164,6 +163,16 @@ class Run:
         state = advance(node.state, node.scheme, stage.solved(number, goal))
         self.tree.record(node, state)
         return state
+
+    def _next_stage(self, node: Node) -> Stage:
+        scheme, last = node.scheme, node.state
+        if last is not None and not last.cycle.solution.by_ascent:
+            return self._stage(scheme, *scheme.refine(last.cycle))
+        if last is None and self.tree.cases.is_fixed:
+            if (ascent := scheme.ascent(self.planner.router)) is not None:
+                placed, minimiser = ascent
+                return Stage(Discretisation(self.problem, scheme, placed), minimiser)
+        return self._first(scheme)
 
     def _first(self, scheme: Scheme) -> Stage:
         """Return a node's first stage, started from the user's `start` or from a coarse solve."""

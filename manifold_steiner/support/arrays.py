@@ -65,6 +65,11 @@ def components(pairs: Array, count: int) -> Array:
     return connected_components(links, directed=False)[1]
 
 
+def are_joined(pairs: Array, count: int, nodes: Array) -> bool:
+    """Return whether some nodes are in one component of the graph with the edges `pairs`."""
+    return bool(np.ptp(components(pairs, count)[nodes]) == 0)
+
+
 def scatter(values: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:
     """Return a sparse matrix from entries that broadcast together. Repeated entries add up."""
     values, rows, columns = (a.ravel() for a in np.broadcast_arrays(values, rows, columns))

@@ -85,7 +85,7 @@ def as_if_true(system, unit, low, high):
     return frames.Frame(np.ones(2))
 
 
-WINDOW = "manifold_steiner.maps.window.frame_of"
+WINDOW = "manifold_steiner.maps.extent.frame_of"
 FEATURES, TERMINALS = request.read_features, request.make_terminals
 # A scene; what to replace so that it is misread; and the complaint.
 MISREADINGS = {

@@ -95,9 +95,8 @@ def constrained(
 
     flat = replace(mesh, points=inward(mesh.points), origin=np.arange(len(mesh.cells)))
     lines, notes = (features.lines, []) if clips else draped(mesh, features.lines)
-    zones = [(zone.mapped(inward), factor) for zone, factor in features.zones]
-    regions = {row: region.mapped(inward) for row, region in regions.items()}
-    drawn = Features(zones, [*map(inward, lines)], regions, networks=features.networks)
+    drawn = replace(features, lines=lines).mapped(inward)
+    zones, regions = drawn.zones, drawn.regions
     cut, free, joints, more = _cut(flat, drawn, 0 if clips else len(lines), units)
     notes = notes + more
 

@@ -132,6 +132,10 @@ class GraphSubsetScheme(_BySubsets, GraphScheme):
     def _is_local(self) -> bool:
         return False
 
+    @property
+    def _ascends(self) -> bool:
+        return False
+
     def first(self, router: Router | None) -> PlacedMesh[Graph]:
         return self._checked(self._graph())
 

@@ -8,6 +8,7 @@ from ...geometry.graph import Graph, augmented_graph
 from ...geometry.placed import PlacedMesh
 from ...problem.limits import require_solver_memory
 from ...routing.routers.base import Hints, Router
+from ...routing.routers.graph import GraphRouter
 from ...support.arrays import (
     Array,
     Sparse,
@@ -17,14 +18,16 @@ from ...support.arrays import (
     lengths,
     scatter,
 )
-from ..discrete import DiscreteProblem, Start
+from ..discrete import DiscreteProblem, Minimiser, Start
 from ..duals import Potentials
+from .ascent import Ascender
 from .local import first_locality, grown, may_be_local, supplied, values_held
 from .protocol import Cycle, Field, Scheme
 from .snapshot import Snapshot
 
 Placed = PlacedMesh[Graph]
 _FREE = 1e-4  # the cost of a negligible edge, as a share of the longest one; it must be positive
+_LEAST_FLOWS_FOR_ASCENT = 1_000_000  # edges times sources; ADMM takes seconds on so many
 _LONGEST = 1e3  # the terminals are about one apart, so a dearer edge is as good as none
 
 
@@ -35,7 +38,23 @@ class GraphScheme(Scheme[Placed]):
 
     @property
     def cycle_limit(self) -> float:
-        return super().cycle_limit if self._is_local else 0
+        return super().cycle_limit if self._is_local else int(self._ascends)
+
+    @property
+    def _ascends(self) -> bool:
+        """Whether the first cycle is dual ascent's: for a large Steiner problem, by default."""
+        coupling, options = self.coupling, self.options
+        is_steiner = coupling.tariff.is_flat() and not (coupling.is_partial or len(coupling.tied))
+        is_open = options.solver == "admm" and options.cycles is None and options.iterations is None
+        is_large = self._edges * len(coupling.masses) > _LEAST_FLOWS_FOR_ASCENT
+        return self.proves and is_steiner and coupling.hub is not None and is_open and is_large
+
+    def ascent(self, router: Router) -> tuple[Placed, Minimiser] | None:
+        if not self._ascends:
+            return None
+        assert isinstance(router, GraphRouter)
+        placed = self._graph()
+        return placed, Ascender(placed, self.coupling, router, self.options.memory)
 
     @property
     def _is_local(self) -> bool:
@@ -90,7 +109,9 @@ class GraphScheme(Scheme[Placed]):
         wider = replace(placed, locality=grown(placed.locality, solution, placed, self.coupling))
         return self._checked(wider), replace(start, cover=placed.locality.cover)
 
-    def snapshot(self, cycle: Cycle[Placed]) -> Snapshot:
+    def snapshot(self, cycle: Cycle[Placed]) -> Snapshot | None:
+        if cycle.solution.by_ascent:
+            return None
         start = cycle.solution.as_start(super().potentials(cycle).values)
         return Snapshot.of(self.space, cycle.placed, self.coupling, start)
 
@@ -128,6 +149,8 @@ class GraphScheme(Scheme[Placed]):
         return super().density(cycle, at_points) / cycle.problem.costs
 
     def hints(self, cycle: Cycle[Placed]) -> Hints:
+        if cycle.solution.by_ascent:  # its flux is the router's own
+            return Hints()
         return replace(super().hints(cycle), use=self.density(cycle))
 
     def field(self, cycle: Cycle[Placed]) -> Field:

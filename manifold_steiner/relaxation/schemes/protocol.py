@@ -14,7 +14,7 @@ from ...problem.options import Options
 from ...routing.routers.base import Hints, Router
 from ...routing.skeleton import Skeleton
 from ...support.arrays import Array
-from ..discrete import DiscreteProblem, Solution, Start
+from ..discrete import DiscreteProblem, Minimiser, Solution, Start
 from ..duals import Potentials
 from ..subsets.gauge import unpack
 from .snapshot import Snapshot
@@ -83,6 +83,10 @@ class Scheme(ABC, Generic[Placement]):
         """Return a much coarser mesh to solve first, and how its solution starts the
         real one.
         """
+        return None
+
+    def ascent(self, router: Router) -> tuple[Placement, Minimiser] | None:
+        """Return cells and a quick, inexact minimiser for a cycle before the `first`, if any."""
         return None
 
     def first_start(self, first: Placement) -> Start | None:
@@ -160,6 +164,8 @@ class Scheme(ABC, Generic[Placement]):
             )
         if cycle.solution.by_fallback:
             found["by_admm"] = True
+        if cycle.solution.by_ascent:
+            found["by_ascent"] = True
         if cycle.solution.ranks > 1:
             found["ranks"] = cycle.solution.ranks
         return found | ({"cones": cones} if cones else {})

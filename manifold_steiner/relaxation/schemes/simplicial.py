@@ -13,7 +13,6 @@ from ...geometry.markers import labels_of
 from ...geometry.mesh import Mesh
 from ...geometry.orientation import UnfitMeshError, oriented
 from ...geometry.placed import PlacedMesh
-from ...geometry.refinement.marking import refine_by_energy
 from ...problem.limits import require_solver_memory
 from ...support.arrays import Array
 from .assemblers import Assembler, assembler_named
@@ -69,7 +68,7 @@ class SimplicialScheme(Scheme[Placed]):
             return new, Locator(old).nearest(new.mesh.centres)[0]
         losses, allowed = self._losses(cycle.placed), _GEOMETRY * self.options.gap
         cones = self.domain.cones(cycle.placed)
-        mesh, parents = refine_by_energy(old, density, cones, losses, allowed)
+        mesh, parents = self.domain.cost.refined(cycle.placed, density, cones, losses, allowed)
         return replace(cycle.placed, mesh=mesh), parents
 
     def _remeshed(self, placed: Placed, sizes: Array) -> Placed:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...geometry.graph import Graph
 from ...problem.supplies import Supplies
 from ...support.arrays import Array, group
 from ...support.team import Team
@@ -74,6 +75,12 @@ class _Labels(NamedTuple):
 
 def _by_size(subsets: Iterable[int]) -> list[list[int]]:
     return [list(same) for _, same in groupby(sorted(subsets, key=int.bit_count), int.bit_count)]
+
+
+def graph_of_edges(graph: Graph) -> CliqueGraph:
+    """Return an ordinary graph as one whose cells are its edges."""
+    cells = np.repeat(np.arange(len(graph.edges)), 2)
+    return clique_graph(graph.points, graph.lengths, None, cells, graph.edges.ravel())
 
 
 class Programme:

@@ -26,7 +26,7 @@ from .topologies import Annealer
 _CANDIDATES_PER_TERMINAL = 20  # the table is then about as exact as a surface's samples are
 _DOUBT = 0.05  # of a leg: the two together can misjudge one topology against another by this
 _STIRS = 30  # in all about the work of five runs
-_MOST_CANDIDATES = 4000  # their table takes 64 MB, and a few seconds
+MOST_CANDIDATES = 4000  # their table takes 64 MB, and a few seconds
 _REACH = 2.2  # in spacings of the candidates: so many direct links keep a chain nearly straight
 _NEAREST = 128  # the candidate points round a neighbour among which a branch point is sought
 _BATCH = 4_000_000  # distances found in one call, between two looks at the clock
@@ -165,10 +165,10 @@ def _choose(links: Sparse, terminals: Array) -> tuple[Array, Array, Array]:
     node.
     """
     count = links.shape[0]
-    if count <= _MOST_CANDIDATES:
+    if count <= MOST_CANDIDATES:
         every = np.arange(count)
         return np.concatenate([terminals, np.setdiff1d(every, terminals)]), np.zeros(count), every
-    wanted = min(_CANDIDATES_PER_TERMINAL * max(len(terminals), 25), _MOST_CANDIDATES)
+    wanted = min(_CANDIDATES_PER_TERMINAL * max(len(terminals), 25), MOST_CANDIDATES)
     distance, _, owner = dijkstra(links, True, terminals, True, min_only=True)
     nodes, reached = terminals, np.flatnonzero(owner >= 0)
     own, region = distance[reached], owner[reached]

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ...geometry.graph import Graph
 from ...problem.supplies import Supplies
 from ...support.arrays import Array
-from ..exact.dynamic import Programme, clique_graph
+from ..exact.dynamic import Programme, graph_of_edges
 from ..exact.rule import EXHAUSTIVE
 from ..heuristics.crossover import best_of
 from ..heuristics.detours import Roads
-from ..heuristics.spanning import quick_tree, tree_on_graph
-from ..heuristics.steiner_points import SteinerPoints
+from ..heuristics.exchange import Exchange
+from ..heuristics.spanning import quick_tree
+from ..heuristics.steiner_points import MOST_CANDIDATES, SteinerPoints
 from ..skeleton import Skeleton
 from .base import Hints, Router
 
@@ -23,6 +25,8 @@ _MOST_EDGES_FOR_ANNEALING = (
     20_000  # per terminal; with fewer terminals, the exact search is as quick
 )
 _ROUNDINGS = 30  # a fractional flux mixes a few trees; random discounts draw each of them
+# On a large graph, a search also starts from so many trees for lengths with this factor of noise.
+_RESTARTS, _NOISE = 3, 3.0
 
 
 class GraphRouter(Router):
@@ -38,7 +42,8 @@ class GraphRouter(Router):
     ) -> None:
         super().__init__(supplies, hub, stopped)
         self._graph, self._terminals = graph, terminals
-        self._steiner_points: SteinerPoints | None = None
+        self._exchange = Exchange(graph, terminals, supplies, stopped)
+        self._random = np.random.default_rng(0)
         self._try_lengths(graph.lengths)
 
     def piece_costs(self, skeleton: Skeleton) -> Array:
@@ -47,25 +52,40 @@ class GraphRouter(Router):
     def vertices_along(self, points: Array) -> Array:
         return self.nodes[self.skeleton.edges]
 
+    @property
+    def _is_large(self) -> bool:
+        """Whether the annealer knows only some of the nodes, so that its trees need exchanges."""
+        return len(self._graph.points) > MOST_CANDIDATES
+
+    @cached_property
+    def _steiner_points(self) -> SteinerPoints | None:
+        graph, count = self._graph, self.supplies.terminals
+        if count <= 3 or len(graph.edges) >= _MOST_EDGES_FOR_ANNEALING * count:
+            return None
+        arguments = self._terminals, self.supplies, self.hub, self.stopped
+        return SteinerPoints(graph.edges, graph.lengths, *arguments)
+
     def start(self) -> None:
-        graph, arguments = self._graph, (self._terminals, self.supplies, self.hub, self.stopped)
-        count = self.supplies.terminals
-        if count > 3 and len(graph.edges) < _MOST_EDGES_FOR_ANNEALING * count:
-            self._steiner_points = SteinerPoints(graph.edges, graph.lengths, *arguments)
-            self._anneal(1)
+        if self._is_large:
+            self._polished(self.skeleton.cells)
+        else:
+            self.anneal(1)
 
     def resume(self, earlier: Skeleton) -> None:
         lengths = self._graph.lengths.copy()
         lengths[earlier.cells] = 0.0
         self._try_lengths(lengths)
 
-    def _anneal(self, rounds: int) -> None:
-        if self._steiner_points is None:
-            return
-        for heat in _HEATS * rounds:
-            parents = self.skeleton, self._try_near(self._steiner_points.anneal(heat))
-            # Each tree that is tried is offered too, with its nodes.
-            best_of(parents, self.piece_costs, lambda s: self._try_near(s.cells), self.supplies)
+    def anneal(self, rounds: int) -> None:
+        """Search for a better topology, for some rounds. It may raise `Stopped`."""
+        if self._steiner_points is not None:
+            for heat in _HEATS * rounds:
+                self._cross(self._steiner_points.anneal(heat))
+
+    def _cross(self, used: Array) -> None:
+        """Try the tree on some edges, and its child with the best tree so far."""
+        parents = self.skeleton, self._polished(used)
+        best_of(parents, self.piece_costs, lambda tree: self._polished(tree.cells), self.supplies)
 
     def search_by_heuristics(self, hints: Hints) -> None:
         graph, random = self._graph, np.random.default_rng(0)
@@ -75,8 +95,18 @@ class GraphRouter(Router):
             self._try_lengths(graph.lengths * (1 - 0.999 * discount))
             if self._is_done(hints):
                 return
-        if self.supplies.terminals > EXHAUSTIVE:
-            self._anneal(_ROUNDS)
+        if self.supplies.terminals <= EXHAUSTIVE:
+            return
+        if self._is_large:
+            self._restart(graph.lengths * (1 - 0.999 * use.clip(0, 1)))
+            for _ in range(_RESTARTS):
+                self._restart(graph.lengths * self._random.uniform(1, _NOISE, len(use)))
+        self.anneal(1 if self._is_large else _ROUNDS)
+
+    def _restart(self, lengths: Array) -> None:
+        """Cross the best tree with the quick tree for other lengths, if there is time."""
+        if not self.stopped():
+            self._cross(self._quick_tree(lengths))
 
     def _is_done(self, hints: Hints) -> bool:
         """Return whether a relaxed solution has proved the tree optimal, or time is up."""
@@ -88,9 +118,7 @@ class GraphRouter(Router):
             return
         graph = self._graph
         guide = self._guide(hints, len(graph.points))
-        cells = np.repeat(np.arange(len(graph.edges)), 2)
-        cliques = clique_graph(graph.points, graph.lengths, None, cells, graph.edges.ravel())
-        before = np.inf
+        cliques, before = graph_of_edges(graph), np.inf
         while self.cost < before:
             before = self.cost
             splits = self._splits(hints, [self.skeleton])
@@ -113,9 +141,18 @@ class GraphRouter(Router):
         if self._offer(skeleton):
             self.nodes = nodes
 
+    def _quick_tree(self, lengths: Array) -> Array:
+        return quick_tree(self._graph.edges, lengths, len(self._graph.points), self._terminals)
+
     def _try_lengths(self, lengths: Array) -> None:
-        graph = self._graph
-        self._try_near(quick_tree(graph.edges, lengths, len(graph.points), self._terminals))
+        self._try_near(self._quick_tree(lengths))
+
+    def _polished(self, used: Array) -> Skeleton:
+        """Try the best tree near some edges, and return it."""
+        tree = self._try_near(used)
+        if not self._is_large:
+            return tree
+        return self._try_edges(self._exchange.improved(self._exchange.tree_on(tree.cells)).cells)
 
     def _try_near(self, used: Array) -> Skeleton:
         """Try some edges, and then all the edges between their nodes. Returns the better tree."""
@@ -125,11 +162,7 @@ class GraphRouter(Router):
         return min(trees, key=lambda tree: self.piece_costs(tree).sum())
 
     def _try_edges(self, used: Array) -> Skeleton:
-        graph = self._graph
-        numbers = np.arange(len(graph.points))
-        tree = tree_on_graph(
-            numbers, graph.edges[used], graph.lengths[used], used, self._terminals, self.supplies
-        )
-        skeleton = replace(tree, points=graph.points[tree.points])
+        tree = self._exchange.tree_on(used)
+        skeleton = replace(tree, points=self._graph.points[tree.points])
         self._adopt(skeleton, tree.points)
         return skeleton

@@ -15,7 +15,7 @@ from ...geometry.mesh import Mesh
 from ...geometry.refinement.bisection import bisect
 from ...geometry.refinement.marking import bulk
 from ...problem.supplies import Supplies
-from ...support.arrays import Array, components, expand
+from ...support.arrays import Array, are_joined, expand
 from ...support.kdtree import kd_tree
 from ..exact import families
 from ..exact.dynamic import Guide, Programme
@@ -99,6 +99,13 @@ class SurfaceRouter(Router):
         counts = np.ceil(earlier.lengths / spacing).clip(1, 50).astype(np.int64)
         use = np.zeros(len(mesh.cells))
         use[Locator(mesh).nearest(divided(earlier, counts).points)[0]] = 1.0
+        self._follow_on(mesh, use)
+
+    def follow(self, use: Array) -> None:
+        """Offer the best network near the cells of `mesh` whose `use` is one."""
+        self._follow_on(self.mesh, use)
+
+    def _follow_on(self, mesh: Mesh, use: Array) -> None:
         tree = rounded_tree(mesh, self._terminals, use, self.supplies)
         self._take(mesh, straighten(mesh, tree, self.supplies, np.inf, self.stopped))
 
@@ -244,6 +251,6 @@ def _worth_sampling(mesh: Mesh, use: Array | None, terminals: Array) -> Array:
     for share in _FLUX_SHARES if use is not None and len(mesh.cells) > _MOST_CELLS else ():
         cells = np.flatnonzero(corridor(mesh, bulk(use * mesh.diameters, share), 1))
         links = mesh.cells[cells][:, [0, 1, 1, 2]].reshape(-1, 2)
-        if np.ptp(components(links, len(mesh.points))[terminals]) == 0:
+        if are_joined(links, len(mesh.points), terminals):
             return cells
     return np.arange(len(mesh.cells))

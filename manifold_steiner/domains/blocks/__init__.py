@@ -1,0 +1,1 @@
+"""A large raster. Its proof is on blocks of pixels, and its network on the pixels near it."""

@@ -1,0 +1,158 @@
+"""Composing the domain of a large raster."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ...errors import InputError
+from ...geometry.blocks.bounds import block_bounds
+from ...geometry.blocks.lattice import first_blocks
+from ...geometry.blocks.pixels import Pixels
+from ...geometry.blocks.pyramid import Pyramid, pixels_near
+from ...geometry.box import lift
+from ...geometry.editing.constrained import ConstrainedMesh, constrained
+from ...geometry.figures import Features
+from ...geometry.locate import Locator
+from ...maps.extent import Extent, gains_nothing_outside
+from ...maps.plan import Plan
+from ...maps.raster import Raster
+from ...maps.window import Window, beside_the_rest, cut_out
+from ...problem.limits import MOST_PIXELS, TooLargeError, require_memory
+from ...problem.options import Options
+from ...support.arrays import Array, components, lengths
+from ..composed import Domain
+from ..free_sets import FreeSets
+from ..geometries.surface import SurfaceGeometry, place_on_surface
+from ..request import Request
+from ..triangulation import needs_medium
+from .corridors import Corridors
+from .cost import BlockCost
+from .geometry import BlockGeometry, OnPlan
+from .overview import overview_of
+from .painting import painted, points_along, typical_cost, with_free_lines
+
+LEAST_PIXELS = 100_000  # on fewer, two triangles for each pixel are solved in seconds
+_BYTES_PER_PIXEL = 30, 46  # on level ground, and with heights
+_LONGEST_EDGE = 2.0  # pixels; a free pair of vertices that are farther apart is a link
+
+
+def are_suited(pixels: int, request: Request, options: Options) -> bool:
+    """Return whether an extent of so many pixels should be taken by blocks.
+
+    That needs a proof that refines by bisection, a network without cycles, and costs of pixels.
+    """
+    source, cost = request.source, request.cost
+    if isinstance(source, Raster):
+        of_pixels = isinstance(cost, Raster) or np.size(cost) in (1, np.prod(source.shape))
+    else:
+        of_pixels = isinstance(cost, Raster)
+    bisects = options.scheme in ("potential", "subsets") and options.refine == "bisect"
+    is_plain = not needs_medium(request) and request.terminals.pairs is None
+    return pixels >= LEAST_PIXELS and is_plain and of_pixels and bisects and options.cycles != 0
+
+
+def require_room(pixels: int, request: Request, options: Options) -> None:
+    """Raise `TooLargeError` unless so many pixels can be held."""
+    if pixels > MOST_PIXELS:
+        raise TooLargeError(f"{pixels:,} pixels would be read, and the limit is {MOST_PIXELS:,}.")
+    need = pixels * _BYTES_PER_PIXEL[isinstance(request.source, Raster)]
+    require_memory(need, options.memory, f"reading {pixels:,} pixels", "crop the map")
+
+
+def compose(extent: Extent, must_suffice: bool) -> Domain | None:
+    """Return the domain on an extent; None if a network may gain by leaving it, unless it
+    `must_suffice`.
+    """
+    survey, plan = extent.survey, Plan.of(extent)
+    pixels, features = plan.pixels(extent), survey.features.mapped(plan.from_map)
+    ground, in_regions = painted(pixels, features)
+    # These pixels are in every corridor, so that all agree on the terminals and the free sets.
+    free_chains = [*features.lines, *(c for each in features.regions.values() for c in each.chains)]
+    fixed = [plan.from_map(survey.sites), in_regions, points_along(free_chains, plan.size)]
+    fixed_pixels = pixels_near(pixels, np.vstack(fixed), 1)
+    window = cut_out(extent, fixed_pixels, plan.frame)
+    places = plan.from_map(_on_map(window))
+
+    geometry, free = _place_blocks(extent, pixels, features, places)
+    overview = overview_of(ground, plan, extent, geometry, free)
+    pyramid = _pyramid(ground, places, plan.from_map(window.plan), window.constrained.free)
+    if not must_suffice and not _is_wide_enough(pyramid, extent, len(places)):
+        return None
+    _require_joined(pyramid, survey.table.descriptions)
+
+    typical = typical_cost(pixels)
+    units = replace(geometry.units, cost=geometry.units.cost * typical * plan.pixel)
+    coordinates = OnPlan(units, plan, pixels)
+    corridors = Corridors(extent, plan, window.terminals, fixed_pixels)
+    own = vars(geometry) | {"units": units, "notes": window.constrained.notes}
+    blocks = BlockGeometry(
+        **own,
+        site_nodes=geometry.nodes,
+        pyramid=pyramid,
+        corridors=corridors,
+        coordinates=coordinates,
+        overview=overview,
+    )
+    cost = BlockCost(pixels, units, geometry.surface.cost / typical)
+    return Domain("surface", blocks, coordinates, cost, free, survey.layers.face_count)
+
+
+def _on_map(window: Window) -> Array:
+    """Return (terminals, 3) in the map's coordinates, where a delivered network will have them."""
+    mesh = window.constrained.mesh
+    cells, weights, _ = Locator(mesh).nearest(window.terminals)
+    return replace(mesh, points=window.plan).position(cells, weights)
+
+
+def _place_blocks(
+    extent: Extent, pixels: Pixels, features: Features, places: Array
+) -> tuple[SurfaceGeometry, FreeSets]:
+    """Return the first blocks, cut at the terminals and along the features, and their free sets.
+
+    The cost of each is only the factor of its zone.
+    """
+    # Heights are linear between the pixels' centres, and costs are constant between their corners.
+    start = -0.5 if extent.survey.layers.costs is None else 0.0
+    cuts = np.vstack([places, points_along(features.chains, pixels.size)])
+    mesh, table = first_blocks(pixels.size, start, cuts), extent.survey.table
+    is_open = np.isfinite(block_bounds(pixels, mesh.corners()[..., :2]).costs)
+    whole = ConstrainedMesh(replace(mesh, cost=np.where(is_open, 1.0, np.inf)), [])
+    cut = constrained(whole, features, table.descriptions, clips=True)
+    outside = beside_the_rest(extent, cut, cut.mesh.points[:, :2])
+    cut = replace(cut, outside=outside if outside.any() else None)
+    return place_on_surface(cut, lift(places), table)
+
+
+def _pyramid(ground: Pixels, places: Array, vertices: Array, free: Array) -> Pyramid:
+    """Return the pyramid for terminals at some places. `free` are pairs of the `vertices`."""
+    is_link = lengths(np.subtract(*vertices[free.T])) > _LONGEST_EDGE
+    ends = vertices[free[is_link]].reshape(-1, 2)
+    links = len(places) + np.arange(len(ends)).reshape(-1, 2)
+    ground = with_free_lines(ground, vertices[free[~is_link]].mean(axis=1))
+    return Pyramid(ground, np.vstack([places, ends]), links)
+
+
+def _is_wide_enough(pyramid: Pyramid, extent: Extent, terminals: int) -> bool:
+    if not extent.inner_sides.any():
+        return True
+    graph, owner = pyramid.coarsest.graph, pyramid.coarsest.owner
+    assert owner is not None
+    columns, rows = extent.size
+    sides = owner[:, 0], owner[0], owner[:, columns - 1], owner[rows - 1]
+    inner = [
+        side for side, is_inner in zip(sides, extent.inner_sides.flat, strict=True) if is_inner
+    ]
+    exits, count = np.setdiff1d(np.concatenate(inner), -1), len(graph.points)
+    links = sparse.csr_array((graph.lengths + 1e-300, tuple(graph.edges.T)), (count, count))
+    return gains_nothing_outside(links, np.arange(terminals), exits)
+
+
+def _require_joined(pyramid: Pyramid, descriptions: list[str]) -> None:
+    graph = pyramid.coarsest.graph
+    parts = components(graph.edges, len(graph.points))[: len(descriptions)]
+    if (is_apart := parts != parts[0]).any():
+        raise InputError(
+            f"{descriptions[0]} and {descriptions[is_apart.argmax()]} lie on separate components of "
+            "the map, so no network joins them: no-go pixels cut them off."
+        )

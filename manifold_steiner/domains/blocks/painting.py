@@ -1,0 +1,79 @@
+"""Zones and free sets as costs of whole pixels. That guides the search, and prices nothing."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...geometry.blocks.pixels import Pixels
+from ...geometry.blocks.pyramid import along
+from ...geometry.figures import Features, Figure
+from ...support.arrays import Array, consecutive
+
+FREE = 1e-5  # of the typical cost: free ground costs this, so that a way across it is still short
+_SAMPLES = 100_000
+
+
+def typical_cost(pixels: Pixels) -> float:
+    """Return about the median of the positive costs of the open pixels."""
+    sample = pixels.costs.ravel()[:: pixels.costs.size // _SAMPLES | 1]
+    paid = sample[(sample > 0) & np.isfinite(sample)]
+    return float(np.median(paid)) if len(paid) else 1.0
+
+
+def points_along(chains: list[Array], size: Array) -> Array:
+    """Return (count, 2) points of some chains, less than a pixel apart, in a plan of some size."""
+    found = [np.zeros((0, 2))]
+    for chain in chains:
+        segments = chain[consecutive(np.append(0, np.arange(len(chain))))]
+        is_near = ((segments.max(axis=1) >= -1) & (segments.min(axis=1) <= size + 1)).all(axis=1)
+        points = along(segments[is_near], 0.7)
+        found.append(points[((points >= -1) & (points <= size + 1)).all(axis=1)])
+    return np.vstack(found)
+
+
+def painted(pixels: Pixels, features: Features) -> tuple[Pixels, Array]:
+    """Return the pixels with positive costs that allow for the zones and the regions; and (count, 2)
+    an open pixel in each polygon of a region.
+
+    A no-go zone is only very dear, since a gap in it may be narrower than a pixel.
+    """
+    given, typical = pixels.costs, typical_cost(pixels)
+    if not features.chains and given.min() > 0:
+        return pixels, np.zeros((0, 2))
+    costs, inner = given.clip(FREE * typical), []
+    for zone, factor in features.zones:
+        for box, is_inside in _masks(zone, pixels.size):
+            own = given[box][is_inside]
+            if np.isinf(factor):
+                costs[box][is_inside] = own + 10 * typical * pixels.size.max()
+            else:
+                costs[box][is_inside] = (own * max(factor, 1e-300)).clip(FREE * typical)
+    for region in features.regions.values():
+        for box, is_inside in _masks(region, pixels.size):
+            is_inside &= costs[box] < typical * pixels.size.max()
+            costs[box][is_inside] = FREE * typical
+            places = np.argwhere(is_inside)
+            inner += [*(places[len(places) // 2 :][:1] + [box[0].start, box[1].start])]
+    return replace(pixels, costs=costs), np.reshape(inner, (-1, 2))[:, ::-1] + 0.5
+
+
+def with_free_lines(ground: Pixels, points: Array) -> Pixels:
+    """Return the painted pixels, in which those that hold some points are made free in place."""
+    ground.costs[ground.holding(points)] = FREE * typical_cost(ground)
+    return ground
+
+
+def _masks(figure: Figure, size: Array) -> Iterator[tuple[tuple[slice, slice], Array]]:
+    """Yield, for each polygon, the rows and columns round it, and flags on the pixels in it."""
+    from PIL import Image, ImageDraw  # which other runs need not wait for
+
+    for rings in figure.polygons:
+        low = np.floor(rings[0].min(axis=0)).clip(0, size).astype(int)
+        high = np.ceil(rings[0].max(axis=0)).clip(0, size).astype(int)
+        if (high > low).all():
+            mask = Image.new("1", tuple((high - low).tolist()))
+            for k, ring in enumerate(rings):
+                corners = (ring - low).clip(-1e9, 1e9).ravel().tolist()
+                ImageDraw.Draw(mask).polygon(corners, fill=int(k == 0), outline=1)
+            yield (slice(low[1], high[1]), slice(low[0], high[0])), np.array(mask)

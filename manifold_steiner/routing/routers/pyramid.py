@@ -1,0 +1,194 @@
+"""The network on a large raster: coarse first, and then in ever narrower corridors.
+
+The topology is chosen on the coarsest graph of a pyramid. Each finer graph covers a corridor round
+the last network, and exchanges its legs there. In the end the network is pulled taut on the true
+triangles of the pixels near it, which also price it.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...geometry.blocks.pyramid import Level, Pyramid, along, pixels_near
+from ...geometry.box import lift
+from ...geometry.mesh import Mesh
+from ...problem.units import Units
+from ...support.arrays import Array, are_joined
+from ...support.clock import Stopped
+from ...support.kdtree import kd_tree
+from ..heuristics.exchange import Exchange
+from ..heuristics.spanning import quick_tree, rounded_tree
+from ..skeleton import Skeleton, divided, legs_of
+from .base import Hints, Router, grace
+from .graph import GraphRouter
+from .surface import SurfaceRouter
+
+_SEEDS = 50_000  # about so many are in a corridor, unless that would make it too narrow
+_FINER = 3  # times the last level
+_NARROWEST = 2.5  # a corridor's radius, in spacings of the last level
+_DISCOUNT = 100  # on the links along the last network, so that the next starts with its topology
+_RADIUS = 3  # in pixels, of the corridor in which a network is pulled taut
+_MOST_PIXELS = 1_000_000  # of such a corridor, if it must be widened to get round a no-go zone
+_MOST_MOVES = 8  # of that corridor after the network
+_SETTLED = 1e-4  # a move that gains a smaller share is the last
+
+
+@dataclass(frozen=True, eq=False)
+class Corridor:
+    """Some pixels as true triangles, in units of their own."""
+
+    mesh: Mesh
+    terminals: Array
+    unit: float  # its cost of one, in the router's units
+    to_plan: Callable[[Array], Array]  # takes its points to (count, 2) in the plan
+    export: Callable[[Router], Any]  # takes a router on its mesh
+
+
+class PyramidRouter(Router):
+    """Its skeleton is in the domain's units, and has the cells of `corridor`."""
+
+    corridor: Corridor
+    on_corridor: SurfaceRouter
+    has_exact_search = False
+
+    def __init__(
+        self,
+        pyramid: Pyramid,
+        sites: Array,
+        corridor_on: Callable[[Array], Corridor],
+        units: Units,
+        *arguments: Any,
+    ) -> None:
+        """`sites` has each terminal's number in the pyramid, and `corridor_on` takes flat indices of
+        pixels. `units` are between the plan and the domain.
+        """
+        super().__init__(*arguments)
+        self._pyramid, self._sites, self._corridor_on = pyramid, sites, corridor_on
+        self._units = units
+        coarsest = pyramid.coarsest
+        coarse = GraphRouter(coarsest.graph, sites, *arguments)
+        with suppress(Stopped):
+            coarse.start()
+            coarse.anneal(1)
+        self._descend(coarse.skeleton, coarsest.spacing, coarsest.regions(coarse.nodes))
+
+    @property
+    def price(self) -> float:
+        return self.on_corridor.price * self.corridor.unit
+
+    def piece_costs(self, skeleton: Skeleton) -> Array:
+        assert skeleton is self.skeleton
+        return self.on_corridor.piece_costs(self.on_corridor.skeleton) * self.corridor.unit
+
+    def start(self) -> None:
+        """Do nothing more: only a good first network is worth the descent to the pixels."""
+
+    def resume(self, earlier: Skeleton) -> None:
+        self._descend(self._in_plan(earlier), _FINER)
+
+    def search_by_heuristics(self, hints: Hints) -> None:
+        if hints.mesh is None or hints.use is None:
+            return
+        rounded = rounded_tree(hints.mesh, hints.terminals, hints.use, self.supplies)
+        width = float(np.median(hints.mesh.diameters[rounded.cells])) * self._units.length
+        own = self._pyramid.tiles_near(_points_on(self._in_plan(self.skeleton), 1), _RADIUS)
+        self._descend(self._in_plan(rounded), max(round(width), _FINER), own)
+
+    def _in_plan(self, skeleton: Skeleton) -> Skeleton:
+        return replace(skeleton, points=self._units.outward(skeleton.points) * [1, 1, 0])
+
+    def _descend(self, guide: Skeleton, spacing: int, also: Any = False) -> None:
+        """Offer the best network near a `guide` in the plan, which is right to `spacing` pixels.
+
+        The first corridor has `also` some more tiles.
+        """
+        while spacing > 1:
+            finer = max(round(spacing / _FINER), 1)
+            roomy = _SEEDS * finer**2 / (2 * max(guide.lengths.sum(), 1.0))
+            radius = max(_NARROWEST * spacing, roomy * (not self.stopped()))
+            active = self._pyramid.tiles_near(_points_on(guide, 2), radius) | also
+            level = self._pyramid.level(active, finer, *_shortcuts(guide, finer, len(self._sites)))
+            if (tree := self._tree_on(level, guide)) is None:
+                break
+            guide, spacing = replace(tree, points=level.graph.points[tree.points]), finer
+            also = finer > 1 and level.regions(tree.points)
+        self._pull_taut(guide)
+
+    def _tree_on(self, level: Level, guide: Skeleton) -> Skeleton | None:
+        """Return the best network near a guide, by its nodes; None if the level lacks a way."""
+        graph, reach = level.graph, 1.5 * level.spacing
+        apart = kd_tree(_points_on(guide, level.spacing / 2)).query(
+            graph.points[:, :2], distance_upper_bound=reach
+        )[0]
+        is_beside = (apart < reach)[graph.edges].all(axis=1)
+        prices = np.where(is_beside, graph.lengths / _DISCOUNT, graph.lengths)
+        used = quick_tree(graph.edges, prices, len(graph.points), self._sites)
+        if not are_joined(graph.edges[used], len(graph.points), self._sites):
+            return None
+        exchange = Exchange(graph, self._sites, self.supplies, self._stopped_or_grace())
+        return exchange.improved(exchange.tree_on(used))
+
+    def _stopped_or_grace(self) -> Callable[[], bool]:
+        """Return the clock, or a moment more if time is up and there is no network yet."""
+        return grace() if self.stopped() and self.cost == np.inf else self.stopped
+
+    def _pull_taut(self, guide: Skeleton) -> None:
+        """Straighten a network on its pixels, and move the corridor after it while that gains."""
+        before = np.inf
+        for _ in range(_MOST_MOVES):
+            points = _points_on(guide, 0.5)
+            corridor = self._corridor_near(points)
+            arguments = corridor.terminals, self.supplies, self.hub, self._stopped_or_grace()
+            router = SurfaceRouter(corridor.mesh, *arguments)
+            apart = kd_tree(points).query(corridor.to_plan(corridor.mesh.centres), 1, 0, 2, 1.0)[0]
+            router.follow(np.where(apart < 0.6, 1.0, 0.0))
+            router.stopped = self.stopped
+            guide = replace(router.skeleton, points=lift(corridor.to_plan(router.skeleton.points)))
+            cost = router.cost * corridor.unit
+            if self._offer(replace(guide, points=self._units.inward(guide.points)), cost):
+                self.corridor, self.on_corridor = corridor, router
+            gain = before - cost
+            if gain < _SETTLED * cost or cost - 3 * gain > self.cost or self.stopped():
+                return
+            before = cost
+
+    def _corridor_near(self, points: Array) -> Corridor:
+        """Return the narrowest corridor round some points that joins the terminals.
+
+        Raises `InputError` if none does.
+        """
+        pixels, radius = self._pyramid.pixels, _RADIUS
+        while True:
+            near = pixels_near(pixels, points, radius)
+            try:
+                return self._corridor_on(near)
+            except InputError:  # the graphs know a zone only to the nearest pixel
+                if len(near) == pixels.costs.size or 3 * len(near) > _MOST_PIXELS:
+                    raise
+            radius *= 3
+
+
+def _points_on(network: Skeleton, step: float) -> Array:
+    """Return (count, 2) points along a network in the plan, at most `step` apart."""
+    return np.vstack([network.points[:, :2], along(network.points[network.edges, :2], step)])
+
+
+def _shortcuts(guide: Skeleton, spacing: int, terminals: int) -> tuple[Array, Array]:
+    """Return points along a guide, and links between those that are 1, 2, 4, … apart on a leg.
+
+    With those, a path over even ground is straight, whatever the directions of the other links.
+    """
+    counts = np.ceil(guide.lengths / spacing).clip(1).astype(np.int64)
+    ordered, legs = legs_of(divided(guide, counts), terminals)
+    links = [ordered.edges]
+    for stride in 2 ** np.arange(1, max(len(legs), 1).bit_length()):
+        first = np.arange(0, len(legs) - stride + 1, max(stride // 8, 1))
+        first = first[legs[first] == legs[first + stride - 1]]
+        links.append(
+            np.column_stack([ordered.edges[first, 0], ordered.edges[first + stride - 1, 1]])
+        )
+    return ordered.points[:, :2], np.vstack(links)
