@@ -49,6 +49,8 @@ def solve(
     capacities: ArrayLike | None = None,
     pairs: Sequence[Any] | None = None,
     names: Sequence[Any] | None = None,
+    sinks: Any = None,
+    columns: Mapping[str, str] | None = None,
     alpha: float = 0.0,
     tariff: Sequence[tuple[float, float]] | None = None,
     gap: float = 0.005,
@@ -64,6 +66,7 @@ def solve(
     metric: Any = None,
     existing: Any = None,
     zones: Any = None,
+    slope_cost: Sequence[tuple[float, float]] | None = None,
     crs: Any = None,
     comm: Any = None,
     out: Location | None = None,
@@ -88,16 +91,21 @@ def solve(
     end the run early, with the best network and bound so far.
 
     Args:
-        domain: A mesh, raster or graph file; "sphere", "torus", "plane", "space" or "earth";
-            `(points, faces)`; a PyVista or Firedrake mesh; a 2-D array of heights; a networkx
-            graph, `(edges, weights)` or `(points, edges[, weights])`.
-        terminals: A table or a file of geometries, coordinates (n, 2) or (n, 3), vertex indices, or
-            a graph's nodes. By default the last is the sink and the others are unit sources.
+        domain: What the network lies on: a file of a mesh, a raster, a graph or streets; "sphere",
+            "torus", "plane", "space" or "earth"; `(points, faces)`; a mesh of PyVista, trimesh,
+            meshio or Firedrake; heights as a 2-D array or from xarray; a GeoDataFrame of streets;
+            a networkx graph, `(edges, weights)` or `(points, edges[, weights])`.
+        terminals: What it joins: a file, a data frame, a point cloud, coordinates (n, 2) or (n, 3),
+            vertex indices, or a graph's nodes. By default the last is the sink, and each of the
+            others is a source of mass one.
         masses: One for each terminal: positive at a source, negative at a sink, summing to zero.
         capacities: One for each terminal. An outlet has one, and NaN as its mass: it takes, or
             supplies, any amount up to that. The other rows have NaN here.
         pairs: One label for each terminal. Two with the same label are a source and its own sink.
         names: One name for each terminal.
+        sinks: More terminals, in any form that `terminals` takes, which receive their masses.
+            Those without a mass or a capacity are outlets without a limit.
+        columns: Your own name for the column or property of each role, as in `{"mass": "Pop"}`.
         alpha: In [0, 1]. Zero gives the Steiner tree, and one gives separate shortest paths.
         tariff: In place of `alpha`, pairs (fixed, rate): a mass m costs the least fixed + rate × m.
         gap: Stop once (cost − lower bound) / cost is this small.
@@ -117,6 +125,8 @@ def solve(
             face, the name of a cell array, a function of the coordinates or a UFL expression.
         existing: Lines that are already built, and free to use: polylines, or a file of them.
         zones: Pairs of a polygon and a factor on the cost inside it, or a file of polygons.
+        slope_cost: Pairs (degrees, factor). A terrain's faces that are steeper than `degrees` have
+            their cost multiplied by `factor`. The steepest that applies holds; infinity is no-go.
         comm: An mpi4py communicator whose ranks all make this call, and share the work.
         crs: The coordinate system of the inputs that do not name one, such as "EPSG:32633".
         out: A folder to save the result in. It is checked before the solve.
@@ -169,9 +179,11 @@ def solve(
     reporter = ProgressReporter(clock, progress, monitor)
     inputs = read_inputs(domain, terminals, cost, metric)
     table = TerminalArguments(
-        inputs.terminals, as_numbers(masses), as_numbers(capacities), pairs, names
+        inputs.terminals, as_numbers(masses), as_numbers(capacities), pairs, names, sinks
     )
-    given = DomainArguments(inputs.domain, inputs.cost, inputs.metric, existing, zones, bounds, crs)
+    given = DomainArguments(
+        inputs.domain, inputs.cost, inputs.metric, existing, zones, bounds, crs, columns, slope_cost
+    )
     comm = _communicator(comm, domain, solver)
 
     @watching_compilation(reporter.compiling, clock.excuse)
@@ -210,6 +222,8 @@ def discretise(
     capacities: ArrayLike | None = None,
     pairs: Sequence[Any] | None = None,
     names: Sequence[Any] | None = None,
+    sinks: Any = None,
+    columns: Mapping[str, str] | None = None,
     alpha: float = 0.0,
     tariff: Sequence[tuple[float, float]] | None = None,
     assembler: str = "auto",
@@ -219,6 +233,7 @@ def discretise(
     metric: Any = None,
     existing: Any = None,
     zones: Any = None,
+    slope_cost: Sequence[tuple[float, float]] | None = None,
     crs: Any = None,
     p2_space: str | None = None,
     graph_points: int = 1681,
@@ -247,9 +262,11 @@ def discretise(
     )
     inputs = read_inputs(domain, terminals, cost, metric)
     table = TerminalArguments(
-        inputs.terminals, as_numbers(masses), as_numbers(capacities), pairs, names
+        inputs.terminals, as_numbers(masses), as_numbers(capacities), pairs, names, sinks
     )
-    given = DomainArguments(inputs.domain, inputs.cost, inputs.metric, existing, zones, bounds, crs)
+    given = DomainArguments(
+        inputs.domain, inputs.cost, inputs.metric, existing, zones, bounds, crs, columns, slope_cost
+    )
     return first_discretisation(make_problem(given, table, options))
 
 

@@ -7,6 +7,7 @@ from functools import cache
 import networkx
 import numpy as np
 import pyvista as pv
+from maps import by_blocks
 from support import AXES, ROOT, book, hills, polygon, sheet
 
 import manifold_steiner as ms
@@ -14,6 +15,7 @@ import manifold_steiner as ms
 BOW_TIE = [(0, 0, 0), (-1, 1, 0), (-1, -1, 0), (1, 0, 1), (1, 0, -1)], [(0, 1, 2), (0, 3, 4)]
 GRID = networkx.grid_2d_graph(3, 4)
 networkx.set_node_attributes(GRID, {node: node for node in GRID}, "pos")
+RAMP = np.tile(np.arange(40) / 10, (40, 1))
 BY_SUBSETS = {"scheme": "subsets", "alpha": 0.5, "gap": 0.02}
 PROBLEMS = {
     "surface": lambda: ms.solve(hills(4, 0), [0, 4, 12, 24], masses=[1, 2, 0.5, -3.5], alpha=0.4),
@@ -40,6 +42,11 @@ PROBLEMS = {
     "branches": lambda: ms.load(ROOT / "tests/format-3/branches"),
     "map": lambda: ms.load(ROOT / "tests/format-3/map"),
     "window": lambda: ms.solve(np.zeros((60, 60)), [(28, 30), (32, 31)]),
+    "blocks": by_blocks()(
+        lambda: ms.solve(
+            RAMP, [(3, 4), (35, 30)], cost=1 + RAMP, existing=[[(9, 30), (14, 31)]], gap=0.02
+        )
+    ),
     "earth": lambda: ms.solve("earth", [(179, 10), (-170, 20)], gap=0.02),
     "subsets": lambda: ms.solve("plane", polygon(3), masses=[2, -1, -1], **BY_SUBSETS),
     "subsets, free": lambda: ms.solve(

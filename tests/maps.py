@@ -1,8 +1,11 @@
-"""Small files of a map, written by GDAL."""
+"""Small files of a map, written by GDAL, and a way to treat them as large ones."""
+
+from contextlib import contextmanager
 
 import numpy as np
 import pyogrio
 import pyproj
+import pytest
 import rasterio
 import shapely
 
@@ -34,3 +37,13 @@ def layer(path, shapes, **columns):
         path, shapely.to_wkb(shapes), values, [*columns], crs=system, geometry_type=kind
     )
     return path
+
+
+@contextmanager
+def by_blocks():
+    """Take even a small raster by blocks of several pixels, and by a pyramid of several levels."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("manifold_steiner.domains.blocks.composing.LEAST_PIXELS", 0)
+        patch.setattr("manifold_steiner.geometry.blocks.lattice._MOST_SQUARES", 40)
+        patch.setattr("manifold_steiner.geometry.blocks.pyramid._COARSEST_SEEDS", 100)
+        yield

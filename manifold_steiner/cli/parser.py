@@ -9,18 +9,27 @@ from ..problem.options import ASSEMBLERS, P2_SPACES, REFINERS, SCHEMES, SOLVERS
 from ..version import __version__
 
 
-class _Parameter(argparse.Action):
-    """Adds KEY=VALUE to a dictionary. A value is a number or a truth value if it reads as one."""
+class _Entry(argparse.Action):
+    """Adds KEY=VALUE to a dictionary."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
         key, equals, text = values.partition("=")
         if not (key and equals):
-            parser.error(f"{option_string} takes KEY=VALUE, not {values!r}")
-        value = {"true": True, "false": False}.get(text.lower(), text)
-        for number in (float, int):
+            parser.error(f"{option_string} takes {self.metavar}, not {values!r}")
+        setattr(namespace, self.dest, getattr(namespace, self.dest, {}) | {key: self.read(text)})
+
+    def read(self, text: str) -> Any:
+        return text
+
+
+class _Parameter(_Entry):
+    """A value is a number or a truth value if it reads as one."""
+
+    def read(self, text: str) -> Any:
+        for number in (int, float):
             with suppress(ValueError):
-                value = number(text)
-        setattr(namespace, self.dest, getattr(namespace, self.dest, {}) | {key: value})
+                return number(text)
+        return {"true": True, "false": False}.get(text.lower(), text)
 
 
 # By group: each flag, what `add_argument` takes for it, and its help.
@@ -30,6 +39,8 @@ _OFF = {"action": "store_false", "default": True, "dest": "picture"}
 _BOX = {"type": float, "nargs": "+", "metavar": "X"}
 _LINE = {"type": float, "nargs": 2, "action": "append", "metavar": ("FIXED", "RATE")}
 _PARAMETER = {"action": _Parameter, "dest": "solver_parameters", "metavar": "KEY=VALUE"}
+_COLUMN = {"action": _Entry, "dest": "columns", "metavar": "ROLE=NAME"}
+_SLOPE = _LINE | {"metavar": ("DEGREES", "FACTOR")}
 _EITHER = {"action": argparse.BooleanOptionalAction}
 _SCHEMES = sorted({scheme for known in SCHEMES.values() for scheme in known})
 _OUTPUT: Flags = {
@@ -42,11 +53,14 @@ _OUTPUT: Flags = {
 }
 _SOLVE: Flags = {
     "problem": [
+        ("--sinks", {"metavar": "FILE"}, "more terminals, which receive; by default any amount"),
+        ("--column", _COLUMN, "repeated: your own name for a column, as in mass=Pop"),
         ("--alpha", _REAL, "a mass m costs m^alpha per unit length; in [0, 1] (default 0)"),
         ("--tariff", _LINE, "in place of --alpha, repeated: m costs the least FIXED + RATE * m"),
         ("--existing", {"metavar": "FILE"}, "lines that are already built, and free to use"),
         ("--cost", {"metavar": "NAME"}, "cost per unit length: an array of the mesh, or a raster"),
         ("--zones", {"metavar": "FILE"}, "polygons whose property cost is a factor; none is no-go"),
+        ("--slope-cost", _SLOPE, "repeated: faces steeper than DEGREES cost FACTOR times as much"),
         ("--crs", {}, "coordinate system of the files that name none, such as EPSG:32633"),
         ("--metric", {"metavar": "NAME"}, "the mesh's cell array of 2 x 2 or 3 x 3 tensors"),
         ("--bounds", _BOX, "box of plane or space: xmin xmax ymin ymax [zmin zmax]"),
@@ -89,7 +103,9 @@ def _add_flags(parser: argparse.ArgumentParser, groups: Flags) -> None:
 
 
 def _solve_flags(parser: argparse.ArgumentParser) -> None:
-    domains = "a mesh, raster or graph file, or sphere, torus, plane, space or earth"
+    domains = (
+        "a file of a mesh, a raster, a graph or streets; or sphere, torus, plane, space or earth"
+    )
     columns = "geometries, or a table of x, y[, z] or vertex; optionally name, mass, capacity, pair"
     parser.add_argument("domain", metavar="DOMAIN", help=domains)
     parser.add_argument("terminals", metavar="TERMINALS", nargs="?", help=columns)

@@ -37,6 +37,12 @@ class Cost:
         """Return the same for a mesh from Mmg, whose cells have no parents."""
         return placed
 
+    def suits_linear(self, cells: int, lost: float, gap: float) -> bool:
+        """Return whether cells that lose a share of the energy are better cut than given quadratic
+        potentials, on the way to a `gap`.
+        """
+        return False
+
     def refined(
         self, placed: PlacedMesh, density: Array, cones: Array, losses: Array, allowed: float
     ) -> tuple[Mesh, Array]:

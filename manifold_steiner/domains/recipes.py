@@ -10,9 +10,10 @@ from ..geometry.curved.shapes import SHAPES
 from ..geometry.polygons import Polygons
 from ..maps.longitudes import EARTH, on_ellipsoid
 from ..maps.raster import Raster
+from ..maps.reference import PROJECTED
 from ..problem.options import Options
 from ..readers.cost_fields import varies
-from ..readers.graph import GivenGraph
+from ..readers.graph_sources.given import GivenGraph
 from . import triangulation
 from .blocks import composing as blocks
 from .composed import Domain
@@ -32,6 +33,7 @@ _REFUSALS = {
     "metric": "a metric is for a surface or the plane.",
     "existing": "existing lines cannot be used on this domain.",
     "zones": "zones, and terminals that are not points, are for a map, a terrain or the plane.",
+    "slope_cost": "slope_cost is for a terrain: a raster of heights, or a mesh.",
     "bounds": "bounds are for the domains `plane` and `space`.",
     "resolution": "resolution is for the starting mesh of a built-in domain.",
 }
@@ -69,9 +71,13 @@ def recipe_for(request: Request) -> Recipe:
     if isinstance(source, GivenGraph):
         return Recipe("graph", ("existing",), _graph)
     if isinstance(source, Polygons):
-        return Recipe("surface", (*_FIELDS, "cost array", "zones"), _mesh)
-    if isinstance(source, Raster) or isinstance(request.cost, Raster):
+        return Recipe("surface", (*_FIELDS, "cost array", "zones", "slope_cost"), _mesh)
+    if isinstance(source, Raster):
+        return Recipe("surface", (*_FIELDS, "cost array", "zones", "slope_cost"), _map)
+    if isinstance(request.cost, Raster):
         return Recipe("surface", (*_FIELDS, "cost array", "zones"), _map)
+    if source == PROJECTED:
+        return Recipe("surface", (*_FIELDS, "zones"), _map)
     if source == "space":
         return Recipe("space", ("existing", "bounds", "resolution"), _box)
 
@@ -97,6 +103,7 @@ def _arguments_given(request: Request, options: Options) -> list[str]:
         "metric": request.metric is not None,
         "existing": bool(features.lines),
         "zones": bool(features.zones or features.regions),
+        "slope_cost": request.slope_cost is not None,
         "resolution": options.resolution is not None,
     }
     return [name for name, given in is_given.items() if given]
@@ -145,7 +152,7 @@ def _map(request: Request, options: Options) -> Domain:
             domain = blocks.compose(extent, must_suffice=wider is None)
         else:
             triangles = triangulation.of_map(extent, request, must_suffice=wider is None)
-            domain = triangles and triangles.domain(request.terminals)
+            domain = None if triangles is None else triangles.domain(request.terminals)
         if domain is not None:
             return domain
         assert wider is not None

@@ -2,12 +2,16 @@
 
 import os
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 from ..errors import InputError
 from ..geometry.figures import Features
+from ..maps.data_arrays import from_data_array, has_axes, is_data_array
 from ..maps.raster import Raster
 from ..maps.reference import (
+    PROJECTED,
+    is_distorted,
     is_in_degrees,
     notes_on_degrees,
     reference_for,
@@ -15,12 +19,17 @@ from ..maps.reference import (
     system_of_job,
     with_system,
 )
+from ..maps.vectors import Layer
 from ..problem.terminals import Terminals
 from ..readers.anatomy import in_axes_of
-from ..readers.arguments import TerminalArguments, make_terminals
+from ..readers.arguments import TerminalArguments, make_sinks, make_terminals
 from ..readers.features import read_features
-from ..readers.formats import read_domain
-from ..readers.graph import GivenGraph, is_networkx
+from ..readers.formats import has_attributes, read_domain
+from ..readers.graph_sources.given import GivenGraph, GivenPoints
+from ..readers.graph_sources.streets import Connections, street_graph
+from ..readers.roles import Roles
+from ..readers.sinks import with_sinks
+from ..readers.slope_cost import SlopeCost
 from .guesses import notes_on_guesses
 
 
@@ -35,6 +44,8 @@ class DomainArguments:
     zones: Any = None
     bounds: Any = None
     crs: Any = None
+    columns: Any = None
+    slope_cost: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,40 +61,79 @@ class Request:
     bounds: Any
     system: str | None
     notes: list[str]  # on what had to be guessed
+    slope_cost: SlopeCost | None = None
+    connections: Connections | None = None  # on streets
 
 
 def read_request(given: DomainArguments, terminals: TerminalArguments) -> Request:
     """Return what the arguments ask for. Raises `InputError` if one cannot be read."""
-    if is_networkx(given.domain) and isinstance(given.cost, str):  # it names the edges' weight
-        source, cost = read_domain(given.domain, given.cost), None
-    else:
-        source, cost = read_domain(given.domain), given.cost
+    roles, stated = Roles.of(given.columns), stated_system(given.crs)
+    source, cost = _source_and_cost(given, roles)
+    source, cost = with_system(source, stated), with_system(cost, stated)
+    if isinstance(source, GivenPoints):
+        if terminals.terminals is not None:
+            raise InputError("the file has points and no edges, so those are the terminals.")
+        terminals = replace(terminals, terminals=source.points)
+        source = "plane" if source.points.shape[1] == 2 else "space"
     graph = source if isinstance(source, GivenGraph) else None
-    table = in_axes_of(source, make_terminals(terminals, graph))
+    tables = [make_terminals(terminals, graph, roles)]
+    if terminals.sinks is None:
+        tables[0].require_two()
+    else:
+        tables.append(make_sinks(terminals.sinks, graph, roles))
+    tables = [in_axes_of(source, table) for table in tables]
 
-    stated = stated_system(given.crs)
-    cost = with_system(_with_raster_read(cost, source), stated)
-    source = with_system(source, stated)
-    notes = notes_on_guesses(source, cost, table)
-    if source == "plane" and not isinstance(cost, Raster) and is_in_degrees(table, stated):
-        source = "earth"
-        notes.append("plane: the terminals are longitudes and latitudes, so the domain is `earth`")
-    notes += notes_on_degrees(source, cost, table, stated)
-    system = system_of_job(source, cost, table, stated)
+    lead = next((table for table in tables if table.system is not None), tables[0])
+    notes = notes_on_guesses(source, cost, tables[0])
+    if source == "plane" and not isinstance(cost, Raster):
+        source, more = _plane_on_earth(lead, stated)
+        notes += more
+    notes += notes_on_degrees(source, cost, lead, stated)
+    system = system_of_job(source, cost, lead, stated)
     if isinstance(source, Raster):
         source = replace(source, system=system)
-    reference = reference_for(system, stated, source, cost, table)
-    table = reference.terminals(table)
+    reference = reference_for(system, stated, source, cost, lead)
+    table = reduce(with_sinks, map(reference.terminals, tables))
 
     lines, graph_lines = (given.existing, None) if graph is None else (None, given.existing)
-    features = read_features(given.zones, lines, table, reference)
+    features, connections = read_features(given.zones, lines, table, reference, roles), None
+    if isinstance(source, Layer):
+        source, table, connections = street_graph(source, table, features.lines, system)
+        features = replace(features, lines=[])
+    roles.require_found()
     return Request(
-        source, table, cost, given.metric, features, graph_lines, given.bounds, system, notes
+        source=source,
+        terminals=table,
+        cost=cost,
+        metric=given.metric,
+        features=features,
+        graph_lines=graph_lines,
+        bounds=given.bounds,
+        system=system,
+        notes=notes,
+        slope_cost=None if given.slope_cost is None else SlopeCost.of(given.slope_cost),
+        connections=connections,
     )
 
 
+def _source_and_cost(given: DomainArguments, roles: Roles) -> tuple[Any, Any]:
+    """Return the domain, and its cost unless that has gone into the weights of a graph."""
+    name = given.cost if isinstance(given.cost, str) else None
+    if name is not None and has_attributes(given.domain):
+        return read_domain(given.domain, name), None
+    source = read_domain(given.domain)
+    if not isinstance(source, Layer):
+        return source, _with_raster_read(given.cost, source)
+    if name is None:
+        return roles.on_layer(source), given.cost
+    own = Roles({"cost": name})
+    streets = own.on_layer(source)
+    own.require_found()
+    return streets, None
+
+
 def _with_raster_read(cost: Any, source: Any) -> Any:
-    """Return the raster that `cost` names, where it can be a file; otherwise `cost` itself."""
+    """Return the raster that `cost` is or names, where it can be one; otherwise `cost` itself."""
     takes_raster = isinstance(source, Raster) or source in ("plane", "earth")
     if takes_raster and isinstance(cost, str | os.PathLike):
         if not isinstance(raster := read_domain(cost), Raster):
@@ -91,4 +141,16 @@ def _with_raster_read(cost: Any, source: Any) -> Any:
         return raster
     if isinstance(cost, os.PathLike):
         raise InputError("a cost raster is for a raster of heights, or for the domain `plane`.")
-    return cost
+    is_placed = takes_raster and not (isinstance(source, Raster) and source.name is None)
+    return from_data_array(cost) if is_placed and is_data_array(cost) and has_axes(cost) else cost
+
+
+def _plane_on_earth(table: Terminals, stated: str | None) -> tuple[str, list[str]]:
+    """Return the domain that `plane` stands for in the terminals' system, and a note if another."""
+    if is_in_degrees(table, stated):
+        return "earth", [
+            "plane: the terminals are longitudes and latitudes, so the domain is `earth`"
+        ]
+    if is_distorted(table, stated):
+        return PROJECTED, ["plane: its x and y are no true metres, so lengths are on the ellipsoid"]
+    return "plane", []

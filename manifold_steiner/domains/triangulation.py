@@ -12,22 +12,23 @@ import numpy as np
 from ..errors import InputError
 from ..geometry.curved.medium import Spots
 from ..geometry.curved.shapes import Shape
-from ..geometry.editing.constrained import ConstrainedMesh, constrained, draped
+from ..geometry.editing.constrained import ConstrainedMesh, constrained, draped, is_terrain
 from ..geometry.editing.repair import mend
 from ..geometry.mesh import Mesh
 from ..geometry.polygons import Polygons, triangulate
 from ..maps.extent import Extent, Survey
 from ..maps.frames import Frame
 from ..maps.layers import Layers
-from ..maps.longitudes import globe, on_own_turn
+from ..maps.longitudes import globe, on_own_turn, projected_ground
 from ..maps.raster import Raster
+from ..maps.reference import PROJECTED
 from ..maps.window import Window, cut_out, is_wide_enough
 from ..problem.limits import require_cells, require_solver_memory
 from ..problem.options import Options
 from ..problem.terminals import Terminals
 from ..problem.units import Units
 from ..readers.cost_fields import Fields, centres_of, read_fields, varies
-from ..support.arrays import Array
+from ..support.arrays import Array, product_of_costs
 from .composed import Domain
 from .coordinates import Coordinates, OnMap
 from .cost import Cost
@@ -101,6 +102,10 @@ def _mended(polygons: Polygons, costs: Array | None, request: Request) -> Triang
     require_cells((polygons.sizes - 2).clip(0).sum(), "the mesh")
     mended = ConstrainedMesh(*mend(polygons, costs))
     cut = constrained(mended, request.features, terminals.descriptions, clips=False)
+    if request.slope_cost is not None:
+        if not is_terrain(cut.mesh):
+            raise InputError("slope_cost needs a terrain, which lies over each x and y only once.")
+        cut = request.slope_cost.applied(cut, np.array([0.0, 0, 1]))
     points = positions(cut.mesh, polygons, terminals, Units.around(cut.mesh.points))
     points = np.array([cut.anchors.get(row, point) for row, point in enumerate(points)])
     return Triangulation(cut, points)
@@ -116,8 +121,8 @@ def _on_model(polygons: Polygons, request: Request) -> tuple[Request, list[str]]
     whole = Units.around(true.points)
     points, distances = chart.locate(true, positions(true, polygons, terminals, whole))
     notes = check_distances(distances, terminals, whole, whole)
-    if features.zones or features.regions:
-        raise InputError("zones, and terminals that are not points, need flat cells.")
+    if features.zones or features.regions or request.slope_cost:
+        raise InputError("zones, slope_cost and terminals that are not points need flat cells.")
     lines = [chart.follow(true, line) for line in draped(true, features.lines)[0]]
     terminals = replace(terminals, points=points, vertices=None)
     return replace(request, terminals=terminals, features=replace(features, lines=lines)), notes
@@ -151,7 +156,9 @@ def survey_of(request: Request, require_room: Callable[[int], None]) -> Survey:
     heights = request.source if isinstance(request.source, Raster) else None
     cost = None if varies(request.cost) else request.cost
     if heights is None and not isinstance(cost, Raster):
-        cost = globe(request.terminals, 1.0 if cost is None else float(cost))
+        level = 1.0 if cost is None else float(cost)
+        is_projected = request.source == PROJECTED
+        cost = (projected_ground if is_projected else globe)(request.terminals, level)
     return Survey.of(Layers.of(heights, cost), request.features, request.terminals, require_room)
 
 
@@ -166,12 +173,17 @@ def of_map(extent: Extent, request: Request, must_suffice: bool) -> Triangulatio
     `must_suffice`.
     """
     layers, window = extent.survey.layers, cut_out(extent)
+    if request.slope_cost is not None:
+        ups = window.frame.axes(window.plan[window.constrained.mesh.cells].mean(axis=1))[..., 2]
+        window = replace(window, constrained=request.slope_cost.applied(window.constrained, ups))
     found = of_window(window, layers)
     function = request.cost if varies(request.cost) else None
     cut, priced = window.constrained, window.constrained.mesh
     if needs_medium(request):
         model, fields = _fields_on_map(layers, function, request.metric, window)
-        costs = cut.mesh.cost if fields.costs is None else _times(cut.mesh.cost, fields.costs)
+        costs = (
+            cut.mesh.cost if fields.costs is None else product_of_costs(cut.mesh.cost, fields.costs)
+        )
         numbered = replace(cut, mesh=replace(cut.mesh, origin=np.arange(len(costs)), cost=costs))
         found = replace(found, constrained=numbered, fields=fields, model=model)
         priced = priced if cut.outside is None else _at_centres(priced, model, fields)
@@ -188,12 +200,6 @@ def of_window(window: Window, layers: Layers) -> Triangulation:
         in_metres=in_metres,
         face_count=0 if layers.grid.is_globe else layers.face_count,
     )
-
-
-def _times(first: Array, second: Array) -> Array:
-    """Return the product of two costs, in which no-go prevails over free."""
-    is_open = np.isfinite(first) & np.isfinite(second)
-    return np.multiply(first, second, out=np.full(len(first), np.inf), where=is_open)
 
 
 def _fields_on_map(
@@ -226,5 +232,5 @@ def _at_centres(mesh: Mesh, model: Polygons, fields: Fields) -> Mesh:
         samples = fields.sampler(centres_of(model))[:, 0]
         is_scalar = samples.shape[1] == 1
         tensors = samples[:, :, None] * tensors if is_scalar else samples.reshape(-1, 3, 3)
-    costs = mesh.cost if fields.costs is None else _times(mesh.cost, fields.costs)
+    costs = mesh.cost if fields.costs is None else product_of_costs(mesh.cost, fields.costs)
     return replace(mesh, cost=costs, metric=np.broadcast_to(tensors, (len(costs), 3, 3))[:, None])

@@ -130,7 +130,8 @@ class Extent:
             return []
         columns, rows = self.size
         return [
-            f"map: read {columns:,} × {rows:,} pixels round the sites; the bound holds for all of it"
+            f"map: read {columns:,} × {rows:,} pixels round the sites; the bound holds for all "
+            "of it"
         ]
 
     @cached_property

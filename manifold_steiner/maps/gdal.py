@@ -90,7 +90,7 @@ def _require_even_grid(path: Path, file: Any) -> None:
         )
 
 
-def _metres(unit: str) -> float | None:
+def metres_in(unit: str) -> float | None:
     """Return the size of a unit of length, however it is spelt, or None for any other word."""
     unit = re.sub(r"[\s_-]+", " ", unit.strip().lower())
     unit = re.sub(r" ?(above .*|a\.?m?\.?s\.?l\.?)$", "", unit)
@@ -130,7 +130,7 @@ def read_raster(path: Path) -> Raster:
         if not np.linalg.det(steps):
             raise InputError(f"the pixels of {path} have no area.")
         origin = np.array([x, y]) + steps.sum(axis=0) / 2
-        attributes, system, metres = Attributes.of(file), _system(file), _metres(unit)
-        across = 1.0 if system else _metres(attributes.x_unit) or 1.0
+        attributes, system, metres = Attributes.of(file), _system(file), metres_in(unit)
+        across = 1.0 if system else metres_in(attributes.x_unit) or 1.0
         raster = Raster(file.shape, origin, steps, read, str(path), system, across, metres, notes)
         return replace(raster, unknown_unit=unit if unit and metres is None else None)

@@ -120,7 +120,7 @@ class Layers:
         return Values(low, costs, heights)
 
     def faces_at(self, rows: Array, columns: Array) -> Array:
-        """Return the number of each pixel or, with heights, of the square that ends at its centre."""
+        """Return the face of each pixel; with heights, the square that ends at its centre."""
         height, width = self.grid.shape
         if self.heights is None:
             return rows * width + columns % width

@@ -17,6 +17,7 @@ from .systems import LONLAT, period
 
 EARTH = Ellipsoid()
 _PIXELS_PER_SPAN = 24  # on the bare ellipsoid
+_SPANS = 200  # of the terminals, across a projected ground: its window never reaches the rim
 _COARSEST = 0.5  # degrees: a chord is then within 1e-5 of its arc
 
 
@@ -131,6 +132,16 @@ def globe(table: Terminals, cost: float) -> Raster:
     east, north = _angles(table).T
     span = max(np.ptp(east + _turns_towards(east, _middle(east))), np.ptp(north), 1e-5)
     return _globe(span / _PIXELS_PER_SPAN, cost)
+
+
+def projected_ground(table: Terminals, cost: float) -> Raster:
+    """Return the ellipsoid round some terminals as a raster of one cost, in their projection."""
+    assert table.points is not None
+    low, high = table.points[:, :2].min(axis=0), table.points[:, :2].max(axis=0)
+    step = max((high - low).max(), 1.0) / _PIXELS_PER_SPAN
+    side = _SPANS * _PIXELS_PER_SPAN
+    origin, values = (low + high - step * side) / 2, np.broadcast_to(cost, (side, side))
+    return Raster.of(values, origin, (step, step), system=table.system, is_globe=True)
 
 
 def _globe(step: float, cost: float) -> Raster:

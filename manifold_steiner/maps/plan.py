@@ -50,7 +50,7 @@ class Plan:
         if heights is None:
             return Pixels(costs, np.zeros((0, 0)), self._level_metric(1.0), False)
         lowest = np.nan_to_num(np.fmin.reduce(heights, axis=None))
-        # On the globe, lengths grow with the height, and the vertical turns a little across a pixel.
+        # On the globe, lengths grow with the height, and the vertical turns across a pixel.
         growth = (1 + lowest / _RADII[int(lowest > 0)]) ** 2
         level = self._level_metric(growth, 1 - 2 * self.pixel / _RADII[0])
         return Pixels(costs, heights / self.pixel, level, extent.survey.layers.is_mirrored)
@@ -74,7 +74,7 @@ class Plan:
         They are those of chords, which are never longer than the arcs.
         """
         side = self.size / counts
-        nodes = np.indices(counts[::-1] + 1).reshape(2, -1).T[:, ::-1] * side
+        nodes = np.indices(tuple(counts[::-1] + 1)).reshape(2, -1).T[:, ::-1] * side
         with np.errstate(invalid="ignore"):
             metres = self.frame.to_metres(lift(self.to_map(nodes)))
         places = np.where(np.isfinite(metres), metres, np.nan).reshape(*counts[::-1] + 1, 3)

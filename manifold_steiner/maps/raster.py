@@ -107,6 +107,11 @@ class Raster:
         values[values < -1e30] = np.nan  # no data, which many a file does not declare
         return values
 
+    def loaded(self, name: str) -> "Raster":
+        """Return the raster under another name, with its pixels read, so that its file may go."""
+        values = self.reader(*map(slice, (0, 0), self.shape))
+        return replace(self, reader=lambda rows, columns: values[rows, columns].copy(), name=name)
+
     def polygons(self) -> Polygons:
         """Return the squares that have a height at each corner."""
         rows, columns = self.shape

@@ -16,6 +16,7 @@ from .longitudes import unwrapped
 from .raster import Raster
 from .vectors import Layer
 
+PROJECTED = "projected"  # the plane of a projection whose x and y are no true metres
 _STRAIGHT = {True: 0.01, False: 1000.0}  # in degrees or metres: so short an edge bends in no system
 _AROUND = 500e3  # in a projection's units: features that near to the sites are kept in the plane
 
@@ -124,7 +125,8 @@ def reference_for(
 ) -> Reference:
     """Return the reference of a job in a `system`, whose inputs are in `stated` unless they say."""
     grid = next((each for each in (source, cost) if isinstance(each, Raster)), None)
-    reference = Reference(system, stated, grid is not None or source == "earth", None, table.system)
+    is_map = grid is not None or source in ("earth", PROJECTED)
+    reference = Reference(system, stated, is_map, None, table.system)
     if system is None or systems.period(system) is not None:
         return reference
     if grid is not None:
@@ -189,25 +191,52 @@ def system_of_job(source: Any, cost: Any, table: Terminals, stated: str | None) 
         return next((raster.system for raster in rasters if raster.system), None)
     if source == "earth":
         return systems.LONLAT
+    if source == PROJECTED:
+        return _system_of_plane(table, stated)
+    if isinstance(source, Layer):
+        own = stated or source.system if source.system in (None, systems.IMPLIED) else source.system
+        return (
+            systems.LONLAT
+            if own == systems.IMPLIED
+            else None
+            if own is None or systems.is_local(own)
+            else own
+        )
     return _flat_system(source, table, stated)
+
+
+def _system_of_plane(table: Terminals, stated: str | None) -> str | None:
+    system = stated or (None if table.system == systems.IMPLIED else table.system)
+    return None if system is None or systems.is_local(system) else system
+
+
+def is_distorted(table: Terminals, stated: str | None) -> bool:
+    """Return whether terminals in the plane are in a system that has no true metres round them."""
+    system = _system_of_plane(table, stated)
+    return system is not None and not _is_true(
+        system, Reference(system, stated).terminals(table).points
+    )
+
+
+def _is_true(system: str, points: Array | None) -> bool:
+    """Return whether a system's x and y are true metres round some points, if there are any."""
+    if systems.is_geographic(system) or points is None:
+        return not systems.is_geographic(system)
+    low, high = np.nanmin(points[:, :2], axis=0), np.nanmax(points[:, :2], axis=0)
+    return frame_of(system, 1.0, low, high).is_plain
 
 
 def _flat_system(source: Any, table: Terminals, stated: str | None) -> str | None:
     """Return the system of the plane or of a mesh, whose coordinates have to be true lengths."""
-    of_terminals = None if table.system == systems.IMPLIED or source != "plane" else table.system
-    system = stated or of_terminals
-    if system is None or systems.is_local(system):
+    system = _system_of_plane(table if source == "plane" else replace(table, system=None), stated)
+    if system is None:
         return None
-    if not systems.is_geographic(system):
-        table = Reference(system, stated).terminals(table)
-        points = table.points if table.points is not None else getattr(source, "points", None)
-        if points is None:
-            return system
-        low = np.nanmin(points[:, :2], axis=0)
-        high = np.nanmax(points[:, :2], axis=0)
-        if frame_of(system, 1.0, low, high).is_plain:
-            return system
-    raise InputError(
-        "the coordinates are degrees, feet or distorted metres, which only a raster or the domain "
-        "`earth` can take."
+    points = (
+        None if systems.is_geographic(system) else Reference(system, stated).terminals(table).points
     )
+    if not _is_true(system, getattr(source, "points", None) if points is None else points):
+        raise InputError(
+            "the coordinates are degrees, feet or distorted metres, which only a raster, a layer "
+            "of streets and the domains `earth` and `plane` can take."
+        )
+    return system

@@ -5,6 +5,7 @@ import os
 import re
 import tempfile
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -15,12 +16,14 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry.figures import Figure
+from ..support.archives import ZIP_SUFFIXES, unzipped
 from ..support.arrays import Array
 from ..support.extras import from_extra
 from ..support.text import GUESSED, decode, read_bytes, read_text
 from .systems import IMPLIED, LONLAT
 
 SUFFIXES = ".geojson", ".json", ".gpkg", ".shp", ".fgb", ".kml", ".gml", ".gpx"
+_LAYER_NAME = "|layername="  # as QGIS writes it after a path
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,22 +40,33 @@ def is_layer(given: Any) -> bool:
     return isinstance(given, str | os.PathLike | dict) or hasattr(given, "__geo_interface__")
 
 
+def split_location(given: str | os.PathLike[str]) -> tuple[Path, str | None]:
+    """Return the file that a path names, and the layer in it if it names one."""
+    file, mark, name = os.fspath(given).partition(_LAYER_NAME)
+    return (Path(given), None) if not mark or Path(given).exists() else (Path(file), name)
+
+
+def is_layer_file(given: str | os.PathLike[str]) -> bool:
+    """Return whether a path names geometries: by its extension, or by what its archive holds."""
+    path, name = split_location(given)
+    if path.suffix.lower() in ZIP_SUFFIXES and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            return any(member.lower().endswith(SUFFIXES) for member in archive.namelist())
+    return name is not None or path.suffix.lower() in SUFFIXES
+
+
 def read_layer(given: Any, what: str, kind: str = "") -> Layer:
     """Return the layer in a file or an object. `what` names an object in messages.
 
-    Of a file with several layers, the first that has features is read; one of the `kind`, such as
-    "Line", is preferred.
+    Unless the path names one of a file's several layers, the first that has features is read;
+    one of the `kind`, such as "Line", is preferred.
     """
     what = str(given) if isinstance(given, str | os.PathLike) else what
     try:
         if not isinstance(given, str | os.PathLike):
             own = getattr(given, "crs", None)  # of a GeoDataFrame
             return _of_geojson(getattr(given, "__geo_interface__", given), own and own.to_wkt())
-        path = Path(given)
-        if path.suffix.lower() in (".json", ".geojson"):
-            text, guessed = decode(read_bytes(path))
-            return replace(_of_geojson(json.loads(text), IMPLIED), notes=[GUESSED] * guessed)
-        return _of_obj(read_text(path)) if path.suffix.lower() == ".obj" else _by_gdal(path, kind)
+        return _of_file(*split_location(given), kind)
     except InputError:
         raise
     except RecursionError:
@@ -60,6 +74,29 @@ def read_layer(given: Any, what: str, kind: str = "") -> Layer:
     except (ValueError, LookupError, TypeError, AttributeError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{what} holds no sound geometry: {reason}.") from error
+
+
+def _of_file(path: Path, name: str | None, kind: str) -> Layer:
+    suffix = path.suffix.lower()
+    if suffix in ZIP_SUFFIXES:
+        return _of_archive(path, name, kind)
+    if suffix in (".json", ".geojson"):
+        text, guessed = decode(read_bytes(path))
+        return replace(_of_geojson(json.loads(text), IMPLIED), notes=[GUESSED] * guessed)
+    return _of_obj(read_text(path)) if suffix == ".obj" else _by_gdal(path, name, kind)
+
+
+def _of_archive(path: Path, name: str | None, kind: str) -> Layer:
+    """Return the layer of a zipped file. Of several files, `name` may choose one by its stem."""
+    read_bytes(path, 1)
+    with unzipped(path, SUFFIXES) as files:
+        if not files:
+            raise InputError(f"{path} holds no file of geometries: {' '.join(SUFFIXES)}.")
+        if named := [file for file in files if file.stem == name]:
+            return _of_file(named[0], None, kind)
+        layer = _of_file(files[0], name, kind)
+        notes = [f"read only {files[0].name} of {path.name}"] * (len(files) > 1)
+        return replace(layer, notes=layer.notes + notes)
 
 
 def as_chain(corners: Any, least: int) -> Array:
@@ -171,7 +208,7 @@ def _plainly_named(path: Path) -> Iterator[Path]:
         yield Path(folder, f"layer{path.suffix}")
 
 
-def _by_gdal(path: Path, kind: str) -> Layer:
+def _by_gdal(path: Path, chosen: str | None, kind: str) -> Layer:
     if not path.is_dir():
         read_bytes(path, 1)
     pyogrio, shapely = (
@@ -182,6 +219,10 @@ def _by_gdal(path: Path, kind: str) -> Layer:
             listed = [(layer, own) for layer, own in pyogrio.list_layers(name) if own is not None]
             if not listed:
                 raise InputError(f"{path} has no layer with geometry.")
+            if chosen is not None:
+                if chosen not in (known := [layer for layer, _ in listed]):
+                    raise InputError(f"{path} has no layer {chosen!r}: choose {', '.join(known)}.")
+                listed = [listed[known.index(chosen)]]
             layers = [layer for layer, own in sorted(listed, key=lambda each: kind not in each[1])]
             layers = [
                 k for k in layers if len(pyogrio.raw.read(name, k, max_features=1)[2])
@@ -195,7 +236,8 @@ def _by_gdal(path: Path, kind: str) -> Layer:
     figures = [figure_of(getattr(shape, "__geo_interface__", None)) for shape in shapes]
     table = dict(zip(about["fields"], (column.tolist() for column in columns), strict=True))
     properties = [_lower({name: table[name][k] for name in table}) for k in range(len(figures))]
-    notes = [f"read only the layer {layers[0]!r} of {path.name}"] * (len(layers) > 1)
+    note = f"read only the layer {layers[0]!r} of {path.name}; for another, add {_LAYER_NAME}NAME"
+    notes = [note] * (len(layers) > 1)
     # A GeoPackage has two systems that stand for none.
     system = None if re.match(r'\w+\["Undefined ', about["crs"] or "") else about["crs"]
     return Layer(figures, properties, system, notes)

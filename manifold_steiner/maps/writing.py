@@ -21,10 +21,11 @@ class Rows(NamedTuple):
 
 
 def write_layers(
-    folder: Path, lines: Rows, terminals: Rows, system: str | None, cut_at_date_line: bool
+    folder: Path, lines: Rows, others: dict[str, Rows], system: str | None, cut_at_date_line: bool
 ) -> None:
     """Write `network.geojson` if the system is tied to the earth, and `network.gpkg` if GDAL is
-    installed. The first is always cut at the date line.
+    installed. The first has only the `lines`, and is always cut at the date line. The second has
+    also `others`, which are layers of points or of lines, by their names.
     """
     has_gdal = has_extra("geo")
     geometries = [{"type": "LineString", "coordinates": line} for line in lines.coordinates]
@@ -37,9 +38,27 @@ def write_layers(
         geometries = cut if cut_at_date_line else geometries
     if has_gdal:
         system = system and systems.horizontal(system)  # heights are in metres, whatever the map's
-        points = [{"type": "Point", "coordinates": point} for point in terminals.coordinates]
         _write_layer(folder / "network.gpkg", "network", geometries, lines.table, system)
-        _write_layer(folder / "network.gpkg", "terminals", points, terminals.table, system)
+        for name, (places, table) in others.items():
+            kind = "Point" if places[0].ndim == 1 else "LineString"
+            shapes = [{"type": kind, "coordinates": place} for place in places]
+            _write_layer(folder / "network.gpkg", name, shapes, table, system)
+
+
+def as_geodataframe(lines: Rows, system: str | None) -> Any:
+    """Return some lines as a `GeoDataFrame`. In longitudes, they are cut at the date line."""
+    geopandas, shapely = (
+        from_extra(module, "geo", "a GeoDataFrame") for module in ("geopandas", "shapely.geometry")
+    )
+    shapes = [
+        shapely.shape(_geometry(line))
+        if system == systems.LONLAT and np.ptp(line[:, 0]) > 180
+        else shapely.LineString(line)
+        for line in lines.coordinates
+    ]
+    return geopandas.GeoDataFrame(
+        lines.table, geometry=shapes, crs=system and systems.horizontal(system)
+    )
 
 
 def _write_geojson(path: Path, geometries: list, table: dict[str, list]) -> None:

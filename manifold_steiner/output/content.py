@@ -100,8 +100,8 @@ class Content:
         """The oldest format that can hold it, so that older releases open what they can."""
         grids = *self.certificates, *self._annex.values()
         has_tolls = any("toll_level" in grid.field_data for grid in grids)
-        is_new_proof = has_tolls or self._annex.keys() & {"subsets.vtu", "blocks.vtp"}
-        if is_new_proof or self.details.get("map", {}).get("medium"):
+        has_new_files = self._annex.keys() & {"subsets.vtu", "blocks.vtp", "connections.vtp"}
+        if has_tolls or has_new_files or self.details.get("map", {}).get("medium"):
             return 4
         arrays = self.surface.cell_data if self.domain == "surface" else {}
         free = "outside" in arrays or not np.all(arrays.get("cost", 1))

@@ -3,6 +3,7 @@
 import csv
 import math
 from dataclasses import dataclass, field
+from itertools import pairwise
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..maps.writing import Rows, as_geodataframe
 from ..problem.tariff import Tariff
 from ..support.arrays import Array
 from ..support.atomic import replacing
@@ -42,6 +44,8 @@ class Network:
     tariff: list[list[float]] | None = None
     """The pairs (fixed, rate) of a price list, which takes the place of `alpha`."""
     _saved_cost: float | None = field(default=None, kw_only=True)
+    _names: list[str] = field(default_factory=list, kw_only=True)  # of the terminals
+    _system: str | None = field(default=None, kw_only=True)  # of the coordinates
 
     @property
     def cost(self) -> float:
@@ -111,6 +115,31 @@ class Network:
         for a, b in [] if self.seams is None else self.seams.tolist():
             graph.add_edges_from([(a, b), (b, a)], mass=0.0, length=0.0)
         return graph
+
+    def to_geodataframe(self) -> Any:
+        """Return a `geopandas.GeoDataFrame` with a line for each stretch between junctions.
+
+        Its columns are `from`, `to`, `mass`, `length`, `cost` and `new`, as in the layer `network`
+        of `network.gpkg`, and it has the coordinate system of the job, if there is one.
+        """
+        return as_geodataframe(self._stretches(), self._system)
+
+    def _stretches(self) -> Rows:
+        """Return the line of each stretch between junctions, with a table of their figures."""
+        lines, reused, names = self.polylines(), self.reused, dict(enumerate(self._names))
+        numbers = {ends: k for k, ends in enumerate(map(tuple, self.segments.tolist()))}
+        pieces = [[numbers[ends] for ends in pairwise(line.tolist())] for line in lines]
+        costs = self.length * self.unit_cost * Tariff.of(self.alpha, self.tariff).price(self.mass)
+        points = self.points if self.points[:, 2].any() else self.points[:, :2]
+        table: dict[str, list[Any]] = {
+            "from": [names.get(line[0], "") for line in lines],
+            "to": [names.get(line[-1], "") for line in lines],
+            "mass": [float(self.mass[own[0]]) for own in pieces],
+            "length": [float(self.length[own].sum()) for own in pieces],
+            "cost": [float(costs[own].sum()) for own in pieces],
+            "new": [not reused[own[0]] for own in pieces],
+        }
+        return Rows([points[line] for line in lines], table)
 
     def write_obj(self, path: str | PathLike[str]) -> None:
         """Write the polylines as a Wavefront OBJ file."""

@@ -43,6 +43,12 @@ class Result(Content):
             return picture.write(self, Path(path))
         return interactive.view(self, show)
 
+    def _repr_html_(self) -> str:
+        """Return the figures and the picture, for a notebook."""
+        from .drawing.notebook import as_html
+
+        return as_html(self)
+
     def to_firedrake(self, mesh: Any = None) -> dict[str, Any]:
         """Return the arrays of `field` as piecewise constant Firedrake `Function`s.
 

@@ -24,6 +24,7 @@ from .network import Network
 _ANNEX = (
     "blocks.vtp",
     "pixels.vtp",
+    "connections.vtp",
     "subsets.vtu",
     "chart.vtp",
     "route.vtp",
@@ -122,6 +123,8 @@ def _network(lines: Any, summary: dict[str, Any]) -> Network:
         nodes=[_label(node) for node in summary["nodes"]] if "nodes" in summary else None,
         seams=np.array(lines.field_data["seams"]) if "seams" in lines.field_data else None,
         _saved_cost=summary["network_cost"],
+        _names=summary["names"],
+        _system=summary["details"].get("crs"),
         **arrays,
     )
 

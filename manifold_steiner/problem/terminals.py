@@ -9,6 +9,8 @@ from ..errors import InputError
 from ..support.arrays import Array
 from .limits import MOST_TERMINALS
 
+_TOO_FEW = "a network needs at least two distinct terminals, and there are {}."
+
 
 class TooManyTerminalsError(InputError):
     def __str__(self) -> str:
@@ -37,10 +39,8 @@ class Terminals:
 
     def __post_init__(self) -> None:
         count = len(self.descriptions)
-        if count < 2:
-            raise InputError(
-                f"a network needs at least two distinct terminals, and there are {count}."
-            )
+        if not count:
+            raise InputError(_TOO_FEW.format(count))
         if count > MOST_TERMINALS:
             raise TooManyTerminalsError(f"{count:,}")
         for name in ("masses", "capacities", "pairs", "names"):
@@ -56,6 +56,11 @@ class Terminals:
             if values is not None and not np.isfinite(values).all():
                 row = np.argwhere(~np.isfinite(values))[0, 0]
                 raise InputError(f"{self.descriptions[row]}: a {what} is NaN or infinite.")
+
+    def require_two(self) -> None:
+        """Raise `InputError` for a single row, which will do only beside another table."""
+        if len(self.descriptions) < 2:
+            raise InputError(_TOO_FEW.format(len(self.descriptions)))
 
     @property
     def outlets(self) -> Array:

@@ -11,7 +11,7 @@ from ..problem.terminals import Terminals
 from ..support.kdtree import kd_tree
 from ..support.text import read_bytes
 
-_MARK = re.compile(rb"(?:SPACE=|CoordinateSystem *= *)(LPS|RAS|0|1)\b")
+_MARK = re.compile(rb'(?:SPACE=|CoordinateSystem *= *|"coordinateSystem": *")(LPS|RAS|0|1)\b')
 
 
 def axes_stated(path: Path) -> str | None:

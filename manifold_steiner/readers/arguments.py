@@ -9,13 +9,19 @@ import numpy as np
 
 from ..errors import InputError
 from ..maps import vectors
+from ..maps.data_arrays import from_data_array, has_axes, is_data_array
 from ..problem.terminals import Terminals
+from . import point_sets
 from .anatomy import axes_stated
-from .graph import GivenGraph
+from .formats import read_raster
+from .graph_sources.given import GivenGraph
 from .layer_terminals import terminals_of
+from .mesh_files.vtk import is_dataset
+from .roles import Roles
 from .tabular.table import is_data_frame, read_data_frame, read_terminals
 
-_NUMERIC = "masses", "capacities"
+_COLUMNS = "masses", "capacities", "pairs", "names"
+_NUMERIC = _COLUMNS[:2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,28 +33,60 @@ class TerminalArguments:
     capacities: Any = None
     pairs: Any = None
     names: Any = None
+    sinks: Any = None
 
 
-def make_terminals(given: TerminalArguments, graph: GivenGraph | None) -> Terminals:
-    """Return the terminals as a table. On a graph, they may be its nodes or its own terminals."""
-    terminals = given.terminals
-    columns = {name: values for name, values in vars(given).items() if values is not None}
-    columns.pop("terminals", None)
+def make_terminals(given: TerminalArguments, graph: GivenGraph | None, roles: Roles) -> Terminals:
+    """Return the terminals, without the sinks, as a table.
+
+    On a graph, they may be its nodes or its own terminals.
+    """
+    columns = {name: values for name in _COLUMNS if (values := getattr(given, name)) is not None}
     try:
         for name, values in columns.items():
             columns[name] = np.array(values, float) if name in _NUMERIC else [*map(str, values)]
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a sequence with one entry for each terminal.") from error
-    if isinstance(terminals, str | os.PathLike):
-        path = Path(terminals)
-        if path.suffix.lower() not in vectors.SUFFIXES:
-            return replace(read_terminals(path), axes=axes_stated(path), **columns)
-        return replace(terminals_of(vectors.read_layer(path, ""), path.name), **columns)
-    if is_data_frame(terminals) and (table := read_data_frame(terminals)) is not None:
+    if (table := _table_of(given.terminals, graph, roles, "terminals")) is not None:
         return replace(table, **columns)
-    if graph is None and (layer := _layer_of(terminals)) is not None:
-        return replace(terminals_of(layer, "terminals"), **columns)
+    return _of_array(given.terminals, graph, columns, "terminal")
 
+
+def make_sinks(sinks: Any, graph: GivenGraph | None, roles: Roles) -> Terminals:
+    """Return the argument `sinks` as a table."""
+    return _table_of(sinks, graph, roles, "sinks") or _of_array(sinks, graph, {}, "sink")
+
+
+def _table_of(given: Any, graph: GivenGraph | None, roles: Roles, what: str) -> Terminals | None:
+    """Return the terminals of a file, or of an object that has more than their places; or None."""
+    if isinstance(given, str | os.PathLike):
+        path = vectors.split_location(given)[0]
+        if (layer := _layer_in_file(given)) is None:
+            table = read_terminals(path, roles)
+        else:
+            table = terminals_of(roles.on_layer(layer), path.name)
+        return replace(table, axes=axes_stated(path) if path.is_file() else None)
+    if is_data_frame(given):
+        return read_data_frame(given, roles)
+    layer = _layer_of(given, f"the {what}") if graph is None or is_dataset(given) else None
+    return None if layer is None else terminals_of(roles.on_layer(layer), what)
+
+
+def _layer_in_file(given: str | os.PathLike[str]) -> vectors.Layer | None:
+    """Return the sites in a file; None if it should be a table."""
+    path = Path(given)
+    if path.name.lower().endswith(point_sets.SLICER_SUFFIXES):
+        return point_sets.read_slicer(path)
+    if vectors.is_layer_file(given):
+        return vectors.read_layer(given, "")
+    raster = read_raster(path)
+    return None if raster is None else point_sets.of_labels(raster, str(path))
+
+
+def _of_array(
+    terminals: Any, graph: GivenGraph | None, columns: dict[str, Any], what: str
+) -> Terminals:
+    """Return terminals that are coordinates, vertices or a graph's nodes, with some `columns`."""
     nodes = None
     if graph is not None:
         nodes = graph.terminals if terminals is None else _nodes_of(graph, terminals)
@@ -64,21 +102,25 @@ def make_terminals(given: TerminalArguments, graph: GivenGraph | None) -> Termin
     names = columns.get("names", [""] * len(array))
     labelled = names if len(names) == len(array) else [""] * len(array)
     descriptions = [
-        f"terminal {k}" + (f" ({name})" if name else "") for k, name in enumerate(labelled)
+        f"{what} {k}" + (f" ({name})" if name else "") for k, name in enumerate(labelled)
     ]
     masses, capacities, pairs = map(columns.get, ("masses", "capacities", "pairs"))
     return Terminals(points, vertices, masses, pairs, names, descriptions, capacities=capacities)
 
 
-def _layer_of(terminals: Any) -> vectors.Layer | None:
+def _layer_of(terminals: Any, what: str) -> vectors.Layer | None:
     """Return the layer in one object that holds geometries, or in a list that has some; or None."""
+    if is_dataset(terminals):
+        return point_sets.of_point_cloud(terminals)
+    if is_data_array(terminals) and np.ndim(terminals) > 1 and has_axes(terminals):
+        return point_sets.of_labels(from_data_array(terminals), what)
     if vectors.is_layer(terminals):
-        return vectors.read_layer(terminals, "the terminals")
+        return vectors.read_layer(terminals, what)
     if not isinstance(terminals, list | tuple) or not any(map(_is_geometry, terminals)):
         return None
     shapes = [getattr(each, "__geo_interface__", each) for each in terminals]
     features = [s if isinstance(s, dict) else {"type": "Point", "coordinates": s} for s in shapes]
-    return vectors.read_layer({"type": "FeatureCollection", "features": features}, "the terminals")
+    return vectors.read_layer({"type": "FeatureCollection", "features": features}, what)
 
 
 def _is_geometry(value: Any) -> bool:
@@ -106,7 +148,7 @@ def _numeric(terminals: Any) -> np.ndarray:
         array = np.array(terminals, float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{expected}.") from error
-    indices = array.ndim == 1 and (not len(array) or np.asarray(terminals).dtype.kind in "iu")
+    indices = array.ndim == 1 and np.asarray(terminals).dtype.kind != "b" and not (array % 1).any()
     if not indices and (array.ndim != 2 or array.shape[1] not in (2, 3)):
         raise InputError(f"{expected}, and these have shape {array.shape}.")
     return array

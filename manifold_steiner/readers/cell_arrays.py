@@ -36,6 +36,22 @@ def from_rows(points: Array, rows: Array) -> Polygons:
     return replace(from_elements(points, [Block(kind, rows, {})], {}), notes=[*notes, note])
 
 
+def from_flat(points: Array, listed: Array) -> Polygons:
+    """Return the surface for one list of all the faces: each after its count of vertices, as in
+    PyVista, or else in threes.
+    """
+    values, counts, at = listed.tolist(), [], 0
+    while at < len(values) and values[at] >= 3:
+        counts.append(at)
+        at += values[at] + 1
+    if at == len(values):
+        return Polygons.of(points, listed[counts], np.delete(listed, counts))
+    if len(values) % 3:
+        raise ValueError("a flat list of faces needs each one's count of vertices before them")
+    note = "mesh: the flat list of faces has no counts of vertices, so it was taken in threes"
+    return Polygons.of(points, np.full(len(values) // 3, 3), listed, notes=[note])
+
+
 def _begin_with_counts(rows: Array) -> bool:
     count = rows.shape[1] - 1
     if count < 3 or not len(rows) or (rows[:, 0] != count).any():

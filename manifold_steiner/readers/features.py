@@ -15,14 +15,17 @@ from ..maps.vectors import Layer, as_chain, as_ring, is_layer, read_layer
 from ..problem.terminals import Terminals
 from ..support.arrays import Array
 from .layer_terminals import numbers_in
+from .roles import Roles
 
 
-def read_features(zones: Any, existing: Any, table: Terminals, reference: Reference) -> Features:
+def read_features(
+    zones: Any, existing: Any, table: Terminals, reference: Reference, roles: Roles
+) -> Features:
     """Return the zones, lines and regions in the domain's system, which `table` is in already."""
     found = Features(regions=table.regions)
     for layer, first in _layers(zones, "zone", _zone):
         descriptions = [f"zone {first + k}" for k in range(len(layer.figures))]
-        factors = numbers_in(layer, "cost", descriptions)
+        factors = numbers_in(roles.on_layer(layer), "cost", descriptions)
         factors = np.full(len(descriptions), np.nan) if factors is None else factors
         factors[np.isnan(factors)] = np.inf  # a zone without a cost is no-go
         for figure, factor, zone in zip(layer.figures, factors.tolist(), descriptions, strict=True):

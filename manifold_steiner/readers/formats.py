@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,31 +14,43 @@ from ..firedrake import reading as firedrake
 from ..geometry.box import lift
 from ..geometry.curved.shapes import SHAPES
 from ..geometry.polygons import Polygons
-from ..maps import ascii_grids, gdal
+from ..maps import ascii_grids, gdal, vectors
+from ..maps.data_arrays import from_data_array, is_data_array
 from ..maps.raster import Raster
+from ..maps.vectors import Layer, read_layer
+from ..support.archives import gunzipped
 from ..support.extras import has_extra
 from ..support.text import read_bytes
-from . import graph, steinlib
 from .anatomy import axes_stated
-from .cell_arrays import from_rows
-from .graph import GivenGraph
+from .cell_arrays import from_flat, from_rows
+from .graph_sources import given as graph
+from .graph_sources import graphml, steinlib
+from .graph_sources.given import GivenGraph, GivenPoints
 from .mesh_files import brains, gltf, gmsh, medit, plain_meshes, ply, vtk
+from .mesh_files.objects import from_object, whole_numbers
+
+Source = Polygons | GivenGraph | GivenPoints | Raster | Layer  # a layer holds streets
+Reader = Callable[[Path], Source]
 
 BUILT_IN = (*SHAPES, "plane", "space", "earth")
-_READERS: dict[str, Callable[[Path], Polygons | GivenGraph | Raster]] = {
+_RASTERS: dict[str, Reader] = {
+    ".asc": ascii_grids.read_esri,
+    ".dem": ascii_grids.read_usgs,
+    **dict.fromkeys(gdal.SUFFIXES.split(), gdal.read_raster),
+}
+_READERS: dict[str, Reader] = {
     ".obj": plain_meshes.read_obj,
     ".off": plain_meshes.read_off,
     ".stl": plain_meshes.read_stl,
     ".mesh": medit.read_medit,
     ".ply": ply.read_ply,
     ".msh": gmsh.read_gmsh,
-    **dict.fromkeys((".vtk", ".vtp", ".vtu"), vtk.read_with_vtk),
+    **dict.fromkeys((".vtk", ".vtp", ".vtu", ".vts", ".vtr", ".vtm"), vtk.read_with_vtk),
     **dict.fromkeys((".glb", ".gltf"), gltf.read_gltf),
     **dict.fromkeys((".gii", ".gii.gz"), brains.read_gifti),
-    ".asc": ascii_grids.read_esri,
-    ".dem": ascii_grids.read_usgs,
-    **dict.fromkeys(gdal.SUFFIXES.split(), gdal.read_raster),
+    **_RASTERS,
     **dict.fromkeys((".stp", ".gr"), steinlib.read_graph),
+    ".graphml": graphml.read_graphml,
 }
 _MESH_IT = "holds exact shapes, not a mesh: mesh it with Gmsh or FreeCAD, and save .msh or .stl"
 _EXPORT_IT = "is not read: open it in Blender or MeshLab, and export .obj, .ply or .glb"
@@ -48,48 +61,103 @@ _OTHER_FORMATS = {
     _EXPORT_IT: "3MF .3mf, AMF .amf, FBX .fbx, COLLADA .dae, 3DS .3ds, Blender .blend, "
     "USD .usd .usda .usdc .usdz, X3D .x3d, VRML .wrl, Alembic .abc",
     _CONVERT_IT: "Abaqus .inp, Nastran .bdf .nas, Exodus .exo .e, XDMF .xdmf .xmf, MED .med, "
-    "CGNS .cgns, SU2 .su2, Medit-binary .meshb",
+    "CGNS .cgns, SU2 .su2, Medit-binary .meshb, parallel-VTK .pvtu .pvtp .pvts .pvd",
+    "holds a volume of voxels: extract a surface with ParaView or 3D Slicer, and save .vtp": (
+        "VTK-image .vti, NIfTI .nii, NRRD .nrrd, MetaImage .mha .mhd, DICOM .dcm"
+    ),
+    "holds points, not a surface: make a raster of heights from it, say with PDAL": (
+        "LAS .las .laz, E57 .e57, PCD .pcd"
+    ),
+    "is not read: convert its roads to a GeoPackage with ogr2ogr": "OpenStreetMap .osm .pbf",
+    "is an archive: unpack it first": "zip .zip, tar .tar .tgz, 7z .7z, bzip2 .bz2, xz .xz",
 }
 
 
-def read_domain(domain: Any, weight: str = "weight") -> str | Polygons | GivenGraph | Raster:
-    """Return a built-in domain's name, a surface, a raster or a graph. `weight` is for networkx."""
+def read_domain(domain: Any, weight: str | None = None) -> str | Source:
+    """Return a built-in domain's name, or what a file or an object holds.
+
+    `weight` names the attribute that weighs the edges, if the domain `has_attributes`.
+    """
     if isinstance(domain, str) and domain in BUILT_IN:
         return domain
     if isinstance(domain, str | os.PathLike):
-        return _read_file(Path(domain))
+        return (
+            read_layer(domain, "", "Line")
+            if _holds_streets(domain)
+            else _read_file(Path(domain), weight)
+        )
     if isinstance(domain, Polygons):
         return domain
     if firedrake.is_mesh(domain):
         return firedrake.read_mesh(domain)
     if vtk.is_dataset(domain):
         return vtk.from_dataset(domain)
+    if is_data_array(domain):
+        return from_data_array(domain)
+    if vectors.is_layer(domain):
+        return read_layer(domain, "the streets")
     try:
         if graph.is_networkx(domain):
-            return graph.from_networkx(domain, weight)
+            return graph.from_networkx(domain, weight or "weight")
         if isinstance(domain, np.ndarray) and domain.ndim == 2:
             if min(domain.shape) < 1:
                 raise ValueError("the array of heights is empty")
             return Raster.of(domain)
         if isinstance(domain, tuple | list) and len(domain) in (2, 3):
             return _from_arrays(*domain)
+        if (polygons := from_object(domain)) is not None:
+            return polygons
     except InputError:
         raise
     except (TypeError, ValueError) as error:
         raise InputError(f"cannot use the domain: {error}.") from error
     raise InputError(
         f"a domain of type {type(domain).__name__} is not understood. Give a file, one of "
-        f"{', '.join(BUILT_IN)}, (points, triangles), a PyVista or Firedrake mesh, or a graph."
+        f"{', '.join(BUILT_IN)}, (points, triangles), a mesh of PyVista, trimesh, meshio or "
+        "Firedrake, an array of heights, a layer of streets, or a graph."
     )
 
 
-def _read_file(path: Path) -> Polygons | GivenGraph | Raster:
+def has_attributes(domain: Any) -> bool:
+    """Return whether a domain is a graph whose edges have named attributes."""
+    is_file = isinstance(domain, str | os.PathLike)
+    return ".graphml" in Path(domain).name.lower() if is_file else graph.is_networkx(domain)
+
+
+def read_raster(path: Path) -> Raster | None:
+    """Return the raster in a file, or None if its extension is not a raster's."""
+    found = (
+        _read_file(path) if path.suffix.lower() in _RASTERS and _begins_as_raster(path) else None
+    )
+    return found if isinstance(found, Raster) else None
+
+
+def _begins_as_raster(path: Path) -> bool:
+    """Return False for a plain table, which may be named as a grid in text is."""
+    return path.suffix.lower() != ".asc" or b"ncols" in read_bytes(path, 400).lower()
+
+
+def _holds_streets(location: str | os.PathLike[str]) -> bool:
+    """Return whether a path names a layer of geometries. A GeoPackage may hold a raster instead."""
+    path, layer = vectors.split_location(location)
+    may_be_raster = layer is None and path.suffix.lower() in _RASTERS and has_extra("geo")
+    return vectors.is_layer_file(location) and not (may_be_raster and gdal.can_read(path))
+
+
+def _read_file(path: Path, weight: str | None = None) -> Source:
     if not path.exists():
         hint = "" if path.suffix else f" The built-in domains are {', '.join(BUILT_IN)}."
         raise InputError(f"no such file: {path}.{hint}")
+    if _needs_unpacking(path):
+        with gunzipped(path) as inner:
+            found = _read_file(inner, weight)
+            return found.loaded(str(path)) if isinstance(found, Raster) else found
     try:
+        reader = (
+            _reader_for(path) if weight is None else partial(graphml.read_graphml, weight=weight)
+        )
         with np.errstate(all="ignore"):  # whatever a damaged number spoils is checked below
-            found = _reader_for(path)(path)
+            found = reader(path)
         if isinstance(found, Polygons):
             found.check()
             found = replace(found, axes=axes_stated(path))
@@ -105,49 +173,54 @@ def _read_file(path: Path) -> Polygons | GivenGraph | Raster:
     return found
 
 
-def _reader_for(path: Path) -> Callable[[Path], Polygons | GivenGraph | Raster]:
+def _needs_unpacking(path: Path) -> bool:
+    """Return whether a file is gzipped, and no reader takes it as it is."""
+    name = path.name.lower()
+    return name.endswith(".gz") and not name.endswith((".gii.gz", ".hgt.gz"))
+
+
+def _reader_for(path: Path) -> Reader:
     """Return the reader for a file's extension.
 
-    STEP and FreeSurfer are known by their first bytes.
+    STEP, FreeSurfer's formats and MNI's are known by their first bytes.
     """
     name, start = path.name.lower(), read_bytes(path, 64)
     suffix = ".step" if b"ISO-10303-21" in start else path.suffix.lower()
+    if brains.FREESURFER_TEXT.match(start):
+        return brains.read_freesurfer_text
+    if suffix == ".obj" and brains.MNI_TEXT.match(start):
+        return brains.read_mni
     for extension, reader in _READERS.items():
         if name.endswith(extension) and suffix != ".step":
             return reader
     if start.startswith(brains.FREESURFER_MARKS):
         return brains.read_freesurfer
+    if suffix != ".step" and has_extra("geo") and gdal.can_read(path):
+        return gdal.read_raster
     for remedy, formats in _OTHER_FORMATS.items():
         for title, *extensions in map(str.split, formats.split(",")):
             if suffix in extensions:
                 raise InputError(f"{path} is in the {title} format, which {remedy}.")
-    if has_extra("geo") and gdal.can_read(path):
-        return gdal.read_raster
     raise InputError(f"{path} has no extension of a known format: {' '.join(_READERS)}.")
-
-
-def _indices(values: Any) -> np.ndarray:
-    array = np.asarray(values, float)
-    if not (array % 1 == 0).all():
-        raise ValueError("vertex indices must be whole numbers")
-    return array.astype(np.int64)
 
 
 def _from_arrays(first: Any, second: Any, weights: Any = None) -> Polygons | GivenGraph:
     """Return (points, faces), (points, edges), (points, edges, weights) or (edges, weights)."""
-    if len(second) and np.ndim(second[0]) == 0:
-        edges = _indices(first)
-        if edges.ndim != 2 or edges.shape[1] != 2:
-            raise ValueError("faces must have shape (faces, 3), and edges shape (edges, 2)")
+    is_flat = len(second) and np.ndim(second[0]) == 0
+    has_weights = is_flat and np.shape(first)[1:] == (2,) and len(first) == len(second)
+    if has_weights:
+        edges = whole_numbers(first)
         return graph.from_edges(list(range(edges.max() + 1)), edges, np.array(second, float), None)
     points = np.array(first, float)
     if points.ndim != 2 or points.shape[1] not in (2, 3):
         raise ValueError(f"points must have shape (n, 2) or (n, 3), not {points.shape}")
+    if is_flat:
+        return from_flat(lift(points), whole_numbers(second))
     if isinstance(second, np.ndarray) and second.ndim == 2:
-        sizes, corners = np.full(len(second), second.shape[1]), _indices(second)
+        sizes, corners = np.full(len(second), second.shape[1]), whole_numbers(second)
     else:
         sizes = np.array([len(face) for face in second])
-        corners = _indices([k for f in second for k in f])
+        corners = whole_numbers([k for f in second for k in f])
     if len(sizes) and (sizes == 2).all():
         given = None if weights is None else np.array(weights, float)
         return graph.from_edges(

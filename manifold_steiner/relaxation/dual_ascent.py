@@ -5,8 +5,8 @@ itself, and its potential rises on all of that set, until an arc into the set ha
 tail of that arc then joins the set. A terminal stops once its set holds the root, or another
 terminal that is still growing. So each potential is zero outside one set, and most sets are small.
 
-The set with the fewest arcs into it grows first, since it spends the least slack on each gain. A set
-that a good tree enters more than once comes later, since an optimal ascent has no such set.
+The set with the fewest arcs into it grows first, since it spends the least slack on each gain. A
+set that a good tree enters more than once comes later, since an optimal ascent has no such set.
 """
 
 import heapq
@@ -57,7 +57,8 @@ def ascend(
     """Return potentials for the distinct nodes `terminals`, guided by a tree that joins them.
 
     `parents` has the node before each on its way from the root, and -1 at the root and off the
-    tree. The potentials are feasible even if the ascent is `stopped`, or has used up its `room` for values.
+    tree. The potentials are feasible even if the ascent is `stopped`, or has used up its `room` for
+    values.
     """
     count, nodes = len(terminals), len(graph.points)
     starts, order = group(graph.edges.ravel(), nodes)
@@ -104,7 +105,7 @@ def _grow_in_turns(arcs: _Arcs, sets: _Sets, members: int) -> int:
     work, nodes = 0, len(sets.is_goal)
     depth = np.full(nodes, np.inf)
     while work < _WORK and members + nodes <= len(sets.node):
-        terminal = sets.score.argmin()
+        terminal = int(sets.score.argmin())
         if sets.score[terminal] == np.inf:
             break
         sets.score[terminal] = np.inf

@@ -3,6 +3,7 @@
 A kernel is compiled when it is first called, so each job here is a part of a tiny solve.
 """
 
+import math
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -13,12 +14,15 @@ from typing import Any
 
 import numpy as np
 
+from ..domains.blocks.composing import LEAST_PIXELS
 from ..domains.request import DomainArguments
 from ..errors import SolverError
+from ..geometry.graph import Graph
 from ..problem.options import Options
 from ..proof.certificate import certify
 from ..readers.arguments import TerminalArguments
 from ..relaxation.discrete import Goal, Start, SubsetFlux
+from ..relaxation.dual_ascent import ascend
 from ..relaxation.duals import Potentials
 from ..relaxation.solvers.admm.iteration import Iteration
 from ..relaxation.solvers.admm.subproblems import subproblems
@@ -90,6 +94,21 @@ def _solve(kind: str, *arguments: Any, **options: Any) -> None:
     deliver(run, run.complete(), 0.0)
 
 
+def _on_blocks() -> None:
+    """Compile the scans and the ways over the pixels of a large raster."""
+    side = math.isqrt(LEAST_PIXELS) + 1
+    table = TerminalArguments([0, side**2 - 1], None, None, None, None)
+    given = DomainArguments(np.zeros((side, side)))
+    problem = make_problem(given, table, Options(assembler="numpy"))
+    make_planner(problem, 0, never)
+
+
+def _ascend() -> None:
+    """Compile dual ascent."""
+    graph = Graph(np.zeros((2, 3)), np.array([[0, 1]]), np.ones(1))
+    ascend(graph, np.arange(2), np.array([-1, 0]), 10, never)
+
+
 _SINKS = np.array([1.3, 0.9, 0.8, -1.9, -1.1]), None
 _OUTLETS = np.array([1, 2, 1, np.nan, np.nan]), np.array([np.nan] * 3 + [3, 3])
 _KINDS = "surface", "space", "graph", "plane"
@@ -104,6 +123,8 @@ _WHOLES: dict[str, Callable[[], None]] = {
     "sinks": partial(_solve, "plane", 5, _SINKS, alpha=0.5),
     "outlets": partial(_solve, "plane", 5, _OUTLETS, alpha=0.5),
     "function": partial(_solve, "surface", cost=lambda x, y, z: 2 + z),
+    "blocks": _on_blocks,
+    "ascent": _ascend,
     "fluxes": partial(_solve, "plane", scheme="rt0", refine="bisect"),
 }
 

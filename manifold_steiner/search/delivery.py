@@ -82,7 +82,7 @@ def deliver(
         field=field_dataset(state, coupling, problem) if state and with_field else None,
         surface=export.surface,
         certificates=certificates,
-        _annex=export.annex | bundled | paths | _outlines(problem),
+        _annex=export.annex | bundled | paths | _outlines(problem) | _connections(problem),
         _derivatives=export.derivatives and export.derivatives.scaled(problem.price_unit),
         _snapshot=_snapshot(state, problem) if state and with_field else None,
     )
@@ -121,6 +121,8 @@ def _network(
         nodes=export.labels,
         seams=export.seams,
         tariff=problem.options.tariff,
+        _names=problem.transport.names,
+        _system=problem.system,
     )
     links = skeleton.edges if export.seams is None else np.vstack([skeleton.edges, export.seams])
     if len(links) + components(links, len(skeleton.points)).max() < len(skeleton.points):
@@ -142,6 +144,15 @@ def _outlines(problem: Problem) -> dict[str, Any]:
     return {"zones.vtp": datasets.polydata(points, starts[:, None] + [0, 1], cost=factors)}
 
 
+def _connections(problem: Problem) -> dict[str, Any]:
+    """Return a file of the ways from the sites to the streets, if the domain is streets."""
+    if (ways := problem.connections) is None:
+        return {}
+    points = lift(ways.ends.reshape(-1, 2))
+    ends = np.arange(len(points)).reshape(-1, 2)
+    return {"connections.vtp": datasets.polydata(points, ends, length=ways.lengths)}
+
+
 def _reported(run: Run) -> tuple[Coupling, NodeState | None]:
     """Return a coupling that the network serves, and the state that says the most about it."""
     tree, router = run.tree, run.planner.router
@@ -157,6 +168,9 @@ def _details(run: Run, export: Export, state: NodeState | None, loads: Array) ->
     details = {"paired": problem.transport.paired} | export.details
     details |= run.tree.cases.details() | _outlets(problem.transport, loads)
     details |= {} if problem.system is None else {"crs": problem.system}
+    if (ways := problem.connections) is not None:
+        details["map"] = {"scale": ways.scale.tolist(), "metres": problem.system is not None}
+        details["sites"] = ways.names
     details |= {} if state is None else state.scheme.details(state.cycle)
     return details | problem.record
 

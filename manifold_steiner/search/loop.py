@@ -168,10 +168,10 @@ class Run:
         scheme, last = node.scheme, node.state
         if last is not None and not last.cycle.solution.by_ascent:
             return self._stage(scheme, *scheme.refine(last.cycle))
-        if last is None and self.tree.cases.is_fixed:
-            if (ascent := scheme.ascent(self.planner.router)) is not None:
-                placed, minimiser = ascent
-                return Stage(Discretisation(self.problem, scheme, placed), minimiser)
+        may_ascend = last is None and self.tree.cases.is_fixed
+        if may_ascend and (ascent := scheme.ascent(self.planner.router)) is not None:
+            placed, minimiser = ascent
+            return Stage(Discretisation(self.problem, scheme, placed), minimiser)
         return self._first(scheme)
 
     def _first(self, scheme: Scheme) -> Stage:
@@ -262,7 +262,9 @@ class Run:
 
     def _search(self, state: NodeState) -> None:
         hints = state.scheme.hints(state.cycle)
-        hints = replace(hints, threads=self.problem.options.team, proof=self._proof(state))
+        is_needed = state.energies[-1] < (1 - hints.lost) * self._schedule.enough
+        threads, proof = self.problem.options.team, self._proof(state)
+        hints = replace(hints, threads=threads, proof=proof, is_needed=is_needed)
         self._searched = len(self.history)
         self._tell("searching")
         with suppress(Stopped):  # the cycle still counts

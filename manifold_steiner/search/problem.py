@@ -15,6 +15,7 @@ from ..problem.net_masses import NetMasses
 from ..problem.options import Options
 from ..problem.transport import Transport, make_transport
 from ..readers.arguments import TerminalArguments
+from ..readers.graph_sources.streets import Connections
 from ..relaxation.schemes.choice import scheme_class, subset_scheme_class
 from ..relaxation.schemes.protocol import Scheme
 from ..relaxation.solvers import mosek
@@ -31,6 +32,7 @@ class Problem:
     notes: list[str]
     system: str | None  # of the coordinates
     zones: list[tuple[Figure, float]]  # only to be drawn: they are in the domain's costs
+    connections: Connections | None  # of the sites to the streets; they are only delivered
     record: dict[str, Any]  # its inputs, options and versions
 
     @property
@@ -79,7 +81,16 @@ def make_problem(
     check_parameters(options)
     domain = domain.keeping(transport.rows)
     record = provenance(domain_arguments, terminal_arguments, request, options)
-    return Problem(domain, transport, options, notes, request.system, features.zones, record)
+    return Problem(
+        domain,
+        transport,
+        options,
+        notes,
+        request.system,
+        features.zones,
+        request.connections,
+        record,
+    )
 
 
 def _with_components(options: Options) -> Options:

@@ -10,10 +10,14 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..domains.request import DomainArguments, Request
 from ..maps.raster import Raster
+from ..maps.vectors import split_location
 from ..problem.options import Options
 from ..readers.arguments import TerminalArguments
+from ..readers.formats import BUILT_IN
 
 # The files that a reader opens beside the one that it is given.
 _COMPANIONS = ".dbf", ".shx", ".prj", ".cpg", ".tfw", ".hdr", ".bin"
@@ -35,13 +39,17 @@ def provenance(
     roles = {
         "domain": given.domain,
         "terminals": terminals.terminals,
+        "sinks": terminals.sinks,
         "cost": given.cost,
         "zones": given.zones,
         "existing": given.existing,
     }
-    is_named = {"domain": isinstance(request.source, str), "cost": request.cost is given.cost}
+    is_named = {
+        "domain": isinstance(given.domain, str) and given.domain in BUILT_IN,
+        "cost": not isinstance(request.cost, Raster),
+    }
     paths = {
-        role: Path(value)
+        role: split_location(value)[0]
         for role, value in roles.items()
         if isinstance(value, str | os.PathLike) and not is_named.get(role)
     }
@@ -54,6 +62,10 @@ def provenance(
     others |= {"metric": given.metric, "bounds": given.bounds, "crs": given.crs}
     others |= {"masses": terminals.masses, "capacities": terminals.capacities}
     stated = {name: _outline(value) for name, value in others.items() if value is not None}
+    stated |= {name: _plain(value) for name, value in _lists(given).items() if value is not None}
+    layers = {role: split_location(roles[role])[1] for role in paths}
+    if named := {role: name for role, name in layers.items() if name is not None}:
+        stated["layers"] = named
     chosen = {field.name: _plain(getattr(options, field.name)) for field in fields(options)}
 
     is_map = request.system is not None or isinstance(request.source, Raster)
@@ -63,10 +75,16 @@ def provenance(
     return {"inputs": inputs, "options": chosen | stated, "versions": versions}
 
 
+def _lists(given: DomainArguments) -> dict[str, Any]:
+    """Return the arguments that are short enough to be recorded in full."""
+    slopes = None if given.slope_cost is None else np.array(given.slope_cost, float).tolist()
+    return {"columns": given.columns, "slope_cost": slopes}
+
+
 def _paths_in(value: Any, depth: int = 2) -> list[Path]:
     """Return the paths in a list of layers, or of pairs that begin with one."""
     if isinstance(value, str | os.PathLike):
-        return [Path(value)]
+        return [split_location(value)[0]]
     is_list = depth and isinstance(value, list | tuple)
     return [path for each in value for path in _paths_in(each, depth - 1)] if is_list else []
 
@@ -76,6 +94,8 @@ def _files(path: Path) -> list[Path]:
     if path.is_dir():
         return sorted(file for file in path.iterdir() if file.is_file())
     beside = [path.with_suffix(suffix) for suffix in _COMPANIONS if suffix != path.suffix]
+    if path.suffix.lower() == ".vtm":  # VTK keeps its blocks in a folder beside it
+        beside += sorted(path.with_suffix("").rglob("*"))
     return [file for file in [path, *beside] if file.is_file()] if path.is_file() else []
 
 

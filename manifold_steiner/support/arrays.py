@@ -113,3 +113,9 @@ def as_costs(cost: Any) -> Array:
         raise InputError(
             "the cost must be an array's name, an array of numbers, a function or a UFL expression."
         ) from error
+
+
+def product_of_costs(first: Array, second: Array) -> Array:
+    """Return the product of two costs, in which no-go prevails over free."""
+    is_open = np.isfinite(first) & np.isfinite(second)
+    return np.multiply(first, second, out=np.full(len(first), np.inf), where=is_open)

@@ -89,7 +89,7 @@ WINDOW = "manifold_steiner.maps.extent.frame_of"
 FEATURES, TERMINALS = request.read_features, request.make_terminals
 # A scene; what to replace so that it is misread; and the complaint.
 MISREADINGS = {
-    "heights' unit": (heights_in_centimetres, (gdal, "_metres", lambda unit: 1.0), "surface"),
+    "heights' unit": (heights_in_centimetres, (gdal, "metres_in", lambda unit: 1.0), "surface"),
     "shear": (sheared_map, (WINDOW, as_if_true), "price the network"),
     "no wrapping": (global_map, (Raster, "closed", lambda self: self), "goes on beyond"),
     "degrees as lengths": (

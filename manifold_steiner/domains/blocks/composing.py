@@ -1,13 +1,14 @@
 """Composing the domain of a large raster."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ...errors import InputError
-from ...geometry.blocks.bounds import block_bounds
-from ...geometry.blocks.lattice import first_blocks
+from ...geometry.blocks.lattice import block_side, first_blocks
+from ...geometry.blocks.lowering import block_bounds
 from ...geometry.blocks.pixels import Pixels
 from ...geometry.blocks.pyramid import Pyramid, pixels_near
 from ...geometry.box import lift
@@ -26,11 +27,11 @@ from ..free_sets import FreeSets
 from ..geometries.surface import SurfaceGeometry, place_on_surface
 from ..request import Request
 from ..triangulation import needs_medium
-from .corridors import Corridors
 from .cost import BlockCost
 from .geometry import BlockGeometry, OnPlan
 from .overview import overview_of
 from .painting import painted, points_along, typical_cost, with_free_lines
+from .true_ground import Corridors
 
 LEAST_PIXELS = 100_000  # on fewer, two triangles for each pixel are solved in seconds
 _BYTES_PER_PIXEL = 30, 46  # on level ground, and with heights
@@ -48,7 +49,9 @@ def are_suited(pixels: int, request: Request, options: Options) -> bool:
     else:
         of_pixels = isinstance(cost, Raster)
     bisects = options.scheme in ("potential", "subsets") and options.refine == "bisect"
-    is_plain = not needs_medium(request) and request.terminals.pairs is None
+    is_plain = (
+        not needs_medium(request) and request.terminals.pairs is None and request.slope_cost is None
+    )
     return pixels >= LEAST_PIXELS and is_plain and of_pixels and bisects and options.cycles != 0
 
 
@@ -85,7 +88,7 @@ def compose(extent: Extent, must_suffice: bool) -> Domain | None:
     units = replace(geometry.units, cost=geometry.units.cost * typical * plan.pixel)
     coordinates = OnPlan(units, plan, pixels)
     corridors = Corridors(extent, plan, window.terminals, fixed_pixels)
-    own = vars(geometry) | {"units": units, "notes": window.constrained.notes}
+    own: dict[str, Any] = vars(geometry) | {"units": units, "notes": window.constrained.notes}
     blocks = BlockGeometry(
         **own,
         site_nodes=geometry.nodes,
@@ -138,12 +141,12 @@ def _is_wide_enough(pyramid: Pyramid, extent: Extent, terminals: int) -> bool:
         return True
     graph, owner = pyramid.coarsest.graph, pyramid.coarsest.owner
     assert owner is not None
-    columns, rows = extent.size
-    sides = owner[:, 0], owner[0], owner[:, columns - 1], owner[rows - 1]
-    inner = [
-        side for side, is_inner in zip(sides, extent.inner_sides.flat, strict=True) if is_inner
-    ]
-    exits, count = np.setdiff1d(np.concatenate(inner), -1), len(graph.points)
+    # The proof takes all the blocks along an inner side as free.
+    owner, depth = owner[: extent.size[1], : extent.size[0]], block_side(extent.size)
+    bands = owner[:, :depth], owner[:depth], owner[:, -depth:], owner[-depth:]
+    is_inner = extent.inner_sides.ravel()
+    seeds = [np.unique(band) for band, inner in zip(bands, is_inner, strict=True) if inner]
+    exits, count = np.setdiff1d(np.concatenate(seeds), -1), len(graph.points)
     links = sparse.csr_array((graph.lengths + 1e-300, tuple(graph.edges.T)), (count, count))
     return gains_nothing_outside(links, np.arange(terminals), exits)
 
@@ -153,6 +156,6 @@ def _require_joined(pyramid: Pyramid, descriptions: list[str]) -> None:
     parts = components(graph.edges, len(graph.points))[: len(descriptions)]
     if (is_apart := parts != parts[0]).any():
         raise InputError(
-            f"{descriptions[0]} and {descriptions[is_apart.argmax()]} lie on separate components of "
-            "the map, so no network joins them: no-go pixels cut them off."
+            f"{descriptions[0]} and {descriptions[is_apart.argmax()]} lie on separate components "
+            "of the map, so no network joins them: no-go pixels cut them off."
         )

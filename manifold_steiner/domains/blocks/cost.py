@@ -5,17 +5,26 @@ from functools import cached_property
 
 import numpy as np
 
-from ...geometry.blocks.bounds import BlockBounds, block_bounds
+from ...geometry.blocks.lowering import BlockBounds, block_bounds
 from ...geometry.blocks.pixels import Pixels
 from ...geometry.mesh import Mesh
 from ...geometry.placed import CostBounds, PlacedMesh
+from ...geometry.refinement.bisection import bisect
+from ...geometry.refinement.marking import SMALLEST, bulk, refine_by_energy
 from ...problem.units import Units
 from ...support.arrays import Array
 from ..cost import Cost
 from .painting import typical_cost
 
 _WALL = 4.0  # to cross a no-go cell costs as much as this many times the width of the window
-K = dict(share=0.9, levels=6, growth=2.0, spread=0.3, rings=2)
+# Quadratic potentials pay on so few cells if those lose so little, and never on so many.
+_FEW_CELLS, _SMALL_LOSS, _MANY_CELLS = 30_000, 0.04, 250_000
+_MOST_LEVELS, _MOST_GROWTH = 4, 1.8  # in one cycle; the flux moves as the blocks get dearer
+_SHARE = 0.8  # of the loss, in the cells that one level cuts
+_AIM = 0.7  # of the loss that is allowed; the flux will find more
+# Where the flux will go next: its neighbours get this share of a cell's use, and a faint flux
+# counts for more than it carries, by this power.
+_SPREAD, _POWER = 0.2, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +42,72 @@ class BlockCost(Cost):
         return _WALL * typical_cost(self.pixels) * self.pixels.size.max() / self.units.length
 
     def bounded(self, placed: PlacedMesh[Mesh]) -> PlacedMesh[Mesh]:
-        mesh = placed.mesh
+        """Return the mesh with the least cost under each cell, and with its bounds."""
+        bounds = self._lowered(placed.mesh)
+        own = replace(bounds.mesh, metric=None) if bounds.mesh.metric is not None else bounds.mesh
+        return replace(
+            placed, mesh=own, lower=lambda mesh, _: bounds if mesh is own else self._lowered(mesh)
+        )
+
+    fit = bounded
+
+    def _lowered(self, mesh: Mesh) -> CostBounds:
+        """The lowered costs pose a problem of their own, so their own borders give the tolls."""
         least, planar, kept = self._bounds(mesh)
         least = np.where(np.isinf(least), self._wall / np.sqrt(mesh.volumes), least)
-        lowered = mesh = replace(mesh, cost=self.factors[mesh.origin] * least)
-        borders = mesh.borders
+        cost = self.factors[mesh.origin] * least
+        sides, metric = mesh.corners() - np.roll(mesh.corners(), 1, axis=1), None
+        squares = sides**2
         if planar is not None:
             metric = np.tile(np.eye(3), (len(planar), 1, 1, 1))
             metric[:, 0, :2, :2] = planar
-            lowered = replace(mesh, metric=metric)
-            sides = mesh.corners() - np.roll(mesh.corners(), 1, axis=1)
-            borders = mesh.cost * np.sqrt(((sides @ metric[:, 0]) * sides).sum(axis=2)).sum(axis=1)
-        # The lowered costs pose a problem of their own, so their own borders give the tolls.
-        bounds = CostBounds(lowered, np.where(mesh.cost > 0, kept, 1.0), borders)
-        return replace(placed, mesh=mesh, lower=lambda *_: bounds)
+            squares = (sides @ metric[:, 0]) * sides
+        borders = cost * np.sqrt(squares.sum(axis=2)).sum(axis=1)
+        return CostBounds(
+            replace(mesh, cost=cost, metric=metric), np.where(cost > 0, kept, 1.0), borders
+        )
 
-    def fit(self, placed: PlacedMesh[Mesh]) -> PlacedMesh[Mesh]:
-        return self.bounded(placed)
+    def suits_linear(self, cells: int, lost: float, gap: float) -> bool:
+        if cells <= _FEW_CELLS:
+            return lost > _SMALL_LOSS
+        return cells > _MANY_CELLS or lost > gap / 10
+
+    def refined(
+        self, placed: PlacedMesh[Mesh], density: Array, cones: Array, losses: Array, allowed: float
+    ) -> tuple[Mesh, Array]:
+        """Cut the blocks that lose the most. Once little is lost, also refine as any mesh is."""
+        energies = density * placed.mesh.volumes
+        expected = _expected_density(placed.mesh, density)
+        mesh, parents = self._cut(placed.mesh, expected, losses, _AIM * allowed * energies.sum())
+        if len(mesh.cells) > len(energies) and energies @ losses > 2 * allowed * energies.sum():
+            return mesh, parents
+        mesh, step = refine_by_energy(
+            mesh, density[parents], cones, np.zeros(len(parents)), allowed
+        )
+        return mesh, parents[step]
+
+    def _cut(self, mesh: Mesh, density: Array, losses: Array, aim: float) -> tuple[Mesh, Array]:
+        """Return the mesh, bisected until an energy density loses only `aim`; and the parents.
+
+        A block's loss does not fall steadily with its size, so each new cell is scanned.
+        """
+        before, parents = len(mesh.cells), np.arange(len(mesh.cells))
+        for _ in range(_MOST_LEVELS):
+            lost = density[parents] * mesh.volumes * losses * (mesh.diameters > SMALLEST)
+            if lost.sum() <= aim or len(mesh.cells) > _MOST_GROWTH * before:
+                break
+            gains = lost / (1 - losses).clip(0.2)  # what the energy would rise by
+            mesh, step = bisect(mesh, bulk(gains, _SHARE))
+            is_new = np.bincount(step)[step] > 1
+            parents, losses = parents[step], losses[step]
+            losses[is_new] = 1 - self._bounds(mesh.part(is_new)).kept
+        return mesh, parents
+
+
+def _expected_density(mesh: Mesh, density: Array) -> Array:
+    """Return a density that also has some energy where the flux may go next."""
+    full = mesh.cost / mesh.diameters  # the density of one line across a cell
+    use = np.divide(density, full, out=np.zeros(len(full)), where=full > 0)
+    at_vertices = np.zeros(len(mesh.points))
+    np.maximum.at(at_vertices, mesh.cells.ravel(), np.repeat(use, 3))
+    return np.maximum(use, _SPREAD * at_vertices[mesh.cells].max(axis=1)) ** _POWER * full

@@ -20,7 +20,7 @@ from ..coordinates import Coordinates
 from ..export import Export
 from ..free_sets import FreeSets
 from ..geometries.surface import SurfaceGeometry
-from .corridors import Corridors
+from .true_ground import Corridors
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,8 +33,8 @@ def points_along(chains: list[Array], size: Array) -> Array:
 
 
 def painted(pixels: Pixels, features: Features) -> tuple[Pixels, Array]:
-    """Return the pixels with positive costs that allow for the zones and the regions; and (count, 2)
-    an open pixel in each polygon of a region.
+    """Return the pixels with positive costs that allow for the zones and the regions; and
+    (count, 2) an open pixel in each polygon of a region.
 
     A no-go zone is only very dear, since a gap in it may be narrower than a pixel.
     """

@@ -15,8 +15,8 @@ from ...geometry.placed import PlacedMesh
 from ...problem.options import Options
 from ...problem.supplies import Supplies
 from ...problem.units import Units
-from ...readers.graph import GivenGraph
-from ...readers.graph_lines import edges_under
+from ...readers.graph_sources.given import GivenGraph
+from ...readers.graph_sources.lines import edges_under
 from ...routing.routers.graph import GraphRouter
 from ...support import datasets
 from ...support.kdtree import kd_tree

@@ -14,13 +14,18 @@ _MOST_SQUARES = 6000
 _RING = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 
 
+def block_side(size: Array) -> int:
+    """Return the side of the largest blocks, in pixels, for so many columns and rows."""
+    return int(2 ** np.ceil(np.log2(max(size.prod() / _MOST_SQUARES, 1)) / 2))
+
+
 def first_blocks(size: Array, start: float, places: Array) -> Mesh:
     """Return triangles that cover a window of `size` columns and rows, with the cost one.
 
     Their corners are whole numbers of pixels from (`start`, `start`). At the `places` (count, 2)
     they are no larger than a pixel, so that a cut there leaves all other blocks whole.
     """
-    side = 2 ** int(np.ceil(np.log2(max(size.prod() / _MOST_SQUARES, 1)) / 2))
+    side = block_side(size)
     columns, rows = np.ceil((size - start) / side).astype(int)
     i, j = np.indices((rows, columns)).reshape(2, -1)
     # The diagonals alternate, as bisection makes them.

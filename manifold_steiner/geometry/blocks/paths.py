@@ -196,7 +196,7 @@ def bridges(ground: Ground, active: Array, distance: Array, owner: Array) -> tup
                     key = min(first, second) << 32 | max(first, second)
                     if price < known.get(key, math.inf):
                         known[key] = price
-    del known[-1]
+    del known[np.int64(-1)]  # which only gave the dictionary its types
     pairs, prices = np.empty((len(known), 2), np.int64), np.empty(len(known))
     for k, (key, price) in enumerate(known.items()):
         pairs[k, 0], pairs[k, 1], prices[k] = key >> 32, key & 0xFFFFFFFF, price

@@ -60,7 +60,7 @@ class Pixels:
         return rows, columns
 
     def heights_at(self, points: Array) -> Array:
-        """Return the height of the pixel nearest to each point. One that has none gets the least."""
+        """Return the height of the pixel nearest to each point, or the least where it has none."""
         if not self.heights.size:
             return np.zeros(len(points))
         heights = self.heights[self.holding(points)]

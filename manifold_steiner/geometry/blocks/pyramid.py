@@ -19,7 +19,8 @@ from .paths import TILE, Ground, bridges, cheapest_pixels, spread_seeds, straigh
 from .pixels import Pixels
 
 _COARSEST_SEEDS = 15_000
-_REACH = 2.4  # of the straight links, in spacings: a path then errs by about one per cent
+_REACH = 3.7  # of the straight links, in spacings: a path then errs by about half a per cent
+_FINEST_REACH = 2.4  # between all pixels; the true triangles come next, and mend more
 _NO_LINKS = np.zeros((0, 2), np.int64)
 
 
@@ -79,7 +80,8 @@ class Pyramid:
         """
         seeds = cheapest_pixels(self.pixels.costs, self._blocks_on(active, spacing), spacing)
         nodes = np.vstack([self.sites, seeds + 0.5, points])
-        near = kd_tree(nodes).query_pairs(_REACH * spacing, output_type="ndarray")
+        reach = _REACH * spacing if spacing > 1 else _FINEST_REACH
+        near = kd_tree(nodes).query_pairs(reach, output_type="ndarray")
         edges = np.vstack([near, len(nodes) - len(points) + links])
         prices, owner = straight_prices(self._ground, nodes, edges), None
         if spacing > 1:
@@ -120,7 +122,7 @@ class Pyramid:
 
 
 def along(segments: Array, step: float) -> Array:
-    """Return points of some segments (count, 2, dimension) at most `step` apart, with their ends."""
+    """Return the ends of some segments (count, 2, 2), and points between, at most `step` apart."""
     spans = segments[:, 1] - segments[:, 0]
     counts = np.ceil(lengths(spans) / step).clip(1).astype(np.int64)
     segment, k = expand(counts + 1)

@@ -10,6 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from ...maps.ellipsoid import Ellipsoid
 from ...support.arrays import Array, lengths
@@ -39,6 +40,8 @@ def draw_map(figure: Figure, result: Content) -> tuple[Scene, list[Any]]:
     view = _view_round(scene.points[:, :2])
     if result.details.get("shape") == "earth":
         _graticule(axes, result, project)
+    elif "connections.vtp" in result._annex:
+        _streets(axes, result, project)
     elif result.surface is not None:
         points = project(np.array(result.surface.points))
         if "map" in result.details:
@@ -134,9 +137,25 @@ def _backdrop(axes: Any, surface: Any, points: Array, view: Array) -> None:
         bar = axes.figure.colorbar(
             scale, ax=axes, shrink=0.55, aspect=28, label="cost per unit length"
         )
-        ticks = np.geomspace(paid.min(), paid.max(), 5)
-        bar.set_ticks(ticks, labels=[f"{tick:.3g}" for tick in ticks])
+        ticks = round_ticks(paid.min(), paid.max())
+        bar.set_ticks(ticks, labels=[f"{tick:g}" for tick in ticks])
         bar.minorticks_off()
+
+
+def round_ticks(low: float, high: float) -> Array:
+    """Return a few round numbers from `low` to `high`, for a logarithmic scale."""
+    steps = (1, 2, 5) if high < 300 * low else (1,)
+    locator = MaxNLocator(5, steps=[1, 2, 5, 10]) if high < 8 * low else LogLocator(subs=steps)
+    ticks = np.array(locator.tick_values(low, high))
+    return ticks[(ticks >= low * (1 - 1e-9)) & (ticks <= high * (1 + 1e-9))]
+
+
+def _streets(axes: Any, result: Content, project: Projection) -> None:
+    """Draw the streets, and the connections of the sites to them."""
+    for lines, colour in ((result.surface, "#b9bec4"), (result._annex["connections.vtp"], RIM)):
+        ends = project(np.array(lines.points))[cells_of(lines), :2]
+        width = 2.5 if lines is result.surface else 0.6
+        axes.add_collection(LineCollection(list(ends), colors=colour, linewidths=width, zorder=0))
 
 
 def _relief(corners: Array) -> Array:

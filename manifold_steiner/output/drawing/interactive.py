@@ -64,7 +64,12 @@ def _add_ground(plotter: Any, scene: Scene, bar: bool) -> None:
         cmap=DENSITY,
         clim=scene.limits,
         show_scalar_bar=bar,
-        scalar_bar_args={"title": "log10 of the energy density", "color": "black"},
+        scalar_bar_args={
+            "title": "log10 of the energy density",
+            "color": "black",
+            "fmt": "%.1f",
+            "n_labels": round(2 * np.ptp(scene.limits)) + 1,
+        },
         **style,
     )
 

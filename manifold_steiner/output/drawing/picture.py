@@ -70,6 +70,11 @@ def write(result: Content, path: Path, opengl: bool = True) -> None:
         raise InputError(
             f"a picture must end in one of {', '.join(_FORMATS)}, and {path} does not."
         )
+    with replacing(path) as draft:
+        draw(result, opengl).savefig(draft)
+
+
+def draw(result: Content, opengl: bool) -> Figure:
     figure = Figure(figsize=(8.4, 7), dpi=160, layout="constrained")
     if is_map(result):
         scene, more = draw_map(figure, result)
@@ -79,8 +84,7 @@ def write(result: Content, path: Path, opengl: bool = True) -> None:
     columns = min(len(key), 4)
     figure.legend(handles=key + more, loc="outside lower center", ncols=columns, frameon=False)
     figure.suptitle(_caption(result), fontsize=12)
-    with replacing(path) as draft:
-        figure.savefig(draft)
+    return figure
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """What a picture of a result shows. Coordinates are scaled to unit size."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,11 @@ import pyvista as pv
 from matplotlib import colormaps
 from matplotlib.colors import LinearSegmentedColormap
 
+from ...geometry.curved.shapes import SHAPES, Shape
+from ...geometry.mesh import Mesh
+from ...geometry.refinement.bisection import bisect
 from ...support.arrays import Array
-from ...support.datasets import cells_of
+from ...support.datasets import cells_of, grid
 from ..content import Content
 
 # One hue of falling lightness, and marks from Okabe and Ito's palette: legible to the colour-blind.
@@ -24,6 +27,7 @@ MARKS = {  # colour, and matplotlib's marker
     "outlet": ("#cc79a7", "^"),
     "branch point": ("#ffffff", "D"),
 }
+_FACET = 0.02  # of a smooth shape's size: a wider triangle shows in its outline
 _DECADES = 2.5
 _SPECKS = 60_000
 
@@ -60,6 +64,8 @@ def make_scene(result: Content, project: Callable[[Array], Array] | None = None)
         points, backdrop = _layout(result), None
     elif (stretch != 1).any():
         points, backdrop, free = points * stretch, backdrop.scale(stretch), free * stretch
+    elif backdrop is not None and (shape := SHAPES.get(result.details.get("shape", ""))):
+        backdrop = _smoothed(backdrop, shape)
     corners = points if backdrop is None else np.reshape(backdrop.bounds, (3, 2)).T
     centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
     size = np.ptp(corners, axis=0).max()
@@ -89,6 +95,16 @@ def make_scene(result: Content, project: Callable[[Array], Array] | None = None)
         centre=centre,
         size=size,
     )
+
+
+def _smoothed(cells: Any, shape: Shape) -> Any:
+    """Return the triangles of an exact shape, cut and put on it until its outline looks round."""
+    mesh = Mesh.plain(np.array(cells.points), cells_of(cells))
+    while (marked := mesh.diameters > _FACET * mesh.size).any():
+        mesh = bisect(mesh, marked)[0]
+        mesh = replace(mesh, points=shape.project(mesh.points))
+    density = cells.cell_data.get("energy_density", np.zeros(cells.n_cells))
+    return grid("triangle", mesh.points, mesh.cells, energy_density=density[mesh.origin])
 
 
 def _marks(result: Content, points: Array) -> dict[str, Array]:
@@ -129,13 +145,16 @@ def _layout(result: Content) -> Array:
 
 
 def _shade(backdrop: Any, density: Array) -> tuple[Any, tuple[float, float]]:
-    """Return the density is unbounded at terminals, so the scale ends above most of the energy."""
+    """Return the backdrop with the logarithm of the density as `shade`, and the limits of that.
+
+    The density is unbounded at terminals, so the scale ends above most of the energy.
+    """
     sizes = backdrop.compute_cell_sizes().cell_data
     energy = density * np.abs(sizes["Length"] + sizes["Area"] + sizes["Volume"])
     order = np.argsort(density)
     cumulative = np.cumsum(energy[order])
     top = density[order[np.searchsorted(cumulative, 0.9 * cumulative[-1])]]
-    top = float(np.log10(top)) if top > 0 else 0.0
+    top = round(2 * np.log10(top)) / 2 if top > 0 else 0.0  # so that the scale has round ticks
     limits, shades = (top - _DECADES, top), np.log10(density.clip(10 ** (top - _DECADES), 10**top))
     backdrop.cell_data["shade"] = shades
     if sizes["Volume"].any():

@@ -49,6 +49,7 @@ def _claim(saved: Saved, certificate: Certificate) -> Claim:
 def is_on_domain(saved: Saved) -> str:
     stand_in = "bound_holds_on" in saved.summary["details"]
     require(not stand_in, "the bound is for a remeshed surface, and proves nothing of the input")
+    saved = saved.as_proved()
     for file in {id(each.file): each.file for each in certificates(saved)}.values():
         covers_domain(saved, file)
     if SUBSETS in saved.summary["files"]:
@@ -57,6 +58,7 @@ def is_on_domain(saved: Saved) -> str:
 
 
 def gives_stated_bound(saved: Saved) -> str:
+    saved = saved.as_proved()
     listed = [*certificates(saved)]
     claims = [_claim(saved, each) for each in listed]
     details, stated = saved.summary["details"], saved.summary["lower_bound"]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .blocks import check_block_costs
 from .medium import check_norms
 from .saved import Array, File, Saved, in_triangles, indices, norms, require
 from .smooth import SMOOTH
@@ -62,7 +63,7 @@ def _check_box(saved: Saved, file: File, slack: float) -> None:
     require(np.abs(volumes).sum() < 1.5 * (high - low).prod(), "the cells fill the box twice")
 
 
-def _check_surface(saved: Saved, file: File, slack: float) -> None:
+def _check_tiling(saved: Saved, file: File, slack: float) -> None:
     """The cells of each triangle tile it, and meet those of its neighbours node to node."""
     surface, (_, points, nodes) = saved.model, file
     require(nodes.shape[1] == 6, "the mesh has the wrong dimension")
@@ -73,8 +74,6 @@ def _check_surface(saved: Saved, file: File, slack: float) -> None:
         require(
             in_triangles(points[corner], around[homes], slack).all(), "a cell is off the surface"
         )
-    fair = file.positive("cost", True) <= surface.positive("cost", True)[homes] * (1 + 1e-12)
-    require(fair.all(), "a cell has a higher cost than the domain")
 
     whole, parts = (np.cross(c[:, 1] - c[:, 0], c[:, 2] - c[:, 0]) for c in (around, points[cells]))
     covered = np.bincount(homes, norms(parts), len(whole))
@@ -124,6 +123,18 @@ def _check_vertices_meet(surface: File, points: Array, cells: Array, homes: Arra
     )
 
 
+def _check_surface(saved: Saved, file: File, slack: float) -> None:
+    _check_tiling(saved, file, slack)
+    true = saved.model.positive("cost", True)[file.data.cell_data["triangle"].astype(np.int64)]
+    fair = file.positive("cost", True) <= true * (1 + 1e-12)
+    require(fair.all(), "a cell has a higher cost than the domain")
+
+
+def _check_blocks(saved: Saved, file: File, slack: float) -> None:
+    _check_tiling(saved, file, slack)
+    check_block_costs(saved, file)
+
+
 def _check_chart(saved: Saved, file: File, slack: float) -> None:
     _check_surface(saved, file, slack)
     check_norms(saved, file)
@@ -149,6 +160,7 @@ def _check_graph(saved: Saved, file: File, terminals: Array) -> None:
 
 _CHECKS = {"surface": _check_surface, "plane": _check_box, "space": _check_box}
 _CHECKS |= {"chart": _check_chart, "map": _check_surface, "charted map": _check_chart}
+_CHECKS |= {"blocks": _check_blocks}
 _CHECKS |= dict.fromkeys(SMOOTH, _check_smooth)
 
 

@@ -9,14 +9,14 @@ from .smooth import EARTH
 def require_image(saved: Saved, lines: File) -> None:
     """Check that the network is the image of its route.
 
-    On a map, `surface.vtp` has the triangles of `chart.vtp` in the map's own coordinates.
+    On a map, the ground has the triangles of `chart.vtp` in the map's own coordinates.
     """
     route = saved.route
     same = np.array_equal(route.cells, lines.cells)
     if same and saved.kind == "earth":
         same = np.abs(EARTH.cartesian(lines.points) - route.points).max() < 1e-6
     elif same:
-        homes, plan = route.data.cell_data["face"], saved.read("surface.vtp")
+        homes, plan = route.data.cell_data["face"], saved.ground
         model = saved.model.points[saved.model.cells[homes]]
         drawn = plan.points[plan.cells[homes]]
         spans = drawn[:, 1:] - drawn[:, :1]

@@ -91,11 +91,24 @@ class Saved:
         return self.kind in ("chart", "map", "charted map", "earth")
 
     @property
+    def has_blocks(self) -> bool:
+        """Whether it is a large map, whose proof is on blocks and whose network is on pixels."""
+        return "blocks.vtp" in self.summary["files"]
+
+    def as_proved(self) -> "Saved":
+        """Return the result as its certificates see it."""
+        return _OnBlocks(self) if self.has_blocks else self
+
+    @property
+    def ground(self) -> File:
+        """The triangles that the network lies on, or the graph, in the user's coordinates."""
+        return self.read("pixels.vtp" if self.has_blocks else "surface.vtp")
+
+    @property
     def model(self) -> File:
-        """The flat triangles that the certificate refines."""
-        return self.read(
-            "chart.vtp" if self.kind in ("chart", "map", "charted map") else "surface.vtp"
-        )
+        """The flat triangles that stand for those, and that the certificate refines."""
+        is_charted = self.kind in ("chart", "map", "charted map")
+        return self.read("chart.vtp") if is_charted else self.ground
 
     @property
     def route(self) -> File:
@@ -133,6 +146,25 @@ class Saved:
         """
         size = min(np.ptp(points, axis=0).max(), 16 * np.ptp(self.places, axis=0).max())
         return float(5e-7 * size + 1e-14 * np.abs(points).max())
+
+
+class _OnBlocks(Saved):
+    """A large map's certificates refine `blocks.vtp`, which is flat and has the map's x and y."""
+
+    def __init__(self, saved: Saved) -> None:
+        vars(self).update(vars(saved))
+
+    @property
+    def kind(self) -> str:
+        return "blocks"
+
+    @property
+    def model(self) -> File:
+        return self.read("blocks.vtp")
+
+    @property
+    def places(self) -> Array:
+        return self.terminals * [1, 1, 0]
 
 
 def norms(vectors: Array) -> Array:

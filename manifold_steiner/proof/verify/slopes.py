@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .blocks import block_metrics
 from .cover import EDGES, split_nodes
 from .existing import require_level_lines
 from .saved import Array, File, Saved, require
@@ -36,6 +37,8 @@ def slopes(saved: Saved, file: File, chosen: Array, potentials: Array, cost: Arr
     cells, metric = file.cells[chosen], None
     if saved.kind in ("chart", "charted map"):
         metric = np.array(file.data.cell_data["metric"][chosen]).reshape(-1, 3, 3, 3)
+    elif saved.kind == "blocks" and "metric" in file.data.cell_data:
+        metric = np.repeat(block_metrics(file, chosen)[:, None], 3, axis=1)
     if cells.shape[1] == 2:
         return np.diff(potentials, axis=1) / cost[:, None, None]
     gradients = _corner_gradients(file.points, cells, potentials, metric)
@@ -53,7 +56,8 @@ def require_level_outside(saved: Saved, name: str, file: File, potentials: Whole
     """Check the free places that are no cells: lines in space, and all beyond a map's window."""
     ends = potentials.at(np.array(file.data.field_data["terminals"]))
     rounding = 1e-12 * np.abs(ends).max()
-    if saved.kind in ("surface", "map", "charted map") and "outside" in saved.model.data.cell_data:
+    may_be_map = saved.kind in ("surface", "map", "charted map", "blocks")
+    if may_be_map and "outside" in saved.model.data.cell_data:
         beyond = saved.model.data.cell_data["outside"][file.data.cell_data["triangle"]] > 0
         level = np.ptp(potentials.at(np.unique(file.cells[beyond])), axis=0).max() <= rounding
         require(level, f"the potentials of {name} change along the border of the map's window")

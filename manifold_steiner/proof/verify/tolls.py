@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .blocks import block_borders
 from .medium import border_lengths
 from .saved import Array, File, Saved, norms
 from .smooth import SMOOTH
@@ -16,6 +17,8 @@ def border_prices(saved: Saved, file: File, cells: Array) -> Array:
         return 2 * saved.model.positive("weight", True)[cells]
     if saved.kind == "space":
         return np.full(len(cells), np.inf)
+    if saved.kind == "blocks":
+        return block_borders(file, cells)
     corners = file.points[file.cells[cells, :3]]
     lengths = norms(corners - np.roll(corners, 1, axis=1)).sum(axis=1)
     if saved.kind == "plane":

@@ -1,6 +1,7 @@
-"""GIFTI and FreeSurfer surfaces, through nibabel."""
+"""Surfaces of the brain: GIFTI and FreeSurfer's through nibabel, and two formats in plain text."""
 
 import gzip
+import re
 import warnings
 from pathlib import Path
 
@@ -9,9 +10,12 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.polygons import Polygons
 from ...support.extras import from_extra
-from ...support.text import read_bytes
+from ...support.text import read_bytes, read_text
+from .objects import whole_numbers
 
 FREESURFER_MARKS = (b"\xff\xff\xfe", b"\xff\xff\xff", b"\xff\xff\xfd")
+FREESURFER_TEXT = re.compile(rb"#!ascii")
+MNI_TEXT = re.compile(rb"\s*P\s+[\d.]+\s+[\d.]")
 
 
 def read_gifti(path: Path) -> Polygons:
@@ -46,6 +50,32 @@ def read_freesurfer(path: Path) -> Polygons:
         return _surface(points, triangles, {})
     except (MemoryError, OverflowError) as error:
         raise ValueError("its counts are impossible") from error
+
+
+def read_freesurfer_text(path: Path) -> Polygons:
+    """Return the surface of a file from `mris_convert`. Each of its rows ends in a flag."""
+    words = read_text(path).partition("\n")[2].split()
+    vertices, faces = int(words[0]), int(words[1])
+    if len(words) != 2 + 4 * (vertices + faces):
+        raise ValueError(
+            f"it does not have the {vertices} vertices and {faces} faces that it counts"
+        )
+    rows = np.array(words[2:], float).reshape(-1, 4)[:, :3]
+    return _surface(rows[:vertices], whole_numbers(rows[vertices:]), {})
+
+
+def read_mni(path: Path) -> Polygons:
+    """Return the polygons of an MNI object, which has its normals and colours before them."""
+    words = read_text(path).split()
+    vertices = int(words[6])
+    points = np.array(words[7 : 7 + 3 * vertices], float).reshape(vertices, 3)
+    faces, colouring, *rest = words[7 + 6 * vertices :]
+    colours = 4 * [1, int(faces), vertices][int(colouring)]
+    ends, corners = np.split(whole_numbers(rest[colours:]), [int(faces)])
+    sizes = np.diff(ends, prepend=0)
+    if len(corners) != ends[-1] or (sizes < 0).any():
+        raise ValueError(f"it does not have the {faces} faces that it counts")
+    return Polygons.of(points, sizes, corners)
 
 
 def _surface(points: np.ndarray, triangles: np.ndarray, arrays: dict[str, np.ndarray]) -> Polygons:

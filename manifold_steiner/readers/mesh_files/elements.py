@@ -29,7 +29,7 @@ SOLID_SIDES: dict[str, list[tuple[int, ...]]] = {
         (3, 0, 4, 7),
     ],
 }
-
+KINDS = (*_FLAT_SIDES, *SOLID_SIDES)
 
 CURVED = "mesh: took {:,} elements of higher order by their corners, so their faces are flat"
 LOOSE = "mesh: left out {:,} surface elements that are no sides of its volume elements"

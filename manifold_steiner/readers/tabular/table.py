@@ -13,9 +13,10 @@ from ...errors import InputError
 from ...problem.limits import MOST_TERMINALS
 from ...problem.terminals import Terminals, TooManyTerminalsError
 from ...support.text import decode, read_bytes
+from ..roles import Roles
 from .spreadsheet import WORKBOOK_MARKS, as_text, sheets
 from .table_columns import read_columns
-from .table_layout import DELIMITERS, Row, find_table, is_known_column, split
+from .table_layout import DELIMITERS, Row, find_table, is_known_column, split, with_roles
 
 _HEAD = 3 * MOST_TERMINALS // 2  # lines
 _MISSING = ("nan", "None", "<NA>", "NaT")
@@ -25,10 +26,10 @@ class _NoTableError(InputError):
     pass
 
 
-def read_terminals(path: Path) -> Terminals:
+def read_terminals(path: Path, roles: Roles) -> Terminals:
     data = read_bytes(path)
     if data.startswith(WORKBOOK_MARKS):
-        return _read_workbook(path, data)
+        return _read_workbook(path, data, roles)
     text, guessed = decode(data)
     if "\0" in text:
         raise InputError(f"{path} is not a text table. Save a spreadsheet as CSV.")
@@ -39,7 +40,7 @@ def read_terminals(path: Path) -> Terminals:
             readings = {mark: split("\n".join(lines[:count]), mark) for mark in DELIMITERS}
         except csv.Error as error:
             raise InputError(f"{path} is not a table: {error}.") from error
-        return _read_table(path, readings, guessed)
+        return _read_table(path, readings, guessed, roles)
 
     return _head_first(path, read, [bool(line.strip()) for line in lines])
 
@@ -50,27 +51,32 @@ def is_data_frame(value: object) -> bool:
     return is_table and not hasattr(value, "__geo_interface__")
 
 
-def read_data_frame(frame: Any) -> Terminals | None:
+def read_data_frame(frame: Any, roles: Roles) -> Terminals | None:
     """Return the terminals in a data frame, which is read as a file with its header would be.
 
-    Returns None if no column has a name that means anything, so that it is only an array.
+    An index of text gives the names, unless a column does. Returns None if no column has a name
+    that means anything, so that it is only an array.
     """
     titles = [str(title) for title in frame.columns]
-    if not any(map(is_known_column, titles)):
+    if not any(map(is_known_column, with_roles(titles, roles.roles_among(titles)))):
         return None
     cells = np.asarray(frame.to_numpy(), object).tolist()
     texts = [["" if str(cell) in _MISSING else as_text(cell) for cell in row] for row in cells]
-    return _read_table(Path("the data frame"), {"\t": list(enumerate([titles, *texts]))}, False)
+    rows = list(enumerate([titles, *texts]))
+    table = _read_table(Path("the data frame"), {"\t": rows}, False, roles)
+    index = list(getattr(frame, "index", []))
+    is_named = len(index) == len(table.names) and all(isinstance(each, str) for each in index)
+    return replace(table, names=index) if is_named and not any(table.names) else table
 
 
-def _read_workbook(path: Path, data: bytes) -> Terminals:
+def _read_workbook(path: Path, data: bytes, roles: Roles) -> Terminals:
     """Return the first sheet that holds a table of terminals."""
     book, failures = [(name, rows) for name, rows in sheets(path, data) if rows], []
     for name, rows in book:
 
         def read(count: int, rows: list[list[object]] = rows) -> Terminals:
             texts = enumerate(([*map(as_text, row)] for row in rows[:count]), 1)
-            return _read_table(path, {"\t": [row for row in texts if any(row[1])]}, False)
+            return _read_table(path, {"\t": [row for row in texts if any(row[1])]}, False, roles)
 
         try:
             found = _head_first(path, read, [row.count("") < len(row) for row in rows])
@@ -96,11 +102,22 @@ def _head_first(path: Path, read: Callable[[int], Terminals], filled: list[bool]
     return read(len(filled))
 
 
-def _read_table(path: Path, readings: dict[str, list[Row]], guessed: bool) -> Terminals:
+def _read_table(
+    path: Path, readings: dict[str, list[Row]], guessed: bool, roles: Roles
+) -> Terminals:
+    readings = {mark: _with_roles(rows, roles) for mark, rows in readings.items()}
     if (table := find_table(readings)) is None:
         raise _NoTableError(
             f"{path} is not a table of terminals. It needs a header with the columns x, y and "
             "z, lon and lat, WKT or vertex; or no header, and two or three coordinates on each "
-            "line."
+            "line. If its columns have other names, say which is which with --column."
         )
     return read_columns(path, table, guessed)
+
+
+def _with_roles(rows: list[Row], roles: Roles) -> list[Row]:
+    """Return the rows with the user's names in the header replaced by their roles."""
+    for k, (number, cells) in enumerate(rows if roles.names else []):
+        if places := roles.roles_among(cells):
+            return [*rows[:k], (number, with_roles(cells, places)), *rows[k + 1 :]]
+    return rows

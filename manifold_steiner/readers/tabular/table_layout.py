@@ -13,6 +13,7 @@ Columns = dict[str, list[int]]  # the places of each known one
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|//|%|```)")  # but not "#DIV/0!"
+_WHOLE = re.compile(r"\d+(\.0+|(\.\d+)?[eE]\+\d+)?")  # also as numpy.savetxt writes one
 _SYNONYMS = {"masses": "mass", "names": "name", "pairs": "pair", "vertices": "vertex"}
 _SYNONYMS |= {"vertexid": "vertex", "vertexindex": "vertex", "easting": "x", "northing": "y"}
 _SYNONYMS |= {"capacities": "capacity", "elevation": "z"}
@@ -21,6 +22,7 @@ _SYNONYMS |= {axis + tail: axis for axis in "xyz" for tail in ("coord", "coordin
 _SYNONYMS |= {f"point{axis}": axis for axis in "xyz"}
 # These count only in a table that has no other places.
 _ANGLES = dict.fromkeys(("lon", "long", "lng", "longitude"), "x") | {"lat": "y", "latitude": "y"}
+_ANGLES |= {"xdeg": "x", "ydeg": "y"}
 _WKT = dict.fromkeys(("wkt", "wktgeom", "geometry", "geom", "thegeom"), "wkt")
 _COLUMNS = ("x", "y", "z", "vertex", "name", "mass", "capacity", "pair", "wkt")
 
@@ -41,6 +43,26 @@ def is_known_column(title: str) -> bool:
     return _key(title) in {*_COLUMNS, *_SYNONYMS, *_ANGLES, *_WKT}
 
 
+def with_roles(cells: list[str], places: dict[str, int]) -> list[str]:
+    """Return a header with roles as the titles at their `places`.
+
+    Any other column that would take one of those roles loses its meaning.
+    """
+    taken = {_role(role) for role in places}
+    taken |= (
+        {"x", "y", "vertex", "wkt"} if taken & {"vertex", "wkt"} or {"x", "y"} <= taken else set()
+    )
+    titles = [f"other {cell}" if _role(cell) in taken else cell for cell in cells]
+    for role, place in places.items():
+        titles[place] = role
+    return titles
+
+
+def _role(title: str) -> str:
+    key = _key(title)
+    return (_SYNONYMS | _ANGLES | _WKT).get(key, key)
+
+
 def find_table(readings: dict[str, list[Row]]) -> Table | None:
     """Return the best of the rows by each delimiter that it may have; with a header, if any has
     one.
@@ -51,7 +73,18 @@ def find_table(readings: dict[str, list[Row]]) -> Table | None:
         # Tables that were pasted together repeat their header.
         return table._replace(rows=[row for row in table.rows if _header(row[1]) != table.columns])
     bare = [table for mark, rows in readings.items() if (table := _bare(rows, mark))]
-    return max(bare, key=_numeric_rows, default=None)
+    return max(bare, key=_numeric_rows, default=None) or _of_vertices(readings)
+
+
+def _of_vertices(readings: dict[str, list[Row]]) -> Table | None:
+    """Return a table of one column of whole numbers, which may have any title."""
+    rows = _without_comments(next(iter(readings.values())), None)
+    if rows and not looks_numeric(rows[0][1][0]):
+        rows = rows[1:]
+    is_whole = (len(_trimmed(cells)) == 1 and _WHOLE.fullmatch(cells[0]) for _, cells in rows)
+    if not rows or not all(is_whole):
+        return None
+    return Table(["vertex"], {"vertex": [0]}, rows, ",", False)
 
 
 def _fit(table: Table) -> tuple[int, int]:

@@ -87,7 +87,7 @@ def _solved(cycle: Cycle[Any]) -> RecursionSolution:
 
 
 class MeshSubsetScheme(_BySubsets, potential.PotentialScheme):
-    def _degree(self, cycle: int) -> int:
+    def _degree(self, cycle: int, cells: int, lost: float) -> int:
         return 2
 
     def first(self, router: Router | None) -> Placed:

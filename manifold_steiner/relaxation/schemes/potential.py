@@ -108,7 +108,10 @@ class PotentialScheme(SimplicialScheme):
             return 0
         return _LINEAR_CYCLES if self.dimension == 2 and self.options.gap >= _LOOSE_GAP else 1
 
-    def _degree(self, cycle: int) -> int:
+    def _degree(self, cycle: int, cells: int, lost: float) -> int:
+        """Return the degree for a cycle on so many cells, which may lose a share of the energy."""
+        if self._may_vary_degree and self.domain.cost.suits_linear(cells, lost, self.options.gap):
+            return 1
         return 1 if cycle < max(self._cycles_on_fine_input, self._early_cycles) else 2
 
     @cached_property
@@ -127,7 +130,8 @@ class PotentialScheme(SimplicialScheme):
         return self._equivalent[0]
 
     def first(self, router: Router | None) -> Placed:
-        placed = replace(self.domain.first_mesh(self.options), degree=self._degree(0))
+        placed = self.domain.first_mesh(self.options)
+        placed = replace(placed, degree=self._degree(0, len(placed.mesh.cells), lost=1.0))
         if self.options.refine == "mmg":
             placed = self._oriented(placed, "Mmg")
         placed = placed if self.cycle_limit == 0 else self._graded(placed)
@@ -166,8 +170,9 @@ class PotentialScheme(SimplicialScheme):
         return discretise(placed, self.solved_for, gradients(placed.mesh))
 
     def refine(self, cycle: Cycle[Placed]) -> tuple[Placed, Start]:
-        if cycle.number + 1 == self._early_cycles:  # the higher degree is refinement enough
-            return self._after(cycle, cycle.placed, np.arange(self.cells(cycle)))
+        cells, number = self.cells(cycle), cycle.number + 1
+        if number == self._early_cycles and self._degree(number, cells, self._lost(cycle)) == 2:
+            return self._after(cycle, cycle.placed, np.arange(cells))  # refinement enough
         placed, start = self._after(cycle, *self._next(cycle))
         return self.domain.fit(placed), start
 
@@ -176,7 +181,9 @@ class PotentialScheme(SimplicialScheme):
 
         `parents` has the cycle's cell that each new cell lies in, or is nearest to.
         """
-        placed = replace(placed, degree=self._degree(cycle.number + 1))
+        placed = replace(
+            placed, degree=self._degree(cycle.number + 1, len(parents), self._lost(cycle))
+        )
         placed, start = _carried(cycle.placed, self._start(cycle), placed, parents)
         if placed.locality is not None:
             wider = grown(placed.locality, cycle.solution, placed, self.coupling)
@@ -231,12 +238,16 @@ class PotentialScheme(SimplicialScheme):
     def _losses(self, placed: Placed) -> Array:
         return placed.losses
 
-    def details(self, cycle: Cycle[Placed]) -> dict[str, Any]:
+    def _lost(self, cycle: Cycle[Placed]) -> float:
+        """Return the share of its energy that a cycle loses to the lowered costs of its cells."""
         if not cycle.placed.losses.any():
-            return super().details(cycle)
+            return 0.0
         energies = self.density(cycle) * cycle.placed.mesh.volumes
-        lost = energies @ self._losses(cycle.placed) / max(energies.sum(), 1e-300)
-        return super().details(cycle) | {"geometry_error": float(lost)}
+        return float(energies @ cycle.placed.losses / max(energies.sum(), 1e-300))
+
+    def details(self, cycle: Cycle[Placed]) -> dict[str, Any]:
+        lost = {"geometry_error": self._lost(cycle)} if cycle.placed.losses.any() else {}
+        return super().details(cycle) | lost
 
     def potentials(self, cycle: Cycle[Placed]) -> Potentials:
         own = super().potentials(cycle)
@@ -254,7 +265,9 @@ class PotentialScheme(SimplicialScheme):
         # Across the width of a cell, a stretch that is used in full has about the density one.
         scales, spread = placed.mesh.scales[:, 0], self.density(cycle) * placed.mesh.diameters
         use = np.divide(spread, scales, out=np.ones(len(scales)), where=scales > 0)
-        return replace(hints, mesh=placed.mesh, terminals=placed.terminals, use=use)
+        return replace(
+            hints, mesh=placed.mesh, terminals=placed.terminals, use=use, lost=self._lost(cycle)
+        )
 
     def field(self, cycle: Cycle[Placed]) -> Field:
         mesh, fluxes = cycle.placed.mesh, self._fluxes(cycle)

@@ -43,6 +43,7 @@ class Search(NamedTuple):
     potentials: Array  # (nodes, sources)
     flow: Array  # (sources,) of the set; empty where `other` bounds the rest
     limit: float
+    goal: int = -1  # a node whose label is the last that is needed
 
 
 def make_front(nodes: int) -> Front:
@@ -107,7 +108,7 @@ def _touch(front: Front, node: int, potentials: Array, flow: Array) -> None:
 @kernel
 def spread(graph: CliqueGraph, front: Front, count: int, search: Search) -> int:
     """Dijkstra's search from the touched nodes, through labels with value + rest ≤ limit."""
-    size, points, (weight, potentials, flow, limit) = 0, graph.points, search
+    size, points, (weight, potentials, flow, limit, goal) = 0, graph.points, search
     for node in front.touched[:count]:
         _touch(front, node, potentials, flow)
         if front.value[node] + front.rest[node] <= limit:
@@ -116,6 +117,8 @@ def spread(graph: CliqueGraph, front: Front, count: int, search: Search) -> int:
     while size > 0:
         node = _pop(front, size)
         size -= 1
+        if node == goal:
+            limit = front.value[node]
         reached, x, y, z = front.value[node], points[node, 0], points[node, 1], points[node, 2]
         for at in range(graph.node_starts[node], graph.node_starts[node + 1]):
             cell = graph.node_cells[at]

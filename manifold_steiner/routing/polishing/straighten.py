@@ -18,6 +18,7 @@ from ..skeleton import Skeleton, hang, merge_within_cells
 from . import newton
 from .junctions import release, stars_of
 
+PRECISION = 1e-8
 _CAUGHT = 1e-7  # a node this near a vertex or an edge is on it; the domain has unit size
 _MOST_ROUNDS = 200  # a path moves across about one row of triangles in each
 
@@ -33,18 +34,26 @@ def cost_on(mesh: Mesh, skeleton: Skeleton, supplies: Supplies) -> float:
 
 
 def straighten(
-    mesh: Mesh, skeleton: Skeleton, supplies: Supplies, to_beat: float, stopped: Callable[[], bool]
+    mesh: Mesh,
+    skeleton: Skeleton,
+    supplies: Supplies,
+    to_beat: float,
+    stopped: Callable[[], bool],
+    precision: float = PRECISION,
 ) -> Skeleton:
-    """A locally optimal network. The work stops early if it cannot beat the cost `to_beat`."""
+    """A locally optimal network. The work stops early if it cannot beat the cost `to_beat`.
+
+    A round that gains less than the share `precision` of the cost counts as idle.
+    """
     stars, best, least = stars_of(mesh), skeleton, cost_on(mesh, skeleton, supplies)
     # Where the cost changes, no formula says which way to release a node, so several are tried.
     patience, idle = (1 if np.ptp(mesh.cost) == 0 and mesh.metric is None else 4), 0
     for attempt in range(_MOST_ROUNDS):
         if attempt > 0 and stopped():
             break
-        skeleton, carriers = _tidy(mesh, _tighten(mesh, skeleton, supplies), supplies)
+        skeleton, carriers = _tidy(mesh, _tighten(mesh, skeleton, supplies, precision), supplies)
         cost = cost_on(mesh, skeleton, supplies)
-        idle = 0 if cost < least * (1 - 1e-8) else idle + 1
+        idle = 0 if cost < least * (1 - precision) else idle + 1
         # The gains fall from round to round, so thirty more like the last is generous.
         hopeless = attempt > 1 and cost - 30 * max(least - cost, 0.0) > to_beat
         if cost < least * (1 + 1e-9):
@@ -80,7 +89,7 @@ def _coordinates(mesh: Mesh, skeleton: Skeleton) -> tuple[Array, Array, Array]:
     return mesh.cells[home], weights / weights.sum(axis=1, keepdims=True), shared
 
 
-def _tighten(mesh: Mesh, skeleton: Skeleton, supplies: Supplies) -> Skeleton:
+def _tighten(mesh: Mesh, skeleton: Skeleton, supplies: Supplies, precision: float) -> Skeleton:
     vertices, weights, shared = _coordinates(mesh, skeleton)
     first = np.argsort(~shared, axis=1, kind="stable")
     corners = mesh.points[np.take_along_axis(vertices, first, axis=1)]
@@ -101,7 +110,8 @@ def _tighten(mesh: Mesh, skeleton: Skeleton, supplies: Supplies) -> Skeleton:
     )
     forest = newton.Forest(order, parent, prices[piece], base, basis, freedom, True, metric_factors)
     typical = cost_on(mesh, skeleton, supplies) / len(prices)
-    return replace(skeleton, points=newton.optimise(forest, t, 2e-3 * typical, 1e-11 * typical))
+    points = newton.optimise(forest, t, 2e-3 * typical, 1e-3 * precision * typical)
+    return replace(skeleton, points=points)
 
 
 def _tidy(mesh: Mesh, skeleton: Skeleton, supplies: Supplies) -> tuple[Skeleton, Array]:

@@ -42,7 +42,8 @@ class GraphRouter(Router):
     ) -> None:
         super().__init__(supplies, hub, stopped)
         self._graph, self._terminals = graph, terminals
-        self._exchange = Exchange(graph, terminals, supplies, stopped)
+        self._cliques = graph_of_edges(graph)
+        self._exchange = Exchange(self._cliques, terminals, supplies, stopped)
         self._random = np.random.default_rng(0)
         self._try_lengths(graph.lengths)
 
@@ -69,17 +70,17 @@ class GraphRouter(Router):
         if self._is_large:
             self._polished(self.skeleton.cells)
         else:
-            self.anneal(1)
+            self.anneal(*_HEATS)
 
     def resume(self, earlier: Skeleton) -> None:
         lengths = self._graph.lengths.copy()
         lengths[earlier.cells] = 0.0
         self._try_lengths(lengths)
 
-    def anneal(self, rounds: int) -> None:
-        """Search for a better topology, for some rounds. It may raise `Stopped`."""
+    def anneal(self, *heats: float) -> None:
+        """Search for a better topology, once at each heat. It may raise `Stopped`."""
         if self._steiner_points is not None:
-            for heat in _HEATS * rounds:
+            for heat in heats:
                 self._cross(self._steiner_points.anneal(heat))
 
     def _cross(self, used: Array) -> None:
@@ -95,13 +96,13 @@ class GraphRouter(Router):
             self._try_lengths(graph.lengths * (1 - 0.999 * discount))
             if self._is_done(hints):
                 return
-        if self.supplies.terminals <= EXHAUSTIVE:
+        if self.supplies.terminals <= EXHAUSTIVE or (self._is_large and not hints.is_needed):
             return
         if self._is_large:
             self._restart(graph.lengths * (1 - 0.999 * use.clip(0, 1)))
             for _ in range(_RESTARTS):
                 self._restart(graph.lengths * self._random.uniform(1, _NOISE, len(use)))
-        self.anneal(1 if self._is_large else _ROUNDS)
+        self.anneal(*_HEATS * (1 if self._is_large else _ROUNDS))
 
     def _restart(self, lengths: Array) -> None:
         """Cross the best tree with the quick tree for other lengths, if there is time."""
@@ -116,14 +117,13 @@ class GraphRouter(Router):
     def search_exactly(self, hints: Hints) -> None:
         if self._is_done(hints):
             return
-        graph = self._graph
-        guide = self._guide(hints, len(graph.points))
-        cliques, before = graph_of_edges(graph), np.inf
+        guide = self._guide(hints, len(self._graph.points))
+        before = np.inf
         while self.cost < before:
             before = self.cost
             splits = self._splits(hints, [self.skeleton])
             programme = Programme(
-                cliques, self._terminals, self.supplies, self.hub, splits, hints.threads
+                self._cliques, self._terminals, self.supplies, self.hub, splits, hints.threads
             )
             if programme.gather(guide, self.cost * (1 - 1e-12), self.stopped) < np.inf:
                 skeleton, nodes, _ = programme.network()
@@ -152,7 +152,7 @@ class GraphRouter(Router):
         tree = self._try_near(used)
         if not self._is_large:
             return tree
-        return self._try_edges(self._exchange.improved(self._exchange.tree_on(tree.cells)).cells)
+        return self._try_edges(self._exchange.improved(self._tree_on(tree.cells)).cells)
 
     def _try_near(self, used: Array) -> Skeleton:
         """Try some edges, and then all the edges between their nodes. Returns the better tree."""
@@ -161,8 +161,11 @@ class GraphRouter(Router):
         trees = map(self._try_edges, (used, among))
         return min(trees, key=lambda tree: self.piece_costs(tree).sum())
 
+    def _tree_on(self, used: Array) -> Skeleton:
+        return self._exchange.tree_on(self._graph.edges[used], used)
+
     def _try_edges(self, used: Array) -> Skeleton:
-        tree = self._exchange.tree_on(used)
+        tree = self._tree_on(used)
         skeleton = replace(tree, points=self._graph.points[tree.points])
         self._adopt(skeleton, tree.points)
         return skeleton

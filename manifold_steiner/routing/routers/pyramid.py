@@ -17,24 +17,30 @@ from ...geometry.blocks.pyramid import Level, Pyramid, along, pixels_near
 from ...geometry.box import lift
 from ...geometry.mesh import Mesh
 from ...problem.units import Units
-from ...support.arrays import Array, are_joined
+from ...support.arrays import Array, components
 from ...support.clock import Stopped
 from ...support.kdtree import kd_tree
+from ..exact.dynamic import graph_of_edges
 from ..heuristics.exchange import Exchange
-from ..heuristics.spanning import quick_tree, rounded_tree
+from ..heuristics.spanning import rounded_tree
+from ..polishing.straighten import PRECISION
 from ..skeleton import Skeleton, divided, legs_of
 from .base import Hints, Router, grace
 from .graph import GraphRouter
 from .surface import SurfaceRouter
 
-_SEEDS = 50_000  # about so many are in a corridor, unless that would make it too narrow
+_MOST_FOR_EXACT = 8  # terminals; trying every topology on the coarsest graph then takes a second
+_HEATS = 0.03, 0.1  # of the annealer, for more
+_SEEDS = 25_000  # about so many are in a corridor, unless that would make it too narrow
 _FINER = 3  # times the last level
 _NARROWEST = 2.5  # a corridor's radius, in spacings of the last level
-_DISCOUNT = 100  # on the links along the last network, so that the next starts with its topology
+_LEAST_GAIN = 2e-3  # of an exchange; the next level would undo a smaller one
 _RADIUS = 3  # in pixels, of the corridor in which a network is pulled taut
 _MOST_PIXELS = 1_000_000  # of such a corridor, if it must be widened to get round a no-go zone
-_MOST_MOVES = 8  # of that corridor after the network
-_SETTLED = 1e-4  # a move that gains a smaller share is the last
+_MOST_MOVES = 6  # of that corridor after the network, when the gap calls for a better one
+_PATIENCE = 4  # after a search that gained little, the next waits for a gap so many times smaller
+_MOST_LOST = 0.03  # a flux on blocks that lose more of its energy says little of the pixels
+_ROUGH = 3e-5  # the precision of the straightening, until a proof shows that more would tell
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,18 +69,24 @@ class PyramidRouter(Router):
         units: Units,
         *arguments: Any,
     ) -> None:
-        """`sites` has each terminal's number in the pyramid, and `corridor_on` takes flat indices of
-        pixels. `units` are between the plan and the domain.
+        """`sites` has each terminal's number in the pyramid, and `corridor_on` takes flat indices
+        of pixels. `units` are between the plan and the domain.
         """
         super().__init__(*arguments)
         self._pyramid, self._sites, self._corridor_on = pyramid, sites, corridor_on
-        self._units = units
+        self._units, self._precision = units, _ROUGH
+        self._fruitless_gap = np.inf  # at the last search, if that gained little
         coarsest = pyramid.coarsest
         coarse = GraphRouter(coarsest.graph, sites, *arguments)
         with suppress(Stopped):
             coarse.start()
-            coarse.anneal(1)
-        self._descend(coarse.skeleton, coarsest.spacing, coarsest.regions(coarse.nodes))
+            if len(sites) <= _MOST_FOR_EXACT:
+                coarse.search_exactly(Hints())
+            else:
+                coarse.anneal(*_HEATS)
+        self._pull_taut(
+            self._descended(coarse.skeleton, coarsest.spacing, coarsest.regions(coarse.nodes)), 1
+        )
 
     @property
     def price(self) -> float:
@@ -88,21 +100,39 @@ class PyramidRouter(Router):
         """Do nothing more: only a good first network is worth the descent to the pixels."""
 
     def resume(self, earlier: Skeleton) -> None:
-        self._descend(self._in_plan(earlier), _FINER)
+        self._pull_taut(self._descended(self._in_plan(earlier), _FINER), 1)
 
     def search_by_heuristics(self, hints: Hints) -> None:
-        if hints.mesh is None or hints.use is None:
+        """Follow the flux to the pixels. That takes seconds, so it waits until the gap needs it."""
+        if (
+            hints.mesh is None
+            or hints.use is None
+            or hints.lost > _MOST_LOST
+            or not hints.is_needed
+        ):
             return
+        if hints.proof is not None:
+            gap = 1 - hints.proof.bound / self.cost
+            if gap > self._fruitless_gap / _PATIENCE:
+                return
+            self._fruitless_gap, self._precision = (
+                gap,
+                float(np.clip(gap / 1000, PRECISION, _ROUGH)),
+            )
         rounded = rounded_tree(hints.mesh, hints.terminals, hints.use, self.supplies)
         width = float(np.median(hints.mesh.diameters[rounded.cells])) * self._units.length
         own = self._pyramid.tiles_near(_points_on(self._in_plan(self.skeleton), 1), _RADIUS)
-        self._descend(self._in_plan(rounded), max(round(width), _FINER), own)
+        guide = self._descended(self._in_plan(rounded), max(round(width), 2 * _FINER), own)
+        cost = self.cost
+        self._pull_taut(guide, _MOST_MOVES)
+        if self.cost < cost * (1 - self._fruitless_gap / 10):
+            self._fruitless_gap = np.inf
 
     def _in_plan(self, skeleton: Skeleton) -> Skeleton:
         return replace(skeleton, points=self._units.outward(skeleton.points) * [1, 1, 0])
 
-    def _descend(self, guide: Skeleton, spacing: int, also: Any = False) -> None:
-        """Offer the best network near a `guide` in the plan, which is right to `spacing` pixels.
+    def _descended(self, guide: Skeleton, spacing: int, also: Any = False) -> Skeleton:
+        """Return the best network near a `guide` in the plan, which is right to `spacing` pixels.
 
         The first corridor has `also` some more tiles.
         """
@@ -116,43 +146,49 @@ class PyramidRouter(Router):
                 break
             guide, spacing = replace(tree, points=level.graph.points[tree.points]), finer
             also = finer > 1 and level.regions(tree.points)
-        self._pull_taut(guide)
+        return guide
 
     def _tree_on(self, level: Level, guide: Skeleton) -> Skeleton | None:
         """Return the best network near a guide, by its nodes; None if the level lacks a way."""
-        graph, reach = level.graph, 1.5 * level.spacing
-        apart = kd_tree(_points_on(guide, level.spacing / 2)).query(
-            graph.points[:, :2], distance_upper_bound=reach
-        )[0]
-        is_beside = (apart < reach)[graph.edges].all(axis=1)
-        prices = np.where(is_beside, graph.lengths / _DISCOUNT, graph.lengths)
-        used = quick_tree(graph.edges, prices, len(graph.points), self._sites)
-        if not are_joined(graph.edges[used], len(graph.points), self._sites):
-            return None
-        exchange = Exchange(graph, self._sites, self.supplies, self._stopped_or_grace())
-        return exchange.improved(exchange.tree_on(used))
+        graph = level.graph
+        parts = components(graph.edges, len(graph.points))
+        (joined,) = np.nonzero(np.isin(parts, parts[self._sites]))
+        nodes = joined[kd_tree(graph.points[joined], balanced=False).query(guide.points)[1]]
+        exchange = Exchange(
+            graph_of_edges(graph), self._sites, self.supplies, self._stopped_or_grace()
+        )
+        tree = exchange.following(guide, nodes)
+        return exchange.improved(tree, _LEAST_GAIN) if tree and level.spacing > 1 else tree
 
     def _stopped_or_grace(self) -> Callable[[], bool]:
         """Return the clock, or a moment more if time is up and there is no network yet."""
         return grace() if self.stopped() and self.cost == np.inf else self.stopped
 
-    def _pull_taut(self, guide: Skeleton) -> None:
-        """Straighten a network on its pixels, and move the corridor after it while that gains."""
+    def _pull_taut(self, guide: Skeleton, moves: int) -> None:
+        """Offer a guide, straightened in up to so many corridors, each round the last network."""
         before = np.inf
-        for _ in range(_MOST_MOVES):
+        for _ in range(moves):
             points = _points_on(guide, 0.5)
             corridor = self._corridor_near(points)
             arguments = corridor.terminals, self.supplies, self.hub, self._stopped_or_grace()
             router = SurfaceRouter(corridor.mesh, *arguments)
-            apart = kd_tree(points).query(corridor.to_plan(corridor.mesh.centres), 1, 0, 2, 1.0)[0]
-            router.follow(np.where(apart < 0.6, 1.0, 0.0))
+            vertices = kd_tree(corridor.to_plan(corridor.mesh.points), balanced=False)
+            router.follow(guide, vertices.query(guide.points[:, :2])[1], self._precision)
             router.stopped = self.stopped
             guide = replace(router.skeleton, points=lift(corridor.to_plan(router.skeleton.points)))
             cost = router.cost * corridor.unit
             if self._offer(replace(guide, points=self._units.inward(guide.points)), cost):
                 self.corridor, self.on_corridor = corridor, router
-            gain = before - cost
-            if gain < _SETTLED * cost or cost - 3 * gain > self.cost or self.stopped():
+            gain, is_inside = (
+                before - cost,
+                kd_tree(points).query(guide.points[:, :2])[0].max() < _RADIUS - 1,
+            )
+            if (
+                gain < 3 * self._precision * cost
+                or is_inside
+                or cost - 3 * gain > self.cost
+                or self.stopped()
+            ):
                 return
             before = cost
 
@@ -185,7 +221,7 @@ def _shortcuts(guide: Skeleton, spacing: int, terminals: int) -> tuple[Array, Ar
     counts = np.ceil(guide.lengths / spacing).clip(1).astype(np.int64)
     ordered, legs = legs_of(divided(guide, counts), terminals)
     links = [ordered.edges]
-    for stride in 2 ** np.arange(1, max(len(legs), 1).bit_length()):
+    for stride in (2**power for power in range(1, len(legs).bit_length())):
         first = np.arange(0, len(legs) - stride + 1, max(stride // 8, 1))
         first = first[legs[first] == legs[first + stride - 1]]
         links.append(

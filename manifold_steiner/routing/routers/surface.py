@@ -13,6 +13,7 @@ import numpy as np
 from ...geometry.locate import Locator
 from ...geometry.mesh import Mesh
 from ...geometry.refinement.bisection import bisect
+from ...geometry.refinement.coarsening import coarsen
 from ...geometry.refinement.marking import bulk
 from ...problem.supplies import Supplies
 from ...support.arrays import Array, are_joined, expand
@@ -22,6 +23,7 @@ from ..exact.dynamic import Guide, Programme
 from ..exact.rule import EXHAUSTIVE
 from ..exact.sampling import links_of, sample
 from ..heuristics.detours import Roads
+from ..heuristics.exchange import Exchange
 from ..heuristics.spanning import rounded_tree, tree_on_mesh
 from ..metric_factors import lengths_through
 from ..polishing.corridor import corridor
@@ -38,6 +40,8 @@ _MOST_CELLS = 300_000  # of a larger mesh, only those near the relaxed flux are 
 _FLUX_SHARES = 0.97, 1.0  # of the energy; the last of it is spread thinly over many cells
 _MOST_ERROR = 0.08  # a wider corridor would prune nothing
 _MOST_CELLS_FOR_DETOURS = 50_000  # on a finer mesh, they are sought along the edges
+_COARSE_VERTICES = 2000  # of the likeness on which a large mesh's first topology is found
+_CORRIDOR_SAMPLES = 3  # on an edge
 _CANDIDATES = 5  # the finest level leaves only near ties, which differ in a few sets each
 _HEATS = 0.03, 0.08, 0.01  # of the annealer, as shares of the cost of a nearby edge
 
@@ -92,6 +96,29 @@ class SurfaceRouter(Router):
             self._pool = CandidatePool(self._fine_mesh(), *arguments)
             self._pool.anneal(*_HEATS)
             self._take_best_of_pool()
+        elif len(self.mesh.cells) > _MOST_CELLS and self.supplies.terminals > 2:
+            self._start_coarsely()
+
+    def _start_coarsely(self) -> None:
+        """Find a topology on a coarse likeness of a large mesh, and its ways near those."""
+        mesh, count = self.mesh, self.supplies.terminals
+        if (coarse := coarsen(mesh, self._terminals, _COARSE_VERTICES)) is None:
+            return
+        pool = CandidatePool(coarse.mesh, np.arange(count), self.supplies, self.hub, self.stopped)
+        pool.anneal(*_HEATS[:1])
+        assert pool.best is not None
+        is_near = corridor(coarse.mesh, pool.best.cells, 1)[coarse.cells][mesh.cells].any(axis=1)
+        is_near |= np.isin(mesh.cells, self._terminals).any(axis=1)
+        samples = sample(mesh, np.flatnonzero(is_near), 1)
+        nodes = kd_tree(mesh.points[samples.vertices], balanced=False).query(pool.best.points)[1]
+        exchange = Exchange(
+            samples.graph,
+            samples.vertices.searchsorted(self._terminals),
+            self.supplies,
+            self.stopped,
+        )
+        if (tree := exchange.following(pool.best, nodes)) is not None:
+            self._offer(replace(tree, points=samples.graph.points[tree.points]))
 
     def resume(self, earlier: Skeleton) -> None:
         mesh = self._fine_mesh()
@@ -99,15 +126,24 @@ class SurfaceRouter(Router):
         counts = np.ceil(earlier.lengths / spacing).clip(1, 50).astype(np.int64)
         use = np.zeros(len(mesh.cells))
         use[Locator(mesh).nearest(divided(earlier, counts).points)[0]] = 1.0
-        self._follow_on(mesh, use)
-
-    def follow(self, use: Array) -> None:
-        """Offer the best network near the cells of `mesh` whose `use` is one."""
-        self._follow_on(self.mesh, use)
-
-    def _follow_on(self, mesh: Mesh, use: Array) -> None:
         tree = rounded_tree(mesh, self._terminals, use, self.supplies)
         self._take(mesh, straighten(mesh, tree, self.supplies, np.inf, self.stopped))
+
+    def follow(self, guide: Skeleton, vertices: Array, precision: float) -> None:
+        """Offer the best network with the legs of a guide, whose nodes are near some `vertices`.
+
+        It samples all the cells finely, so the mesh should be a narrow corridor.
+        """
+        mesh, supplies = self.mesh, self.supplies
+        samples = sample(mesh, np.arange(len(mesh.cells)), _CORRIDOR_SAMPLES)
+        terminals, nodes = map(samples.vertices.searchsorted, (self._terminals, vertices))
+        tree = Exchange(samples.graph, terminals, supplies, self.stopped).following(guide, nodes)
+        tree = (
+            self.skeleton
+            if tree is None
+            else replace(tree, points=samples.graph.points[tree.points])
+        )
+        self._take(mesh, straighten(mesh, tree, supplies, np.inf, self.stopped, precision))
 
     def search_by_heuristics(self, hints: Hints) -> None:
         if self._pool is not None:

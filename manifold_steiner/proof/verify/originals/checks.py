@@ -10,6 +10,7 @@ import numpy as np
 import pyvista as pv
 
 from ..saved import Array, File, norms, require
+from .block_pixels import audit_blocks
 from .files import argument, library
 from .layers import moved, turns
 from .scene import Scene
@@ -102,7 +103,7 @@ def prices_network(scene: Scene) -> str | None:
 
 def _model(scene: Scene) -> File:
     """Return the triangles that the other checks hold the certificates to."""
-    return scene.saved.read("surface.vtp")
+    return scene.saved.read("blocks.vtp" if scene.saved.has_blocks else "surface.vtp")
 
 
 def _has_model(scene: Scene) -> bool:
@@ -122,10 +123,24 @@ def _inner_faces(model: File) -> Array:
     return np.flatnonzero((costs > 0) & (outside == 0))
 
 
+def _is_well_inside_free_ground(scene: Scene, points: Array, reach: float) -> Array:
+    return np.all([scene.is_free(points + 4 * reach * step, reach) for step in _AROUND], axis=0)
+
+
+def _factors_of_blocks(scene: Scene) -> Array:
+    """Return the most that the zones and the free sets may multiply each block's cost by."""
+    model = _model(scene)
+    centres, reach = model.points[model.cells].mean(axis=1), scene.ground.reach(model.points)
+    factors = np.max([scene.factors(centres + reach * step) for step in _AROUND], axis=0)
+    return np.where(_is_well_inside_free_ground(scene, centres, reach), 0.0, factors)
+
+
 def samples_costs(scene: Scene) -> str | None:
     """Check that the proof charges no more than the files do, in cost or in length."""
     if not _has_model(scene):
         return None
+    if scene.saved.has_blocks:
+        return audit_blocks(scene, _factors_of_blocks(scene))
     model, ground = _model(scene), scene.ground
     faces = _some(_inner_faces(model))
     corners, reach = model.points[model.cells[faces]], ground.reach(model.points)
@@ -133,7 +148,7 @@ def samples_costs(scene: Scene) -> str | None:
     require(ground.holds(centres).all(), "the proof's triangles are not on the file's surface")
 
     around = np.array([scene.costs(centres + reach * step) for step in _AROUND])
-    free = np.all([scene.is_free(centres + 4 * reach * step, reach) for step in _AROUND], axis=0)
+    free = _is_well_inside_free_ground(scene, centres, reach)
     charged = model.data.cell_data.get("cost", np.ones(len(model.cells)))[faces]
     too_dear = charged > np.where(free, 0, around.max(axis=0)) * (1 + 1e-5)
     require(not too_dear.any(), f"the proof's cost is above the files' on {too_dear.sum()} faces")

@@ -41,7 +41,7 @@ class Band:
         self._path = path
         with self._opened() as file:
             self.system = system_of(file.crs and file.crs.to_wkt())
-            self._affine = np.reshape(file.transform, (3, 3))[:2]
+            self.affine = np.reshape(file.transform, (3, 3))[:2]
             self._size = np.array(file.shape[::-1])
             self._scale, self._offset, self._unit = file.scales[0], file.offsets[0], file.units[0]
             if self.system is None and file.crs and _local_unit(file.crs) != 1:
@@ -51,7 +51,7 @@ class Band:
             if file.driver == "netCDF" and _needs_conventions(file):
                 raise UncheckedError(f"{path.name} has CF attributes that GDAL does not act on")
         self.system = self.system or unsaid
-        self.pixel = float(np.linalg.norm(self._affine[:, :2], axis=0).min())
+        self.pixel = float(np.linalg.norm(self.affine[:, :2], axis=0).min())
 
     def _opened(self) -> Any:
         rasterio = library("rasterio")
@@ -74,15 +74,22 @@ class Band:
 
     def pixels(self, points: Array, system: Any) -> Array:
         """Return each point's column and row, with the pixels' corners at whole numbers."""
-        own = moved(points, system, self.system) - self._affine[:, 2]
-        inverse = np.linalg.inv(self._affine[:, :2]).T
+        own = moved(points, system, self.system) - self.affine[:, 2]
+        inverse = np.linalg.inv(self.affine[:, :2]).T
         each_turn = np.array([(own + [turn, 0]) @ inverse for turn in turns(self.system)])
         nearest = np.abs(each_turn[..., 0] - self._size[0] / 2).argmin(axis=0)
         return each_turn[nearest, np.arange(len(points))]
 
     def centres(self, pixels: Array) -> Array:
         """Return the x and y of the centre of the pixel that each place is in."""
-        return (np.floor(pixels) + 0.5) @ self._affine[:, :2].T + self._affine[:, 2]
+        return (np.floor(pixels) + 0.5) @ self.affine[:, :2].T + self.affine[:, 2]
+
+    @property
+    def is_nearly_a_turn(self) -> bool:
+        """Whether its columns go round the globe, but for the rounding of their width."""
+        turn, width = max(turns(self.system)), abs(self.affine[0, 0])
+        errors = np.abs((self._size[0] - np.arange(2)) * width - turn)
+        return bool(turn and 1e-4 * width < errors.min() < 1e-3 * turn)
 
     def values(self, pixels: Array) -> Array:
         """Return the value of the pixel that each place is in; NaN off the map or on no data."""

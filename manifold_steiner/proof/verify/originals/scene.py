@@ -32,7 +32,15 @@ class Scene:
     def sites(self) -> Sites:
         if not isinstance(path := argument(self.saved, "terminals"), Path):
             raise UncheckedError("`terminals` was not given as a file")
+        self._require_none("columns", "layers")
+        if argument(self.saved, "sinks") is not None:
+            raise UncheckedError("the audit does not follow sinks that are given apart")
         return read_sites(path, self._unsaid)
+
+    def _require_none(self, *options: str) -> None:
+        """Raise `UncheckedError` if the files were read under one of some options."""
+        for option in self.saved.summary["details"]["options"].keys() & {*options}:
+            raise UncheckedError(f"the audit does not follow `{option}`")
 
     @cached_property
     def _file_sites(self) -> Sites | None:
@@ -74,6 +82,7 @@ class Scene:
         """Their layer, and each one's factor."""
         if (path := argument(self.saved, "zones")) is None:
             return None
+        self._require_none("columns", "layers")
         layer = read_layer(path, self._unsaid)
         factors = numbers(layer.columns.get("cost", np.full(len(layer.shapes), np.nan)))
         shapes = library("shapely").make_valid(layer.shapes)
@@ -85,22 +94,27 @@ class Scene:
             return None
         if self.saved.kind == "space" or isinstance(self.ground, mesh_ground.MeshGround):
             raise UncheckedError("the audit follows existing lines only on a map or the plane")
+        self._require_none("layers")
         return read_layer(path, self._unsaid)
 
     def costs(self, points: Array) -> Array:
         """Return the cost of a unit length at each point, with the zones' factors."""
         if argument(self.saved, "metric") is not None:
             raise UncheckedError("the audit does not follow a metric")
-        costs, stated = self.ground.costs(points), argument(self.saved, "cost")
-        factors = np.ones(len(points))
+        self._require_none("slope_cost")
+        costs, factors = self.ground.costs(points), self.factors(points)
+        return np.where(np.isinf(costs) | np.isinf(factors), np.inf, costs * factors)
+
+    def factors(self, points: Array) -> Array:
+        """Return what the zones, and a cost that is one number, multiply the ground's cost by."""
+        factors, stated = np.ones(len(points)), argument(self.saved, "cost")
         if self._zones is not None:
             layer, own = self._zones
             point, zone = layer.meetings(points, self.ground.system, np.zeros(3))
             last = np.full(len(points), -1)
             np.maximum.at(last, point, zone)
             factors = np.append(own, 1.0)[last]
-        factors *= stated if isinstance(stated, int | float) else 1.0
-        return np.where(np.isinf(costs) | np.isinf(factors), np.inf, costs * factors)
+        return factors * (stated if isinstance(stated, int | float) else 1.0)
 
     def is_free(self, points: Array, reach: float) -> Array:
         """Return whether each point is within `reach` of an existing line or a site's region."""

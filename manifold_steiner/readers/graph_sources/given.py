@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..geometry.box import lift
-from ..support.arrays import Array
+from ...errors import InputError
+from ...geometry.box import lift
+from ...support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,13 @@ class GivenGraph:
                 f"the edge {a}–{b} has weight {self.weights[wrong[0]]}; it must be finite and "
                 "not negative."
             )
+
+
+@dataclass(frozen=True, eq=False)
+class GivenPoints:
+    """A Steiner problem in the plane or in space, from a file that could have held a graph."""
+
+    points: Array  # (terminals, 2 or 3)
 
 
 def is_networkx(domain: object) -> bool:

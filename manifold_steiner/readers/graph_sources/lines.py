@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..geometry.box import lift
-from ..geometry.graph import Graph
-from ..maps.vectors import as_chain, is_layer, read_layer
-from ..support.arrays import Array, lengths
-from ..support.kdtree import kd_tree
-from .graph import GivenGraph
+from ...errors import InputError
+from ...geometry.box import lift
+from ...geometry.graph import Graph
+from ...maps.vectors import as_chain, is_layer, read_layer
+from ...support.arrays import Array, lengths
+from ...support.kdtree import kd_tree
+from .given import GivenGraph
 
 
 def edges_under(existing: Any, given: GivenGraph, graph: Graph) -> Array:

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..geometry.box import lift
-from ..problem.limits import require_cells
-from ..support.text import read_text
-from .graph import GivenGraph
+from ...errors import InputError
+from ...geometry.box import lift
+from ...problem.limits import require_cells
+from ...support.text import read_text
+from .given import GivenGraph, GivenPoints
 
 # The lines of a plain Steiner problem, with the number of values on each.
 _PLAIN = {
@@ -59,9 +59,19 @@ def _entries(text: str) -> dict[str, list[list[str]]]:
     return entries
 
 
-def read_graph(path: Path) -> GivenGraph:
-    """Nodes keep the file's numbers, from 1."""
+def read_graph(path: Path) -> GivenGraph | GivenPoints:
+    """Return the graph, whose nodes keep the file's numbers, from 1; or, for a Euclidean instance,
+    which has only coordinates, its points.
+    """
     entries = _entries(read_text(path))
+    if (places := entries.get("dd") or entries.get("ddd")) and not entries.keys() & {
+        "e",
+        "edges",
+        "t",
+    }:
+        if "nodes" in entries and len(places) != int(entries["nodes"][0][0]):
+            raise ValueError(f"it announces {entries['nodes'][0][0]} nodes and lists {len(places)}")
+        return GivenPoints(np.array(places, float)[:, 1:])
     for count, key in (("nodes", ""), ("edges", "e"), ("terminals", "t")):
         if count not in entries:
             raise ValueError(f"it has no line that counts its {count}")
@@ -83,7 +93,7 @@ def read_graph(path: Path) -> GivenGraph:
     used = np.concatenate([edges.ravel(), terminals])
     if len(used) and not 0 <= used.min() <= used.max() < nodes:
         raise ValueError(f"it uses a node outside 1 to {nodes}")
-    points, places = None, np.array(entries.get("dd") or entries.get("ddd") or [], float)
-    if len(places) == nodes:
-        points = lift(places[np.argsort(places[:, 0]), 1:])
+    points, rows = None, np.array(places or [], float)
+    if len(rows) == nodes:
+        points = lift(rows[np.argsort(rows[:, 0]), 1:])
     return GivenGraph(range(1, nodes + 1), edges, table[:, 2], points, terminals)

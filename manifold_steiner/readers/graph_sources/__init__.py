@@ -1,0 +1,1 @@
+"""Graphs: from files, from networkx, and from a layer of streets."""
