@@ -5,11 +5,25 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 
-from . import accuracy, add_on, many, maps, peers, proofs, ranks, solvers, speed, subsets, transport
+from . import (
+    accuracy,
+    add_on,
+    large_inputs,
+    many,
+    maps,
+    peers,
+    proofs,
+    ranks,
+    solvers,
+    speed,
+    subsets,
+    transport,
+)
 from .harness import Releases, UnavailableError
 
 TIMED = (speed.start_up, speed.scans, speed.estein, speed.scaling, many.estein100)
 TIMED += (proofs.first_run, proofs.large_proofs)
+TIMED += (maps.real_maps, maps.settlements, large_inputs.million_pixels)
 OTHERS = (
     *(proofs.at_a_time_limit, proofs.quarter_of_an_hour),
     *(many.large_in_twenty_seconds, many.large_to_one_per_cent, many.bunny, many.pace),
@@ -17,7 +31,9 @@ OTHERS = (
     *(solvers.threads, ranks.ranks, peers.against_networkx, peers.against_pygeodesic),
     *(accuracy.surfaces, accuracy.meshes, accuracy.plane, accuracy.branched, accuracy.graphs),
     *(accuracy.finite_elements, transport.transport_small, transport.transport_large),
-    *(transport.pipelines, maps.real_maps, maps.obstacles, maps.settlements),
+    *(transport.pipelines, maps.obstacles, large_inputs.noisy_map),
+    *(large_inputs.six_million_pixels, large_inputs.largest_maps),
+    *(large_inputs.against_scikit_image, large_inputs.large_graphs),
     *(subsets.not_tight, subsets.ten_terminals, subsets.twelve_terminals),
     *(add_on.paper_pipeline, add_on.warm_start),
 )

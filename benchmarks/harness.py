@@ -112,6 +112,7 @@ class Releases:
             solve_apart("plane", random.random((40, 2)), package=path, gap=0.05)
             solve_apart("space", random.random((4, 3)), package=path, gap=0.05)
         solve_apart("plane", random.random((4, 2)), scheme="subsets", gap=0.05)
+        solve_apart(np.zeros((320, 320)), [0, 320**2 - 1], gap=0.05)  # by blocks
         return cls(paths, commit)
 
     def beside(self, figures: list[str], seconds: Any) -> str:

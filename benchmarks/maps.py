@@ -14,7 +14,7 @@ from skimage.graph import MCP_Geometric
 
 import manifold_steiner as ms
 
-from .harness import Row, cases, data, solve_apart, timed
+from .harness import Releases, Row, cases, data, solve_apart, timed
 
 _EIGHT = np.ones((3, 3))
 _GRIDFINDER = """
@@ -27,7 +27,7 @@ print(time.perf_counter() - start)
 """
 
 
-def real_maps() -> Iterator[Row]:
+def real_maps(releases: Releases) -> Iterator[Row]:
     for name in ("whitebox_DEM", "rhine_elv0", "gridfinder_costs"):
         with rasterio.open(path := data(f"maps/{name}.tif")) as file:
             parts = ndimage.label(file.read_masks(1))[0]
@@ -35,7 +35,7 @@ def real_maps() -> Iterator[Row]:
             sites = np.transpose(file.xy(*np.random.default_rng(0).choice(pixels, 6).T))
         domain, cost = ("plane", path) if "costs" in name else (path, None)
         size = f"{file.width} × {file.height} pixels"
-        yield Row(f"`{name}`, {size}, 6 sites", str(solve_apart(domain, sites, cost=cost)))
+        yield Row(f"`{name}`, {size}, 6 sites", releases.describe([(domain, sites)], cost=cost))
 
 
 def obstacles() -> Iterator[Row]:
@@ -114,10 +114,16 @@ class _Settlements:
         return paths
 
 
-def settlements() -> Iterator[Row]:
+def settlements(releases: Releases) -> Iterator[Row]:
     known = _Settlements()
-    ours = solve_apart("plane", known.polygons(), cost=known.paths[1], gap=0.02, time_limit=600)
-    yield Row(f"gridfinder's {known.count} settlements, gap 2%", f"cost {ours.cost:,.0f}; {ours}")
+    options = {"cost": known.paths[1], "gap": 0.02, "time_limit": 600}
+    ours, *_ = runs = [
+        solve_apart("plane", known.polygons(), package=path, **options) for path in releases.paths
+    ]
+    figures = releases.beside([*map(str, runs)], [run.seconds for run in runs])
+    yield Row(
+        f"gridfinder's {known.count} settlements, gap 2%", f"cost {ours.cost:,.0f}; {figures}"
+    )
     took = "not timed: set BENCHMARK_GRIDFINDER_PYTHON"
     if python := os.environ.get("BENCHMARK_GRIDFINDER_PYTHON"):
         took = (

@@ -76,8 +76,10 @@ def test_a_run_starts_with_dual_ascent_and_goes_on_with_admm(masses, tmp_path, m
         and "flux_38" in rough.field.cell_data
     )
     assert_verifies(rough, tmp_path / "rough")
-    sharp = ms.solve(graph, terminals.tolist(), gap=rough.gap / 10, start=rough, **options)
-    assert "by_ascent" not in sharp.details and sharp.lower_bound > rough.lower_bound
+    monkeypatch.setattr("manifold_steiner.relaxation.schemes.ascent._BYTES_PER_VALUE", 1e30)
+    sharp = ms.solve(graph, terminals.tolist(), start=rough, **options)
+    assert sharp.history[0]["by_ascent"] and sharp.history[0]["gap"] > 0.5, "it had no room"
+    assert "by_ascent" not in sharp.details and sharp.status == "gap_reached"
     assert_verifies(sharp, tmp_path / "sharp")
 
 

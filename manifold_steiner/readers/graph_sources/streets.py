@@ -87,7 +87,7 @@ def street_graph(
     reach = _TOUCHING if system is not None else _TOUCHING_SHARE * size
     built = [line[:, :2] * frame.scale for line in existing]
     segments = _joined([line * frame.scale for line in lines], factors, built, reach)
-    parts = components(segments.edges, len(segments.points)).max() + 1
+    parts = int(components(segments.edges, len(segments.points)).max()) + 1
 
     sites = table.points[:, :2]
     segments, nodes = _with_sites(segments, sites * frame.scale, reach)
