@@ -88,7 +88,8 @@ def solve(
     """Find the cheapest network that joins the terminals, and prove how near to optimal it is.
 
     A piece that carries a mass m costs m^alpha per unit length. Ctrl-C, SIGTERM and the time limit
-    end the run early, with the best network and bound so far.
+    end the run early, with the best network and bound so far. It returns a `Result`, and prints
+    nothing.
 
     Args:
         domain: What the network lies on: a file of a mesh, a raster, a graph or streets; "sphere",
@@ -110,14 +111,20 @@ def solve(
         tariff: In place of `alpha`, pairs (fixed, rate): a mass m costs the least fixed + rate × m.
         gap: Stop once (cost − lower bound) / cost is this small.
         time_limit: In seconds, for the whole call. Compiling the kernels does not count.
-        cycles: The most refinement cycles. Zero solves on the starting mesh only.
+        cycles: The most refinement cycles. Zero solves the starting mesh accurately, whatever
+            the gap. By default it depends on the scheme.
         scheme: "potential" (the default off a graph), "rt0", "p2", "staggered" or "graph"; or
             "subsets", to force the certificate to which the default turns where its bound stalls.
         solver: "admm", "clarabel", "mosek", "primal-dual" or "highs". By default, the best.
-        refine: "bisect" or "mmg".
-        assembler: "auto" (Firedrake where it is installed), "firedrake" or "numpy".
-        resolution: Of the starting mesh of a built-in domain.
-        bounds: The box of "plane" or "space": xmin, xmax, ymin, ymax[, zmin, zmax].
+        refine: How the mesh is refined: "bisect" or "mmg". By default it depends on the scheme.
+        assembler: "firedrake", "numpy" or "auto". That is Firedrake where it is installed, unless
+            importing it would wait for other ranks.
+        resolution: How fine the starting mesh of a built-in domain is. On "sphere" it counts the
+            parts of an icosahedron's edge (default 8), on "torus" the cells round the tube (20),
+            and on "plane" (8) and "space" (4) the cells along the longest side. "p2" starts a
+            shape at 5/8 of the default, and "staggered" has defaults of its own.
+        bounds: The box of "plane" or "space": xmin, xmax, ymin, ymax[, zmin, zmax]. By default
+            it is round the terminals.
         cost: Per unit length: the name of an array of the mesh, an array over its faces or
             vertices, a function of the coordinates or a UFL expression. Infinity is no-go,
             and zero is free. With a raster or "plane", it may be the path of a raster.
@@ -132,6 +139,7 @@ def solve(
         out: A folder to save the result in. It is checked before the solve.
         picture: Whether `out` gets a picture.
         selection: Whether a conic solver selects subsets. By default it does, from five sources.
+            Giving it implies a conic solver.
         iterations: Run exactly this many iterations of "admm" or "primal-dual" in each cycle.
         gamma: The exponent of the diagonal primal-dual preconditioner, in [0, 2].
         p2_space: "printed" or "bdm2". By default, the first wherever its leak vanishes.
@@ -139,13 +147,16 @@ def solve(
             or "diagonal"; and any options of PETSc, MOSEK, Clarabel or HiGHS, by their own names.
         start: An earlier result on the same domain, whose alpha, masses, costs or terminals' places
             may differ. Its network and its relaxed solution are the starting point.
-        graph_points: The paper's K, for the augmented graph.
-        neighbours: The paper's M, for the augmented graph.
-        export_model: A `.ptf`, `.cbf` or `.task` file for the last conic model.
-        threads: For "admm". By default, the cores available, up to eight.
+        graph_points: The number of points in the paper's augmented graph, which it calls K.
+        neighbours: The number of neighbours of each, which the paper calls M.
+        export_model: A `.ptf`, `.cbf` or `.task` file for the last conic model, in your units.
+            It implies a conic solver, and needs the package `mosek`.
+        threads: For "admm", for certifying and for the exact search. By default, the cores
+            available, up to eight; or one on each of several ranks.
         memory_limit: In GB. By default, nine tenths of the machine's memory.
         progress: Called after each cycle with its entry of the history.
-        monitor: Called between those, as each phase begins and as the bound rises.
+        monitor: Called as each phase begins and as the bound rises, with a dictionary of `phase`,
+            `network_cost`, `lower_bound`, `gap` and `seconds`.
 
     Raises:
         InputError: The domain, the terminals or an option cannot be used.

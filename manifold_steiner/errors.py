@@ -4,7 +4,7 @@ __all__ = ["InputError", "ManifoldSteinerError", "MissingComponentError", "Solve
 
 
 class ManifoldSteinerError(Exception):
-    """Base class. The message names the cause and, where there is one, the remedy.
+    """The base of the others. The message names the cause and, where there is one, the remedy.
 
     `result` is the best so far if the failure came in the middle of a run, and otherwise None.
     """

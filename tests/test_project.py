@@ -3,49 +3,64 @@
 import inspect
 import os
 import re
+import runpy
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
-from support import ROOT
+from support import ROOT, launch
 
 import manifold_steiner as ms
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PACKAGE = ROOT / "manifold_steiner"
+# The lines that install, test or time the project. A test that ran them would not end.
+SET_UP = re.compile(r'scripts/test|.*scripts/install-firedrake|docker build|"\$python" -m')
+COMMAND = re.compile(r"(manifold-steiner|scripts/run|docker run .*?:/data\" manifold-steiner) (.*)")
 
 
 def blocks():
-    """Each page's Python, and its lines that call the command.
-
-    A block may be tagged `firedrake`.
-    """
+    """The code blocks of each page, in order. Those that are tagged `firedrake` come apart."""
     for page in PAGES:
         for tag in ("", " firedrake"):
-            found = re.findall(
-                rf"^```(python|sh){tag}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE
-            )
-            python = "".join(code for language, code in found if language == "python")
-            calls = [
-                line
-                for language, code in found
-                if language == "sh"
-                for line in code.replace("\\\n", "").splitlines()
-                if line.startswith("manifold-steiner ")
-            ]
-            if python or calls:
+            pattern = rf"^```(python|sh){tag}\n(.*?)^```"
+            if found := re.findall(pattern, page.read_text(), re.DOTALL | re.MULTILINE):
                 yield pytest.param(
-                    python, calls, id=page.stem + tag, marks=[pytest.mark.firedrake] * bool(tag)
+                    found, id=page.stem + tag, marks=[pytest.mark.firedrake] * bool(tag)
                 )
 
 
-@pytest.mark.parametrize(("python", "calls"), list(blocks()))
-def test_the_code_in_the_manual_runs(python, calls, command, tmp_path, monkeypatch):
+def run_line(line, command):
+    """Of a line that starts a container, what would run inside it is run here."""
+    if call := COMMAND.fullmatch(line):
+        assert command(*call[2].split())[0] == 0
+    elif "--entrypoint python" in line:
+        runpy.run_path(ROOT / line.split()[-1], run_name="__main__")
+    elif line.startswith("mpiexec"):
+        _, _, ranks, _, *arguments = line.replace("--out ", f"--out {Path.cwd()}/").split()
+        assert launch(ranks, "-m", "manifold_steiner", *arguments).returncode == 0
+    else:
+        assert SET_UP.match(line)
+
+
+@pytest.mark.parametrize("found", list(blocks()))
+def test_the_code_in_the_manual_runs(found, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "meshes").symlink_to(ROOT / "meshes")
-    exec(python, {})
-    for call in calls:
-        assert command(*call.partition("#")[0].split()[1:])[0] == 0
+    names = {}
+    for language, code in found:
+        if language == "python":
+            exec(code, names)
+        else:
+            for line in code.replace("\\\n", "").splitlines():
+                run_line(line.partition("#")[0].strip(), command)
+
+
+def test_the_reference_is_what_the_docstrings_give():
+    script = runpy.run_path(ROOT / "scripts/reference.py")
+    assert script["PAGE"].read_text() == script["page"](), "run scripts/manual"
+    assert "|  |\n" not in script["page"](), "a public member has no docstring"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -26,6 +26,7 @@ class Content:
     status: str
     """`gap_reached`, `bound_stalled`, `cycle_limit`, `time_limit` or `interrupted`."""
     network: Network
+    """The best network that was found."""
     lower_bound: float | None
     """No network costs less. None where the scheme proves nothing."""
     relaxed_energy: float | None
@@ -33,14 +34,19 @@ class Content:
     domain: str
     """`surface`, `plane`, `space` or `graph`."""
     scheme: str
+    """The scheme that discretised the relaxation."""
     solver: str
+    """The solver that minimised it."""
     assembler: str
+    """`firedrake` or `numpy`: what assembled its matrices."""
     seconds: float
+    """The time that the solve took."""
     terminals: Array
     """(terminals, 3) as placed on the domain, after merging."""
     masses: Array
     """(terminals,) what each sends; negative at a sink."""
     names: list[str]
+    """The name of each terminal, which may be empty."""
     coupling: list[dict[str, Any]]
     """The `source`, `sink` (indices of terminals) and `mass` of each flux and potential."""
     history: list[dict[str, Any]]
@@ -52,10 +58,13 @@ class Content:
     field: Any
     """A PyVista grid with `energy_density` and `flux_0`, `flux_1`, … on its cells, or None."""
     surface: Any
-    """The mended input surface, or the graph, as PyVista `PolyData`; None in a box."""
+    """The mended input surface, or the graph, as PyVista `PolyData`; None in a box. For a large
+    raster, it is a coarse overview.
+    """
     certificates: tuple[Any, ...]
     """PyVista grids of potentials that bound the couplings, with the reported one's first."""
     version: str = __version__
+    """The version of manifold-steiner that made it."""
     _annex: dict[str, Any] = dataclasses.field(default_factory=dict)  # more files for `verify`
     _derivatives: Derivatives | None = None
     _snapshot: Snapshot | None = None  # for `start`; it is not saved
@@ -63,10 +72,12 @@ class Content:
 
     @property
     def alpha(self) -> float:
+        """The exponent α of the price of a mass."""
         return self.network.alpha
 
     @property
     def tariff(self) -> list[list[float]] | None:
+        """The pairs (fixed, rate) of the price list, if one took the place of α."""
         return self.network.tariff
 
     @property

@@ -35,6 +35,7 @@ class Network:
     unit_cost: Array
     """(segments,) the cost field under each."""
     alpha: float
+    """The exponent α: a mass m costs m^α per unit length."""
     face: Array | None = None
     """(segments,) on a mesh, the input face under each."""
     nodes: list[Any] | None = None

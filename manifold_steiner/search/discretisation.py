@@ -99,18 +99,28 @@ class Discretisation:
         return sparse.csr_array(posed.divergence)[rows], posed.supply[rows, source]
 
     def to_petsc(self) -> PetscProblem:
-        """Return an object with the same four members, which holds `Mat`s and `Vec`s."""
+        """Return an object with the same four members, which holds `Mat`s and `Vec`s.
+
+        Those are `constraints`, `averaging`, `weights` and `dimension`, on `COMM_SELF`.
+        """
         constraints = [self.constraints(source) for source in range(self._posed.sources)]
         pairs = [(_matrix(matrix), _vector(right)) for matrix, right in constraints]
         return PetscProblem(_matrix(self.averaging), _vector(self.weights), self.dimension, pairs)
 
     def to_mosek(self) -> Any:
-        """Return the conic model (4.3)–(4.4) with all subsets, as a MOSEK task with names."""
+        """Return the conic model (4.3)–(4.4) with all subsets, as a MOSEK task with names.
+
+        `v_i_k` is unknown k of source i. `t_q_J0_2` and `psi0_q_J0_2`, … are the cone of the subset
+        {0, 2} at the point q, times its measure.
+        """
         mosek.package()
         return _task(self._posed, all_subsets(self._posed, self._problem.options.memory))
 
     def function(self, v: ArrayLike) -> Any:
-        """Return the flux that a vector of unknowns stands for, as a Firedrake `Function`."""
+        """Return the flux that a vector of unknowns stands for, as a Firedrake `Function`.
+
+        For the default scheme, it is in vector `DG` 1.
+        """
         values, count = np.asarray(getattr(v, "array_r", v), float), self._posed.divergence.shape[1]
         if values.shape != (count,):
             raise InputError(f"v has the shape {values.shape}, and there are {count} unknowns.")

@@ -8,7 +8,7 @@ import numpy as np
 from ...geometry.blocks.pixels import Pixels
 from ...geometry.blocks.pyramid import along
 from ...geometry.figures import Features, Figure
-from ...support.arrays import Array, consecutive
+from ...support.arrays import Array, consecutive, expand
 
 FREE = 1e-5  # of the typical cost: free ground costs this, so that a way across it is still short
 _SAMPLES = 100_000
@@ -44,11 +44,10 @@ def painted(pixels: Pixels, features: Features) -> tuple[Pixels, Array]:
     costs, inner = given.clip(FREE * typical), []
     for zone, factor in features.zones:
         for box, is_inside in _masks(zone, pixels.size):
-            own = given[box][is_inside]
-            if np.isinf(factor):
-                costs[box][is_inside] = own + 10 * typical * pixels.size.max()
-            else:
-                costs[box][is_inside] = (own * max(factor, 1e-300)).clip(FREE * typical)
+            costs[box][is_inside] = _in_zone(given[box][is_inside], factor, typical, pixels.size)
+        if np.isinf(factor):  # a thin one may hold no centre
+            border = pixels.holding(points_along(zone.chains, pixels.size))
+            costs[border] = _in_zone(given[border], factor, typical, pixels.size)
     for region in features.regions.values():
         for box, is_inside in _masks(region, pixels.size):
             is_inside &= costs[box] < typical * pixels.size.max()
@@ -58,6 +57,13 @@ def painted(pixels: Pixels, features: Features) -> tuple[Pixels, Array]:
     return replace(pixels, costs=costs), np.reshape(inner, (-1, 2))[:, ::-1] + 0.5
 
 
+def _in_zone(costs: Array, factor: float, typical: float, size: Array) -> Array:
+    """Return the painted costs of some pixels in a zone. No-go pixels stay so."""
+    if np.isinf(factor):
+        return costs + 10 * typical * size.max()
+    return (costs * max(factor, 1e-300)).clip(FREE * typical)
+
+
 def with_free_lines(ground: Pixels, points: Array) -> Pixels:
     """Return the painted pixels, in which those that hold some points are made free in place."""
     ground.costs[ground.holding(points)] = FREE * typical_cost(ground)
@@ -65,15 +71,19 @@ def with_free_lines(ground: Pixels, points: Array) -> Pixels:
 
 
 def _masks(figure: Figure, size: Array) -> Iterator[tuple[tuple[slice, slice], Array]]:
-    """Yield, for each polygon, the rows and columns round it, and flags on the pixels in it."""
-    from PIL import Image, ImageDraw  # which other runs need not wait for
-
+    """Yield, for each polygon, the rows and columns round it, and flags on the pixels whose centres
+    it holds. A ray along each row crosses its rings an odd number of times before those.
+    """
     for rings in figure.polygons:
         low = np.floor(rings[0].min(axis=0)).clip(0, size).astype(int)
         high = np.ceil(rings[0].max(axis=0)).clip(0, size).astype(int)
-        if (high > low).all():
-            mask = Image.new("1", tuple((high - low).tolist()))
-            for k, ring in enumerate(rings):
-                corners = (ring - low).clip(-1e9, 1e9).ravel().tolist()
-                ImageDraw.Draw(mask).polygon(corners, fill=int(k == 0), outline=1)
-            yield (slice(low[1], high[1]), slice(low[0], high[0])), np.array(mask)
+        (columns, rows), centred = high - low, [ring - low - 0.5 for ring in rings]
+        starts, ends = (np.vstack([ring[part] for ring in centred]) for part in np.s_[:-1, 1:])
+        first, last = np.sort(np.ceil([starts[:, 1], ends[:, 1]]).clip(0, rows).astype(int), axis=0)
+        side, step = expand(last - first)
+        row, spans = first[side] + step, (ends - starts)[side]
+        x = starts[side, 0] + (row - starts[side, 1]) * spans[:, 0] / spans[:, 1]
+        crossings = np.zeros((rows, columns + 1), bool)
+        np.logical_xor.at(crossings, (row, np.ceil(x).clip(0, columns).astype(int)), True)
+        is_inside = np.logical_xor.accumulate(crossings, axis=1)[:, :-1]
+        yield (slice(low[1], high[1]), slice(low[0], high[0])), is_inside

@@ -18,10 +18,12 @@ from .saved import CheckError, Saved
 
 @dataclass(frozen=True)
 class Verification:
-    """True if no check failed."""
+    """The outcome of `verify`. It is true if no check failed."""
 
     passed: list[str]
+    """What each check that passed has found."""
     failed: list[str]
+    """What is wrong with the result."""
     unchecked: list[str] = field(default_factory=list)
     """What an audit of the inputs could not check, and why."""
 

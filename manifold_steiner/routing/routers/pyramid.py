@@ -32,6 +32,7 @@ from .surface import SurfaceRouter
 _MOST_FOR_EXACT = 8  # terminals; trying every topology on the coarsest graph then takes a second
 _HEATS = 0.03, 0.1  # of the annealer, for more
 _SEEDS = 25_000  # about so many are in a corridor, unless that would make it too narrow
+_MANY = 30  # terminals; their legs are so short that the last pixel can change the topology
 _FINER = 3  # times the last level
 _NARROWEST = 2.5  # a corridor's radius, in spacings of the last level
 _LEAST_GAIN = 2e-3  # of an exchange; the next level would undo a smaller one
@@ -158,7 +159,8 @@ class PyramidRouter(Router):
             graph_of_edges(graph), self._sites, self.supplies, self._stopped_or_grace()
         )
         tree = exchange.following(guide, nodes)
-        return exchange.improved(tree, _LEAST_GAIN) if tree and level.spacing > 1 else tree
+        is_worth = level.spacing > 1 or len(self._sites) > _MANY
+        return exchange.improved(tree, _LEAST_GAIN) if tree and is_worth else tree
 
     def _stopped_or_grace(self) -> Callable[[], bool]:
         """Return the clock, or a moment more if time is up and there is no network yet."""

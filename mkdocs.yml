@@ -1,0 +1,43 @@
+site_name: manifold-steiner
+site_dir: build/site
+strict: true
+use_directory_urls: false
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+hooks: [scripts/site_hooks.py]
+markdown_extensions:
+  - toc: {permalink: true}
+  - pymdownx.superfences
+  - pymdownx.arithmatex: {generic: true}
+nav:
+  - index.md
+  - alternatives.md
+  - installation.md
+  - Tutorials:
+      - tutorials/demos.md
+      - tutorials/own-mesh.md
+      - tutorials/planning.md
+      - tutorials/docker.md
+      - firedrake.md
+  - Guides:
+      - input.md
+      - maps.md
+      - transport.md
+      - choosing.md
+      - parallel.md
+      - output.md
+  - Background:
+      - mathematics.md
+      - method.md
+      - paper.md
+      - architecture.md
+  - Look-up:
+      - reference.md
+      - gallery.md
+      - performance.md
