@@ -12,6 +12,7 @@ from . import (
     many,
     maps,
     peers,
+    phases,
     proofs,
     ranks,
     solvers,
@@ -25,7 +26,7 @@ TIMED = (speed.start_up, speed.scans, speed.estein, speed.scaling, many.estein10
 TIMED += (proofs.first_run, proofs.large_proofs)
 TIMED += (maps.real_maps, maps.settlements, large_inputs.million_pixels)
 OTHERS = (
-    *(proofs.at_a_time_limit, proofs.quarter_of_an_hour),
+    *(proofs.at_a_time_limit, proofs.quarter_of_an_hour, phases.phases),
     *(many.large_in_twenty_seconds, many.large_to_one_per_cent, many.bunny, many.pace),
     *(solvers.admm_against_clarabel, solvers.cholesky, solvers.selection),
     *(solvers.threads, ranks.ranks, peers.against_networkx, peers.against_pygeodesic),

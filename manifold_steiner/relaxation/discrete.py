@@ -115,6 +115,11 @@ class SubsetFlux:
     limits: Array  # (parts,) m(J)^α
 
     @classmethod
+    def zero(cls, dimension: int) -> "SubsetFlux":
+        none = np.zeros(0, np.int64)
+        return cls(none, none[:, None], np.zeros((0, dimension)), np.zeros(0))
+
+    @classmethod
     def joined(cls, parts: list["SubsetFlux"]) -> "SubsetFlux":
         columns = zip(*(vars(part).values() for part in parts), strict=True)
         return cls(*map(np.concatenate, columns))

@@ -76,8 +76,7 @@ def _check(kind: str) -> None:
     """Compile what ADMM does between its iterations, and after them."""
     posed = first_discretisation(_problem(kind))
     problem, none = posed._discrete, np.zeros(0, np.int64)
-    no_flux = SubsetFlux(none, none[:, None], np.zeros((0, problem.dimension)), np.zeros(0))
-    part = next(subproblems(problem, 1.0, Start(no_flux), 1, 1))
+    part = next(subproblems(problem, 1.0, Start(SubsetFlux.zero(problem.dimension)), 1, 1))
     iteration = Iteration(part, Ranks())
     factor = numeric.make_factor(part.layout.structure, part.layout.grounded)
     numeric.forward(factor, none, iteration.u)

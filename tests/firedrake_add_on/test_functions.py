@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from forger import drops_of
 from scipy.sparse.linalg import lsqr
 from support import AXES, all_subsets, hills, sheet
 
@@ -85,7 +86,8 @@ def test_the_gradients_of_the_potentials_are_feasible(fd, domain, terminals, cos
     )
     at = np.linalg.norm(nodes.dat.data_ro[:, None] - result.terminals, axis=2).argmin(axis=0)
     drops = [u.dat.data_ro[at[k]] - u.dat.data_ro[at[2]] for k, u in enumerate(potentials)]
-    assert 1 - 1e-9 < result.lower_bound / sum(drops) < 1.1  # tolls may add to their drops
+    assert sum(drops) == pytest.approx(drops_of(result.certificate))
+    assert sum(drops) <= result.lower_bound * (1 + 1e-9), "tolls can only add to the drops"
     with pytest.raises(ms.InputError, match="rt0 or p2"):
         result.flux_functions()
 

@@ -34,6 +34,7 @@ def test_a_result_loads_as_it_was_saved(result, folder):
         "3/periodic",
         "3/branches",
         "3/map",
+        *(f"4/{name}" for name in ("tolls", "subsets", "medium", "blocks", "streets")),
     ],
 )
 def test_results_of_every_format_still_open(name):

@@ -27,7 +27,8 @@ def overview_of(
     counts = np.ceil(ground.size * min(np.sqrt(_MOST_SQUARES / ground.costs.size), 1)).astype(int)
     tiles = flat_tiles(np.ones(counts[::-1]))
     points, cells = (tiles.points[:, :2] + 0.5) * (ground.size / counts), tiles.cells
-    rows, columns = ground.holding(points[cells].mean(axis=1))
+    squares = (points[cells].min(axis=1) + points[cells].max(axis=1)) / 2
+    rows, columns = ground.holding(squares)
     typical = typical_cost(ground)
     is_open = ground.costs[rows, columns] < typical * ground.size.max()
     costs = under(ground.costs, points[cells])[0]

@@ -152,9 +152,9 @@ def round_ticks(low: float, high: float) -> Array:
 
 def _streets(axes: Any, result: Content, project: Projection) -> None:
     """Draw the streets, and the connections of the sites to them."""
-    for lines, colour in ((result.surface, "#b9bec4"), (result._annex["connections.vtp"], RIM)):
+    for lines, colour in ((result.surface, _VOID), (result._annex["connections.vtp"], RIM)):
         ends = project(np.array(lines.points))[cells_of(lines), :2]
-        width = 2.5 if lines is result.surface else 0.6
+        width = 1.2 if lines is result.surface else 0.4
         axes.add_collection(LineCollection(list(ends), colors=colour, linewidths=width, zorder=0))
 
 

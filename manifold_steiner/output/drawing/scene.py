@@ -1,7 +1,7 @@
 """What a picture of a result shows. Coordinates are scaled to unit size."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,11 @@ import pyvista as pv
 from matplotlib import colormaps
 from matplotlib.colors import LinearSegmentedColormap
 
-from ...geometry.curved.shapes import SHAPES, Shape
+from ...geometry.curved.shapes import SHAPES, Scaled, Shape
 from ...geometry.mesh import Mesh
 from ...geometry.refinement.bisection import bisect
 from ...support.arrays import Array
-from ...support.datasets import cells_of, grid
+from ...support.datasets import cells_of, polydata
 from ..content import Content
 
 # One hue of falling lightness, and marks from Okabe and Ito's palette: legible to the colour-blind.
@@ -64,8 +64,6 @@ def make_scene(result: Content, project: Callable[[Array], Array] | None = None)
         points, backdrop = _layout(result), None
     elif (stretch != 1).any():
         points, backdrop, free = points * stretch, backdrop.scale(stretch), free * stretch
-    elif backdrop is not None and (shape := SHAPES.get(result.details.get("shape", ""))):
-        backdrop = _smoothed(backdrop, shape)
     corners = points if backdrop is None else np.reshape(backdrop.bounds, (3, 2)).T
     centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
     size = np.ptp(corners, axis=0).max()
@@ -78,6 +76,8 @@ def make_scene(result: Content, project: Callable[[Array], Array] | None = None)
         backdrop.clear_data()
         backdrop.points = (backdrop.points - centre) / size
         backdrop, limits = _shade(backdrop, density)
+        if (shape := SHAPES.get(result.details.get("shape", ""))) is not None:
+            backdrop = _smoothed(backdrop, Scaled(shape, centre, size))
 
     points = (points - centre) / size
     return Scene(
@@ -97,14 +97,17 @@ def make_scene(result: Content, project: Callable[[Array], Array] | None = None)
     )
 
 
-def _smoothed(cells: Any, shape: Shape) -> Any:
-    """Return the triangles of an exact shape, cut and put on it until its outline looks round."""
-    mesh = Mesh.plain(np.array(cells.points), cells_of(cells))
-    while (marked := mesh.diameters > _FACET * mesh.size).any():
+def _smoothed(backdrop: Any, shape: Shape) -> Any:
+    """Return the shaded triangles of an exact shape, cut and put on it, so that it looks round."""
+    mesh = given = Mesh.plain(np.array(backdrop.points), cells_of(backdrop))
+    while (marked := mesh.diameters > _FACET).any():
         mesh = bisect(mesh, marked)[0]
-        mesh = replace(mesh, points=shape.project(mesh.points))
-    density = cells.cell_data.get("energy_density", np.zeros(cells.n_cells))
-    return grid("triangle", mesh.points, mesh.cells, energy_density=density[mesh.origin])
+    homes = np.zeros(len(mesh.points), np.int64)
+    homes[mesh.cells] = mesh.origin[:, None]
+    at_corners = np.array(backdrop.point_data["smooth"])[given.cells[homes]]
+    smooth = polydata(shape.project(mesh.points), mesh.cells, shade=backdrop["shade"][mesh.origin])
+    smooth.point_data["smooth"] = (given.barycentric(homes, mesh.points) * at_corners).sum(axis=1)
+    return smooth
 
 
 def _marks(result: Content, points: Array) -> dict[str, Array]:

@@ -14,7 +14,7 @@ from ...geometry.placed import PlacedMesh
 from ...problem.net_masses import NetMasses
 from ...problem.supplies import Supplies
 from ...routing.exact import families
-from ...routing.exact.dynamic import Guide, Programme, clique_graph
+from ...routing.exact.dynamic import Guide, Programme, graph_of_edges
 from ...routing.metric_factors import lengths_through
 from ...routing.skeleton import Skeleton
 from ...support.clock import Stopped
@@ -44,8 +44,7 @@ class Recursion:
         assert isinstance(masses, NetMasses)
         ties = placed.ties(masses.tied)
         links, prices = np.vstack([graph.edges, ties]), np.pad(graph.lengths, (0, len(ties)))
-        numbers = np.repeat(np.arange(len(links)), 2)
-        self._graph = clique_graph(graph.points, prices, None, numbers, links.ravel())
+        self._graph = graph_of_edges(Graph(graph.points, links, prices))
         self._ends = placed.terminals[np.append(masses.leaves, masses.root)]
         loads = np.append(masses.masses, -masses.masses.sum())
         self._supplies = Supplies(loads[:, None], masses.tariff)
@@ -56,8 +55,7 @@ class Recursion:
         root, nodes = self._leaves, len(self._graph.points)
         threads, stopped = self._scheme.options.team, self._scheme.stopped
         programme = Programme(self._graph, self._ends, self._supplies, root, splits, threads)
-        unguided = Guide(np.zeros((nodes, 1)), np.zeros((len(self._ends), 1)))
-        cost = programme.gather(unguided, np.inf, stopped)
+        cost = programme.gather(Guide.zero(nodes, len(self._ends)), np.inf, stopped)
         if stopped():
             raise Stopped
         return programme, cost
@@ -70,9 +68,7 @@ class Recursion:
         detours[np.array([*through]) - 1] = np.array([*through.values()]) / max(least, 1e-300) - 1
         costs = programme.table()
         costs.clip(max=_HIGHEST * least, out=costs)
-        none = np.zeros(0, np.int64)
-        no_flux = SubsetFlux(none, none[:, None], np.zeros((0, self._scheme.dimension)), none)
-        tree = programme.network()[2]
+        no_flux, tree = SubsetFlux.zero(self._scheme.dimension), programme.network()[2]
         return RecursionStart(no_flux, costs, splits=SplitUse(), detours=detours, tree=tree)
 
     def network(self, tree: set[int]) -> Skeleton:

@@ -54,6 +54,10 @@ class Guide:
     supply: Array  # (terminals, sources) over the level above which cells pay tolls
     tolls: float = 0.0  # by which the drops may then exceed the cost of an optimal network
 
+    @classmethod
+    def zero(cls, nodes: int, terminals: int) -> "Guide":
+        return cls(np.zeros((nodes, 1)), np.zeros((terminals, 1)))
+
     def bound(self, terminals: Array) -> float:
         """Return the lower bound on the cost of any network that joins those nodes."""
         return float((self.supply * self.potentials[terminals]).sum()) - self.tolls

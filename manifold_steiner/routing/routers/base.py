@@ -61,7 +61,7 @@ class Router(ABC):
         """Return the potentials that prune an exact search. Zeros are feasible, and prune least."""
         if hints.proof is not None:
             return hints.proof.guide()
-        return Guide(np.zeros((nodes, 1)), np.zeros((self.supplies.terminals, 1)))
+        return Guide.zero(nodes, self.supplies.terminals)
 
     @abstractmethod
     def piece_costs(self, skeleton: Skeleton) -> Array: ...

@@ -1,0 +1,70 @@
+"""Where the time of a proof goes, and how near the sweep is to the memory's bandwidth."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+import manifold_steiner as ms
+from manifold_steiner import api
+from manifold_steiner.relaxation.solvers.admm import kernels
+from manifold_steiner.relaxation.solvers.cholesky import numeric
+from manifold_steiner.search import loop, node_state, planning
+
+from .harness import Row, bunny_case, cases, timed
+
+# Each phase, with the functions that it consists of. None of them calls another's.
+_PHASES: dict[str, list[tuple[Any, str]]] = {
+    "search": [(planning.Planner, name) for name in ("__init__", "start", "improve")],
+    "meshes": [(api, "make_problem"), (loop.Run, "_next_stage")],
+    "sweep": [(kernels, "sweep")],
+    "factors and solves": [(numeric, name) for name in ("factorise", "forward", "backward")],
+    "certificates": [(kernels, "measure"), (node_state, "certify"), (api, "deliver")],
+}
+
+
+def phases() -> Iterator[Row]:
+    source, target = np.ones(50_000_000), np.zeros(50_000_000)
+    copying = min(timed(lambda: np.copyto(target, source))[0] for _ in range(5))
+    yield Row("Copying 400 MB", f"{2 * source.nbytes / copying / 1e9:.1f} GB/s, read and written")
+    plane = next(case for case in cases("large.json") if case["name"] == "uniform500-0")
+    yield Row("`uniform500-0`, gap 1%", _profile("plane", plane["terminals"], gap=0.01))
+    yield Row("`bunny-30`, gap 0.5%", _profile(*bunny_case(30)))
+    sources = np.random.default_rng(0).random((200, 2))
+    yield Row("200 terminals, α = 0.5, gap 1%", _profile("plane", sources, alpha=0.5, gap=0.01))
+
+
+def _profile(*arguments: Any, **options: Any) -> str:
+    totals = Counter[str]()
+
+    def clocked(phase: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*given: Any) -> Any:
+            start, value = time.perf_counter(), function(*given)
+            totals[phase] += time.perf_counter() - start
+            totals["bytes"] += _traffic(*given) if phase == "sweep" else 0
+            return value
+
+        return call
+
+    with ExitStack() as stack:
+        for phase, functions in _PHASES.items():
+            for owner, name in functions:
+                stack.enter_context(patch.object(owner, name, clocked(phase, getattr(owner, name))))
+        seconds = ms.solve(*arguments, **options, threads=1).seconds
+    shares = ", ".join(f"{phase} {totals[phase] / seconds:.0%}" for phase in _PHASES)
+    speed = totals["bytes"] / totals["sweep"] / 1e9
+    return f"{seconds:.1f} s: {shares}; the sweep moves {speed:.1f} GB/s"
+
+
+def _traffic(worker: kernels.Worker, plan: kernels.Plan, state: kernels.State, _: float) -> int:
+    """Return the bytes that one sweep must read and write, if each array passes only once."""
+    active = state.active
+    per_slot = sum(table[0, 0].nbytes for table in (active.subsets, active.psi, active.limits))
+    changed = state.z.nbytes + worker.right.nbytes + per_slot * int(active.filled.sum())
+    return (
+        2 * changed + state.u.nbytes + sum(table.nbytes for table in (*plan.lanes, *plan.stencils))
+    )
