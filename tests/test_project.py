@@ -87,7 +87,7 @@ def test_the_reference_names_everything_public():
             for name in [*dir(public), *public.__dataclass_fields__]
             if not name.startswith("_")
         }
-    assert [name for name in names if not re.search(rf"[`.(]{name}\b", text)] == []
+    assert [name for name in names if not re.search(rf"([`.(]|## ){name}\b", text)] == []
 
 
 @pytest.mark.slow

@@ -8,9 +8,11 @@ from numbers import Real
 from ..errors import InputError
 from ..geometry.curved.shapes import SHAPES
 from ..geometry.polygons import Polygons
+from ..maps.extent import Extent
 from ..maps.longitudes import EARTH, on_ellipsoid
 from ..maps.raster import Raster
 from ..maps.reference import PROJECTED
+from ..problem.limits import TooLargeError
 from ..problem.options import Options
 from ..readers.cost_fields import varies
 from ..readers.graph_sources.given import GivenGraph
@@ -148,7 +150,7 @@ def _map(request: Request, options: Options) -> Domain:
     ).first_extent()
     while True:
         wider = extent.wider()
-        if blocks.are_suited(extent.size.prod(), request, options):
+        if _takes_blocks(extent, request, options):
             domain = blocks.compose(extent, must_suffice=wider is None)
         else:
             triangles = triangulation.of_map(extent, request, must_suffice=wider is None)
@@ -157,6 +159,18 @@ def _map(request: Request, options: Options) -> Domain:
             return domain
         assert wider is not None
         extent = wider
+
+
+def _takes_blocks(extent: Extent, request: Request, options: Options) -> bool:
+    """Return whether blocks suit an extent and can reach the gap, or are all that fits."""
+    pixels = int(extent.size.prod())
+    if not blocks.are_suited(pixels, request, options):
+        return False
+    try:
+        triangulation.require_room_for_pixels(pixels, request, options)
+    except TooLargeError:
+        return True
+    return not blocks.are_too_rough(extent, options)
 
 
 def _require_room(request: Request, options: Options, pixels: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..geometry.blocks.pixels import LevelMetric, Pixels
 from ..geometry.box import lift
-from ..support.arrays import Array
+from ..support.arrays import Array, lengths
 from .extent import Extent
 from .frames import Frame
 
@@ -49,24 +49,48 @@ class Plan:
         _, costs, heights = extent.values
         if heights is None:
             return Pixels(costs, np.zeros((0, 0)), self._level_metric(1.0), False)
-        lowest = np.nan_to_num(np.fmin.reduce(heights, axis=None))
         # On the globe, lengths grow with the height, and the vertical turns across a pixel.
+        lowest = np.nan_to_num(np.fmin.reduce(heights, axis=None))
         growth = (1 + lowest / _RADII[int(lowest > 0)]) ** 2
-        level = self._level_metric(growth, 1 - 2 * self.pixel / _RADII[0])
+        level = self._level_metric(growth * (1 - 2 * self._angle))
         return Pixels(costs, heights / self.pixel, level, extent.survey.layers.is_mirrored)
 
-    def _level_metric(self, *factors: float) -> LevelMetric:
-        """Return bounds on the metric of level ground. On the globe, they are times `factors`."""
+    def loss_at(self, points: Array) -> float:
+        """Return the greatest share of a length that is lost to the curvature, near some points."""
+        if not self.frame.is_curved:
+            return 0.0
+        means, spreads = self._patches
+        counts = np.array(means.shape[:0:-1])
+        columns, rows = (points * counts / self.size).clip(0, counts - 1).astype(int).T
+        return float(np.nan_to_num(spreads[::2] / means[::2], nan=1.0)[:, rows, columns].max() / 2)
+
+    @property
+    def _angle(self) -> float:
+        """About the most that a pixel subtends at the centre of the earth, in radians."""
+        return float(lengths(self.steps * self.frame.scale).max() / _RADII[0])
+
+    def _level_metric(self, factor: float) -> LevelMetric:
+        """Return bounds on the metric of level ground. On the globe, they are times a `factor`."""
         if not self.frame.is_curved:
             steps = self.steps * self.frame.scale / self.pixel
             return LevelMetric.constant(steps @ steps.T)
+        means, spreads = self._patches
+        factor *= 1 - 2 * self._angle**2  # a pixel's flat triangles cut under the ellipsoid
+        least, most = np.nan_to_num(factor * np.array([means - spreads, means + spreads]))
+        return LevelMetric(least[0].clip(0), least[2].clip(0), least[1], most[1])
+
+    @cached_property
+    def _patches(self) -> tuple[Array, Array]:
+        """The `_metrics` of patches on which those vary little, and how far they may be off.
+
+        A flat triangle has the lengths of its sides all over, so one more pixel is allowed for.
+        """
         rough = self._metrics(np.full(2, _LEAST_PATCHES))
         variations = [np.nanmax(np.abs(np.diff(rough, axis=axis)), initial=0) for axis in (2, 1)]
         counts = np.ceil(_LEAST_PATCHES * np.array(variations) / _PATCH_ERROR)
-        means = self._metrics(counts.clip(_LEAST_PATCHES, _MOST_PATCHES).astype(int))
-        spreads = _SPREAD * np.abs(np.gradient(means, axis=(1, 2))).sum(axis=0)
-        least, most = np.nan_to_num(np.prod(factors) * np.array([means - spreads, means + spreads]))
-        return LevelMetric(least[0].clip(0), least[2].clip(0), least[1], most[1])
+        counts = counts.clip(_LEAST_PATCHES, _MOST_PATCHES).astype(int)
+        means, reaches = self._metrics(counts), _SPREAD + counts / self.size
+        return means, np.einsum("a,akij->kij", reaches, np.abs(np.gradient(means, axis=(2, 1))))
 
     def _metrics(self, counts: Array) -> Array:
         """Return (3, rows, columns) about M₀₀, M₀₁ and M₁₁ on so many columns and rows of patches.

@@ -130,6 +130,21 @@ def test_a_way_through_a_door_one_pixel_wide_has_its_exact_length(tmp_path):
     assert result.lower_bound <= exact == pytest.approx(result.network.cost, rel=1e-4)
 
 
+def test_pixels_of_whole_degrees_keep_their_triangles_and_blocks_would_still_bound_them(
+    tmp_path, monkeypatch
+):
+    grid = rasterio.transform.from_origin(0, 80, 1, 1)
+    path = geotiff(tmp_path / "c.tif", np.ones((ROWS, COLUMNS)), crs="EPSG:4326", transform=grid)
+    problem = {"domain": "plane", "terminals": [(10.2, 60.3), (50.1, 62.4)], "cost": path}
+    with by_blocks():
+        pixels = ms.solve(**problem, out=tmp_path / "pixels", picture=False)
+        monkeypatch.setattr("manifold_steiner.domains.blocks.composing._CURVATURE", np.inf)
+        blocks = ms.solve(**problem, cycles=6, out=tmp_path / "blocks", picture=False)
+    assert pixels.status == "gap_reached" and not (tmp_path / "pixels/blocks.vtp").exists()
+    assert 0.9 * pixels.lower_bound < blocks.lower_bound < pixels.lower_bound
+    assert ms.verify(tmp_path / "blocks", inputs=True)
+
+
 def test_a_result_by_blocks_draws_restarts_and_has_derivatives(tmp_path):
     problem = features(tmp_path)
     with by_blocks():
@@ -169,7 +184,7 @@ def test_the_audit_finds_blocks_that_are_too_dear(field_name, words, tmp_path, m
     def spoilt(pixels, corners):
         bounds = block_bounds(pixels, corners)
         values = getattr(bounds, field_name).copy()
-        values[(corners[..., 1] > 47).all(axis=1)] *= 1.5
+        values[(corners[..., 1] > 31).all(axis=1)] *= 1.5
         return bounds._replace(**{field_name: values})
 
     monkeypatch.setattr(block_cost, "block_bounds", spoilt)

@@ -35,6 +35,7 @@ from .true_ground import Corridors
 
 LEAST_PIXELS = 100_000  # on fewer, two triangles for each pixel are solved in seconds
 _BYTES_PER_PIXEL = 30, 46  # on level ground, and with heights
+_CURVATURE = 0.25  # the share of the gap that the allowance for it may take
 _LONGEST_EDGE = 2.0  # pixels; a free pair of vertices that are farther apart is a link
 
 
@@ -53,6 +54,12 @@ def are_suited(pixels: int, request: Request, options: Options) -> bool:
         not needs_medium(request) and request.terminals.pairs is None and request.slope_cost is None
     )
     return pixels >= LEAST_PIXELS and is_plain and of_pixels and bisects and options.cycles != 0
+
+
+def are_too_rough(extent: Extent, options: Options) -> bool:
+    """Return whether blocks would lose much of the gap to the earth's curvature across a pixel."""
+    plan = Plan.of(extent)
+    return plan.loss_at(plan.from_map(extent.survey.sites)) > _CURVATURE * options.gap
 
 
 def require_room(pixels: int, request: Request, options: Options) -> None:

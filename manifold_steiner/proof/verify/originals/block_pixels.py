@@ -36,8 +36,8 @@ def audit_blocks(scene: Scene, factors: Array) -> str:
         require(
             not too_dear.any(), f"the proof's cost is above the files' on {too_dear.sum()} blocks"
         )
-        (some,) = np.nonzero(np.isfinite(least))
-        some = some[:: len(some) // _SAMPLES + 1]
+        some = np.arange(0, len(paid), len(paid) // _SAMPLES + 1)
+        some = some[np.isfinite(ground.costs(file.points[file.cells[paid[some], :3]].mean(axis=1)))]
         _check_lengths(ground, grid, file, paid[some], corners[some].mean(axis=1))
         count += len(paid)
     return f"the proof's costs are at most the files' on every pixel of its {count:,} blocks"
