@@ -54,6 +54,7 @@ def make_terminals(given: TerminalArguments, graph: GivenGraph | None, roles: Ro
 
 def make_sinks(sinks: Any, graph: GivenGraph | None, roles: Roles) -> Terminals:
     """Return the argument `sinks` as a table."""
+    roles = replace(roles, for_sinks=True)
     return _table_of(sinks, graph, roles, "sinks") or _of_array(sinks, graph, {}, "sink")
 
 

@@ -207,8 +207,8 @@ def _reader_for(path: Path) -> Reader:
 def _from_arrays(first: Any, second: Any, weights: Any = None) -> Polygons | GivenGraph:
     """Return (points, faces), (points, edges), (points, edges, weights) or (edges, weights)."""
     is_flat = len(second) and np.ndim(second[0]) == 0
-    has_weights = is_flat and np.shape(first)[1:] == (2,) and len(first) == len(second)
-    if has_weights:
+    is_pairs = is_flat and np.shape(first)[1:] == (2,)
+    if is_pairs and (len(first) == len(second) or np.asarray(second).dtype.kind == "f"):
         edges = whole_numbers(first)
         return graph.from_edges(list(range(edges.max() + 1)), edges, np.array(second, float), None)
     points = np.array(first, float)

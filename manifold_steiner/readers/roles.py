@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..maps.vectors import Layer
 
 ROLES = "x", "y", "z", "lon", "lat", "wkt", "vertex", "name", "mass", "capacity", "pair", "cost"
+AMOUNTS = {"mass", "capacity", "pair"}  # any of these says what a sink receives
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +16,7 @@ class Roles:
     """A name need only be in one of a job's files, so this keeps track of those that were found."""
 
     names: dict[str, str] = field(default_factory=dict)  # the user's, by role
+    for_sinks: bool = False  # whether a row with no mass and no capacity takes any amount
     _found: set[str] = field(default_factory=set)
 
     @classmethod
@@ -48,6 +50,10 @@ class Roles:
             | {role: each[title] for role, title in sources.items() if title in each}
             for each in layer.properties
         ]
+        if self.for_sinks:
+            properties = [
+                each if each.keys() & AMOUNTS else each | {"capacity": "inf"} for each in properties
+            ]
         return replace(layer, properties=properties)
 
     def require_found(self) -> None:

@@ -231,6 +231,7 @@ def test_a_tables_own_columns_take_the_place_of_ours(tmp_path):
         ("x,y\n0,0\n", "x,y\n3,0\n0,2\n", 2),  # to the nearer outlet
         ("x,y,mass\n0,0,5\n", "x,y,capacity\n3,0,inf\n0,2,1\n", 2 + 3 * 4),
         ("x,y,mass\n0,0,5\n", "x,y,mass\n3,0,4\n0,2,-1\n", 2 + 3 * 4),
+        ("x,y,mass\n0,0,5\n", "x,y,mass\n3,0,\n0,-9,1\n", 9 + 3 * 4),
         ("x,y\n0,0\n", "x,y,mass\n3,0,4\n0,2,1\n", 2 + 3 * 4),  # the source supplies any amount
     ],
 )
@@ -243,6 +244,9 @@ def test_sinks_may_be_in_another_coordinate_system(tmp_path):
     sources = layer(tmp_path / "sources.gpkg", shapely.points(ENDS[:1]))
     sinks = layer(tmp_path / "sinks.geojson", shapely.points(ENDS[1:]))
     assert cost_of("plane", sources, sinks=sinks) == pytest.approx(150)
+    mixed = layer(tmp_path / "mixed.gpkg", shapely.points(ENDS + [0, 30]), mass=[0.5, np.nan])
+    expected = (30 + np.hypot(150, 30)) / 2
+    assert cost_of("plane", sources, sinks=mixed, alpha=1) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("name", ["s.shp", "doc.kml"])

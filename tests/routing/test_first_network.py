@@ -14,6 +14,7 @@ from manifold_steiner.problem.supplies import Supplies
 from manifold_steiner.problem.tariff import Tariff
 from manifold_steiner.routing.heuristics.crossover import cross
 from manifold_steiner.routing.heuristics.fermat import Table, fermat_candidate, fermat_point
+from manifold_steiner.routing.routers.surface import SurfaceRouter
 from manifold_steiner.routing.skeleton import route
 from manifold_steiner.search.schedule import Schedule
 
@@ -40,6 +41,17 @@ def test_a_first_network_on_a_folded_sheet_is_near_that_of_the_plane(alpha, firs
     points, triangles = sheet(20)
     folded = first_cost((fold(points), triangles), fold(places), alpha=alpha)
     assert folded == pytest.approx(first_cost("plane", places, alpha=alpha), rel=0.01)
+
+
+@pytest.mark.parametrize("count", [3, 7])
+def test_a_first_network_on_a_large_mesh_is_near_that_of_the_plane(count, first_cost, monkeypatch):
+    places = np.random.default_rng(4).uniform(0.02, 0.98, (count, 2))
+    points, triangles = sheet(80)
+    best = ms.solve("plane", places).network.cost
+    monkeypatch.setattr(SurfaceRouter, "finish", lambda _: None)
+    assert first_cost((fold(points), triangles), fold(places)) > 1.05 * best, "along the edges"
+    monkeypatch.setattr("manifold_steiner.routing.routers.surface._MOST_CELLS", 10_000)
+    assert first_cost((fold(points), triangles), fold(places)) < 1.01 * best
 
 
 def test_a_first_network_on_a_graph_has_the_optimum_of_its_linear_programme(first_cost):

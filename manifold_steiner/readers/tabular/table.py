@@ -26,8 +26,9 @@ class _NoTableError(InputError):
     pass
 
 
-def read_terminals(path: Path, roles: Roles) -> Terminals:
-    data = read_bytes(path)
+def read_terminals(path: Path, roles: Roles | None = None) -> Terminals:
+    """Return the terminals in a table of text, or in a workbook."""
+    data, roles = read_bytes(path), roles or Roles()
     if data.startswith(WORKBOOK_MARKS):
         return _read_workbook(path, data, roles)
     text, guessed = decode(data)
@@ -112,7 +113,7 @@ def _read_table(
             "z, lon and lat, WKT or vertex; or no header, and two or three coordinates on each "
             "line. If its columns have other names, say which is which with --column."
         )
-    return read_columns(path, table, guessed)
+    return read_columns(path, table, guessed, roles)
 
 
 def _with_roles(rows: list[Row], roles: Roles) -> list[Row]:

@@ -13,6 +13,7 @@ from ...problem.terminals import Terminals
 from ...support.arrays import Array
 from ...support.text import GUESSED
 from ..layer_terminals import located
+from ..roles import AMOUNTS, Roles
 from .numbers import read_numbers
 from .table_layout import Row, Table
 
@@ -20,10 +21,10 @@ _UNIT = re.compile(r"[(\[]?([mck]?m|ft|in|k?g|t|unit|-)?[)\]]?")
 _TOTAL = re.compile(r"((sub|grand )?totale?|sum(me)?|gesamt):?", re.IGNORECASE)
 
 
-def read_columns(path: Path, table: Table, guessed: bool) -> Terminals:
+def read_columns(path: Path, table: Table, guessed: bool, roles: Roles) -> Terminals:
     """Return the terminals in a table. `guessed` says whether the file's code page was a guess."""
     rows = _data_rows(path, table)
-    text = _texts(table, rows)
+    text = _texts(table, rows, roles)
     names = text.get("name", [""] * len(rows))
     descriptions = [
         f"{path.name}, line {number}" + (f" ({name})" if name else "")
@@ -85,12 +86,20 @@ def _data_rows(path: Path, table: Table) -> list[Row]:
     return rows
 
 
-def _texts(table: Table, rows: list[Row]) -> dict[str, list[str]]:
+def _texts(table: Table, rows: list[Row], roles: Roles) -> dict[str, list[str]]:
     """The cells of each known column."""
     padded = [cells + [""] * len(table.titles) for _, cells in rows]
     text = {name: [cells[k] for cells in padded] for name, (k,) in table.columns.items()}
     # A spreadsheet's template may leave a whole column empty.
     text = {name: cells for name, cells in text.items() if any(cells) or name in ("x", "y", "wkt")}
+    if roles.for_sinks:
+        is_open = [
+            not any(text[name][k] for name in text.keys() & AMOUNTS) for k in range(len(rows))
+        ]
+        capacities = text.get("capacity", [""] * len(rows))
+        text["capacity"] = [
+            "inf" if own else cell for own, cell in zip(is_open, capacities, strict=True)
+        ]
     if "capacity" in text:  # each row has one of the two
         for name in text.keys() & {"mass", "capacity"}:
             text[name] = [cell or "nan" for cell in text[name]]

@@ -49,7 +49,7 @@ class Ascender:
             potentials=to_hub * ascent.potentials[:, coupling.leaves],
             parts=flux,
             residuals=Residuals(0.0, 0.0, max(gap, 0.0)),
-            converged=ascent.value >= goal.enough,
+            converged=not goal.stopped(),
             proved=ascent.value,
             by_ascent=True,
         )

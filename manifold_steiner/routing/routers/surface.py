@@ -41,6 +41,7 @@ _FLUX_SHARES = 0.97, 1.0  # of the energy; the last of it is spread thinly over 
 _MOST_ERROR = 0.08  # a wider corridor would prune nothing
 _MOST_CELLS_FOR_DETOURS = 50_000  # on a finer mesh, they are sought along the edges
 _COARSE_VERTICES = 2000  # of the likeness on which a large mesh's first topology is found
+_ROUGH = 1e-3  # the precision of its straightening; the first search does the rest
 _CORRIDOR_SAMPLES = 3  # on an edge
 _CANDIDATES = 5  # the finest level leaves only near ties, which differ in a few sets each
 _HEATS = 0.03, 0.08, 0.01  # of the annealer, as shares of the cost of a nearby edge
@@ -118,7 +119,8 @@ class SurfaceRouter(Router):
             self.stopped,
         )
         if (tree := exchange.following(pool.best, nodes)) is not None:
-            self._offer(replace(tree, points=samples.graph.points[tree.points]))
+            tree = replace(tree, points=samples.graph.points[tree.points])
+            self._offer(straighten(mesh, tree, self.supplies, np.inf, self.stopped, _ROUGH))
 
     def resume(self, earlier: Skeleton) -> None:
         mesh = self._fine_mesh()
