@@ -194,15 +194,16 @@ def system_of_job(source: Any, cost: Any, table: Terminals, stated: str | None) 
     if source == PROJECTED:
         return _system_of_plane(table, stated)
     if isinstance(source, Layer):
-        own = stated or source.system if source.system in (None, systems.IMPLIED) else source.system
-        return (
-            systems.LONLAT
-            if own == systems.IMPLIED
-            else None
-            if own is None or systems.is_local(own)
-            else own
-        )
+        return _system_of_streets(source, stated)
     return _flat_system(source, table, stated)
+
+
+def _system_of_streets(streets: Layer, stated: str | None) -> str | None:
+    """Return their own system, or else the stated one. GeoJSON's default yields to that."""
+    if streets.system == systems.IMPLIED:
+        return stated or systems.LONLAT
+    system = streets.system or stated
+    return None if system is None or systems.is_local(system) else system
 
 
 def _system_of_plane(table: Terminals, stated: str | None) -> str | None:
@@ -213,9 +214,9 @@ def _system_of_plane(table: Terminals, stated: str | None) -> str | None:
 def is_distorted(table: Terminals, stated: str | None) -> bool:
     """Return whether terminals in the plane are in a system that has no true metres round them."""
     system = _system_of_plane(table, stated)
-    return system is not None and not _is_true(
-        system, Reference(system, stated).terminals(table).points
-    )
+    if system is None:
+        return False
+    return not _is_true(system, Reference(system, stated).terminals(table).points)
 
 
 def _is_true(system: str, points: Array | None) -> bool:
@@ -231,10 +232,10 @@ def _flat_system(source: Any, table: Terminals, stated: str | None) -> str | Non
     system = _system_of_plane(table if source == "plane" else replace(table, system=None), stated)
     if system is None:
         return None
-    points = (
-        None if systems.is_geographic(system) else Reference(system, stated).terminals(table).points
-    )
-    if not _is_true(system, getattr(source, "points", None) if points is None else points):
+    points = getattr(source, "points", None)
+    if table.points is not None and not systems.is_geographic(system):
+        points = Reference(system, stated).terminals(table).points
+    if not _is_true(system, points):
         raise InputError(
             "the coordinates are degrees, feet or distorted metres, which only a raster, a layer "
             "of streets and the domains `earth` and `plane` can take."

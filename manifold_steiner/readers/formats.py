@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -81,11 +80,9 @@ def read_domain(domain: Any, weight: str | None = None) -> str | Source:
     if isinstance(domain, str) and domain in BUILT_IN:
         return domain
     if isinstance(domain, str | os.PathLike):
-        return (
-            read_layer(domain, "", "Line")
-            if _holds_streets(domain)
-            else _read_file(Path(domain), weight)
-        )
+        if _holds_streets(domain):
+            return read_layer(domain, "", "Line")
+        return _read_file(Path(domain), weight)
     if isinstance(domain, Polygons):
         return domain
     if firedrake.is_mesh(domain):
@@ -126,9 +123,9 @@ def has_attributes(domain: Any) -> bool:
 
 def read_raster(path: Path) -> Raster | None:
     """Return the raster in a file, or None if its extension is not a raster's."""
-    found = (
-        _read_file(path) if path.suffix.lower() in _RASTERS and _begins_as_raster(path) else None
-    )
+    if path.suffix.lower() not in _RASTERS or not _begins_as_raster(path):
+        return None
+    found = _read_file(path)
     return found if isinstance(found, Raster) else None
 
 
@@ -153,11 +150,10 @@ def _read_file(path: Path, weight: str | None = None) -> Source:
             found = _read_file(inner, weight)
             return found.loaded(str(path)) if isinstance(found, Raster) else found
     try:
-        reader = (
-            _reader_for(path) if weight is None else partial(graphml.read_graphml, weight=weight)
-        )
         with np.errstate(all="ignore"):  # whatever a damaged number spoils is checked below
-            found = reader(path)
+            found = (
+                _reader_for(path)(path) if weight is None else graphml.read_graphml(path, weight)
+            )
         if isinstance(found, Polygons):
             found.check()
             found = replace(found, axes=axes_stated(path))

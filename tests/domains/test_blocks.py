@@ -158,6 +158,17 @@ def test_a_result_by_blocks_draws_restarts_and_has_derivatives(tmp_path):
     assert first.field["energy_density"] @ areas == pytest.approx(first.network.cost, rel=0.1)
 
 
+def test_the_window_grows_round_a_lake_that_parts_the_first_one(tmp_path):
+    costs = np.ones((300, 300))
+    costs[90:210, 135:165] = -1
+    with by_blocks():
+        result = ms.solve(
+            terminals=at((130, 150), (169, 150)), **on_costs(tmp_path, costs), gap=0.02
+        )
+    assert result.network.cost == pytest.approx(10 * (2 * np.hypot(4.5, 59.5) + 30), rel=1e-3)
+    assert result.status == "gap_reached"
+
+
 def test_a_wall_one_pixel_wide_that_parts_the_sites_is_named(tmp_path):
     costs = np.ones((ROWS, COLUMNS))
     costs[:, 29] = -1
@@ -165,8 +176,9 @@ def test_a_wall_one_pixel_wide_that_parts_the_sites_is_named(tmp_path):
         ms.solve(terminals=at(*SITES), **on_costs(tmp_path, costs))
 
 
-def test_a_gap_between_no_go_zones_that_is_narrower_than_a_pixel_is_found(tmp_path):
-    (west, north), (east, south) = at((28, -3), (31, 60))
+@pytest.mark.parametrize("end", [60, 44], ids=["the only way", "a short cut"])
+def test_a_gap_between_no_go_zones_that_is_narrower_than_a_pixel_is_found(end, tmp_path):
+    (west, north), (east, south) = at((28, -3), (31, end))
     gap = at((0, 30))[0, 1]
     walls = [shapely.box(west, gap + 1, east, north), shapely.box(west, south, east, gap - 1)]
     problem = on_costs(tmp_path, np.ones((ROWS, COLUMNS)), zones=[(wall, np.inf) for wall in walls])

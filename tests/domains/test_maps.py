@@ -172,8 +172,10 @@ def test_only_the_surroundings_of_the_sites_are_read(tmp_path):
 
 
 @pytest.mark.parametrize("memory", [None, 0.32])
-def test_a_cheap_way_far_from_the_sites_is_never_overlooked(memory, tmp_path):
+def test_a_cheap_way_far_from_the_sites_is_never_overlooked(memory, tmp_path, monkeypatch):
     """It is found or, where there is no room for that, the bound allows for it."""
+    if memory is not None:  # blocks would fit
+        monkeypatch.setattr("manifold_steiner.domains.blocks.composing.LEAST_PIXELS", np.inf)
     costs = np.full((400, 400), 1000.0)
     costs[20:380, [195, 205]] = costs[20, 195:206] = 1
     sites = at((195, 379), (205, 379))

@@ -50,10 +50,10 @@ def are_suited(pixels: int, request: Request, options: Options) -> bool:
     else:
         of_pixels = isinstance(cost, Raster)
     bisects = options.scheme in ("potential", "subsets") and options.refine == "bisect"
-    is_plain = (
-        not needs_medium(request) and request.terminals.pairs is None and request.slope_cost is None
-    )
-    return pixels >= LEAST_PIXELS and is_plain and of_pixels and bisects and options.cycles != 0
+    refines = bisects and options.cycles != 0
+    varies = needs_medium(request) or request.slope_cost is not None
+    is_forest = request.terminals.pairs is None
+    return pixels >= LEAST_PIXELS and refines and is_forest and of_pixels and not varies
 
 
 def are_too_rough(extent: Extent, options: Options) -> bool:
@@ -84,11 +84,10 @@ def compose(extent: Extent, must_suffice: bool) -> Domain | None:
     window = cut_out(extent, fixed_pixels, plan.frame)
     places = plan.from_map(_on_map(window))
 
-    geometry, free = _place_blocks(extent, pixels, features, places)
-    overview = overview_of(ground, plan, extent, geometry, free)
-    pyramid = _pyramid(ground, places, plan.from_map(window.plan), window.constrained.free)
+    pyramid = _pyramid(ground, places, plan, window, has_zones=bool(features.zones))
     if not must_suffice and not _is_wide_enough(pyramid, extent, len(places)):
         return None
+    geometry, free = _place_blocks(extent, pixels, features, places)
     _require_joined(pyramid, survey.table.descriptions)
 
     typical = typical_cost(pixels)
@@ -102,7 +101,7 @@ def compose(extent: Extent, must_suffice: bool) -> Domain | None:
         pyramid=pyramid,
         corridors=corridors,
         coordinates=coordinates,
-        overview=overview,
+        overview=overview_of(ground, plan, extent, geometry, free),
     )
     cost = BlockCost(pixels, units, geometry.surface.cost / typical)
     return Domain("surface", blocks, coordinates, cost, free, survey.layers.face_count)
@@ -134,13 +133,14 @@ def _place_blocks(
     return place_on_surface(cut, lift(places), table)
 
 
-def _pyramid(ground: Pixels, places: Array, vertices: Array, free: Array) -> Pyramid:
-    """Return the pyramid for terminals at some places. `free` are pairs of the `vertices`."""
+def _pyramid(ground: Pixels, places: Array, plan: Plan, window: Window, has_zones: bool) -> Pyramid:
+    """Return the pyramid for terminals at some places, with the free edges of a window."""
+    vertices, free = plan.from_map(window.plan), window.constrained.free
     is_link = lengths(np.subtract(*vertices[free.T])) > _LONGEST_EDGE
     ends = vertices[free[is_link]].reshape(-1, 2)
     links = len(places) + np.arange(len(ends)).reshape(-1, 2)
     ground = with_free_lines(ground, vertices[free[~is_link]].mean(axis=1))
-    return Pyramid(ground, np.vstack([places, ends]), links)
+    return Pyramid(ground, np.vstack([places, ends]), links, has_zones)
 
 
 def _is_wide_enough(pyramid: Pyramid, extent: Extent, terminals: int) -> bool:

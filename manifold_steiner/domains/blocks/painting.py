@@ -65,9 +65,12 @@ def _in_zone(costs: Array, factor: float, typical: float, size: Array) -> Array:
 
 
 def with_free_lines(ground: Pixels, points: Array) -> Pixels:
-    """Return the painted pixels, in which those that hold some points are made free in place."""
-    ground.costs[ground.holding(points)] = FREE * typical_cost(ground)
-    return ground
+    """Return the painted pixels, with those that hold some points made free."""
+    if not len(points):
+        return ground
+    costs = ground.costs.copy()
+    costs[ground.holding(points)] = FREE * typical_cost(ground)
+    return replace(ground, costs=costs)
 
 
 def _masks(figure: Figure, size: Array) -> Iterator[tuple[tuple[slice, slice], Array]]:

@@ -45,6 +45,7 @@ class Pyramid:
     pixels: Pixels  # with positive costs, in which zones and free ground are painted
     sites: Array  # (count, 2) the terminals, and then the other ends of `free_links`
     free_links: Array  # (links, 2) sites that are joined for nothing, whatever lies between
+    has_zones: bool  # whether the pixels may hide a gap between zones that is narrower than one
 
     @cached_property
     def _ground(self) -> Ground:

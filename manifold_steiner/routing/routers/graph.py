@@ -21,9 +21,7 @@ from .base import Hints, Router
 
 # Of the annealer. Where the weights are nearly equal, only a hot run leaves a local optimum.
 _HEATS, _ROUNDS = (0.03, 0.25, 0.1), 4
-_MOST_EDGES_FOR_ANNEALING = (
-    20_000  # per terminal; with fewer terminals, the exact search is as quick
-)
+_MOST_EDGES_FOR_ANNEALING = 20_000  # per terminal; with more, the exact search is as quick
 _ROUNDINGS = 30  # a fractional flux mixes a few trees; random discounts draw each of them
 # On a large graph, a search also starts from so many trees for lengths with this factor of noise.
 _RESTARTS, _NOISE = 3, 3.0

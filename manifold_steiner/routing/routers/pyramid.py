@@ -85,9 +85,8 @@ class PyramidRouter(Router):
                 coarse.search_exactly(Hints())
             else:
                 coarse.anneal(*_HEATS)
-        self._pull_taut(
-            self._descended(coarse.skeleton, coarsest.spacing, coarsest.regions(coarse.nodes)), 1
-        )
+        regions = coarsest.regions(coarse.nodes)
+        self._pull_taut(self._descended(coarse.skeleton, coarsest.spacing, regions))
 
     @property
     def price(self) -> float:
@@ -101,33 +100,31 @@ class PyramidRouter(Router):
         """Do nothing more: only a good first network is worth the descent to the pixels."""
 
     def resume(self, earlier: Skeleton) -> None:
-        self._pull_taut(self._descended(self._in_plan(earlier), _FINER), 1)
+        with suppress(InputError):  # a no-go area may cut it now
+            self._pull_taut(self._descended(self._in_plan(earlier), _FINER))
 
     def search_by_heuristics(self, hints: Hints) -> None:
         """Follow the flux to the pixels. That takes seconds, so it waits until the gap needs it."""
-        if (
-            hints.mesh is None
-            or hints.use is None
-            or hints.lost > _MOST_LOST
-            or not hints.is_needed
-        ):
+        is_worth = hints.is_needed and hints.lost <= _MOST_LOST
+        if not is_worth or hints.mesh is None or hints.use is None:
             return
-        if hints.proof is not None:
-            gap = 1 - hints.proof.bound / self.cost
-            if gap > self._fruitless_gap / _PATIENCE:
-                return
-            self._fruitless_gap, self._precision = (
-                gap,
-                float(np.clip(gap / 1000, PRECISION, _ROUGH)),
-            )
+        cost = self.cost
+        gap = _MOST_LOST if hints.proof is None else 1 - hints.proof.bound / cost
+        if gap > self._fruitless_gap / _PATIENCE:
+            return
+        self._precision = float(np.clip(gap / 1000, PRECISION, _ROUGH))
         rounded = rounded_tree(hints.mesh, hints.terminals, hints.use, self.supplies)
         width = float(np.median(hints.mesh.diameters[rounded.cells])) * self._units.length
+        with suppress(InputError):  # the flux may cross a wall that its blocks do not show yet
+            self._follow(self._in_plan(rounded), max(round(width), 2 * _FINER))
+        self._fruitless_gap = np.inf if self.cost < cost * (1 - gap / 10) else gap
+
+    def _follow(self, rounded: Skeleton, width: int) -> None:
+        """Offer the best networks near a tree in the plan, whose blocks are about so wide."""
         own = self._pyramid.tiles_near(_points_on(self._in_plan(self.skeleton), 1), _RADIUS)
-        guide = self._descended(self._in_plan(rounded), max(round(width), 2 * _FINER), own)
-        cost = self.cost
-        self._pull_taut(guide, _MOST_MOVES)
-        if self.cost < cost * (1 - self._fruitless_gap / 10):
-            self._fruitless_gap = np.inf
+        self._pull_taut(self._descended(rounded, width, own), _MOST_MOVES)
+        if self._pyramid.has_zones and not self.stopped():
+            self._pull_taut(rounded, _MOST_MOVES)
 
     def _in_plan(self, skeleton: Skeleton) -> Skeleton:
         return replace(skeleton, points=self._units.outward(skeleton.points) * [1, 1, 0])
@@ -155,9 +152,8 @@ class PyramidRouter(Router):
         parts = components(graph.edges, len(graph.points))
         (joined,) = np.nonzero(np.isin(parts, parts[self._sites]))
         nodes = joined[kd_tree(graph.points[joined], balanced=False).query(guide.points)[1]]
-        exchange = Exchange(
-            graph_of_edges(graph), self._sites, self.supplies, self._stopped_or_grace()
-        )
+        stopped = self._stopped_or_grace()
+        exchange = Exchange(graph_of_edges(graph), self._sites, self.supplies, stopped)
         tree = exchange.following(guide, nodes)
         is_worth = level.spacing > 1 or len(self._sites) > _MANY
         return exchange.improved(tree, _LEAST_GAIN) if tree and is_worth else tree
@@ -166,33 +162,32 @@ class PyramidRouter(Router):
         """Return the clock, or a moment more if time is up and there is no network yet."""
         return grace() if self.stopped() and self.cost == np.inf else self.stopped
 
-    def _pull_taut(self, guide: Skeleton, moves: int) -> None:
-        """Offer a guide, straightened in up to so many corridors, each round the last network."""
+    def _pull_taut(self, guide: Skeleton, moves: int = 1) -> None:
+        """Offer a guide, straightened in up to so many corridors, each round the last network.
+
+        Raises `InputError` if no corridor round it joins the terminals.
+        """
         before = np.inf
         for _ in range(moves):
             points = _points_on(guide, 0.5)
-            corridor = self._corridor_near(points)
-            arguments = corridor.terminals, self.supplies, self.hub, self._stopped_or_grace()
-            router = SurfaceRouter(corridor.mesh, *arguments)
-            vertices = kd_tree(corridor.to_plan(corridor.mesh.points), balanced=False)
-            router.follow(guide, vertices.query(guide.points[:, :2])[1], self._precision)
-            router.stopped = self.stopped
-            guide = replace(router.skeleton, points=lift(corridor.to_plan(router.skeleton.points)))
-            cost = router.cost * corridor.unit
-            if self._offer(replace(guide, points=self._units.inward(guide.points)), cost):
-                self.corridor, self.on_corridor = corridor, router
-            gain, is_inside = (
-                before - cost,
-                kd_tree(points).query(guide.points[:, :2])[0].max() < _RADIUS - 1,
-            )
-            if (
-                gain < 3 * self._precision * cost
-                or is_inside
-                or cost - 3 * gain > self.cost
-                or self.stopped()
-            ):
+            guide, cost = self._straightened(guide, self._corridor_near(points))
+            is_at_rim = kd_tree(points).query(guide.points[:, :2])[0].max() >= _RADIUS - 1
+            gain, before = before - cost, cost
+            may_win = gain >= 3 * self._precision * cost and cost - 3 * gain <= self.cost
+            if not (is_at_rim and may_win) or self.stopped():
                 return
-            before = cost
+
+    def _straightened(self, guide: Skeleton, corridor: Corridor) -> tuple[Skeleton, float]:
+        """Offer the best network with a guide's legs in a corridor. Return it, and its cost."""
+        arguments = corridor.terminals, self.supplies, self.hub, self._stopped_or_grace()
+        router = SurfaceRouter(corridor.mesh, *arguments)
+        vertices = kd_tree(corridor.to_plan(corridor.mesh.points), balanced=False)
+        router.follow(guide, vertices.query(guide.points[:, :2])[1], self._precision)
+        in_plan = replace(router.skeleton, points=lift(corridor.to_plan(router.skeleton.points)))
+        cost = router.cost * corridor.unit
+        if self._offer(replace(in_plan, points=self._units.inward(in_plan.points)), cost):
+            self.corridor, self.on_corridor = corridor, router
+        return in_plan, cost
 
     def _corridor_near(self, points: Array) -> Corridor:
         """Return the narrowest corridor round some points that joins the terminals.
@@ -226,7 +221,6 @@ def _shortcuts(guide: Skeleton, spacing: int, terminals: int) -> tuple[Array, Ar
     for stride in (2**power for power in range(1, len(legs).bit_length())):
         first = np.arange(0, len(legs) - stride + 1, max(stride // 8, 1))
         first = first[legs[first] == legs[first + stride - 1]]
-        links.append(
-            np.column_stack([ordered.edges[first, 0], ordered.edges[first + stride - 1, 1]])
-        )
+        last = first + stride - 1
+        links.append(np.column_stack([ordered.edges[first, 0], ordered.edges[last, 1]]))
     return ordered.points[:, :2], np.vstack(links)
