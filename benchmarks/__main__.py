@@ -1,7 +1,9 @@
-"""Print the benchmarks as a Markdown table."""
+"""Print the benchmarks as Markdown tables."""
 
 import argparse
 import os
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 
@@ -20,7 +22,7 @@ from . import (
     subsets,
     transport,
 )
-from .harness import Releases, UnavailableError
+from .harness import Releases, Row, UnavailableError
 
 TIMED = (speed.start_up, speed.scans, speed.estein, speed.scaling, many.estein100)
 TIMED += (proofs.first_run, proofs.large_proofs)
@@ -41,6 +43,25 @@ OTHERS = (
 BENCHMARKS = {benchmark.__name__.replace("_", "-"): benchmark for benchmark in (*TIMED, *OTHERS)}
 
 
+def _rows(names: Iterable[str], releases: Releases) -> Iterator[Row]:
+    for name in names:
+        benchmark = BENCHMARKS[name]
+        try:
+            yield from benchmark(releases) if benchmark in TIMED else benchmark()
+        except UnavailableError as error:
+            yield Row(name, {"Skipped": str(error)})
+
+
+def _print_tables(rows: Iterable[Row]) -> None:
+    """Print each row as it comes. Neighbours with the same columns share a table."""
+    for headings, alike in groupby(rows, key=lambda row: [*row.figures]):
+        print("|", " | ".join(["Case", *headings]), "|")
+        print("|---" * (1 + len(headings)) + "|")
+        for row in alike:
+            print("|", " | ".join([row.case, *row.figures.values()]), "|", flush=True)
+        print()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of: {', '.join(BENCHMARKS)}")
@@ -49,14 +70,7 @@ def main() -> None:
     if unknown := set(options.names) - BENCHMARKS.keys():
         parser.error(f"no benchmark {', '.join(unknown)}")
     releases = Releases.compiled(options.beside)
-    print("| Measure | Figure |\n|---|---|")
-    for name in options.names or BENCHMARKS:
-        benchmark = BENCHMARKS[name]
-        try:
-            for row in benchmark(releases) if benchmark in TIMED else benchmark():
-                print(f"| {row.measure} | {row.figure} |", flush=True)
-        except UnavailableError as error:
-            print(f"| {name} | skipped: {error} |")
+    _print_tables(_rows(options.names or BENCHMARKS, releases))
 
 
 if __name__ == "__main__":

@@ -40,8 +40,13 @@ def paper_pipeline() -> Iterator[Row]:
                 _with_firedrake(problem, scheme=scheme, solver=solver, refine="mmg")
                 for solver in ("primal-dual", "admm")
             )
-            figures = f"{cycles} cycles, energy {excess:+.2%} from the network; {seconds:.1f} s"
-            yield Row(f"`{name}`, `{scheme}`", f"{figures}, against {admm:.1f} s by ADMM")
+            figures = {
+                "Cycles": str(cycles),
+                "Error of the energy": f"{excess:+.2%}",
+                "Time": f"{seconds:.1f} s",
+                "Time by ADMM": f"{admm:.1f} s",
+            }
+            yield Row(f"`{name}`, `{scheme}`", figures)
 
 
 def warm_start() -> Iterator[Row]:
@@ -57,7 +62,9 @@ def warm_start() -> Iterator[Row]:
         ]
         cold, warm = np.median([[seconds for seconds, _ in turn] for turn in turns], axis=0)
         excess = turns[0][1][1].network.cost / turns[0][0][1].network.cost - 1
-        yield Row(
-            f"`spot-20`, α from {alpha:g} to {alpha + 0.01:g}",
-            f"{warm:.2f} s with `start`, {cold:.2f} s without; the cost differs by {excess:+.3%}",
-        )
+        figures = {
+            "Time with `start`": f"{warm:.2f} s",
+            "Time without": f"{cold:.2f} s",
+            "Difference in cost": f"{excess:+.3%}",
+        }
+        yield Row(f"`spot-20`, α from {alpha:g} to {alpha + 0.01:g}", figures)

@@ -7,7 +7,6 @@ import pickle
 import subprocess
 import sys
 import time
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,9 +17,12 @@ import numpy as np
 ROOT = Path(__file__).parents[1]
 
 
+Figures = dict[str, str]  # each under the heading of its column
+
+
 class Row(NamedTuple):
-    measure: str
-    figure: str
+    case: str
+    figures: Figures
 
 
 class UnavailableError(Exception):
@@ -55,10 +57,14 @@ class Outcome(NamedTuple):
     cost: float
     status: str
 
-    def __str__(self) -> str:
-        gap = "no bound" if self.gap is None else f"gap {self.gap:.2%}"
+    def figures(self) -> Figures:
+        gap = "no bound" if self.gap is None else f"{self.gap:.2%}"
         ending = "" if self.status == "gap_reached" else f" ({self.status})"
-        return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB, {gap}{ending}"
+        return {
+            "Time": f"{self.seconds:.1f} s",
+            "Memory": f"{self.gigabytes:.2f} GB",
+            "Gap": gap + ending,
+        }
 
 
 def timed(job: Callable[[], Any]) -> tuple[float, Any]:
@@ -78,15 +84,34 @@ def solve_apart(*arguments: Any, package: Path = ROOT, **options: Any) -> Outcom
     return Outcome(*pickle.loads(answer))
 
 
-def summary(outcomes: list[Outcome]) -> str:
+def summary(outcomes: list[Outcome]) -> Figures:
+    """Return the figures of one outcome, or the typical and the worst ones of several."""
     if len(outcomes) == 1:
-        return str(outcomes[0])
+        return outcomes[0].figures()
     seconds, gigabytes, gaps, _, statuses = zip(*outcomes, strict=True)
-    ended = ", ".join(f"{count} {status}" for status, count in Counter(statuses).items())
-    return (
-        f"median {np.median(seconds):.1f} s, at most {max(seconds):.1f} s and "
-        f"{max(gigabytes):.2f} GB; largest gap {max(gaps):.2%}; {ended}"
-    )
+    return {
+        "Reach the gap": f"{statuses.count('gap_reached')} of {len(statuses)}",
+        "Median time": f"{np.median(seconds):.1f} s",
+        "Longest time": f"{max(seconds):.1f} s",
+        "Most memory": f"{max(gigabytes):.2f} GB",
+        "Largest gap": f"{max(gaps):.2%}",
+    }
+
+
+def against_references(found: list[tuple[Any, float]]) -> Figures:
+    """Return the figures of some results, each of which is paired with a known network's cost."""
+    gaps, seconds = np.transpose([(result.gap, result.seconds) for result, _ in found])
+    excess = [result.network.cost / known - 1 for result, known in found]
+    sound = sum(0 < result.lower_bound <= known for result, known in found)
+    return {
+        "Bounds below the reference": f"{sound} of {len(found)}",
+        "Mean excess": f"{np.mean(excess):+.0e}",
+        "Largest excess": f"{max(excess):+.0e}",
+        "Median gap": f"{np.median(gaps):.2%}",
+        "Largest gap": f"{max(gaps):.2%}",
+        "Median time": f"{np.median(seconds):.1f} s",
+        "Longest time": f"{max(seconds):.1f} s",
+    }
 
 
 @dataclass(frozen=True)
@@ -115,14 +140,14 @@ class Releases:
         solve_apart(np.zeros((320, 320)), [0, 320**2 - 1], gap=0.05)  # by blocks
         return cls(paths, commit)
 
-    def beside(self, figures: list[str], seconds: Any) -> str:
+    def beside(self, figures: list[Figures], seconds: Any) -> Figures:
+        """Return this checkout's figures, followed by the other commit's if there is one."""
         if self.commit is None:
             return figures[0]
-        return (
-            f"{figures[0]}; {seconds[1] / seconds[0]:.2f}× as quick as {self.commit}: {figures[1]}"
-        )
+        theirs = {f"{heading}, {self.commit}": figure for heading, figure in figures[1].items()}
+        return figures[0] | {"Speed-up": f"{seconds[1] / seconds[0]:.2f}×"} | theirs
 
-    def describe(self, problems: list[tuple], **options: Any) -> str:
+    def describe(self, problems: list[tuple], **options: Any) -> Figures:
         """Each release solves each problem in turn. The ratio is of their total times."""
         turns = [
             [solve_apart(*p, package=path, **options) for path in self.paths] for p in problems

@@ -14,6 +14,7 @@ from skimage.graph import MCP_Geometric
 import manifold_steiner as ms
 
 from .harness import Releases, Row, data, solve_apart, timed
+from .peers import peer_figures
 
 _OPTIMA = {"track3_081": 3484028, "track3_121": 279512692, "track3_137": 11256303}
 
@@ -35,30 +36,30 @@ def million_pixels(releases: Releases) -> Iterator[Row]:
 def noisy_map() -> Iterator[Row]:
     costs, sites = _circuitscape("noisy")
     outcome = solve_apart("plane", sites, cost=costs, time_limit=60, memory_limit=6)
-    yield Row("`circuitscape_noisy`, time limit 60 s", str(outcome))
+    yield Row("`circuitscape_noisy`, time limit 60 s", outcome.figures())
 
 
 def six_million_pixels() -> Iterator[Row]:
     costs, sites = _circuitscape("6m")
     proved = solve_apart("plane", sites, cost=costs, gap=0.01)
-    yield Row("`circuitscape_6m`, gap 1%", str(proved))
+    yield Row("`circuitscape_6m`, gap 1%", proved.figures())
     with tempfile.TemporaryDirectory() as folder:
         call = [sys.executable, "-m", "manifold_steiner", "solve", "plane", sites, "--cost", costs]
         call += ["--time-limit", "20", "--quiet", "--out", folder]
         seconds = timed(lambda: subprocess.run(call, check=True))[0]
         excess = ms.load(folder).network.cost / proved.cost - 1
-    yield Row("the same, time limit 20 s", f"saved after {seconds:.1f} s; cost {excess:+.2%}")
+    figures = {"Time until saved": f"{seconds:.1f} s", "Excess": f"{excess:+.2%}"}
+    yield Row("`circuitscape_6m`, time limit 20 s", figures)
 
 
 def largest_maps() -> Iterator[Row]:
     costs, sites = _circuitscape("24m")
     limits = {"time_limit": 180, "memory_limit": 8}
-    yield Row("`circuitscape_24m`", str(solve_apart("plane", sites, cost=costs, **limits)))
+    yield Row("`circuitscape_24m`", solve_apart("plane", sites, cost=costs, **limits).figures())
     with tempfile.TemporaryDirectory() as folder:
         finer = _resampled(costs, np.sqrt(2), Path(folder, "finer.tif"))
-        yield Row(
-            "the same at twice the pixels", str(solve_apart("plane", sites, cost=finer, **limits))
-        )
+        outcome = solve_apart("plane", sites, cost=finer, **limits)
+    yield Row("The same at twice the pixels", outcome.figures())
 
 
 def _resampled(path: Path, factor: float, target: Path) -> Path:
@@ -78,11 +79,8 @@ def against_scikit_image() -> Iterator[Row]:
         costs, sites = _circuitscape(name)
         seconds, theirs = timed(lambda paths=(costs, sites): _spanning_paths(*paths))
         ours = solve_apart("plane", sites, cost=costs, gap=0.01, time_limit=seconds)
-        yield Row(
-            f"`circuitscape_{name}`, scikit-image's paths along a spanning tree",
-            f"{seconds:.1f} s, and {theirs / ours.cost - 1:+.1%} with shared steps paid once; "
-            f"ours with that time limit: {ours}",
-        )
+        figures = peer_figures(f"{seconds:.1f} s", ours.seconds, theirs / ours.cost - 1)
+        yield Row(f"scikit-image, `circuitscape_{name}`", figures)
 
 
 def _spanning_paths(costs: Path, sites: Path) -> float:
@@ -108,6 +106,5 @@ def _spanning_paths(costs: Path, sites: Path) -> float:
 def large_graphs() -> Iterator[Row]:
     for name, optimum in _OPTIMA.items():
         outcome = solve_apart(data(f"pace/{name}.gr"), time_limit=60)
-        yield Row(
-            f"PACE `{name}`, time limit 60 s", f"{outcome}, cost {outcome.cost / optimum - 1:+.3%}"
-        )
+        figures = outcome.figures() | {"Excess": f"{outcome.cost / optimum - 1:+.3%}"}
+        yield Row(f"PACE `{name}`, time limit 60 s", figures)

@@ -11,7 +11,18 @@ import numpy as np
 
 import manifold_steiner as ms
 
-from .harness import ROOT, Releases, Row, bunny_case, cases, data, on_path, solve_apart, timed
+from .harness import (
+    ROOT,
+    Releases,
+    Row,
+    bunny_case,
+    cases,
+    data,
+    on_path,
+    solve_apart,
+    summary,
+    timed,
+)
 
 _PATIENCE = 130  # seconds for a case of `estein100`, which an older release may need many times
 _PACE = {"instance091": 714, "instance171": 42}  # their published optima
@@ -32,37 +43,35 @@ def large_in_twenty_seconds() -> Iterator[Row]:
             call += ["--time-limit", "20", "--quiet", "--json", "--out", folder]
             seconds, text = timed(lambda c=call: subprocess.check_output(c, env=on_path(ROOT)))
         excess = json.loads(text)["network_cost"] / case["optimum"] - 1
-        yield Row(f"`{case['name']}`, time limit 20 s", f"{seconds:.1f} s, cost {excess:+.0e}")
+        figures = {"Time until saved": f"{seconds:.1f} s", "Excess": f"{excess:+.0e}"}
+        yield Row(f"`{case['name']}`, time limit 20 s", figures)
 
 
 def large_to_one_per_cent() -> Iterator[Row]:
     small = [solve_apart(*problem, gap=0.01) for problem in _estein100()]
-    seconds, gigabytes = np.median([outcome[:2] for outcome in small], axis=0)
-    yield Row("`estein100`, first five, gap 1%", f"median {seconds:.1f} s, {gigabytes:.2f} GB")
+    yield Row("`estein100`, first five, gap 1%", summary(small))
     for case in cases("large.json"):
         with tempfile.TemporaryDirectory() as folder:
             outcome = solve_apart("plane", case["terminals"], gap=0.01, out=folder, picture=False)
             checking, verified = timed(lambda saved=folder: ms.verify(saved))
-        figure = f"{outcome}, cost {outcome.cost / case['optimum'] - 1:+.0e}; "
-        figure += f"verified in {checking:.0f} s" if verified else "NOT VERIFIED"
-        if len(case["terminals"]) == 1000:
-            ratios = outcome.seconds / seconds, outcome.gigabytes / gigabytes
-            figure += "; {:.0f}× the time and {:.1f}× the memory of 100".format(*ratios)
-        yield Row(f"`{case['name']}`, gap 1%", figure)
+        figures = outcome.figures() | {
+            "Excess": f"{outcome.cost / case['optimum'] - 1:+.0e}",
+            "Time to verify": f"{checking:.0f} s" if verified else "NOT VERIFIED",
+        }
+        yield Row(f"`{case['name']}`, gap 1%", figures)
 
 
 def estein100(releases: Releases) -> Iterator[Row]:
-    figure = releases.describe(_estein100(), gap=0.003, time_limit=_PATIENCE)
-    yield Row(f"`estein100`, first five, gap 0.3%, {_PATIENCE} s at most", figure)
+    figures = releases.describe(_estein100(), gap=0.003, time_limit=_PATIENCE)
+    yield Row(f"`estein100`, first five, gap 0.3%, {_PATIENCE} s at most", figures)
 
 
 def bunny() -> Iterator[Row]:
-    yield Row("`bunny-100`, α = 0, gap 1%", str(solve_apart(*bunny_case(100), gap=0.01)))
+    yield Row("`bunny-100`, α = 0, gap 1%", solve_apart(*bunny_case(100), gap=0.01).figures())
 
 
 def pace() -> Iterator[Row]:
     for name, optimum in _PACE.items():
         outcome = solve_apart(data(f"pace/{name}.gr"), time_limit=30)
-        yield Row(
-            f"PACE `{name}`, time limit 30 s", f"{outcome}, cost {outcome.cost / optimum - 1:+.0e}"
-        )
+        figures = outcome.figures() | {"Excess": f"{outcome.cost / optimum - 1:+.3%}"}
+        yield Row(f"PACE `{name}`, time limit 30 s", figures)

@@ -14,7 +14,8 @@ from skimage.graph import MCP_Geometric
 
 import manifold_steiner as ms
 
-from .harness import Releases, Row, cases, data, solve_apart, timed
+from .harness import Releases, Row, against_references, cases, data, solve_apart, timed
+from .peers import peer_figures
 
 _EIGHT = np.ones((3, 3))
 _GRIDFINDER = """
@@ -47,15 +48,8 @@ def obstacles() -> Iterator[Row]:
                 result = ms.solve(
                     "plane", case["terminals"], zones=zones, time_limit=20 if small else 60
                 )
-                ratios = np.array([result.network.cost, result.lower_bound]) / case["at_most"]
-                found.append([*(ratios - 1), result.gap, result.seconds])
-        excess, bounds, gaps, seconds = np.transpose(found)
-        yield Row(
-            f"polygons in the plane, {title} terminals, {len(found)} cases",
-            f"cost {excess.mean():+.1e} on average and at most {excess.max():+.1e}; bound at most "
-            f"{bounds.max():+.1e}; gap median {np.median(gaps):.2%}, at most {gaps.max():.2%}; "
-            f"median {np.median(seconds):.1f} s",
-        )
+                found.append((result, case["at_most"]))
+        yield Row(f"Polygons in the plane, {title} terminals", against_references(found))
 
 
 class _Settlements:
@@ -120,24 +114,17 @@ def settlements(releases: Releases) -> Iterator[Row]:
     ours, *_ = runs = [
         solve_apart("plane", known.polygons(), package=path, **options) for path in releases.paths
     ]
-    figures = releases.beside([*map(str, runs)], [run.seconds for run in runs])
-    yield Row(
-        f"gridfinder's {known.count} settlements, gap 2%", f"cost {ours.cost:,.0f}; {figures}"
-    )
+    figures = releases.beside([run.figures() for run in runs], [run.seconds for run in runs])
+    yield Row(f"gridfinder's {known.count} settlements, gap 2%", figures)
     took = "not timed: set BENCHMARK_GRIDFINDER_PYTHON"
     if python := os.environ.get("BENCHMARK_GRIDFINDER_PYTHON"):
-        took = (
-            f"{float(subprocess.check_output([python, '-c', _GRIDFINDER, *known.paths[:2]])):.1f} s"
-        )
-    yield Row(
-        "the same, gridfinder's network", f"{known.price(known.guess) / ours.cost - 1:+.1%}; {took}"
-    )
+        seconds = float(subprocess.check_output([python, "-c", _GRIDFINDER, *known.paths[:2]]))
+        took = f"{seconds:.1f} s"
+    excess = known.price(known.guess) / ours.cost - 1
+    yield Row("gridfinder, the settlements", peer_figures(took, ours.seconds, excess))
     seconds, paths = timed(known.spanning_paths)
-    total = sum(known.prices(path[:-1], path[1:]).sum() for path in paths)
     union = np.zeros_like(known.guess)
     union[*np.vstack(paths).T] = True
-    yield Row(
-        "the same, scikit-image's paths along a spanning tree",
-        f"{total / ours.cost - 1:+.1%}, or {known.price(union) / ours.cost - 1:+.1%} with shared "
-        f"pixels paid once; {seconds:.1f} s",
-    )
+    excess = known.price(union) / ours.cost - 1
+    figures = peer_figures(f"{seconds:.1f} s", ours.seconds, excess)
+    yield Row("scikit-image, the settlements", figures)

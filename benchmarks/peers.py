@@ -8,7 +8,16 @@ from networkx.algorithms.approximation import steiner_tree
 
 import manifold_steiner as ms
 
-from .harness import Row, UnavailableError, surface_case, timed
+from .harness import Figures, Row, UnavailableError, surface_case, timed
+
+
+def peer_figures(their_time: str, our_seconds: float, excess: float) -> Figures:
+    """Return the figures of a peer whose network costs `excess` more than ours, relatively."""
+    return {
+        "Its time": their_time,
+        "Our time": f"{our_seconds:.1f} s",
+        "Its excess over our network": f"{excess:+.1%}" if abs(excess) > 1e-3 else f"{excess:+.0e}",
+    }
 
 
 def _arrays(name: str) -> tuple[np.ndarray, np.ndarray, list[int]]:
@@ -30,9 +39,8 @@ def against_networkx() -> Iterator[Row]:
         points, triangles, terminals = arrays = _arrays(name)
         seconds, cost = timed(lambda a=arrays: _edge_tree(*a))
         ours = ms.solve((points, triangles), terminals)
-        figure = f"{seconds:.2f} s against our {ours.seconds:.1f} s"
-        figure += f"; its tree is {cost / ours.network.cost - 1:.1%} dearer"
-        yield Row(f"networkx on the mesh's edges, `{name}`", figure)
+        figures = peer_figures(f"{seconds:.2f} s", ours.seconds, cost / ours.network.cost - 1)
+        yield Row(f"networkx on the mesh's edges, `{name}`", figures)
 
 
 def against_pygeodesic() -> Iterator[Row]:
@@ -46,6 +54,5 @@ def against_pygeodesic() -> Iterator[Row]:
             lambda p=points, t=triangles, e=terminals: Exact(p, t).geodesicDistance(*e)
         )
         ours = ms.solve((points, triangles), terminals)
-        figure = f"{seconds:.2f} s against our {ours.seconds:.1f} s"
-        figure += f"; our path is {ours.network.cost / length - 1:+.0e} from its exact one"
-        yield Row(f"pygeodesic, `{name}`", figure)
+        figures = peer_figures(f"{seconds:.2f} s", ours.seconds, length / ours.network.cost - 1)
+        yield Row(f"pygeodesic, `{name}`", figures)

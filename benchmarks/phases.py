@@ -15,7 +15,7 @@ from manifold_steiner.relaxation.solvers.admm import kernels
 from manifold_steiner.relaxation.solvers.cholesky import numeric
 from manifold_steiner.search import loop, node_state, planning
 
-from .harness import Row, bunny_case, cases, timed
+from .harness import Figures, Row, bunny_case, cases, timed
 
 # Each phase, with the functions that it consists of. None of them calls another's.
 _PHASES: dict[str, list[tuple[Any, str]]] = {
@@ -30,7 +30,9 @@ _PHASES: dict[str, list[tuple[Any, str]]] = {
 def phases() -> Iterator[Row]:
     source, target = np.ones(50_000_000), np.zeros(50_000_000)
     copying = min(timed(lambda: np.copyto(target, source))[0] for _ in range(5))
-    yield Row("Copying 400 MB", f"{2 * source.nbytes / copying / 1e9:.1f} GB/s, read and written")
+    yield Row(
+        "Copying 400 MB", {"Read and written": f"{2 * source.nbytes / copying / 1e9:.1f} GB/s"}
+    )
     plane = next(case for case in cases("large.json") if case["name"] == "uniform500-0")
     yield Row("`uniform500-0`, gap 1%", _profile("plane", plane["terminals"], gap=0.01))
     yield Row("`bunny-30`, gap 0.5%", _profile(*bunny_case(30)))
@@ -38,7 +40,7 @@ def phases() -> Iterator[Row]:
     yield Row("200 terminals, α = 0.5, gap 1%", _profile("plane", sources, alpha=0.5, gap=0.01))
 
 
-def _profile(*arguments: Any, **options: Any) -> str:
+def _profile(*arguments: Any, **options: Any) -> Figures:
     totals = Counter[str]()
 
     def clocked(phase: str, function: Callable[..., Any]) -> Callable[..., Any]:
@@ -55,9 +57,9 @@ def _profile(*arguments: Any, **options: Any) -> str:
             for owner, name in functions:
                 stack.enter_context(patch.object(owner, name, clocked(phase, getattr(owner, name))))
         seconds = ms.solve(*arguments, **options, threads=1).seconds
-    shares = ", ".join(f"{phase} {totals[phase] / seconds:.0%}" for phase in _PHASES)
+    shares = {phase.capitalize(): f"{totals[phase] / seconds:.0%}" for phase in _PHASES}
     speed = totals["bytes"] / totals["sweep"] / 1e9
-    return f"{seconds:.1f} s: {shares}; the sweep moves {speed:.1f} GB/s"
+    return {"Time": f"{seconds:.1f} s", **shares, "The sweep's traffic": f"{speed:.1f} GB/s"}
 
 
 def _traffic(worker: kernels.Worker, plan: kernels.Plan, state: kernels.State, _: float) -> int:

@@ -28,8 +28,8 @@ def first_run(releases: Releases) -> Iterator[Row]:
             return timed(lambda: subprocess.check_output([*call, "--quiet"], env=environment))[0]
 
     seconds = [*map(with_empty_cache, releases.paths)]
-    figure = releases.beside([f"{each:.0f} s" for each in seconds], seconds)
-    yield Row("`demo sphere`, with an empty cache", figure)
+    figures = releases.beside([{"Time": f"{each:.0f} s"} for each in seconds], seconds)
+    yield Row("`demo sphere`, with an empty cache", figures)
 
 
 def large_proofs(releases: Releases) -> Iterator[Row]:
@@ -42,17 +42,17 @@ def large_proofs(releases: Releases) -> Iterator[Row]:
         "`bunny-30`": (bunny_case(30), 0.0, 0.005),
     }
     for name, (problem, alpha, gap) in jobs.items():
-        figure = releases.describe([problem], alpha=alpha, gap=gap)
-        yield Row(f"{name}, α = {alpha:g}, gap {gap:.1%}", figure)
+        figures = releases.describe([problem], alpha=alpha, gap=gap)
+        yield Row(f"{name}, α = {alpha:g}, gap {gap:.1%}", figures)
 
 
 def at_a_time_limit() -> Iterator[Row]:
     outcome = solve_apart("space", _seeded(100, 3), time_limit=30)
-    yield Row("100 seeded terminals in space, time limit 30 s", str(outcome))
+    yield Row("100 seeded terminals in space, time limit 30 s", outcome.figures())
     outcome = solve_apart("plane", _uniform(1000), gap=0.001, time_limit=120)
-    yield Row("`uniform1000-0`, gap 0.1%, time limit 120 s", str(outcome))
+    yield Row("`uniform1000-0`, gap 0.1%, time limit 120 s", outcome.figures())
 
 
 def quarter_of_an_hour() -> Iterator[Row]:
     outcome = solve_apart("plane", _uniform(1000), gap=0.001, time_limit=900)
-    yield Row("`uniform1000-0`, gap 0.1%, time limit 900 s", str(outcome))
+    yield Row("`uniform1000-0`, gap 0.1%, time limit 900 s", outcome.figures())

@@ -31,19 +31,16 @@ def ranks() -> Iterator[Row]:
         one, two = map(_median, zip(*turns, strict=True))
         ratios = [first["seconds"] / second["seconds"] for first, second in turns]
         ratio, serial = one["seconds"] / two["seconds"], one["seconds"] - one["shared"]
-        yield Row(
-            f"Gap {gap:.1%}: two ranks against one",
-            f"{two['seconds']:.1f} s against {one['seconds']:.1f} s: {ratio:.2f}×; "
-            f"from {min(ratios):.2f}× to {max(ratios):.2f}× in {_TURNS} turns; "
-            f"{serial:.1f} s are rank 0's alone",
-        )
-        (peak,), larger, idle = one["peaks"], max(two["peaks"]), one["idle"]
-        yield Row(
-            f"Gap {gap:.1%}: peak memory",
-            "{:.2f} and {:.2f} GB ".format(*two["peaks"])
-            + f"against {peak:.2f} GB: {larger / peak:.0%}; "
-            f"{(larger - idle) / (peak - idle):.0%} beyond the {idle:.2f} GB of a tiny solve",
-        )
+        figures = {
+            "Time, one rank": f"{one['seconds']:.1f} s",
+            "Time, two ranks": f"{two['seconds']:.1f} s",
+            "Speed-up": f"{ratio:.2f}×",
+            "Its range": f"{min(ratios):.2f}× to {max(ratios):.2f}×",
+            "Rank 0 alone": f"{serial:.1f} s",
+            "Memory, one rank": f"{one['peaks'][0]:.2f} GB",
+            "Memory, two ranks": "{:.2f} and {:.2f} GB".format(*two["peaks"]),
+        }
+        yield Row(f"Gap {gap:.1%}", figures)
         if gap == _GAPS[0]:
             yield from _projections(one)
 
@@ -71,11 +68,13 @@ def _projections(one: dict) -> Iterator[Row]:
             + (2 * supplies + dealt) / _BANDWIDTH
             + 2 * one["iterations"] * _LATENCY
         )
-        yield Row(
-            f"Projection to {count} ranks",
-            f"{seconds:.0f} s. The busiest has {share:.1%} of the shared work; each sums "
-            f"{step / 1e6:.2f} MB an iteration, and {factor / 1e6:.1f} MB a factorisation",
-        )
+        figures = {
+            "Projected time": f"{seconds:.0f} s",
+            "Share of the busiest rank": f"{share:.1%}",
+            "Summed for an iteration": f"{step / 1e6:.2f} MB",
+            "Summed for a factorisation": f"{factor / 1e6:.1f} MB",
+        }
+        yield Row(f"{count} ranks", figures)
 
 
 def _supplies(problem: object, count: int) -> tuple[float, int, int, int]:
@@ -91,7 +90,7 @@ def _supplies(problem: object, count: int) -> tuple[float, int, int, int]:
 
 def _job() -> dict:
     ms.solve("plane", np.random.default_rng(0).random((60, 2)), gap=0.05)  # loads the kernels
-    found = {"shared": 0.0, "idle": peak_gigabytes()}
+    found = {"shared": 0.0}
     each, subproblems = parallel.Ranks.each, driver.subproblems
 
     def clocked(*arguments: object) -> object:

@@ -14,13 +14,21 @@ from manifold_steiner.relaxation.solvers.admm.layout import extract_stencils
 from manifold_steiner.relaxation.solvers.cholesky import numeric, symbolic
 from manifold_steiner.relaxation.solvers.selection import ConicMinimiser
 
-from .harness import Row, UnavailableError, solve_apart, timed
+from .harness import Figures, Row, UnavailableError, solve_apart, timed
 from .speed import subdivided
 
 
 def discretised(domain: object, terminals: object, **options: object) -> DiscreteProblem:
     """The problem of the starting mesh."""
     return ms.discretise(domain, terminals, assembler="numpy", **options)._discrete
+
+
+def _race(first: float, second: float) -> Figures:
+    return {
+        "Time of the first": f"{first:.3g} s",
+        "Time of the second": f"{second:.3g} s",
+        "Speed-up": f"{second / first:.3g}×",
+    }
 
 
 def admm_against_clarabel() -> Iterator[Row]:
@@ -45,11 +53,8 @@ def admm_against_clarabel() -> Iterator[Row]:
             k for k in steps if all(abs(admm(k + more) / exact - 1) <= 1e-4 for more in (0, 25))
         )
         quick = np.median([timed(lambda k=needed: admm(k))[0] for _ in range(5)])
-        figure = f"{quick:.3f} s against {slow:.1f} s: {slow / quick:.0f}×"
-        yield Row(
-            f"ADMM against Clarabel, {sides} terminals, {len(problem.weights) // 3:,} triangles",
-            figure,
-        )
+        size = f"{sides} terminals, {len(problem.weights) // 3:,} triangles"
+        yield Row(f"ADMM against Clarabel, {size}", _race(quick, slow))
 
 
 def cholesky() -> Iterator[Row]:
@@ -91,14 +96,14 @@ def cholesky() -> Iterator[Row]:
         "SuperLU": (lambda: splu(matrix, **options), lambda: superlu.solve(right[:-1])),
     }
     for name, (factorise, solve) in candidates.items():
-        yield Row(f"{name}, {len(right):,} rows", f"factor {best(factorise)}, solve {best(solve)}")
+        yield Row(f"{name}, {len(right):,} rows", {"Factor": best(factorise), "Solve": best(solve)})
 
 
 def selection() -> Iterator[Row]:
     terminals = np.random.default_rng(7).uniform(0.05, 0.95, (13, 2))
     found = solve_apart("plane", terminals, scheme="rt0", solver="clarabel", cycles=0)
-    figure = f"{found.seconds:.0f} s, {found.gigabytes:.2f} GB"
-    yield Row("Clarabel with selection, `rt0`, 13 terminals", figure)
+    figures = {"Time": f"{found.seconds:.0f} s", "Memory": f"{found.gigabytes:.2f} GB"}
+    yield Row("Clarabel with selection, `rt0`, 13 terminals", figures)
 
 
 def threads() -> Iterator[Row]:
@@ -106,7 +111,4 @@ def threads() -> Iterator[Row]:
     one, two = (
         timed(lambda k=count: Admm(problem, None, k, 100).run(Goal()))[0] for count in (1, 2)
     )
-    yield Row(
-        "Two threads against one: ADMM, 93,696 triangles",
-        f"{two:.1f} s against {one:.1f} s: {one / two:.2f}×",
-    )
+    yield Row("Two threads against one: ADMM, 93,696 triangles", _race(two, one))

@@ -46,5 +46,5 @@ def start_up(releases: Releases) -> Iterator[Row]:
             return timed(lambda: subprocess.check_output(call, env=on_path(path)))[0]
 
         seconds = np.median([[run(path) for path in releases.paths] for _ in range(7)], axis=0)
-        figures = [f"{median:.2f} s" for median in seconds]
+        figures = [{"Time": f"{median:.2f} s"} for median in seconds]
         yield Row(f"`manifold-steiner {arguments}`", releases.beside(figures, seconds))

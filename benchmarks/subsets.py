@@ -25,10 +25,10 @@ def not_tight() -> Iterator[Row]:
     pentagon = np.column_stack([np.cos(angles), np.sin(angles)])
     for name, places in (("", pentagon), (" with its centre", np.vstack([pentagon, [0, 0]]))):
         outcome = solve_apart("plane", places, gap=0.0005, time_limit=120)
-        yield Row(f"Regular pentagon{name}, gap 0.05%", str(outcome))
+        yield Row(f"Regular pentagon{name}, gap 0.05%", outcome.figures())
     for mesh, table in (("triple_torus", "triple_torus"), ("plate_three_holes", "plate")):
         files = ms.sample_path(f"{mesh}.obj"), ms.sample_path(f"{table}.csv")
-        yield Row(f"`{mesh}`, gap 0.1%", str(solve_apart(*files, gap=0.001, time_limit=120)))
+        yield Row(f"`{mesh}`, gap 0.1%", solve_apart(*files, gap=0.001, time_limit=120).figures())
 
 
 def ten_terminals() -> Iterator[Row]:
@@ -59,4 +59,4 @@ def twelve_terminals() -> Iterator[Row]:
             ("spot", (spot, on_spot)),
         ):
             outcome = solve_apart(*posed, masses=_seeded_masses(seed, 6), alpha=alpha, gap=0.02)
-            yield Row(f"6 sources and 6 sinks, `{name}`, α = {alpha:g}, gap 2%", str(outcome))
+            yield Row(f"6 sources and 6 sinks, `{name}`, α = {alpha:g}, gap 2%", outcome.figures())
