@@ -3,7 +3,7 @@
 import csv
 import math
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import compress, pairwise
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -78,15 +78,15 @@ class Network:
         """
         leaving = dict(zip(self.segments[:, 0].tolist(), range(len(self.segments)), strict=True))
         arriving = dict(zip(self.segments[:, 1].tolist(), range(len(self.segments)), strict=True))
-        degrees, reused = np.bincount(self.segments.ravel()), self.reused
-        passing = {
-            point
-            for point in leaving.keys() & arriving.keys()
-            if degrees[point] == 2
-            and self.segments[arriving[point], 0] != self.segments[leaving[point], 1]
-            and np.isclose(self.mass[leaving[point]], self.mass[arriving[point]])
-            and reused[leaving[point]] == reused[arriving[point]]
-        }
+        (between,) = np.nonzero(np.bincount(self.segments.ravel()) == 2)
+        points = [point for point in between.tolist() if point in leaving and point in arriving]
+        before, after = ([ends[point] for point in points] for ends in (arriving, leaving))
+        is_passing = (
+            (self.segments[before, 0] != self.segments[after, 1])
+            & np.isclose(self.mass[after], self.mass[before])
+            & (self.reused[before] == self.reused[after])
+        )
+        passing = set(compress(points, is_passing))
 
         def followed(line: list[int]) -> Array:
             while line[-1] in passing:

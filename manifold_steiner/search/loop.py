@@ -29,6 +29,7 @@ from .tree import Node, Tree
 _NEGLIGIBLE = 1e-4  # a network this near the relaxed energy needs no last search
 _ROUNDING = 1e-8  # a network this near the bound is the best
 _ENDING = 3.0  # certifying, delivering and saving a mesh take this many times its set-up
+_FIRST_ENDING = 3.5  # likewise, completing and saving a first network after posing the problem
 _COARSE_TOLERANCE = 2e-3  # of a coarse solve, whose mesh is no more exact than that
 _PATIENCE = 1.3  # the cycles between two searches grow by this, as each finds less than the last
 
@@ -66,7 +67,8 @@ class Run:
         self._reporter, self._checkpoint = reporter, checkpoint
         self.tree = tree = Tree(problem, clock.stopped)
         hub = tree.nodes[0].scheme.solved_for.hub if tree.nodes else None
-        self.planner = make_planner(problem, hub or 0, clock.stopped)
+        with clock.holding_back(_FIRST_ENDING * clock.working):
+            self.planner = make_planner(problem, hub or 0, clock.stopped)
         self._schedule = Schedule(problem, tree, self.planner, clock)
         # Of each kind of scheme; kept only where several nodes start on it.
         self._first_meshes: dict[type, Any] = {}

@@ -52,6 +52,15 @@ class Clock:
         """Stop this long before the limit."""
         self.reserved = max(self.reserved, seconds)
 
+    @contextmanager
+    def holding_back(self, seconds: float) -> Iterator[None]:
+        """Stop this much sooner, for the length of a block."""
+        limit, self._limit = self._limit, self._limit - seconds
+        try:
+            yield
+        finally:
+            self._limit = limit
+
     @property
     def reason(self) -> str:
         return "interrupted" if self.interrupted else "time_limit"

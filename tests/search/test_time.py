@@ -1,5 +1,7 @@
 """What the time limit counts, what a run says meanwhile, and what it has when time is up."""
 
+from types import SimpleNamespace
+
 import networkx
 import numba
 import numpy as np
@@ -7,7 +9,9 @@ import pytest
 from support import assert_verifies, polygon
 
 import manifold_steiner as ms
+from manifold_steiner import api
 from manifold_steiner.relaxation.solvers.highs import Highs
+from manifold_steiner.search import loop
 from manifold_steiner.support import clock
 from manifold_steiner.support.clock import Clock, Stopped
 from manifold_steiner.support.jit import watching_compilation
@@ -59,3 +63,36 @@ def test_a_linear_programme_that_never_ends_still_leaves_a_bound(monkeypatch, tm
     assert result.network.cost == pytest.approx(exact.network.cost, rel=1e-12)
     assert result.lower_bound == pytest.approx(exact.lower_bound, rel=0.01)
     assert_verifies(result, tmp_path)
+
+
+def test_time_that_is_held_back_for_a_while_is_given_again(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(clock.time, "monotonic", lambda: now[0])
+    watch = Clock(10)
+    with watch.holding_back(6):
+        now[0] = 5
+        assert watch.stopped()
+    assert watch.left == 5
+
+
+def test_the_first_network_leaves_time_for_the_ending_of_a_problem_that_was_slow_to_pose(
+    monkeypatch,
+):
+    now, seen = [0.0], []
+    make_problem, make_planner = api.make_problem, loop.make_planner
+
+    def slow_problem(*arguments):
+        now[0] += 3
+        return make_problem(*arguments)
+
+    def watched_planner(problem, hub, stopped):
+        seen.append(stopped())
+        return make_planner(problem, hub, stopped)
+
+    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr(Clock, "excuse", lambda *_: None)
+    monkeypatch.setattr(api, "make_problem", slow_problem)
+    monkeypatch.setattr(loop, "make_planner", watched_planner)
+    results = [ms.solve("plane", polygon(3), time_limit=limit) for limit in (10, 30)]
+    assert seen == [True, False]
+    assert [result.status for result in results] == ["gap_reached"] * 2
