@@ -30,9 +30,7 @@ class Raster:
     notes: list[str] = field(default_factory=list)
     unknown_unit: str | None = None  # the band's, if it is stated and is no known length
     coarser: Callable[[], "Raster"] | None = None  # for one that is the same at any resolution
-    is_globe: bool = (
-        False  # whether it stands for the bare ellipsoid, and is no raster of the user's
-    )
+    is_globe: bool = False  # whether it stands for the bare ellipsoid, and is not the user's
 
     @classmethod
     def of(cls, values: Array, origin: Any = (0, 0), steps: Any = (1, 1), **more: Any) -> "Raster":

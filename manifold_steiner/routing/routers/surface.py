@@ -21,7 +21,7 @@ from ...support.kdtree import kd_tree
 from ..exact import families
 from ..exact.dynamic import Guide, Programme
 from ..exact.rule import EXHAUSTIVE
-from ..exact.sampling import links_of, sample
+from ..exact.sampling import Samples, links_of, sample
 from ..heuristics.detours import Roads
 from ..heuristics.exchange import Exchange
 from ..heuristics.spanning import rounded_tree, tree_on_mesh
@@ -112,14 +112,7 @@ class SurfaceRouter(Router):
         is_near |= np.isin(mesh.cells, self._terminals).any(axis=1)
         samples = sample(mesh, np.flatnonzero(is_near), 1)
         nodes = kd_tree(mesh.points[samples.vertices], balanced=False).query(pool.best.points)[1]
-        exchange = Exchange(
-            samples.graph,
-            samples.vertices.searchsorted(self._terminals),
-            self.supplies,
-            self.stopped,
-        )
-        if (tree := exchange.following(pool.best, nodes)) is not None:
-            tree = replace(tree, points=samples.graph.points[tree.points])
+        if (tree := self._following(samples, pool.best, nodes)) is not None:
             self._offer(straighten(mesh, tree, self.supplies, np.inf, self.stopped, _ROUGH))
 
     def resume(self, earlier: Skeleton) -> None:
@@ -138,14 +131,19 @@ class SurfaceRouter(Router):
         """
         mesh, supplies = self.mesh, self.supplies
         samples = sample(mesh, np.arange(len(mesh.cells)), _CORRIDOR_SAMPLES)
-        terminals, nodes = map(samples.vertices.searchsorted, (self._terminals, vertices))
-        tree = Exchange(samples.graph, terminals, supplies, self.stopped).following(guide, nodes)
-        tree = (
-            self.skeleton
-            if tree is None
-            else replace(tree, points=samples.graph.points[tree.points])
-        )
+        found = self._following(samples, guide, samples.vertices.searchsorted(vertices))
+        tree = self.skeleton if found is None else found
         self._take(mesh, straighten(mesh, tree, supplies, np.inf, self.stopped, precision))
+
+    def _following(self, samples: Samples, guide: Skeleton, nodes: Array) -> Skeleton | None:
+        """Return the network on some samples that has a guide's legs; None if there is none.
+
+        `nodes` has the sample for each node of the guide.
+        """
+        terminals = samples.vertices.searchsorted(self._terminals)
+        exchange = Exchange(samples.graph, terminals, self.supplies, self.stopped)
+        tree = exchange.following(guide, nodes)
+        return None if tree is None else replace(tree, points=samples.graph.points[tree.points])
 
     def search_by_heuristics(self, hints: Hints) -> None:
         if self._pool is not None:
