@@ -118,6 +118,16 @@ def where_positive(_: Any, test: Any, value: Any = None) -> Any:
 
 
 @intrinsic
+def where_at_least(_: Any, left: Any, right: Any, value: Any = None) -> Any:
+    """Return `value` in the lanes where `left` is at least `right`, and zero in the others."""
+
+    def emit(_c: Any, builder: Any, _s: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">=", *arguments[:2]), arguments[2], _ZERO)
+
+    return _LANES(_LANES, _LANES, _LANES), emit
+
+
+@intrinsic
 def positive_bits(_: Any, test: Any = None) -> Any:
     """Return an integer whose bit k says whether lane k is positive."""
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...problem.chords import Chords, chords_under
 from ...problem.tariff import Tariff
 from ...support.arrays import Array
 from ...support.lanes import padded
@@ -19,13 +20,13 @@ class Gauge(NamedTuple):
     """The masses and the tariff, with one thread's scratch space."""
 
     tariff: Tariff
+    chords: Chords
     masses: Array  # (padded sources,)
     sources: Array  # (1,) a caller may lower it, and change the masses, for each point
     listed: Array  # (2^sources,) 1 / m(J)^2α where listing all subsets is quickest, else empty
     sums: Array  # (3, 2^sources) scratch of the listing
     stack: Array  # (STACK_ROWS, 18) scratch: a direction and its support point at each of 3 corners
-    keys: Array  # (sources,) scratch of the sort
-    order: Array  # (sources,) scratch of the sort
+    rows: Array  # (5, padded sources and more) scratch: a few numbers for each source
     subset: Array  # (words,) where a search leaves its answer
     slack: float = 0.0  # the relative error allowed in a search, whose last digits are dear
 
@@ -44,13 +45,13 @@ def make_gauge(masses: Array, tariff: Tariff, dimension: int, listing: bool | No
         listed = np.concatenate([[0.0], tariff.price(members @ masses) ** -2.0])
     return Gauge(
         tariff,
+        chords_under(tariff, float(np.sum(masses))),
         np.pad(np.array(masses, float), (0, 16)),
         np.full(16, count)[:1],
         listed,
         np.zeros((3, len(listed))),
         np.zeros((STACK_ROWS, 18)),
-        np.zeros(count + 16),  # the slack keeps two threads' scratch off one cache line
-        np.zeros(count + 16, np.int64),
+        np.zeros((5, padded(count) + 16)),  # the slack also keeps two threads off one cache line
         np.zeros(word_count(count) + 16, np.int64)[: word_count(count)],
     )
 

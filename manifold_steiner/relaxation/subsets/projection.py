@@ -18,7 +18,8 @@ from ...support.arrays import Array, expand
 from ...support.jit import inlined, kernel
 from ...support.lanes import WIDTH, load, padded, splat, store, total, where_bits
 from .gauge import Gauge, axes, make_gauge, pad, word_count
-from .worst import Vector, worst_subset
+from .support_points import Vector
+from .worst import worst_subset
 
 _KEEP_IDLE = 0.98  # an idle subset this near its limit will probably be needed again
 

@@ -1,9 +1,9 @@
 """The exact worst subset: the J that maximises ‖Σ_{j∈J} q_j‖ / m(J)^α.
 
 The points p_J = Σ_J q_j / m(J)^α span a polytope, and the answer is its vertex farthest from the
-origin. The vertex farthest along one direction t is cheap: it is a prefix of the sources sorted by
-q_j·t / m_j. The searches ask for it in a few directions, and discard each cone of directions that
-provably holds nothing better. They are exact to a relative 1e-12.
+origin. The vertex farthest along one direction, its support point, is cheap. The searches ask for
+it in a few directions, and discard each cone of directions that provably holds nothing better.
+Without slack they are exact to a relative 1e-12.
 """
 
 import math
@@ -11,13 +11,14 @@ import math
 import numpy as np
 
 from ...problem.tariff import Tariff
-from ...problem.tariff_kernels import is_flat, price
+from ...problem.tariff_kernels import is_flat
 from ...support.arrays import Array
 from ...support.jit import inlined, kernel
-from ...support.lanes import WIDTH, load, positive_bits, splat, store, total, where_positive
+from ...support.lanes import WIDTH, load, splat, store
+from . import facets
 from .gauge import STACK_ROWS, Gauge, axes, make_gauge, pad
+from .support_points import Vector, support_point
 
-Vector = tuple[float, float, float]
 _EXACT = 1e-12
 _NARROW = 1e-7  # within a cone of this angle, a norm and its projections differ by under _EXACT
 
@@ -36,69 +37,6 @@ def _cross(a: Vector, b: Vector) -> Vector:
 def _unit(x: float, y: float, z: float) -> Vector:
     scale = 1.0 / math.sqrt(x * x + y * y + z * z)
     return x * scale, y * scale, z * scale
-
-
-@inlined
-def _half_space(q: Array, dims: tuple, t: Vector, gauge: Gauge, record: bool) -> Vector:
-    """Return the support point for α = 0: the sum of the vectors that lean along t."""
-    width = q.shape[1]
-    x = y = z = splat(0.0)
-    for j in range(0, gauge.sources[0], WIDTH):
-        qx = load(q, j)
-        qy = load(q, width + j) if len(dims) > 1 else splat(0.0)
-        qz = load(q, 2 * width + j) if len(dims) > 2 else splat(0.0)
-        along = qx * splat(t[0]) + qy * splat(t[1])
-        if len(dims) > 2:
-            along = along + qz * splat(t[2])
-            z = z + where_positive(along, qz)
-        x = x + where_positive(along, qx)
-        y = y + where_positive(along, qy)
-        if record:
-            gauge.subset[j >> 6] |= positive_bits(along) << (j & 63)
-    return total(x), total(y), total(z)
-
-
-@kernel
-def _best_prefix(q: Array, dims: tuple, t: Vector, gauge: Gauge, record: bool) -> Vector:
-    """Return the support point for α > 0."""
-    keys, order, masses = gauge.keys, gauge.order, gauge.masses
-    count = 0
-    for j in range(gauge.sources[0]):
-        along = 0.0
-        for k in range(len(dims)):
-            along += q[k, j] * t[k]
-        if along > 0.0:
-            key, place = along / masses[j], count
-            while place > 0 and keys[place - 1] < key:
-                keys[place], order[place] = keys[place - 1], order[place - 1]
-                place -= 1
-            keys[place], order[place] = key, j
-            count += 1
-    x = y = z = mass = best = 0.0
-    point, length, shrink = (0.0, 0.0, 0.0), 0, math.inf
-    for place in range(count):
-        j = order[place]
-        x += q[0, j]
-        y += q[1, j] if len(dims) > 1 else 0.0
-        z += q[2, j] if len(dims) > 2 else 0.0
-        mass += masses[j]
-        along = _dot((x, y, z), t)
-        if along * shrink > best:  # the last price bounds this one, and prices are slow
-            shrink = 1.0 / price(gauge.tariff, mass)
-            if along * shrink > best:
-                best, length = along * shrink, place + 1
-                point = (x * shrink, y * shrink, z * shrink)
-    if record:
-        for place in range(length):
-            gauge.subset[order[place] >> 6] |= 1 << (order[place] & 63)
-    return point
-
-
-@inlined
-def _support(q: Array, dims: tuple, t: Vector, gauge: Gauge, record: bool) -> Vector:
-    if is_flat(gauge.tariff):
-        return _half_space(q, dims, t, gauge, record)
-    return _best_prefix(q, dims, t, gauge, record)
 
 
 @inlined
@@ -124,7 +62,7 @@ def _search_circle(q: Array, dims: tuple, gauge: Gauge, best: float) -> tuple[fl
     stack, winner = gauge.stack, (0.0, 0.0, 0.0)
     t = (1.0, 0.0, 0.0)
     for row in range(4):
-        p = _support(q, dims, t, gauge, False)
+        p = support_point(q, dims, t, gauge, False)
         if _dot(p, p) > best:
             best, winner = _dot(p, p), t
         _put(stack, row, 0, t, p)
@@ -147,7 +85,7 @@ def _search_circle(q: Array, dims: tuple, gauge: Gauge, best: float) -> tuple[fl
         chord = inside and top < STACK_ROWS // 2  # halving ends within the other half of the stack
         if not chord:
             t = _unit(t0[0] + t1[0], t0[1] + t1[1], 0.0)
-        p = _support(q, dims, t, gauge, False)
+        p = support_point(q, dims, t, gauge, False)
         if _dot(p, p) > best:
             best, winner = _dot(p, p), t
         rise = _dot(t, p) - _dot(t, p0)
@@ -168,12 +106,16 @@ def _search_sphere(q: Array, dims: tuple, gauge: Gauge, best: float) -> tuple[fl
     ‖p‖ times the cosine of the triangle's width. If the corners share their support point, it is
     the only vertex of the triangle. And no vertex of it is beyond the corner of the three planes.
     """
+    if is_flat(gauge.tariff) and facets.suit(gauge, best):
+        t = facets.search(q, gauge, math.sqrt(best))
+        p = support_point(q, dims, t, gauge, False)
+        return max(best, _dot(p, p)), t
     stack, winner = gauge.stack, (0.0, 0.0, 0.0)
     for axis in range(3):
         for side in range(2):
             sign = 1.0 - 2.0 * side
             t = (sign * (axis == 0), sign * (axis == 1), sign * (axis == 2))
-            p = _support(q, dims, t, gauge, False)
+            p = support_point(q, dims, t, gauge, False)
             if _dot(p, p) > best:
                 best, winner = _dot(p, p), t
             for octant in range(8):
@@ -205,7 +147,7 @@ def _search_sphere(q: Array, dims: tuple, gauge: Gauge, best: float) -> tuple[fl
         if abs(volume) > 1e-3 and square <= best * volume * volume:
             continue
         t = _unit(t0[0] + t1[0], t0[1] + t1[1], t0[2] + t1[2])
-        p = _support(q, dims, t, gauge, False)
+        p = support_point(q, dims, t, gauge, False)
         if _dot(p, p) > best:
             best, winner = _dot(p, p), t
         _put(stack, top, widest, t, p)
@@ -255,7 +197,7 @@ def worst_subset(q: Array, dims: tuple, gauge: Gauge, floor: float) -> float:
         else:
             best, t = _search_circle(q, dims, gauge, square)
         if best > square:
-            _support(q, dims, t, gauge, True)
+            support_point(q, dims, t, gauge, True)
     return math.sqrt(best) if best > square else floor
 
 
