@@ -101,9 +101,9 @@ class _Survey:
 
     def on_rank(self, chunks: list[Array], _: Ranks) -> _Worst:
         """Return the worst cells of some chunks."""
-        team, found = Team(max(min(self.threads, len(chunks)), 1)), dict[int, _Worst]()
-        team.run(lambda k: found.update({k: self._in_turn(chunks[k :: team.size])}))
-        return _Worst.joined([found[k] for k in range(team.size)])
+        team = Team(max(min(self.threads, len(chunks)), 1))
+        shares = [chunks[k :: team.size] for k in range(team.size)]
+        return _Worst.joined(team.map(self._in_turn, shares))
 
 
 def certify(

@@ -4,9 +4,12 @@ Plain threads, unlike OpenMP, survive a `fork` and concurrent calls from a user'
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 _MOST_BY_DEFAULT = 8
 
 
@@ -33,3 +36,14 @@ class Team:
         job(0)
         for other in others:
             other.result()
+
+    def map(self, job: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+        """Return the job's answer for each item. The threads take the items in turn."""
+        answers: dict[int, Answer] = {}
+
+        def answer(share: int) -> None:
+            for number in range(share, len(items), self.size):
+                answers[number] = job(items[number])
+
+        self.run(answer)
+        return [answers[number] for number in range(len(items))]

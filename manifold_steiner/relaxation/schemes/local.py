@@ -18,13 +18,12 @@ from ...problem.partial_coupling import PartialCoupling
 from ...routing.routers.base import Router
 from ...routing.skeleton import hang
 from ...support.arrays import Array, Sparse, consecutive, scatter
-from ...support.lanes import padded
+from ...support.lanes import WIDTH, padded
 from ..clusters import Clusters, cut_into_clusters
 from ..discrete import DiscreteProblem, Solution
 from ..patches import Patches
 from .ties import tied
 
-_WIDTH = 4  # clusters to a patch: one vector
 _FEW = 16  # sources; patches would give a point nearly as many values
 _WORTH = 0.8  # a patch has a factor of its own, which makes its values dearer than global ones
 # A first patch reaches this many local spacings from its part of the network, and a little more
@@ -111,12 +110,12 @@ def first_locality(placed: PlacedMesh, coupling: Coupling, router: Router) -> Lo
     source, leg = np.full(len(parent), -1), _leg_lengths(router, piece)
     source[coupling.leaves] = np.arange(sources)
     tree = np.argsort(order)[parent[order]], leg[order], source[order]
-    clusters, cores = cut_into_clusters(*tree, coupling.shares, _WIDTH)
+    clusters, cores = cut_into_clusters(*tree, coupling.shares, WIDTH)
 
     along = router.vertices_along(placed.mesh.points)
     seeds = [np.arange(len(placed.mesh.points))]
     seeds += [np.unique(along[np.setdiff1d(piece[order[core]], -1)]) for core in cores[1:]]
-    sizes = np.diff(clusters.members.indptr).reshape(-1, _WIDTH).sum(axis=1)
+    sizes = np.diff(clusters.members.indptr).reshape(-1, WIDTH).sum(axis=1)
     alpha = np.log2(coupling.tariff.price(2.0) / coupling.tariff.price(1.0))
     per_size = _REACH_PER_SIZE + _REACH_PER_ALPHA * alpha
     cover = _Ruler(placed, coupling.tied).cover(seeds, _REACH + per_size * np.sqrt(sizes))

@@ -21,7 +21,8 @@ from .gauge import Gauge, axes, make_gauge, pad, word_count
 from .support_points import Vector
 from .worst import worst_subset
 
-_KEEP_IDLE = 0.98  # an idle subset this near its limit will probably be needed again
+_KEEP_IDLE = 0.995  # an idle subset this near its limit will probably be needed again
+_NONE = 0.0, 0.0, 0.0
 
 
 class ActiveSets(NamedTuple):
@@ -40,6 +41,7 @@ class Effort(NamedTuple):
     sweeps: int  # the most sweeps before the first
     accuracy: float  # relative; both stop at it
     resweeps: int  # the most sweeps after each subset that is added
+    skims: bool = False  # whether only the first sweep visits the subsets without a correction
 
 
 class Scratch(NamedTuple):
@@ -104,7 +106,9 @@ def subtract_corrections(
         for k in range(len(dims)):
             store(q, k * stride + j, load(z, offset + k * lanes + j))
     for slot in range(active.filled[point]):
-        _correct(spot, slot, dims, active, scratch, _vector(active, slot, point, dims))
+        correction = _vector(active, slot, point, dims)
+        if correction != _NONE:
+            _correct(spot, slot, dims, active, scratch, correction)
 
 
 @inlined
@@ -157,20 +161,23 @@ def _forget(point: int, slot: int, dims: tuple, active: ActiveSets) -> None:
 
 
 @inlined
-def _sweep(spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch, radius: float) -> float:
+def _sweep(spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch, radius: float, skims: bool) -> float:
     """Project onto each subset's constraint in turn. Returns the largest squared move of a sum.
 
-    A subset without a correction is forgotten, unless it is near its limit.
+    A subset without a correction is idle. It is forgotten unless it is near its limit. A sweep that
+    `skims` passes over the idle subsets, except for the newest.
     """
-    point, moved = spot.point, 0.0
-    for slot in range(active.filled[point] - 1, -1, -1):
-        x, y, z, size = _sum(spot, slot, dims, active, scratch)
+    point, newest, moved = spot.point, active.filled[spot.point] - 1, 0.0
+    for slot in range(newest, -1, -1):
         old = _vector(active, slot, point, dims)
+        if old == _NONE and skims and slot < newest:
+            continue
+        x, y, z, size = _sum(spot, slot, dims, active, scratch)
         x, y, z = x + size * old[0], y + size * old[1], z + size * old[2]
         square, limit, share = x * x + y * y + z * z, radius * active.limits[slot, point], 0.0
         if square > limit * limit:
             share = (1.0 - limit / math.sqrt(square)) / size
-        elif old == (0.0, 0.0, 0.0):
+        elif old == _NONE:
             if square < (_KEEP_IDLE * limit) ** 2:
                 _forget(point, slot, dims, active)
             continue
@@ -237,10 +244,10 @@ def project(
 
     On entry `scratch.q` is the point's z less the stored corrections.
     """
-    (searches, sweeps, accuracy, resweeps), added = effort, False
+    (searches, sweeps, accuracy, resweeps, skims), added = effort, False
     for search in range(searches + 1):
-        for _ in range(resweeps if search else sweeps):
-            moved = _sweep(spot, dims, active, scratch, radius)
+        for done in range(resweeps if search else sweeps):
+            moved = _sweep(spot, dims, active, scratch, radius, skims and search + done > 0)
             if active.filled[spot.point] <= 1 or moved <= (accuracy * radius) ** 2:
                 break
         floor = radius * (1 + accuracy)

@@ -5,7 +5,6 @@ paths.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -19,7 +18,7 @@ from ...support.clock import Stopped, never
 from ...support.parallel import Ranks, led
 from ..skeleton import Skeleton, route
 from .fermat import Table
-from .regions import claim
+from .regions import claim, distances_within
 from .spanning import spanning_trees
 from .topologies import Annealer
 
@@ -29,6 +28,8 @@ _STIRS = 30  # in all about the work of five runs
 MOST_CANDIDATES = 4000  # their table takes 64 MB, and a few seconds
 _REACH = 2.2  # in spacings of the candidates: so many direct links keep a chain nearly straight
 _NEAREST = 128  # the candidate points round a neighbour among which a branch point is sought
+_FAR = 1e30  # the distance of a node that is not reached; sums of it stay finite in single precision
+_ROWS = 100  # of the table, between two looks at the clock
 _BATCH = 4_000_000  # distances found in one call, between two looks at the clock
 
 
@@ -140,12 +141,16 @@ def _searches(
 def _rows(links: Sparse, nodes: Array, limits: Array, share: tuple, ranks: Ranks) -> Any:
     """Return one rank's rows of the table of distances, or None if it was stopped."""
     own, stopped = share
-    table = np.empty((len(own), len(nodes)), np.float32)
-    with suppress(Stopped):
-        for rows, found, _ in _searches(links, nodes[own], limits[own], stopped):
-            table[rows] = found[:, nodes].clip(max=1e30)
-        return table
-    return None
+    table = np.full((len(own), len(nodes)), _FAR, np.float32)
+    column = np.full(links.shape[0], -1)
+    column[nodes] = np.arange(len(nodes))
+    tables = links.data, links.indices, links.indptr
+    for at in range(0, len(own), _ROWS):
+        if stopped():
+            return None
+        rows = own[at : at + _ROWS]
+        distances_within(tables, nodes[rows], limits[rows], column, table[at : at + _ROWS])
+    return table.clip(max=_FAR)
 
 
 def _symmetric(pairs: Array, costs: Array, count: int) -> Sparse:

@@ -1,12 +1,13 @@
 """Runs of the annealer, from a network to a network."""
 
-from collections.abc import Callable
-from itertools import pairwise
+import itertools
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ...problem.supplies import Supplies
 from ...support.arrays import Array
+from ...support.team import Team
 from ..skeleton import Skeleton, hang, route
 from . import annealing
 from .fermat import Table
@@ -27,7 +28,8 @@ class Annealer:
     def __init__(
         self, apart: Array, table: Table, supplies: Supplies, hub: int, stopped: Callable[[], bool]
     ) -> None:
-        self._supplies, self._hub, self._stopped, self._runs = supplies, hub, stopped, 0
+        self._supplies, self._hub, self._stopped = supplies, hub, stopped
+        self._seeds = itertools.count(1)
         near, loads = np.argsort(apart, axis=1)[:, : _NEIGHBOURS + 1].copy(), supplies.loads
         spacing = np.take_along_axis(apart, near[:, 1:4], axis=1).mean(axis=1, dtype=float)
         one_way = (
@@ -41,22 +43,27 @@ class Annealer:
 
         A gentle run keeps its start, and a hot one forgets it.
         """
-        return self._walk(start, (heat, COLD), _MOVES_PER_TERMINAL)
+        return self._walk(start, (heat, COLD), _MOVES_PER_TERMINAL, next(self._seeds))
+
+    def run_each(self, start: Skeleton, heats: Sequence[float], threads: int) -> list[Skeleton]:
+        """Return the networks after a run for each heat. They do not depend on the threads."""
+        runs = [(start, (heat, COLD), _MOVES_PER_TERMINAL, next(self._seeds)) for heat in heats]
+        return Team(threads).map(lambda run: self._walk(*run), runs)
 
     def stir(self, start: Skeleton, heat: float) -> Skeleton:
         """Return the network after a short run that is never cooled.
 
         Each tie within about `heat` falls either way.
         """
-        return self._walk(start, (heat, heat), _MOVES_TO_STIR)
+        return self._walk(start, (heat, heat), _MOVES_TO_STIR, next(self._seeds))
 
-    def _walk(self, start: Skeleton, heats: tuple[float, float], each: int) -> Skeleton:
-        count, setting, self._runs = self._supplies.terminals, self._setting, self._runs + 1
+    def _walk(self, start: Skeleton, heats: tuple[float, float], each: int, seed: int) -> Skeleton:
+        count, setting = self._supplies.terminals, self._setting
         tree = _binary(start, self._supplies, self._hub)
-        work = annealing.make_work(tree, self._runs)
+        work = annealing.make_work(tree, seed)
         moves = each * max(count, 30)
         calls = -(-moves // _MOVES_PER_CALL) if count > 3 else 0
-        for hot, cold in pairwise(np.geomspace(*heats, calls + 1)):
+        for hot, cold in itertools.pairwise(np.geomspace(*heats, calls + 1)):
             annealing.settle_all(tree, setting, 5)
             if self._stopped():
                 break

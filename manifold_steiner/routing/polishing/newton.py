@@ -184,6 +184,17 @@ def _inherit(forest: Forest, parts: Array) -> None:
             parts[node] = parts[above]
 
 
+@kernel
+def _follow_each(
+    forest: Forest, starts: Array, t: Array, mus: tuple[float, float], x: Array, work: tuple
+) -> None:
+    """Follow the path of each part, which is a run of the forest's order."""
+    order, parent, weight, base, basis, freedom, confined, factors = forest
+    for part in range(len(starts) - 1):
+        own = order[starts[part] : starts[part + 1]]
+        _follow(Forest(own, parent, weight, base, basis, freedom, confined, factors), t, mus[0], mus[1], x, work)
+
+
 def optimise(forest: Forest, t: Array, first: float, last: float) -> Array:
     """Return the positions at μ = `last`, from strictly feasible t (nodes, 3) at μ = `first`."""
     x = forest.base.copy()
@@ -191,6 +202,6 @@ def optimise(forest: Forest, t: Array, first: float, last: float) -> Array:
     # Fixed nodes cut the forest into parts, and a hard part need not shorten the others' steps.
     _inherit(forest, parts := np.arange(len(t)))
     order = forest.order[np.argsort(parts[forest.order], kind="stable")]
-    for own in np.split(order, np.flatnonzero(np.diff(parts[order])) + 1):
-        _follow(forest._replace(order=own), t, float(first), float(last), x, work)
+    starts = np.flatnonzero(np.diff(parts[order], prepend=-1, append=-1))
+    _follow_each(forest._replace(order=order), starts, t, (float(first), float(last)), x, work)
     return x

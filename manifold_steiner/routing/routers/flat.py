@@ -21,7 +21,8 @@ from ..skeleton import Skeleton, divided, hang, merge_within_cells, route
 from .base import Hints, Router
 
 HEATS = 0.03, 0.01, 0.08  # as shares of the cost of a nearby edge
-_RUNS = 6  # in one search; each mends some regions, and fewer than the last
+# The runs of one search, two at a time. Each mends some regions, and fewer than the last.
+_PAIRS_OF_HEATS = (0.03, 0.01), (0.08, 0.03), (0.01, 0.08)
 _EASY = 7  # terminals: so many runs find every optimum tested
 _LINKS = 60  # from each node to its nearest, on which a pair may take a detour
 _COLLAPSED = 1e-7  # Newton's barrier leaves an edge of no length about this long
@@ -45,7 +46,7 @@ class FlatRouter(Router):
     ) -> None:
         super().__init__(supplies, hub, stopped)
         self._places, apart = places, cdist(places, places)
-        self._anneal = Annealer(apart, NO_TABLE, supplies, hub, stopped).run
+        self._annealer = Annealer(apart, NO_TABLE, supplies, hub, stopped)
         for edges in spanning_trees(apart, hub, supplies):
             self._offer(route(places, edges, np.zeros(len(edges), np.int64), supplies))
 
@@ -61,7 +62,7 @@ class FlatRouter(Router):
 
     def start(self) -> None:
         for heat in HEATS[: 2 if len(self._places) > 300 else 3]:
-            self._try(self._anneal(self.skeleton, heat))
+            self._try(self._annealer.run(self.skeleton, heat))
 
     def resume(self, earlier: Skeleton) -> None:
         count = len(self._places)
@@ -72,17 +73,18 @@ class FlatRouter(Router):
         edges, first = np.unique(links, axis=0, return_index=True)
         prices = 1.0 + (first >= len(earlier.edges))
         tree = tree_on_graph(points, edges, prices, 0 * first, np.arange(count), self.supplies)
-        self._try(self._anneal(merge_within_cells(tree, count), 3 * COLD))
+        self._try(self._annealer.run(merge_within_cells(tree, count), 3 * COLD))
 
     def search_by_heuristics(self, hints: Hints) -> None:
         if hints.use is not None and hints.mesh is not None:
             rounded = rounded_tree(hints.mesh, hints.terminals, hints.use, self.supplies)
             rounded = replace(rounded, cells=0 * rounded.cells)
             rounded = merge_within_cells(rounded, len(self._places))
-            self._try(self._anneal(rounded, 3 * COLD))
-        for run in range(_RUNS if len(self._places) > 3 else 0):
+            self._try(self._annealer.run(rounded, 3 * COLD))
+        for heats in _PAIRS_OF_HEATS if len(self._places) > 3 else ():
             if not self.stopped():
-                self._try(self._anneal(self.skeleton, HEATS[run % len(HEATS)]))
+                for candidate in self._annealer.run_each(self.skeleton, heats, hints.threads):
+                    self._try(candidate)
         self.settled = len(self._places) <= _EASY and not self.stopped()
 
     def _try(self, candidate: Skeleton) -> Skeleton:

@@ -1,4 +1,7 @@
-"""The compiled passes of an ADMM iteration. Arrays over lanes are padded to whole vectors."""
+"""The compiled passes of an ADMM iteration. Arrays over lanes are padded to whole vectors.
+
+The one global patch has any number of vectors. Where there are more patches, each has one.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -18,7 +21,7 @@ OVER_RELAXATION = 1.7  # inside the 1.5 to 1.8 that usually speeds ADMM up; 2 no
 # is missing holds it back more.
 _SWEEPS, _SEARCHES = 2, 3
 _ACCURACY = 1e-6  # below the smallest gap that ADMM is asked for
-_REST = 4  # iterations between the searches, the dearest step, where the last one found nothing
+_REST = 7  # iterations between the searches, the dearest step, where the last one found nothing
 
 
 class Worker(NamedTuple):
@@ -60,44 +63,47 @@ def _visit(worker: Worker, plan: Plan, point: int) -> Spot:
     lanes, scratch, width = plan.lanes, worker.scratch, plan.masses.shape[1]
     first, last = lanes.starts[point], lanes.starts[point + 1]
     if len(lanes.groups):
-        scratch.gauge.sources[0] = (last - first) * width
+        scratch.gauge.sources[0] = (last - first) * WIDTH
         for entry in range(max(first, 0), last):
-            for j in range(0, width, WIDTH):
-                bits, at = lanes.groups[entry] >> j, lanes.patches[entry] * width + j
-                lane = (entry - first) * width + j
-                store(scratch.gauge.masses, lane, where_bits(bits, load(plan.masses, at)))
-                store(scratch.scales, lane, where_bits(bits, load(plan.scales, at)))
+            bits, at, lane = lanes.groups[entry], lanes.patches[entry] * WIDTH, (entry - first) * WIDTH
+            store(scratch.gauge.masses, lane, where_bits(bits, load(plan.masses, at)))
+            store(scratch.scales, lane, where_bits(bits, load(plan.scales, at)))
     return Spot(point, first * len(worker.dims) * width, (last - first) * width)
 
 
 @inlined
-def _gradients(worker: Worker, plan: Plan, u: Array, point: int, out: Array) -> None:
+def _entry_of(plan: Plan, spot: Spot, lane: int) -> tuple:
+    """Return the entry that holds a vector of a point's lanes, and the vector's column there, and
+    whether that entry splits another.
+    """
+    below = lane // WIDTH if len(plan.lanes.groups) else 0
+    return np.uint64(plan.lanes.starts[spot.point] + below), lane - below * WIDTH, below > 0
+
+
+@inlined
+def _gradients(worker: Worker, plan: Plan, u: Array, spot: Spot, out: Array) -> None:
     """Fill `out` with the gradient of each group's sum of potentials.
 
     That sum is its own cluster's potential, and its share of those above.
     """
     lanes, (rows, _, blocks), dims = plan.lanes, plan.stencils, worker.dims
-    first = lanes.starts[point]
-    last = lanes.starts[point + 1]
-    width = u.shape[1]
-    stride = out.shape[1]
-    for entry in range(max(first, 0), last):
-        for j in range(0, width, WIDTH):
-            x = y = z = splat(0.0)
-            if entry > first:
-                share = load(plan.shares, lanes.patches[entry] * width + j)
-                above = np.uint64(lanes.parents[entry])
-                x = share * splat(out[0, above])
-                y = share * splat(out[1, above]) if len(dims) > 1 else y
-                z = share * splat(out[2, above]) if len(dims) > 2 else z
-            for k in range(rows.shape[1]):
-                value = load(u, rows[entry, k] * width + j)
-                x = x + splat(blocks[point, k, 0]) * value
-                y = y + splat(blocks[point, k, 1]) * value if len(dims) > 1 else y
-                z = z + splat(blocks[point, k, 2]) * value if len(dims) > 2 else z
-            gradient = x, y, z
-            for k in range(len(dims)):
-                store(out, k * stride + (entry - first) * width + j, gradient[k])
+    point, width, stride = spot.point, u.shape[1], out.shape[1]
+    for lane in range(0, spot.lanes, WIDTH):
+        entry, column, has_parent = _entry_of(plan, spot, lane)
+        x = y = z = splat(0.0)
+        for k in range(rows.shape[1]):
+            value = load(u, rows[entry, k] * width + column)
+            x = x + splat(blocks[point, k, 0]) * value
+            y = y + splat(blocks[point, k, 1]) * value if len(dims) > 1 else y
+            z = z + splat(blocks[point, k, 2]) * value if len(dims) > 2 else z
+        if has_parent:
+            share, above = load(plan.shares, lanes.patches[entry] * WIDTH), np.uint64(lanes.parents[entry])
+            x = x + share * splat(out[0, above])
+            y = y + share * splat(out[1, above]) if len(dims) > 1 else y
+            z = z + share * splat(out[2, above]) if len(dims) > 2 else z
+        gradient = x, y, z
+        for k in range(len(dims)):
+            store(out, k * stride + lane, gradient[k])
 
 
 @inlined
@@ -109,37 +115,34 @@ def _of_groups(worker: Worker, lane: int, values: Any) -> Any:
 @inlined
 def _lift(worker: Worker, plan: Plan, entry: Any, lane: int) -> None:
     """The adjoint of that sharing. The lane above keeps the rest of its proximal term."""
-    field, width = worker.field, plan.shares.shape[1]
+    field, patch, parent = worker.field, np.uint64(plan.lanes.patches[entry]), plan.lanes.parents[entry]
+    share, passed = load(plan.shares, np.int64(patch) * WIDTH), where_bits(1 << (parent % WIDTH), splat(plan.passed[patch]))
     for k in range(len(worker.dims)):
-        at, whole = k * field.shape[1] + lane, splat(0.0)
-        for j in range(0, width, WIDTH):
-            whole = whole + load(field, at + j)
-        above, parent = total(whole), np.uint64(plan.lanes.parents[entry])
-        field[k, parent] += plan.passed[plan.lanes.patches[entry]] * (above - field[k, parent])
-        for j in range(0, width, WIDTH):
-            share = load(plan.shares, plan.lanes.patches[entry] * width + j)
-            store(field, at + j, load(field, at + j) - share * splat(above))
+        at, above = k * field.shape[1] + lane, k * field.shape[1] + parent // WIDTH * WIDTH
+        own, old = load(field, at), load(field, above)
+        whole = splat(total(own))
+        store(field, above, old + passed * (whole - old))
+        store(field, at, own - share * whole)
 
 
 @inlined
-def _scatter(worker: Worker, plan: Plan, point: int) -> None:
+def _scatter(worker: Worker, plan: Plan, spot: Spot) -> None:
     """Add Gᵀ times the worker's field to its right-hand side."""
     (rows, _, blocks), field, right, dims = plan.stencils, worker.field, worker.right, worker.dims
-    first, width, stride = plan.lanes.starts[point], right.shape[1], field.shape[1]
-    for back in range(plan.lanes.starts[point + 1] - first - 1, -1, -1):
-        entry, lane = np.uint64(first + back), back * width
-        if back > 0:
+    point, width, stride = spot.point, right.shape[1], field.shape[1]
+    for lane in range(spot.lanes - WIDTH, -1, -WIDTH):
+        entry, column, has_parent = _entry_of(plan, spot, lane)
+        if has_parent:
             _lift(worker, plan, entry, lane)
-        for j in range(0, width, WIDTH):
-            x = y = z = load(field, lane + j)
-            y = load(field, stride + lane + j) if len(dims) > 1 else y
-            z = load(field, 2 * stride + lane + j) if len(dims) > 2 else z
-            for k in range(rows.shape[1]):
-                target = rows[entry, k] * width + j
-                value = load(right, target) + splat(blocks[point, k, 0]) * x
-                value = value + splat(blocks[point, k, 1]) * y if len(dims) > 1 else value
-                value = value + splat(blocks[point, k, 2]) * z if len(dims) > 2 else value
-                store(right, target, value)
+        x = y = z = load(field, lane)
+        y = load(field, stride + lane) if len(dims) > 1 else y
+        z = load(field, 2 * stride + lane) if len(dims) > 2 else z
+        for k in range(rows.shape[1]):
+            target = rows[entry, k] * width + column
+            value = load(right, target) + splat(blocks[point, k, 0]) * x
+            value = value + splat(blocks[point, k, 1]) * y if len(dims) > 1 else value
+            value = value + splat(blocks[point, k, 2]) * z if len(dims) > 2 else value
+            store(right, target, value)
 
 
 @kernel
@@ -149,7 +152,7 @@ def sweep(worker: Worker, plan: Plan, state: State, relaxation: float) -> None:
     z, q, stride = state.z, scratch.q, field.shape[1]
     for point in range(max(begin, 0), end):  # known not to count from the end
         spot = _visit(worker, plan, point)
-        _gradients(worker, plan, state.u, point, field)
+        _gradients(worker, plan, state.u, spot, field)
         subtract_corrections(z, spot, dims, state.active, scratch)
         for j in range(0, spot.lanes, WIDTH):
             for k in range(len(dims)):
@@ -160,7 +163,7 @@ def sweep(worker: Worker, plan: Plan, state: State, relaxation: float) -> None:
                 store(z, at, load(z, at) + step)
 
         due = state.rest[point] == 0
-        effort = Effort(_SEARCHES if due else 0, _SWEEPS, _ACCURACY, 1)
+        effort = Effort(_SEARCHES if due else 0, _SWEEPS, _ACCURACY, 1, True)
         added = project(z, spot, dims, state.active, scratch, state.radii[point], effort)
         state.rest[point] = 0 if added else (_REST if due else state.rest[point] - 1)
 
@@ -174,7 +177,7 @@ def sweep(worker: Worker, plan: Plan, state: State, relaxation: float) -> None:
                     k * stride + j,
                     stiffness * (pull + (gradient - _of_groups(worker, j, gradient))),
                 )
-        _scatter(worker, plan, point)
+        _scatter(worker, plan, spot)
 
 
 @kernel
@@ -183,7 +186,7 @@ def measure(worker: Worker, plan: Plan, state: State, floor: float, ratios: Arra
     q, gauge, costs = worker.scratch.q, worker.scratch.gauge, state.radii
     for point in range(max(worker.begin, 0), worker.end):
         spot = _visit(worker, plan, point)
-        _gradients(worker, plan, state.u, point, q)
+        _gradients(worker, plan, state.u, spot, q)
         for j in range(0, spot.lanes, WIDTH):
             for k in range(len(worker.dims)):
                 store(q, k * q.shape[1] + j, _of_groups(worker, j, load(q, k * q.shape[1] + j)))
@@ -196,7 +199,7 @@ def restart(worker: Worker, plan: Plan, state: State) -> None:
     dims, begin, end, scratch, field, _ = worker
     for point in range(begin, end):
         spot = _visit(worker, plan, point)
-        _gradients(worker, plan, state.u, point, field)
+        _gradients(worker, plan, state.u, spot, field)
         subtract_corrections(state.z, spot, dims, state.active, scratch)
         for j in range(0, spot.lanes, WIDTH):
             for k in range(len(dims)):
