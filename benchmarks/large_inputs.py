@@ -67,7 +67,7 @@ def _resampled(path: Path, factor: float, target: Path) -> Path:
     with rasterio.open(path) as file:
         rows, columns = np.round(factor * np.array(file.shape)).astype(int).tolist()
         values = file.read(1, out_shape=(rows, columns))
-        grid = file.transform * file.transform.scale(file.width / columns, file.height / rows)
+        grid = file.transform @ file.transform.scale(file.width / columns, file.height / rows)
         profile = file.profile | {"width": columns, "height": rows, "transform": grid}
     with rasterio.open(target, "w", **profile) as file:
         file.write(values, 1)

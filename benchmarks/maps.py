@@ -71,7 +71,7 @@ class _Settlements:
 
     def prices(self, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
         """Of steps between the centres of neighbouring pixels, on the ellipsoid."""
-        ends = [self.transform * (pixels[:, ::-1].T + 0.5) for pixels in (tails, heads)]
+        ends = [self.transform @ tuple(pixels[:, ::-1].T + 0.5) for pixels in (tails, heads)]
         metres = pyproj.Geod(ellps="WGS84").inv(*ends[0], *ends[1])[2]
         return metres * (self.costs[*tails.T] + self.costs[*heads.T]) / 2
 

@@ -10,6 +10,7 @@ from ..geometry.curved.shapes import SHAPES
 from ..geometry.polygons import Polygons
 from ..maps.extent import Extent
 from ..maps.longitudes import EARTH, on_ellipsoid
+from ..maps.plan import Plan
 from ..maps.raster import Raster
 from ..maps.reference import PROJECTED
 from ..problem.limits import TooLargeError
@@ -150,8 +151,8 @@ def _map(request: Request, options: Options) -> Domain:
     ).first_extent()
     while True:
         wider = extent.wider()
-        if _takes_blocks(extent, request, options):
-            domain = blocks.compose(extent, must_suffice=wider is None)
+        if (plan := _plan_for_blocks(extent, request, options)) is not None:
+            domain = blocks.compose(extent, plan, must_suffice=wider is None)
         else:
             triangles = triangulation.of_map(extent, request, must_suffice=wider is None)
             domain = None if triangles is None else triangles.domain(request.terminals)
@@ -161,16 +162,17 @@ def _map(request: Request, options: Options) -> Domain:
         extent = wider
 
 
-def _takes_blocks(extent: Extent, request: Request, options: Options) -> bool:
-    """Return whether blocks suit an extent and can reach the gap, or are all that fits."""
+def _plan_for_blocks(extent: Extent, request: Request, options: Options) -> Plan | None:
+    """Return an extent's plan if blocks suit it and can reach the gap, or are all that fits."""
     pixels = int(extent.size.prod())
     if not blocks.are_suited(pixels, request, options):
-        return False
+        return None
+    plan = Plan.of(extent)
     try:
         triangulation.require_room_for_pixels(pixels, request, options)
     except TooLargeError:
-        return True
-    return not blocks.are_too_rough(extent, options)
+        return plan
+    return None if blocks.are_too_rough(extent, plan, options) else plan
 
 
 def _require_room(request: Request, options: Options, pixels: int) -> None:

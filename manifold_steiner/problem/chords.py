@@ -32,6 +32,6 @@ def chords_under(tariff: Tariff, most: float) -> Chords:
 @inlined
 def least_price(chords: Chords, mass: float) -> float:
     """Return a lower bound on the price of a positive mass, but for rounding."""
-    number = (np.float64(mass).view(np.int64) >> _SHIFT) - chords.first
+    number = int(np.float64(mass).view(np.int64) >> _SHIFT) - chords.first
     chord = np.uint64(min(max(number, 0), _COUNT))
     return chords.lines[chord, 0] + chords.lines[chord, 1] * mass

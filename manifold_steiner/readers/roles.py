@@ -58,5 +58,6 @@ class Roles:
 
     def require_found(self) -> None:
         """Raise `InputError` if a name was in none of the tables and layers."""
-        for role in self.names.keys() - self._found:
+        if missing := self.names.keys() - self._found:
+            role = min(missing)
             raise InputError(f"no input has the column {self.names[role]!r}, named as the {role}.")

@@ -92,8 +92,8 @@ def test_scale_offset_and_units_of_a_band_are_applied(tmp_path):
 def test_pixels_may_be_rotated_and_oblong(tmp_path):
     affine = (
         rasterio.Affine.translation(*CORNER)
-        * rasterio.Affine.rotation(25)
-        * rasterio.Affine.scale(10, -4)
+        @ rasterio.Affine.rotation(25)
+        @ rasterio.Affine.scale(10, -4)
     )
     costs = np.repeat([1.0, 2.0], 4) * np.ones((6, 1))
     path = geotiff(tmp_path / "c.tif", costs, transform=affine)

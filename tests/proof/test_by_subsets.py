@@ -11,6 +11,7 @@ from support import AXES, TRIPOD, assert_verifies, data, enumerated, fold, polyg
 
 import manifold_steiner as ms
 from manifold_steiner.relaxation.schemes.potential import PotentialScheme
+from manifold_steiner.routing.heuristics.topologies import Annealer
 from manifold_steiner.routing.routers.flat import FlatRouter
 from manifold_steiner.support.clock import Stopped
 
@@ -133,13 +134,7 @@ def test_a_proof_stands_if_time_runs_out_before_the_field_is_solved(monkeypatch,
 def test_its_recursion_finds_a_network_that_the_router_misses(monkeypatch):
     points, masses = places(6, 6), [0.3, 1.1, -0.6, 0.7, -0.9, -0.6]
     exact = enumerated(points, masses, 0.1)
-    start = FlatRouter.__init__
-
-    def without_annealing(router, *arguments):
-        start(router, *arguments)
-        router._anneal = lambda skeleton, heat: skeleton
-
-    monkeypatch.setattr(FlatRouter, "__init__", without_annealing)
+    monkeypatch.setattr(Annealer, "run", lambda _, skeleton, heat: skeleton)
     monkeypatch.setattr(FlatRouter, "search_by_heuristics", lambda *_: None)
     problem = {"domain": "plane", "terminals": points, "masses": masses, "alpha": 0.1}
     assert ms.solve(**problem, cycles=0).network.cost > 1.01 * exact

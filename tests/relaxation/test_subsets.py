@@ -3,11 +3,12 @@ import pytest
 from scipy.optimize import minimize
 from support import all_subsets, brute_ratios
 
+from manifold_steiner.problem.chords import chords_under, least_price
 from manifold_steiner.problem.tariff import Tariff
 from manifold_steiner.proof.verify.subsets import worst_ratios
-from manifold_steiner.relaxation.subsets.gauge import pack, unpack
+from manifold_steiner.relaxation.subsets.gauge import axes, make_gauge, pack, pad, unpack
 from manifold_steiner.relaxation.subsets.projection import Effort, Projector
-from manifold_steiner.relaxation.subsets.worst import ratios_above, worst_subsets
+from manifold_steiner.relaxation.subsets.worst import ratios_above, worst_subset, worst_subsets
 
 
 def is_feasible(q, masses, price):
@@ -108,3 +109,27 @@ def test_worst_subset_equals_brute_force_for_random_concave_tariffs(dimension, l
         tight = q[:20] / expected[:20, None, None]
         assert is_feasible(tight, masses, tariff.price)
         assert not is_feasible(1.00001 * tight, masses, tariff.price)
+
+
+@pytest.mark.parametrize("slack", [1e-5, 1e-3, 1e-2])
+def test_a_lenient_search_in_space_misses_the_worst_subset_by_its_slack_at_most(slack):
+    random = np.random.default_rng(3)
+    for sources in (1, 2, 3, 7, 12):
+        masses, q = np.ones(sources), awkward_vectors(random, 3, sources)
+        q = np.concatenate([q, q[:60] * [[1], [1], [0]]])  # and some that lie in one plane
+        gauge = make_gauge(masses, Tariff(0.0), 3, listing=False)._replace(slack=slack)
+        for one, wanted in zip(pad(q), brute_ratios(q, masses, 0.0), strict=True):
+            if wanted > 0:
+                found = worst_subset(one, axes(3), gauge, 0.9 * wanted)
+                assert wanted * (1 - slack) <= found <= wanted * (1 + 1e-12)
+                members = unpack(gauge.subset[None], sources)[0]
+                assert np.linalg.norm(one[:, :sources] @ members) == pytest.approx(found)
+
+
+@pytest.mark.parametrize("alpha", [0.05, 0.5, 1.0])
+@pytest.mark.parametrize("most", [1e-3, 1.0, 777.0])
+def test_chords_lie_below_the_price_of_every_mass_and_close_to_it(alpha, most):
+    chords, masses = chords_under(Tariff(alpha), most), most * np.geomspace(1e-15, 4, 3000)
+    shares = np.array([least_price(chords, mass) for mass in masses]) / masses**alpha
+    assert shares.max() <= 1 + 1e-12
+    assert shares[(masses > 1e-9 * most) & (masses <= most)].min() > 1 - 4e-5

@@ -56,9 +56,8 @@ def are_suited(pixels: int, request: Request, options: Options) -> bool:
     return pixels >= LEAST_PIXELS and refines and is_forest and of_pixels and not varies
 
 
-def are_too_rough(extent: Extent, options: Options) -> bool:
+def are_too_rough(extent: Extent, plan: Plan, options: Options) -> bool:
     """Return whether blocks would lose much of the gap to the earth's curvature across a pixel."""
-    plan = Plan.of(extent)
     return plan.loss_at(plan.from_map(extent.survey.sites)) > _CURVATURE * options.gap
 
 
@@ -70,11 +69,11 @@ def require_room(pixels: int, request: Request, options: Options) -> None:
     require_memory(need, options.memory, f"reading {pixels:,} pixels", "crop the map")
 
 
-def compose(extent: Extent, must_suffice: bool) -> Domain | None:
+def compose(extent: Extent, plan: Plan, must_suffice: bool) -> Domain | None:
     """Return the domain on an extent; None if a network may gain by leaving it, unless it
     `must_suffice`.
     """
-    survey, plan = extent.survey, Plan.of(extent)
+    survey = extent.survey
     pixels, features = plan.pixels(extent), survey.features.mapped(plan.from_map)
     ground, in_regions = painted(pixels, features)
     # These pixels are in every corridor, so that all agree on the terminals and the free sets.

@@ -90,23 +90,45 @@ def _halves(corners: Array, k: int, row: int, column: int, mirrored: bool) -> tu
     return min(max(first + 1, 0), 1), max(min(last + 1, 2), 1)
 
 
+@inlined
+def _slopes_in_row(
+    heights: Array, mirrored: bool, corners: Array, k: int, row: int, slopes: Array
+) -> int:
+    """Fill `slopes` with the gradients under triangle k in one row. Returns how many there are."""
+    count = 0
+    first, last = _columns(corners, k, row)
+    for column in range(first, last):
+        first_half, last_half = _halves(corners, k, row, column, mirrored)
+        for half in range(first_half, last_half):
+            slopes[count, 0], slopes[count, 1] = _slope(heights, row, column, half, mirrored)
+            count += 1
+    return count
+
+
+@compiled
+def _room_for_a_row(corners: Array) -> Array:
+    """Return an array that holds the gradients in one row under any of the triangles."""
+    reach = 0.0
+    for k in range(len(corners)):
+        a, b, c = corners[k, 0, 0], corners[k, 1, 0], corners[k, 2, 0]
+        reach = max(reach, max(a, b, c) - min(a, b, c))
+    return np.empty((2 * (math.ceil(reach) + 2), 2))
+
+
 @compiled
 def slopes_under(heights: Array, mirrored: bool, corners: Array) -> Array:
     """Return (count, 5) the means of g₀, g₁, g₀², g₀g₁ and g₁², for the gradients g under each
     triangle. Its corners are measured from the first pixel's centre.
     """
-    means = np.zeros((len(corners), 5))
+    means, slopes = np.zeros((len(corners), 5)), _room_for_a_row(corners)
     for k in range(len(corners)):
         count, x, y, xx, xy, yy = 0, 0.0, 0.0, 0.0, 0.0, 0.0
         first_row, last_row = _rows(corners, k)
         for row in range(first_row, last_row):
-            first, last = _columns(corners, k, row)
-            for column in range(first, last):
-                first_half, last_half = _halves(corners, k, row, column, mirrored)
-                for half in range(first_half, last_half):
-                    u, v = _slope(heights, row, column, half, mirrored)
-                    count, x, y = count + 1, x + u, y + v
-                    xx, xy, yy = xx + u * u, xy + u * v, yy + v * v
+            for place in range(_slopes_in_row(heights, mirrored, corners, k, row, slopes)):
+                u, v = slopes[place, 0], slopes[place, 1]
+                count, x, y = count + 1, x + u, y + v
+                xx, xy, yy = xx + u * u, xy + u * v, yy + v * v
         for place, total in enumerate((x, y, xx, xy, yy)):
             means[k, place] = total / count
     return means
@@ -117,22 +139,19 @@ def least_stretch(heights: Array, mirrored: bool, corners: Array, level: Array, 
     """Return, for each triangle, the greatest t with t (L + ggᵀ) ≤ L + hhᵀ for each gradient h
     under it. `level` (count, 2, 2) has its L, and the corners are as for `slopes_under`.
     """
-    found = np.ones(len(corners))
+    found, slopes = np.ones(len(corners)), _room_for_a_row(corners)
     for k in range(len(corners)):
         xx, xy, yy = level[k, 0, 0], level[k, 0, 1], level[k, 1, 1]
         a, b, c = xx + g[k, 0] ** 2, xy + g[k, 0] * g[k, 1], yy + g[k, 1] ** 2
         inverse, least = 1 / (a * c - b * b), 1.0
         first_row, last_row = _rows(corners, k)
         for row in range(first_row, last_row):
-            first, last = _columns(corners, k, row)
-            for column in range(first, last):
-                first_half, last_half = _halves(corners, k, row, column, mirrored)
-                for half in range(first_half, last_half):
-                    u, v = _slope(heights, row, column, half, mirrored)
-                    # The least eigenvalue of the difference, relative to L + ggᵀ.
-                    p, q, r = u * u - g[k, 0] ** 2, u * v - g[k, 0] * g[k, 1], v * v - g[k, 1] ** 2
-                    mean = (c * p + a * r - 2 * b * q) * inverse / 2
-                    spread = math.sqrt(max(mean * mean - (p * r - q * q) * inverse, 0.0))
-                    least = min(least, 1 + mean - spread)
+            for place in range(_slopes_in_row(heights, mirrored, corners, k, row, slopes)):
+                u, v = slopes[place, 0], slopes[place, 1]
+                # The least eigenvalue of the difference, relative to L + ggᵀ.
+                p, q, r = u * u - g[k, 0] ** 2, u * v - g[k, 0] * g[k, 1], v * v - g[k, 1] ** 2
+                mean = (c * p + a * r - 2 * b * q) * inverse / 2
+                spread = math.sqrt(max(mean * mean - (p * r - q * q) * inverse, 0.0))
+                least = min(least, 1 + mean - spread)
         found[k] = least
     return found

@@ -11,8 +11,16 @@ import numpy as np
 
 from ...support.arrays import Array
 from ...support.jit import inlined, kernel
-from ...support.lanes import WIDTH, load, positive_bits, splat, store, total, where_at_least
-from ...support.lanes import where_bits
+from ...support.lanes import (
+    WIDTH,
+    load,
+    positive_bits,
+    splat,
+    store,
+    total,
+    where_at_least,
+    where_bits,
+)
 from .gauge import Gauge
 from .support_points import Vector
 

@@ -161,7 +161,9 @@ def _forget(point: int, slot: int, dims: tuple, active: ActiveSets) -> None:
 
 
 @inlined
-def _sweep(spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch, radius: float, skims: bool) -> float:
+def _sweep(
+    spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch, radius: float, skims: bool
+) -> float:
     """Project onto each subset's constraint in turn. Returns the largest squared move of a sum.
 
     A subset without a correction is idle. It is forgotten unless it is near its limit. A sweep that

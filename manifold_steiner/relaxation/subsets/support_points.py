@@ -60,7 +60,7 @@ def _gather_leaning(q: Array, dims: tuple, t: Vector, gauge: Gauge) -> int:
         key = rows[_ALL_KEYS, j]
         rows[_KEYS, count], rows[_MASSES, count] = key, gauge.masses[j]
         count += np.uint64(key > 0.0)
-    return np.int64(count)
+    return np.int64(count).item()
 
 
 @inlined
@@ -75,7 +75,8 @@ def _sum_prefixes(rows: Array, count: int) -> None:
         masses = values = next_masses = next_values = splat(0.0)
         for other in range(count):
             key, mass = splat(rows[_KEYS, other]), splat(rows[_MASSES, other])
-            taken, next_taken = where_at_least(key, keys, mass), where_at_least(key, next_keys, mass)
+            taken = where_at_least(key, keys, mass)
+            next_taken = where_at_least(key, next_keys, mass)
             masses, next_masses = masses + taken, next_masses + next_taken
             values, next_values = values + taken * key, next_values + next_taken * key
         store(rows, _PREFIX_MASSES * stride + j, masses)
@@ -126,7 +127,7 @@ def _best_prefix(q: Array, dims: tuple, t: Vector, gauge: Gauge, record: bool) -
 
 @inlined
 def support_point(q: Array, dims: tuple, t: Vector, gauge: Gauge, record: bool) -> Vector:
-    """Return the vertex that is farthest along t, for q of the shape (dimension, padded sources)."""
+    """Return the vertex that is farthest along t, for q (dimension, padded sources)."""
     if is_flat(gauge.tariff):
         return _half_space(q, dims, t, gauge, record)
     return _best_prefix(q, dims, t, gauge, record)

@@ -105,6 +105,7 @@ def _search_sphere(q: Array, dims: tuple, gauge: Gauge, best: float) -> tuple[fl
     If the farthest vertex p lies in a triangle with a corner t, the support value at t is at least
     ‖p‖ times the cosine of the triangle's width. If the corners share their support point, it is
     the only vertex of the triangle. And no vertex of it is beyond the corner of the three planes.
+    Where the gauge has slack and few sources, a visit to the facets takes the place of all that.
     """
     if is_flat(gauge.tariff) and facets.suit(gauge, best):
         t = facets.search(q, gauge, math.sqrt(best))

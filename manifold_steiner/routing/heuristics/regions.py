@@ -33,7 +33,9 @@ def claim(links: tuple, candidates: Array, distance: Array, owner: Array) -> Non
 
 
 @compiled
-def distances_within(links: tuple, sources: Array, limits: Array, column: Array, table: Array) -> None:
+def distances_within(
+    links: tuple, sources: Array, limits: Array, column: Array, table: Array
+) -> None:
     """Fill a row of `table` for each source with its distances, as far as the source's limit.
 
     `column` has the table's column of each node, or -1. SciPy's search would set and return a

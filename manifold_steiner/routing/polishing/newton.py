@@ -191,8 +191,9 @@ def _follow_each(
     """Follow the path of each part, which is a run of the forest's order."""
     order, parent, weight, base, basis, freedom, confined, factors = forest
     for part in range(len(starts) - 1):
-        own = order[starts[part] : starts[part + 1]]
-        _follow(Forest(own, parent, weight, base, basis, freedom, confined, factors), t, mus[0], mus[1], x, work)
+        nodes = order[starts[part] : starts[part + 1]]
+        own = Forest(nodes, parent, weight, base, basis, freedom, confined, factors)
+        _follow(own, t, mus[0], mus[1], x, work)
 
 
 def optimise(forest: Forest, t: Array, first: float, last: float) -> Array:

@@ -65,7 +65,8 @@ def _visit(worker: Worker, plan: Plan, point: int) -> Spot:
     if len(lanes.groups):
         scratch.gauge.sources[0] = (last - first) * WIDTH
         for entry in range(max(first, 0), last):
-            bits, at, lane = lanes.groups[entry], lanes.patches[entry] * WIDTH, (entry - first) * WIDTH
+            bits, at = lanes.groups[entry], lanes.patches[entry] * WIDTH
+            lane = (entry - first) * WIDTH
             store(scratch.gauge.masses, lane, where_bits(bits, load(plan.masses, at)))
             store(scratch.scales, lane, where_bits(bits, load(plan.scales, at)))
     return Spot(point, first * len(worker.dims) * width, (last - first) * width)
@@ -97,7 +98,8 @@ def _gradients(worker: Worker, plan: Plan, u: Array, spot: Spot, out: Array) -> 
             y = y + splat(blocks[point, k, 1]) * value if len(dims) > 1 else y
             z = z + splat(blocks[point, k, 2]) * value if len(dims) > 2 else z
         if has_parent:
-            share, above = load(plan.shares, lanes.patches[entry] * WIDTH), np.uint64(lanes.parents[entry])
+            share = load(plan.shares, lanes.patches[entry] * WIDTH)
+            above = np.uint64(lanes.parents[entry])
             x = x + share * splat(out[0, above])
             y = y + share * splat(out[1, above]) if len(dims) > 1 else y
             z = z + share * splat(out[2, above]) if len(dims) > 2 else z
@@ -115,8 +117,10 @@ def _of_groups(worker: Worker, lane: int, values: Any) -> Any:
 @inlined
 def _lift(worker: Worker, plan: Plan, entry: Any, lane: int) -> None:
     """The adjoint of that sharing. The lane above keeps the rest of its proximal term."""
-    field, patch, parent = worker.field, np.uint64(plan.lanes.patches[entry]), plan.lanes.parents[entry]
-    share, passed = load(plan.shares, np.int64(patch) * WIDTH), where_bits(1 << (parent % WIDTH), splat(plan.passed[patch]))
+    field, parent = worker.field, plan.lanes.parents[entry]
+    patch = np.uint64(plan.lanes.patches[entry])
+    share = load(plan.shares, np.int64(patch) * WIDTH)
+    passed = where_bits(1 << (parent % WIDTH), splat(plan.passed[patch]))
     for k in range(len(worker.dims)):
         at, above = k * field.shape[1] + lane, k * field.shape[1] + parent // WIDTH * WIDTH
         own, old = load(field, at), load(field, above)
