@@ -9,6 +9,7 @@ from numba.core import event, types
 from numba.core.registry import CPUDispatcher
 
 from .kernel_cache import KernelCache
+from .linking import LinkingCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,7 +40,8 @@ class _Kernel(CPUDispatcher):
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         super().__init__(function, targetoptions=options)
-        self._callee = _Callee(function, targetoptions=options | {"no_cpython_wrapper": True})
+        bare = options | {"no_cpython_wrapper": True}
+        self._callee = _Callee(function, targetoptions=bare, pipeline_class=LinkingCompiler)
         with suppress(RuntimeError):  # neither the install nor the user's cache can be written
             self._cache = KernelCache(function)
 

@@ -28,9 +28,7 @@ _STIRS = 30  # in all about the work of five runs
 MOST_CANDIDATES = 4000  # their table takes 64 MB, and a few seconds
 _REACH = 2.2  # in spacings of the candidates: so many direct links keep a chain nearly straight
 _NEAREST = 128  # the candidate points round a neighbour among which a branch point is sought
-_FAR = (
-    1e30  # the distance of a node that is not reached; sums of it stay finite in single precision
-)
+_FAR = 1e30  # the distance of a node that is not reached; its sums fit in single precision
 _ROWS = 100  # of the table, between two looks at the clock
 _BATCH = 4_000_000  # distances found in one call, between two looks at the clock
 

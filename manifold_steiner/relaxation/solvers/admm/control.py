@@ -31,7 +31,9 @@ _FORMING = 50  # iterations; from twice as many, the stiffness may grow as their
 _RISES = 15  # an objective that still rises has about so many of its last steps to go
 _BOOST = 15.0  # the extra at the worst violation
 _IDLE_FLUX = 0.5  # the share of the mean flux that the penalty expects anywhere
-_DRIFTS = 0.7  # a solve for the flux alone is taken to be so many of its last changes from its end
+# A solve for the flux alone takes its error as so many of its last changes. Fewer will do where
+# the objective is below what the gap needs, since that mesh cannot be the last.
+_CHANGES, _CHANGES_BELOW = 2.0, 0.7
 _FLOOR = 0.97  # ratios below this cannot decide a mixture, and need not be exact
 _MOST_SLACK = 0.01  # of the searches for violated subsets; it is a tenth of what the bound loses
 
@@ -104,7 +106,8 @@ class Control:
         if (short or goal.rough) and self._setting.local:
             # Only the flux is wanted, and among many sources it settles long before the last
             # violation is mended.
-            error = max(_DRIFTS * self._drift, error / (20 if goal.rough else 4))
+            changes = _CHANGES_BELOW if self._hope < goal.enough and not goal.rough else _CHANGES
+            error = max(changes * self._drift, error / (20 if goal.rough else 4))
         return self._proved >= goal.enough or error <= tolerance
 
     def _round(self, steps: int, goal: Goal) -> None:
