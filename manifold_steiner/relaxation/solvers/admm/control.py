@@ -34,6 +34,7 @@ _IDLE_FLUX = 0.5  # the share of the mean flux that the penalty expects anywhere
 # A solve for the flux alone takes its error as so many of its last changes. Fewer will do where
 # the objective is below what the gap needs, since that mesh cannot be the last.
 _CHANGES, _CHANGES_BELOW = 2.0, 0.7
+_DIP = 1e-3  # an objective that seems settled may still rise by this share
 _FLOOR = 0.97  # ratios below this cannot decide a mixture, and need not be exact
 _MOST_SLACK = 0.01  # of the searches for violated subsets; it is a tenth of what the bound loses
 
@@ -106,7 +107,8 @@ class Control:
         if (short or goal.rough) and self._setting.local:
             # Only the flux is wanted, and among many sources it settles long before the last
             # violation is mended.
-            changes = _CHANGES_BELOW if self._hope < goal.enough and not goal.rough else _CHANGES
+            is_below = self._hope < (1 - _DIP) * goal.enough < np.inf
+            changes = _CHANGES_BELOW if is_below else _CHANGES
             error = max(changes * self._drift, error / (20 if goal.rough else 4))
         return self._proved >= goal.enough or error <= tolerance
 
