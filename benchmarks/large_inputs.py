@@ -75,11 +75,12 @@ def _resampled(path: Path, factor: float, target: Path) -> Path:
 
 
 def against_scikit_image() -> Iterator[Row]:
+    """Both run in this process, so neither time has the imports."""
     for name in ("1m", "6m"):
         costs, sites = _circuitscape(name)
         seconds, theirs = timed(lambda paths=(costs, sites): _spanning_paths(*paths))
-        ours = solve_apart("plane", sites, cost=costs, gap=0.01, time_limit=seconds)
-        figures = peer_figures(f"{seconds:.1f} s", ours.seconds, theirs / ours.cost - 1)
+        ours = ms.solve("plane", sites, cost=costs, gap=0.01, time_limit=seconds)
+        figures = peer_figures(f"{seconds:.1f} s", ours.seconds, theirs / ours.network.cost - 1)
         yield Row(f"scikit-image, `circuitscape_{name}`", figures)
 
 

@@ -29,6 +29,7 @@ from .support.atomic import require_writable
 from .support.clock import Clock
 from .support.jit import watching_compilation
 from .support.memory import give_back
+from .support.team import allowing_threads
 
 Location = str | PathLike[str]
 _DRAWING = 5.0  # seconds held back for the picture, most of them for starting its process
@@ -205,7 +206,7 @@ def solve(
             require_writable(options.export_model.parent)
         problem = make_problem(given, table, options)
         restart = None if start is None else restart_from(start, problem)
-        with clock.catching_signals(), compiling_ahead(problem):
+        with clock.catching_signals(), compiling_ahead(problem), allowing_threads(options.team):
             run = Run(problem, clock, reporter, Checkpoints(out, clock), restart)
             status = run.complete()
             reporter.phase("finishing")

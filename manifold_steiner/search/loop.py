@@ -265,8 +265,7 @@ class Run:
     def _search(self, state: NodeState) -> None:
         hints = state.scheme.hints(state.cycle)
         is_needed = state.energies[-1] < (1 - hints.lost) * self._schedule.enough
-        threads, proof = self.problem.options.team, self._proof(state)
-        hints = replace(hints, threads=threads, proof=proof, is_needed=is_needed)
+        hints = replace(hints, proof=self._proof(state), is_needed=is_needed)
         self._searched = len(self.history)
         self._tell("searching")
         with suppress(Stopped):  # the cycle still counts

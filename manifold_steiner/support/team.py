@@ -4,13 +4,16 @@ Plain threads, unlike OpenMP, survive a `fork` and concurrent calls from a user'
 """
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 _MOST_BY_DEFAULT = 8
+_ALLOWED = ContextVar("allowed", default=1)
 
 
 def default_threads() -> int:
@@ -19,6 +22,21 @@ def default_threads() -> int:
     """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, _MOST_BY_DEFAULT)
+
+
+@contextmanager
+def allowing_threads(count: int) -> Iterator[None]:
+    """Return a context in which the search for a network may use so many threads."""
+    token = _ALLOWED.set(count)
+    try:
+        yield
+    finally:
+        _ALLOWED.reset(token)
+
+
+def allowed_threads() -> int:
+    """Return how many threads the search for a network may use now. Outside a solve it is one."""
+    return _ALLOWED.get()
 
 
 class Team:

@@ -231,6 +231,14 @@ def test_two_triangles_and_slivers():
         )
 
 
+@pytest.mark.parametrize("domain", ["plane", "sphere"])
+def test_threads_find_the_same_network_for_many_terminals(domain):
+    places = np.random.default_rng(0).normal(size=(25, 2 if domain == "plane" else 3))
+    places /= np.linalg.norm(places, axis=1, keepdims=True) if domain == "sphere" else 1
+    one, three = (ms.solve(domain, places, threads=k, cycles=0, iterations=25) for k in (1, 3))
+    assert three.network.cost == pytest.approx(one.network.cost, rel=1e-6)
+
+
 def test_threads_give_the_same_result():
     mesh, terminals = hills(45, 0), [0, 45, 1000, 1500, 2070, 2115]
     one, two = (ms.solve(mesh, terminals, threads=k, cycles=0, iterations=25) for k in (1, 2))

@@ -16,6 +16,7 @@ from ...problem.supplies import Supplies
 from ...support.arrays import Array, Sparse, cheapest_of_each
 from ...support.clock import Stopped, never
 from ...support.parallel import Ranks, led
+from ...support.team import Team, allowed_threads
 from ..skeleton import Skeleton, route
 from .fermat import Table
 from .regions import claim, distances_within
@@ -145,12 +146,17 @@ def _rows(links: Sparse, nodes: Array, limits: Array, share: tuple, ranks: Ranks
     column = np.full(links.shape[0], -1)
     column[nodes] = np.arange(len(nodes))
     tables = links.data, links.indices, links.indptr
-    for at in range(0, len(own), _ROWS):
+
+    def fill(first: int) -> bool:
+        """Return whether there was time to fill some rows."""
         if stopped():
-            return None
-        rows = own[at : at + _ROWS]
-        distances_within(tables, nodes[rows], limits[rows], column, table[at : at + _ROWS])
-    return table.clip(max=_FAR)
+            return False
+        rows = own[first : first + _ROWS]
+        distances_within(tables, nodes[rows], limits[rows], column, table[first : first + _ROWS])
+        return True
+
+    are_filled = Team(allowed_threads()).map(fill, range(0, len(own), _ROWS))
+    return table.clip(max=_FAR) if all(are_filled) else None
 
 
 def _symmetric(pairs: Array, costs: Array, count: int) -> Sparse:

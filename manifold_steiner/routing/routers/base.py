@@ -39,7 +39,6 @@ class Hints:
     mesh: Mesh | None = None
     terminals: Any = None  # their vertices in `mesh`
     use: Array | None = None  # (cells,) of `mesh` or a graph: about one where the flux runs
-    threads: int = 1  # that the search may use
     proof: Proof | None = None
     lost: float = 0.0  # the share of the energy that the cells lose to their lowered costs
     is_needed: bool = True  # whether the gap seems out of reach without a cheaper network

@@ -9,6 +9,7 @@ import numpy as np
 from ...geometry.graph import Graph
 from ...problem.supplies import Supplies
 from ...support.arrays import Array
+from ...support.team import allowed_threads
 from ..exact.dynamic import Programme, graph_of_edges
 from ..exact.rule import EXHAUSTIVE
 from ..heuristics.crossover import best_of
@@ -121,7 +122,7 @@ class GraphRouter(Router):
             before = self.cost
             splits = self._splits(hints, [self.skeleton])
             programme = Programme(
-                self._cliques, self._terminals, self.supplies, self.hub, splits, hints.threads
+                self._cliques, self._terminals, self.supplies, self.hub, splits, allowed_threads()
             )
             if programme.gather(guide, self.cost * (1 - 1e-12), self.stopped) < np.inf:
                 skeleton, nodes, _ = programme.network()

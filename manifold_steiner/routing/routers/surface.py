@@ -18,6 +18,7 @@ from ...geometry.refinement.marking import bulk
 from ...problem.supplies import Supplies
 from ...support.arrays import Array, are_joined, expand
 from ...support.kdtree import kd_tree
+from ...support.team import allowed_threads
 from ..exact import families
 from ..exact.dynamic import Guide, Programme
 from ..exact.rule import EXHAUSTIVE
@@ -219,7 +220,7 @@ class SurfaceRouter(Router):
             potentials = mesh.interpolation(samples.cells, samples.barycentric) @ guide.potentials
             terminals = np.searchsorted(samples.vertices, self._terminals)
             programme = Programme(
-                samples.graph, terminals, self.supplies, self.hub, splits, hints.threads
+                samples.graph, terminals, self.supplies, self.hub, splits, allowed_threads()
             )
             best = self._gather(programme, replace(guide, potentials=potentials), least, error)
             if best == np.inf:

@@ -34,7 +34,7 @@ _IDLE_FLUX = 0.5  # the share of the mean flux that the penalty expects anywhere
 # A solve for the flux alone takes its error as so many of its last changes. Fewer will do where
 # the objective is below what the gap needs, since that mesh cannot be the last.
 _CHANGES, _CHANGES_BELOW = 2.0, 0.7
-_DIP = 1e-3  # an objective that seems settled may still rise by this share
+_DIP = 5e-4  # an objective that seems settled may still rise by this share
 _FLOOR = 0.97  # ratios below this cannot decide a mixture, and need not be exact
 _MOST_SLACK = 0.01  # of the searches for violated subsets; it is a tenth of what the bound loses
 
