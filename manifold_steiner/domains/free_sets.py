@@ -18,7 +18,10 @@ from ..support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class FreeSets:
-    """By default there are none. Flags are on the cells of a surface before it is refined."""
+    """The parts of a domain through which a network passes at no cost. By default there are none.
+
+    Flags are on the cells of a surface before it is refined.
+    """
 
     # (segments, 2, 3) lines through tetrahedra, whose edges have no cost of their own
     segments: Array = field(default_factory=lambda: np.zeros((0, 2, 3)))

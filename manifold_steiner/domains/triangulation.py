@@ -44,7 +44,7 @@ _MOST_VALUES = 30  # at a point, with local potentials
 
 @dataclass(frozen=True, eq=False)
 class Triangulation:
-    """In true lengths. Each triangle has the part of the cost that is constant on it."""
+    """A domain's triangles, in true lengths, each with the part of the cost that is constant."""
 
     constrained: ConstrainedMesh
     terminals: Array  # (terminals, 3) near it

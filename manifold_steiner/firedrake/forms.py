@@ -59,7 +59,10 @@ def _pairing(space: Any, metric: Any) -> Any:
 
 
 def potential(mesh: Any, degree: int = 2) -> PotentialForms:
-    """The default scheme, on triangles or tetrahedra. A very fine mesh takes `degree` 1."""
+    """Return the forms of the default scheme, on triangles or tetrahedra.
+
+    A very fine mesh takes `degree` 1.
+    """
     space = _fd.FunctionSpace(mesh, "CG", degree, variant="equispaced")
     # Firedrake's default nodes are inside the cell; a bound checked there would be false.
     corners = _fd.VectorFunctionSpace(mesh, "DG", degree - 1, variant="equispaced")

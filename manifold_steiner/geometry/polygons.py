@@ -15,7 +15,7 @@ _FARTHEST = 1e70  # the square of an area must not overflow
 
 @dataclass(frozen=True, eq=False)
 class Polygons:
-    """In the source's own numbering, which `vertex` indices and `face` ids refer to."""
+    """A surface's faces, in the numbering that `vertex` indices and `face` ids refer to."""
 
     points: Array  # (vertices, 3)
     sizes: Array  # (polygons,)

@@ -9,7 +9,7 @@ from ..support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Derivatives:
-    """In the user's units and coordinates.
+    """The derivatives of a network's cost, in the user's units and coordinates.
 
     The derivative by the cost field is a measure on the network. It is held as a quadrature rule,
     with a few points on each piece.

@@ -12,7 +12,9 @@ NO_FLOW = 1e-12  # masses are scaled to a mean of one, so this is rounding in a 
 
 @dataclass(frozen=True, eq=False)
 class Supplies:
-    """With one column of loads, masses are interchangeable. With a column per source, each must
+    """What each terminal sends or receives, and the tariff for carrying it.
+
+    With one column of loads, masses are interchangeable. With a column per source, each must
     reach its own sink, and opposite directions along one piece pay separately, as in the paper.
     """
 

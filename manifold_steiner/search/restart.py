@@ -19,7 +19,7 @@ _FARTHEST = 1.0  # in sizes of the domain: a network that is farther from it is 
 
 @dataclass(frozen=True, eq=False)
 class Restart:
-    """In the units of the new problem."""
+    """What an earlier result gives a new solve to start from, in the new problem's units."""
 
     network: Skeleton  # without flows
     snapshot: Snapshot | None  # a result that was loaded has none

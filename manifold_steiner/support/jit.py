@@ -35,7 +35,7 @@ class _Kernel(CPUDispatcher):
     """A function as Python calls it.
 
     The code that unpacks Python's arguments takes longer to compile than most kernels, so other
-    kernels call a twin that has none.
+    kernels call a copy that has none.
     """
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:

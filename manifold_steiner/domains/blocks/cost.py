@@ -52,7 +52,10 @@ class BlockCost(Cost):
     fit = bounded
 
     def _lowered(self, mesh: Mesh) -> CostBounds:
-        """The lowered costs pose a problem of their own, so their own borders give the tolls."""
+        """Return the bounds on a mesh's costs.
+
+        The lowered costs pose a problem of their own, so their own borders give the tolls.
+        """
         least, planar, kept = self._bounds(mesh)
         least = np.where(np.isinf(least), self._wall / np.sqrt(mesh.volumes), least)
         cost = self.factors[mesh.origin] * least

@@ -24,7 +24,7 @@ _PLAN = np.array([1.0, 1, 0])
 
 @dataclass(frozen=True, eq=False)
 class ConstrainedMesh:
-    """In the user's units."""
+    """A mesh that has been cut along its zones and lines, in the user's units."""
 
     mesh: Mesh  # its origin is the input's faces
     notes: list[str]

@@ -13,7 +13,7 @@ _NO_SURPLUS = 1e-12  # likewise
 
 
 class Claim(NamedTuple):
-    """Of one feasible certificate."""
+    """What one feasible certificate proves about a coupling."""
 
     rows: Array  # (rows, 3) source, sink and mass; −1 is an open end
     rates: Array  # (terminals, rows) each row's potential, for a unit of its mass

@@ -90,7 +90,7 @@ def _with_strips(
 def _read_element(
     body: bytes, at: int, count: int, properties: list[Property]
 ) -> tuple[Table, int]:
-    """Also returns where it ends."""
+    """Return the table of one element, and the place in the body at which it ends."""
     if count == 0 or not properties:
         return {}, at
     shortest = sum(item.itemsize if length is None else 1 for _, length, item in properties)

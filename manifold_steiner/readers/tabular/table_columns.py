@@ -87,7 +87,7 @@ def _data_rows(path: Path, table: Table) -> list[Row]:
 
 
 def _texts(table: Table, rows: list[Row], roles: Roles) -> dict[str, list[str]]:
-    """The cells of each known column."""
+    """Return the cells of each known column."""
     padded = [cells + [""] * len(table.titles) for _, cells in rows]
     text = {name: [cells[k] for cells in padded] for name, (k,) in table.columns.items()}
     # A spreadsheet's template may leave a whole column empty.

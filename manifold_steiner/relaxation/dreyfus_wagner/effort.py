@@ -9,7 +9,7 @@ MOST_LEAVES = 14  # the lists of splits hold subsets in 16 bits, and each leaf t
 
 
 class _Rates(NamedTuple):
-    """For each cell of a mesh, or each edge of a graph, as measured on two cores."""
+    """The memory and the time for each cell of a mesh, or each edge of a graph, on two cores."""
 
     bytes_per_subset: float
     seconds_per_subset: float

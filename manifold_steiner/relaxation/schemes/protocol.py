@@ -153,7 +153,7 @@ class Scheme(ABC, Generic[Placement]):
         return at_points.reshape(self.cells(cycle), -1).mean(axis=1)
 
     def details(self, cycle: Cycle[Placement]) -> dict[str, Any]:
-        """Figures of a cycle, in the user's units."""
+        """Return the figures of a cycle, in the user's units."""
         cones, patches = cycle.solution.cones, cycle.problem.layout
         found: dict[str, Any] = {"iterations": cycle.solution.iterations}
         found["residuals"] = cycle.solution.residuals._asdict()

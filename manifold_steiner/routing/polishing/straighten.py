@@ -41,7 +41,7 @@ def straighten(
     stopped: Callable[[], bool],
     precision: float = PRECISION,
 ) -> Skeleton:
-    """A locally optimal network. The work stops early if it cannot beat the cost `to_beat`.
+    """Return a locally optimal network. The work stops early if it cannot beat `to_beat`.
 
     A round that gains less than the share `precision` of the cost counts as idle.
     """

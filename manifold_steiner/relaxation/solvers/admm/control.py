@@ -40,7 +40,7 @@ _MOST_SLACK = 0.01  # of the searches for violated subsets; it is a tenth of wha
 
 
 class Setting(NamedTuple):
-    """Of the whole problem."""
+    """What every rank must know of the whole problem."""
 
     extent: float
     points: int

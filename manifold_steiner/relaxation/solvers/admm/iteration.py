@@ -47,7 +47,10 @@ def _with_slack(worker: kernels.Worker, slack: float) -> kernels.Worker:
 
 
 class Iteration:
-    """On one rank. Its methods are collective, and its arrays are in the order of its layout."""
+    """One rank's part of ADMM.
+
+    Its methods are collective, and its arrays are in the order of its layout.
+    """
 
     unknowns = None  # v is the sum of the multipliers
 
