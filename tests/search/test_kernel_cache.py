@@ -19,7 +19,7 @@ PROGRAM = "from small.support.caller import scaled; print(scaled(1), len(scaled.
 
 def test_the_cache_serves_until_a_callee_or_a_constant_changes(tmp_path):
     (folder := tmp_path / "small" / "support").mkdir(parents=True)
-    for name in ("jit", "kernel_cache"):
+    for name in ("jit", "kernel_cache", "linking"):
         shutil.copy(ROOT / f"manifold_steiner/support/{name}.py", folder)
     for name, text in MODULES.items():
         (folder / f"{name}.py").write_text(text)
