@@ -29,6 +29,7 @@ from .tree import Node, Tree
 _NEGLIGIBLE = 1e-4  # a network this near the relaxed energy needs no last search
 _ROUNDING = 1e-8  # a network this near the bound is the best
 _ENDING = 3.0  # certifying, delivering and saving a mesh take this many times its set-up
+_ENDING_IN_SPACE = 10.0  # there the exact search for the worst subset is far dearer
 _FIRST_ENDING = 3.5  # likewise, completing and saving a first network after posing the problem
 _COARSE_TOLERANCE = 2e-3  # of a coarse solve, whose mesh is no more exact than that
 _PATIENCE = 1.3  # the cycles between two searches grow by this, as each finds less than the last
@@ -201,7 +202,8 @@ class Run:
         begun, discretisation = self._clock.working, Discretisation(self.problem, scheme, placed)
         self._clock.check()
         minimiser = discretisation._minimiser(start)
-        ending, left = _ENDING * (self._clock.working - begun), self._clock.left
+        factor = _ENDING_IN_SPACE if self.problem.domain.kind == "space" else _ENDING
+        ending, left = factor * (self._clock.working - begun), self._clock.left
         if left < ending / 2:  # not even a first iterate could be certified in time
             raise Stopped
         self._clock.reserve(min(ending * (1 + len(self.tree.proofs()) / _ENDING), 0.7 * left))
