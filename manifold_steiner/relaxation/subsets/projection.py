@@ -21,7 +21,8 @@ from .gauge import Gauge, axes, make_gauge, pad, word_count
 from .support_points import Vector
 from .worst import worst_subset
 
-_KEEP_IDLE = 0.995  # an idle subset this near its limit will probably be needed again
+# An idle subset this near its limit will probably be needed again. Skimming keeps fewer.
+_KEEP_IDLE, _KEEP_IDLE_SKIMMING = 0.98, 0.995
 _NONE = 0.0, 0.0, 0.0
 
 
@@ -162,12 +163,18 @@ def _forget(point: int, slot: int, dims: tuple, active: ActiveSets) -> None:
 
 @inlined
 def _sweep(
-    spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch, radius: float, skims: bool
+    spot: Spot,
+    dims: tuple,
+    active: ActiveSets,
+    scratch: Scratch,
+    radius: float,
+    skims: bool,
+    kept: float,
 ) -> float:
     """Project onto each subset's constraint in turn. Returns the largest squared move of a sum.
 
-    A subset without a correction is idle. It is forgotten unless it is near its limit. A sweep that
-    `skims` passes over the idle subsets, except for the newest.
+    A subset without a correction is idle. It is forgotten unless it is at the share `kept` of its
+    limit. A sweep that `skims` passes over the idle subsets, except for the newest.
     """
     point, newest, moved = spot.point, active.filled[spot.point] - 1, 0.0
     for slot in range(newest, -1, -1):
@@ -180,7 +187,7 @@ def _sweep(
         if square > limit * limit:
             share = (1.0 - limit / math.sqrt(square)) / size
         elif old == _NONE:
-            if square < (_KEEP_IDLE * limit) ** 2:
+            if square < (kept * limit) ** 2:
                 _forget(point, slot, dims, active)
             continue
         new = share * x, share * y, share * z
@@ -247,9 +254,10 @@ def project(
     On entry `scratch.q` is the point's z less the stored corrections.
     """
     (searches, sweeps, accuracy, resweeps, skims), added = effort, False
+    kept = _KEEP_IDLE_SKIMMING if skims else _KEEP_IDLE
     for search in range(searches + 1):
         for done in range(resweeps if search else sweeps):
-            moved = _sweep(spot, dims, active, scratch, radius, skims and search + done > 0)
+            moved = _sweep(spot, dims, active, scratch, radius, skims and search + done > 0, kept)
             if active.filled[spot.point] <= 1 or moved <= (accuracy * radius) ** 2:
                 break
         floor = radius * (1 + accuracy)

@@ -21,7 +21,9 @@ OVER_RELAXATION = 1.7  # inside the 1.5 to 1.8 that usually speeds ADMM up; 2 no
 # is missing holds it back more.
 _SWEEPS, _SEARCHES = 2, 3
 _ACCURACY = 1e-6  # below the smallest gap that ADMM is asked for
-_REST = 7  # iterations between the searches, the dearest step, where the last one found nothing
+# Iterations between the searches, the dearest step, where the last one found nothing. Local
+# potentials rest longer, and skim: that pays with many sources, but slows the rise with a few.
+_REST, _LOCAL_REST = 4, 7
 
 
 class Worker(NamedTuple):
@@ -154,6 +156,8 @@ def sweep(worker: Worker, plan: Plan, state: State, relaxation: float) -> None:
     """Update z from Gu, project it, and add GᵀWr(q − y) to `right`, in one pass over the points."""
     dims, begin, end, scratch, field, _ = worker
     z, q, stride = state.z, scratch.q, field.shape[1]
+    is_local = len(plan.lanes.groups) > 0
+    rest = _LOCAL_REST if is_local else _REST
     for point in range(max(begin, 0), end):  # known not to count from the end
         spot = _visit(worker, plan, point)
         _gradients(worker, plan, state.u, spot, field)
@@ -167,9 +171,9 @@ def sweep(worker: Worker, plan: Plan, state: State, relaxation: float) -> None:
                 store(z, at, load(z, at) + step)
 
         due = state.rest[point] == 0
-        effort = Effort(_SEARCHES if due else 0, _SWEEPS, _ACCURACY, 1, True)
+        effort = Effort(_SEARCHES if due else 0, _SWEEPS, _ACCURACY, 1, is_local)
         added = project(z, spot, dims, state.active, scratch, state.radii[point], effort)
-        state.rest[point] = 0 if added else (_REST if due else state.rest[point] - 1)
+        state.rest[point] = 0 if added else (rest if due else state.rest[point] - 1)
 
         stiffness = splat(state.stiffness[point])
         for j in range(0, spot.lanes, WIDTH):
