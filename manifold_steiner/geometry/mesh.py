@@ -230,9 +230,14 @@ class Mesh:
         span.
         """
         corners = self.corners(cells)
-        frames = self.part(cells).frames
-        spans = frames @ (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
-        rest = np.linalg.solve(spans, frames @ (points - corners[:, 0])[..., None])[..., 0]
+        spans, offsets = corners[:, 1:] - corners[:, :1], points - corners[:, 0]
+        if self.dimension == 3:
+            rest = np.linalg.solve(spans.mT, offsets[..., None])[..., 0]
+        else:  # by signed areas, which is several times quicker
+            first, second = spans.swapaxes(0, 1)
+            normals = np.cross(first, second)
+            areas = np.cross(offsets, second), np.cross(first, offsets)
+            rest = np.einsum("kpx,px->pk", areas, normals) / np.vecdot(normals, normals)[:, None]
         return np.column_stack([1 - rest.sum(axis=1), rest])
 
     def interpolation(self, cells: Array, barycentric: Array) -> Sparse:

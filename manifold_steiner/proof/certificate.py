@@ -21,7 +21,7 @@ from ..support.parallel import Ranks, led
 from ..support.team import Team
 from .subset_functions import mended
 
-_MARGIN = 1e-9  # covers rounding in the gradients, and the search's own 1e-12
+_MARGIN = 1e-9  # covers rounding in the gradients, and the search's own 1e-11
 _LEAST_GAIN = 1e-7  # tolls that raise a bound by a smaller share are not worth their mention
 _ROUNDING = 1e-7  # of a cost, on coordinates that are far from the origin
 

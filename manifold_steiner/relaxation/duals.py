@@ -66,12 +66,23 @@ class Potentials:
             slopes = gradient @ self.values @ (self.mix * coupling.shares).toarray()
             yield slopes.reshape(-1, dimension, len(coupling.masses)), coupling.masses
             return
-        slopes, step = gradient @ self.values, _BATCH * dimension
-        for at in range(0, slopes.shape[0], step):
-            part = slopes[at : at + step]
-            used = np.flatnonzero(np.bincount(np.append(0, part.indices)))
-            mix = self.mix[used].toarray().T
+        step = _BATCH * dimension
+        for at in range(0, gradient.shape[0], step):
+            nodes, part = _without_empty_columns(gradient[at : at + step])
+            functions, values = _without_empty_columns(self.values[nodes])
+            mix = self.mix[functions].toarray().T
             _, first, group = np.unique(row_keys(mix), return_index=True, return_inverse=True)
             totals = mix[first].T * np.bincount(group, coupling.shares)
-            grouped = (part[:, used] @ totals).reshape(-1, dimension, len(first))
+            grouped = (part @ values.toarray() @ totals).reshape(-1, dimension, len(first))
             yield grouped, np.bincount(group, coupling.masses)
+
+
+def _without_empty_columns(matrix: Sparse) -> tuple[Array, Sparse]:
+    """Return the first column and those that have entries, and the matrix of those alone."""
+    is_used = np.zeros(matrix.shape[1], bool)
+    is_used[0] = is_used[matrix.indices] = True
+    (used,) = np.nonzero(is_used)
+    numbers = np.empty(matrix.shape[1], matrix.indices.dtype)
+    numbers[used] = np.arange(len(used))
+    tables = matrix.data, numbers[matrix.indices], matrix.indptr
+    return used, sparse.csr_array(tables, shape=(matrix.shape[0], len(used)))

@@ -15,6 +15,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 _IMPORT = re.compile(r"^from (\.+)(\S*) import (\([^)]*|.*)", re.MULTILINE)
 
@@ -84,3 +85,14 @@ class KernelCache(FunctionCache):
         super().__init__(function)
         stamp = digest_of_sources(Path(function.__code__.co_filename))
         self._cache_file = _Files(self._cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Return the cached kernel, or None.
+
+        Numba's own first imports all that it could ever compile, which takes half a second. Machine
+        code needs only the runtime.
+        """
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+        return None

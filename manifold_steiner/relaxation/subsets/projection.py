@@ -4,6 +4,9 @@ Dykstra's correction for a subset J is one vector ψ_J, repeated for each of its
 projection of z is q_j = z_j − Σ_{J∋j} ψ_J. Each point keeps its few subsets and their ψ_J between
 calls. The sweeps visit only those, and the exact search adds any subset that the result violates.
 
+The point z is given as a base, plus an offset δ_J for each subset in use. ADMM holds all that it
+knows of a point in those offsets. For a plain projection they are zero, and the base is z.
+
 With scales s, distance is Σ_j ‖q_j − z_j‖² / s_j, and source j takes s_j times each correction.
 """
 
@@ -21,8 +24,9 @@ from .gauge import Gauge, axes, make_gauge, pad, word_count
 from .support_points import Vector
 from .worst import worst_subset
 
-# An idle subset this near its limit will probably be needed again. Skimming keeps fewer.
-_KEEP_IDLE, _KEEP_IDLE_SKIMMING = 0.98, 0.995
+# An idle subset is kept until its offset is below this share of its limit. To drop a larger one
+# would leave an over-relaxed step without the swing back, and ADMM would diverge.
+_FADED = 0.02
 _NONE = 0.0, 0.0, 0.0
 
 
@@ -32,6 +36,7 @@ class ActiveSets(NamedTuple):
     filled: Array  # (points,) the slots in use
     subsets: Array  # (slots, points, words)
     psi: Array  # (slots, points, dimension)
+    offsets: Array  # (slots, points, dimension) δ_J
     limits: Array  # (slots, points) m(J)^α
 
 
@@ -43,6 +48,7 @@ class Effort(NamedTuple):
     accuracy: float  # relative; both stop at it
     resweeps: int  # the most sweeps after each subset that is added
     skims: bool = False  # whether only the first sweep visits the subsets without a correction
+    keeps: float = 0.98  # such a subset stays in use while it is at this share of its limit
 
 
 class Scratch(NamedTuple):
@@ -54,10 +60,9 @@ class Scratch(NamedTuple):
 
 
 class Spot(NamedTuple):
-    """A point's place in z, which holds its vectors as an array (dimension, lanes)."""
+    """A point, and how many lanes of the scratch its sources take."""
 
     point: int
-    offset: int
     lanes: int
 
 
@@ -76,6 +81,7 @@ def make_active_sets(points: int, dimension: int, sources: int) -> ActiveSets:
     return ActiveSets(
         np.zeros(points, np.int32),
         np.zeros((slots, points, word_count(sources)), np.int64),
+        np.zeros((slots, points, dimension)),
         np.zeros((slots, points, dimension)),
         np.zeros((slots, points)),
     )
@@ -98,38 +104,48 @@ def in_use(active: ActiveSets) -> InUse:
 
 
 @inlined
-def subtract_corrections(
-    z: Array, spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch
+def add_slots(
+    spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch, factors: tuple, out: Array
 ) -> None:
-    """Set `scratch.q` to the projection of a point's z that the stored ψ_J stand for."""
-    (point, offset, lanes), q, stride = spot, scratch.q, scratch.q.shape[1]
-    for j in range(0, lanes, WIDTH):
-        for k in range(len(dims)):
-            store(q, k * stride + j, load(z, offset + k * lanes + j))
-    for slot in range(active.filled[point]):
-        correction = _vector(active, slot, point, dims)
-        if correction != _NONE:
-            _correct(spot, slot, dims, active, scratch, correction)
+    """Add a δ_J + b ψ_J to the sources of each subset in use, for the `factors` (a, b).
+
+    `out` has the shape of `scratch.q`. The factors (1, −1) take the base to the projection.
+    """
+    a, b = factors
+    for slot in range(active.filled[spot.point]):
+        offset = _vector(active.offsets, slot, spot.point, dims)
+        psi = _vector(active.psi, slot, spot.point, dims)
+        x, y, z = (
+            a * offset[0] + b * psi[0],
+            a * offset[1] + b * psi[1],
+            a * offset[2] + b * psi[2],
+        )
+        if (x, y, z) != _NONE:
+            _subtract(spot, slot, dims, active, scratch, (-x, -y, -z), out)
 
 
 @inlined
-def _vector(active: ActiveSets, slot: int, point: int, dims: tuple) -> Vector:
-    psi = active.psi
-    y = psi[slot, point, 1] if len(dims) > 1 else 0.0
-    return psi[slot, point, 0], y, psi[slot, point, 2] if len(dims) > 2 else 0.0
+def _vector(table: Array, slot: int, point: int, dims: tuple) -> Vector:
+    y = table[slot, point, 1] if len(dims) > 1 else 0.0
+    return table[slot, point, 0], y, table[slot, point, 2] if len(dims) > 2 else 0.0
 
 
 @inlined
-def _correct(
-    spot: Spot, slot: int, dims: tuple, active: ActiveSets, scratch: Scratch, by: Vector
+def _square(vector: Vector) -> float:
+    return vector[0] ** 2 + vector[1] ** 2 + vector[2] ** 2
+
+
+@inlined
+def _subtract(
+    spot: Spot, slot: int, dims: tuple, active: ActiveSets, scratch: Scratch, by: Vector, out: Array
 ) -> None:
-    """Take a vector, times their scales, from the sources of a slot's subset."""
-    q, stride = scratch.q, scratch.q.shape[1]
+    """Take a vector, times their scales, from the sources of a slot's subset in `out`."""
+    stride = scratch.q.shape[1]
     for j in range(0, spot.lanes, WIDTH):
         bits = active.subsets[slot, spot.point, j >> 6] >> (j & 63)
         shares = where_bits(bits, load(scratch.scales, j))
         for k in range(len(dims)):
-            store(q, k * stride + j, load(q, k * stride + j) - shares * splat(by[k]))
+            store(out, k * stride + j, load(out, k * stride + j) - shares * splat(by[k]))
 
 
 @inlined
@@ -157,6 +173,7 @@ def _forget(point: int, slot: int, dims: tuple, active: ActiveSets) -> None:
     active.limits[slot, point], active.filled[point] = active.limits[last, point], last
     for k in range(len(dims)):
         active.psi[slot, point, k] = active.psi[last, point, k]
+        active.offsets[slot, point, k] = active.offsets[last, point, k]
     for word in range(active.subsets.shape[2]):
         active.subsets[slot, point, word] = active.subsets[last, point, word]
 
@@ -178,7 +195,7 @@ def _sweep(
     """
     point, newest, moved = spot.point, active.filled[spot.point] - 1, 0.0
     for slot in range(newest, -1, -1):
-        old = _vector(active, slot, point, dims)
+        old = _vector(active.psi, slot, point, dims)
         if old == _NONE and skims and slot < newest:
             continue
         x, y, z, size = _sum(spot, slot, dims, active, scratch)
@@ -187,28 +204,31 @@ def _sweep(
         if square > limit * limit:
             share = (1.0 - limit / math.sqrt(square)) / size
         elif old == _NONE:
-            if square < (kept * limit) ** 2:
+            offset = _vector(active.offsets, slot, point, dims)
+            has_faded = _square(offset) * size * size <= (_FADED * limit) ** 2
+            if has_faded and square < (kept * limit) ** 2:
                 _forget(point, slot, dims, active)
             continue
         new = share * x, share * y, share * z
         step = new[0] - old[0], new[1] - old[1], new[2] - old[2]
         for k in range(len(dims)):
             active.psi[slot, point, k] = new[k]
-        moved = max(moved, (step[0] ** 2 + step[1] ** 2 + step[2] ** 2) * size * size)
-        _correct(spot, slot, dims, active, scratch, step)
+        moved = max(moved, _square(step) * size * size)
+        _subtract(spot, slot, dims, active, scratch, step, scratch.q)
     return moved
 
 
 @kernel
 def _make_space(spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch) -> None:
-    """Forget the subset with the least correction."""
+    """Forget the subset with the least correction and offset."""
     weakest, least = 0, math.inf
     for slot in range(active.filled[spot.point]):
-        x, y, z = _vector(active, slot, spot.point, dims)
-        if x * x + y * y + z * z < least:
-            weakest, least = slot, x * x + y * y + z * z
-    x, y, z = _vector(active, weakest, spot.point, dims)
-    _correct(spot, weakest, dims, active, scratch, (-x, -y, -z))
+        size = _square(_vector(active.psi, slot, spot.point, dims))
+        size += _square(_vector(active.offsets, slot, spot.point, dims))
+        if size < least:
+            weakest, least = slot, size
+    x, y, z = _vector(active.psi, weakest, spot.point, dims)
+    _subtract(spot, weakest, dims, active, scratch, (-x, -y, -z), scratch.q)
     _forget(spot.point, weakest, dims, active)
 
 
@@ -234,27 +254,20 @@ def _add_worst(spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch, fl
     for word in range(len(gauge.subset)):
         active.subsets[count, point, word] = gauge.subset[word]
     for k in range(len(dims)):
-        active.psi[count, point, k] = 0.0
+        active.psi[count, point, k] = active.offsets[count, point, k] = 0.0
     active.filled[point] = count + 1
     return True
 
 
 @inlined
 def project(
-    z: Array,
-    spot: Spot,
-    dims: tuple,
-    active: ActiveSets,
-    scratch: Scratch,
-    radius: float,
-    effort: Effort,
+    spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch, radius: float, effort: Effort
 ) -> bool:
     """Project the point's z onto `radius` · K^α, into `scratch.q`. True if a subset was added.
 
     On entry `scratch.q` is the point's z less the stored corrections.
     """
-    (searches, sweeps, accuracy, resweeps, skims), added = effort, False
-    kept = _KEEP_IDLE_SKIMMING if skims else _KEEP_IDLE
+    (searches, sweeps, accuracy, resweeps, skims, kept), added = effort, False
     for search in range(searches + 1):
         for done in range(resweeps if search else sweeps):
             moved = _sweep(spot, dims, active, scratch, radius, skims and search + done > 0, kept)
@@ -273,9 +286,11 @@ def _project_all(
 ) -> None:
     size = len(dims) * z.shape[2]
     for point in range(len(z)):
-        spot = Spot(point, point * size, z.shape[2])
-        subtract_corrections(z, spot, dims, active, scratch)
-        project(z, spot, dims, active, scratch, radii[point], effort)
+        spot = Spot(point, z.shape[2])
+        for j in range(0, size, WIDTH):
+            store(scratch.q, j, load(z, point * size + j))
+        add_slots(spot, dims, active, scratch, (0.0, -1.0), scratch.q)
+        project(spot, dims, active, scratch, radii[point], effort)
         for j in range(0, size, WIDTH):
             store(z, point * size + j, load(scratch.q, j))
 

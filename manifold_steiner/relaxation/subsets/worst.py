@@ -14,12 +14,13 @@ from ...problem.tariff import Tariff
 from ...problem.tariff_kernels import is_flat
 from ...support.arrays import Array
 from ...support.jit import inlined, kernel
-from ...support.lanes import WIDTH, load, splat, store
+from ...support.lanes import WIDTH, load, root, splat, store, total
 from . import facets
 from .gauge import STACK_ROWS, Gauge, axes, make_gauge, pad
 from .support_points import Vector, support_point
 
 _EXACT = 1e-12
+_ALIKE = 1e-11  # two points whose ratios provably differ by a smaller share have one search
 _NARROW = 1e-7  # within a cone of this angle, a norm and its projections differ by under _EXACT
 
 
@@ -202,18 +203,42 @@ def worst_subset(q: Array, dims: tuple, gauge: Gauge, floor: float) -> float:
     return math.sqrt(best) if best > square else floor
 
 
+@inlined
+def _distance(q: Array, first: int, second: int, prices: Array) -> float:
+    """Return a bound on the difference between the worst ratios of two points."""
+    width, found = q.shape[2], splat(0.0)
+    for j in range(0, width, WIDTH):
+        square = splat(0.0)
+        for k in range(q.shape[1]):
+            at = k * width + j
+            step = load(q, first * q[0].size + at) - load(q, second * q[0].size + at)
+            square = square + step * step
+        found = found + root(square) / load(prices, j)
+    return total(found)
+
+
 @kernel
 def _search_each(
-    q: Array, dims: tuple, gauge: Gauge, floor: float, rises: bool, found: tuple
+    q: Array, dims: tuple, gauge: Gauge, prices: Array, floor: float, rises: bool, found: tuple
 ) -> None:
-    """Fill in each point's ratio and subset, if it beats a floor, which `rises` to each record."""
-    ratios, subsets = found
+    """Fill in each point's ratio and subset, if it beats a floor, which `rises` to each record.
+
+    A point that only rounding parts from the last one needs no search. Such are the corners of a
+    cell on which the potentials are linear.
+    """
+    (ratios, subsets), searched, ratio = found, -1, 0.0
     for point in range(len(q)):
-        ratio = worst_subset(q[point], dims, gauge, floor)
+        if searched < 0 or _distance(q, point, searched, prices) > _ALIKE * ratio:
+            searched, ratio = point, worst_subset(q[point], dims, gauge, floor)
         if ratio > floor:
             ratios[point], floor = ratio, ratio if rises else floor
             for word in range(subsets.shape[1]):
                 subsets[point, word] = gauge.subset[word]
+
+
+def _prices(masses: Array, tariff: Tariff) -> Array:
+    """Return (padded sources,) the least price of a subset that holds each source."""
+    return pad(tariff.price(np.asarray(masses, float))).clip(1e-300)
 
 
 def ratios_above(
@@ -224,7 +249,8 @@ def ratios_above(
     With `only_records`, which is quicker, it is also zero where an earlier point's is as high.
     """
     gauge, found = make_gauge(masses, tariff, q.shape[1]), (np.zeros(len(q)), np.zeros((0, 0), int))
-    _search_each(pad(q), axes(q.shape[1]), gauge, float(floor), only_records, found)
+    prices = _prices(masses, tariff)
+    _search_each(pad(q), axes(q.shape[1]), gauge, prices, float(floor), only_records, found)
     return found[0]
 
 
@@ -236,5 +262,6 @@ def worst_subsets(
     """
     gauge = make_gauge(masses, tariff, q.shape[1], listing)
     ratios, subsets = np.zeros(len(q)), np.zeros((len(q), len(gauge.subset)), np.int64)
-    _search_each(pad(q), axes(q.shape[1]), gauge, 0.0, False, (ratios, subsets))
+    prices = _prices(masses, tariff)
+    _search_each(pad(q), axes(q.shape[1]), gauge, prices, 0.0, False, (ratios, subsets))
     return ratios, subsets

@@ -2,7 +2,8 @@
 
 Any potentials prove a bound, once they are divided by a level and their worst cells pay tolls. A
 stiff penalty loses little by that, but moves the potentials slowly. So its stiffness follows the
-balance of those two errors, and it is raised further where constraints are violated.
+balance of those two errors, and it is raised further where constraints are violated. Once the
+objective is high enough, a repair of the last violations may end the solve early.
 """
 
 from typing import NamedTuple
@@ -37,6 +38,11 @@ _CHANGES, _CHANGES_BELOW = 2.0, 0.7
 _DIP = 5e-4  # an objective that seems settled may still rise by this share
 _FLOOR = 0.97  # ratios below this cannot decide a mixture, and need not be exact
 _MOST_SLACK = 0.01  # of the searches for violated subsets; it is a tenth of what the bound loses
+# The room is how far the objective is above what the gap needs. A repair is tried once the bound
+# loses less than so many times the room, and less than this share of the objective.
+_REPAIRABLE, _MOST_LOSS = 40.0, 0.04
+_ROOM_FOR_RATIOS = 0.5  # of the room; the rest is for the objective, which a repair lowers
+_REPAIR_PROGRESS = 0.85  # a repair goes on while the number of its projections falls by this factor
 
 
 class Setting(NamedTuple):
@@ -44,7 +50,7 @@ class Setting(NamedTuple):
 
     extent: float
     points: int
-    local: bool  # whether it has patches
+    has_slow_tail: bool  # whether the flux settles long before the last violation has gone
     warm: bool
     iterations: int | None  # exactly so many, whatever the goal
 
@@ -77,6 +83,7 @@ class Control:
         self._drift = np.inf  # the error, but for the violations
         self._residuals = Residuals(1.0, 1.0, 1.0)
         self._hope = np.inf  # the most that the objective seems likely to reach
+        self._repairable = _REPAIRABLE  # lower after each repair that falls short
 
     def run(self, goal: Goal) -> Figures:
         exactly = self._setting.iterations
@@ -86,6 +93,8 @@ class Control:
                 break
             steps = _ROUND if self._done < self._settled else 2 * _ROUND
             self._round(min(steps, most - self._done), goal)
+            if not exactly and self._repair_is_due(goal):
+                self._repair(goal)
             goal.report(self._proved)
         converged = bool(self._reached(goal))
         energy, finished = max(self._objective, self._proved), converged or self._done >= most
@@ -104,9 +113,7 @@ class Control:
         short = not goal.final and max(self._hope, 0) < goal.enough * (1 + tolerance) < np.inf
         if short:  # this mesh is only solved well enough to be refined
             tolerance = max(5 * tolerance, 0.5 * (1 - self._objective / goal.enough))
-        if (short or goal.rough) and self._setting.local:
-            # Only the flux is wanted, and among many sources it settles long before the last
-            # violation is mended.
+        if (short or goal.rough) and self._setting.has_slow_tail:  # and only the flux is wanted
             is_below = self._hope < (1 - _DIP) * goal.enough < np.inf
             changes = _CHANGES_BELOW if is_below else _CHANGES
             error = max(changes * self._drift, error / (20 if goal.rough else 4))
@@ -121,15 +128,15 @@ class Control:
             self._done += 1
             if self._ranks.max(goal.stopped()):
                 break
-        ratios = iteration.ratios(_FLOOR)
-        objective = iteration.objective(iteration.u)
+        u = iteration.u
+        ratios, objective = iteration.ratios(u, _FLOOR), iteration.objective(u)
         if not np.isfinite(objective):
             raise SolverError("ADMM overflowed: the costs or the cells differ too much in size.")
         flux, density = iteration.flux()
         weights = iteration.weights
         worst = self._greatest(ratios)
         total, energy = self._ranks.sum(np.array([flux @ weights, density @ weights])).tolist()
-        bound = self.mixture.add(iteration.u, ratios, objective)
+        bound = self.mixture.add(u, ratios, objective)
         self._proved = self.mixture.proved
         before = self._objective
         # The energy lags behind the objective, and overstates the error of a settled solve.
@@ -148,6 +155,29 @@ class Control:
         wanted = self._stiffness * np.maximum(flux + mean, floor) / iteration.costs
         wanted *= 1 + _BOOST * excess / max(worst - 1, goal.tolerance)
         self._penalties = np.sqrt(self._penalties * wanted)
+
+    def _repair_is_due(self, goal: Goal) -> bool:
+        objective = self.mixture.objective
+        if not isinstance(self.iteration, Iteration) or self._proved >= goal.enough:
+            return False
+        most = min(self._repairable * (objective - goal.enough), _MOST_LOSS * objective)
+        return objective - self._proved < most
+
+    def _repair(self, goal: Goal) -> None:
+        """Repair a copy of the mixture, and keep that only if it proves enough.
+
+        A repair that falls short has used up the room, so the iterates are the better way on.
+        """
+        iteration, mixture = self.iteration, self.mixture
+        assert isinstance(iteration, Iteration)
+        room, u, last = mixture.objective - goal.enough, mixture.u.copy(), np.inf
+        self._repairable = (mixture.objective - self._proved) / room / 2
+        for projections in iteration.repairing(u, 1 + _ROOM_FOR_RATIOS * room / goal.enough):
+            if not 0 < projections < _REPAIR_PROGRESS * last or self._ranks.max(goal.stopped()):
+                break
+            last = projections
+        mixture.add(u, iteration.ratios(u, _FLOOR), iteration.objective(u), goal.enough)
+        self._proved = mixture.proved
 
     def _next_stiffness(self, before: float, energy: float, bound: float, goal: Goal) -> float:
         """Return the stiffness for the next round, from the last round's objective, and this

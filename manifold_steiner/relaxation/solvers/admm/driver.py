@@ -25,6 +25,15 @@ def _control(setting: Setting, given: Any, ranks: Ranks) -> Control:
     )
 
 
+def _expected_flux(problem: DiscreteProblem) -> float:
+    """Return about the total flux: the network's length or, on a graph, its number of edges."""
+    length = np.sqrt(problem.sources) / 2
+    if problem.dimension > 1:  # that of a tree on points that are spread evenly over the extent
+        spacing = (max(problem.extent, 1.0) / problem.sources) ** (1 / problem.dimension)
+        length = problem.sources * spacing / 2
+    return float(max(length / np.median(problem.costs), 1.0))
+
+
 class Admm:
     """A small problem, a scheme of fluxes and a partial coupling each stay on rank 0."""
 
@@ -43,13 +52,11 @@ class Admm:
         setting = Setting(
             problem.extent,
             len(problem.weights),
-            not patches.is_single,
+            not patches.is_single or problem.dimension == 3,
             start is not None,
             iterations,
         )
-        # About the total flux: the network's length or, on a graph, its number of edges.
-        flux = max(np.sqrt(problem.sources) / 2 / np.median(problem.costs), 1.0)
-        first = setting.stiffness * flux
+        first = setting.stiffness * _expected_flux(problem)
         threads = int(np.clip(most // ranks.size, 1, threads))
         given = (
             [GeneralIteration(problem, first, start)]

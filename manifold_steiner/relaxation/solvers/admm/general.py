@@ -128,8 +128,8 @@ class GeneralIteration:
     def objective(self, u: Array) -> float:
         return float(np.vdot(u[: len(self._multipliers)], self.problem.supply))
 
-    def ratios(self, floor: float) -> Array:
-        ratios = worst_subsets(self._field, self.problem.masses, self.problem.tariff)[0]
+    def ratios(self, u: Array, floor: float) -> Array:
+        ratios = worst_subsets(self.test_field(u), self.problem.masses, self.problem.tariff)[0]
         return np.maximum(ratios / self.costs, floor)
 
     def test_field(self, u: Array) -> Array:

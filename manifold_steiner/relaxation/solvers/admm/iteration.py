@@ -5,6 +5,7 @@ not in the norm of the projection alone, so a proximal term on the clusters that
 the difference. Such a term leaves ADMM convergent.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -17,11 +18,23 @@ from ....support.team import Team
 from ...clusters import Clusters
 from ...discrete import Start, SubsetFlux
 from ...subsets.gauge import axes, make_gauge, pad
-from ...subsets.projection import in_use, make_active_sets, make_scratch
+from ...subsets.projection import Effort, in_use, make_active_sets, make_scratch
 from ..cholesky import numeric
 from . import kernels
 from .choosing import Chooser
+from .points import Plan, Worker
+from .repair import Repair
 from .subproblems import Answer, Subproblem
+
+# Each projection starts from the last one, so two sweeps keep up with the iterate. A subset that is
+# missing holds it back more. The accuracy is below the smallest gap that ADMM is asked for.
+_EFFORT = Effort(searches=3, sweeps=2, accuracy=1e-6, resweeps=1)
+# The search is the dearest step, so a point rests after one that found nothing. Local potentials
+# try less: that pays with many sources, but slows the rise with a few.
+_GLOBAL_PACE = kernels.Pace(_EFFORT, 4)
+_LOCAL_PACE = kernels.Pace(_EFFORT._replace(skims=True, keeps=0.995), 7)
+_WAKING = 4  # at first the potentials move far, so a rest is at most the iterations over this
+_PASSES = 6  # of a repair, between two looks at its progress
 
 
 def _scales(clusters: Clusters, tariff: Tariff) -> tuple[Array, Array]:
@@ -30,7 +43,7 @@ def _scales(clusters: Clusters, tariff: Tariff) -> tuple[Array, Array]:
     A cluster's gradient is about as large as the price of its mass.
 
     Dividing its penalty by that keeps all violations in proportion. Within a patch the weights must
-    go as the masses, and sum to no less than the weight above: `_lift` makes up the difference.
+    go as the masses, and sum to no less than the weight above: `lift` makes up the difference.
     """
     scales = np.where(clusters.totals > 0, tariff.price(clusters.totals), 0.0)
     scales = scales.reshape(-1, clusters.width)
@@ -41,7 +54,7 @@ def _scales(clusters: Clusters, tariff: Tariff) -> tuple[Array, Array]:
     return scales, passed
 
 
-def _with_slack(worker: kernels.Worker, slack: float) -> kernels.Worker:
+def _with_slack(worker: Worker, slack: float) -> Worker:
     gauge = worker.scratch.gauge._replace(slack=float(slack))
     return worker._replace(scratch=worker.scratch._replace(gauge=gauge))
 
@@ -70,12 +83,12 @@ class Iteration:
 
         scales, passed = _scales(clusters, subproblem.tariff)
         tables = map(pad, (clusters.totals.reshape(scales.shape), scales, clusters.shares))
-        self._plan = kernels.Plan._make([layout.lanes, layout.stencils, *tables, passed])
-        self.u = np.zeros((len(layout.unknowns) + 1, width))
-        z = np.zeros((layout.lanes.starts[-1], dimension, width))
+        self._plan = Plan._make([layout.lanes, layout.stencils, *tables, passed])
+        self._pace, self._steps = _GLOBAL_PACE if len(passed) == 1 else _LOCAL_PACE, 0
+        self._base, self._change = np.zeros((2, len(layout.unknowns) + 1, width))
         active = make_active_sets(count, dimension, subproblem.widest * clusters.width)
         rest = np.zeros(count, np.int8)
-        self.state = kernels.State(self.u, z, active, self.costs, self.weights.copy(), rest)
+        self.state = kernels.State(self._base, active, self.costs, self.weights.copy(), rest)
 
         self._terminals, supply, self._load_patches = subproblem.loads
         self._supply, self._chooser, threads = pad(supply), None, self._team.size
@@ -92,13 +105,23 @@ class Iteration:
     def _factor(self) -> numeric.Factor:
         return numeric.make_factor(self._layout.structure, self._layout.grounded)
 
+    @property
+    def u(self) -> Array:
+        """(rows, width) the potentials of the last linear step, as a new array."""
+        return self._potentials(slice(None))
+
+    def _potentials(self, rows: Array | slice) -> Array:
+        u = (1 - kernels.OVER_RELAXATION) * self._change[rows]
+        u += self._base[rows]
+        return u
+
     def _load(self) -> None:
         loads = self._supply * self._plan.scales[self._load_patches]
         loads -= self._plan.shares[self._load_patches] * loads.sum(axis=1, keepdims=True)
         self._loads = [(self._terminals[chosen], loads[chosen]) for chosen in self._mine]
 
-    def _worker(self, subproblem: Subproblem, begin: int, end: int) -> kernels.Worker:
-        dimension, lanes = self.state.z.shape[1], subproblem.widest * self._width
+    def _worker(self, subproblem: Subproblem, begin: int, end: int) -> Worker:
+        dimension, lanes = self.state.active.psi.shape[2], subproblem.widest * self._width
         if len(self._plan.masses) == 1:
             gauge = make_gauge(subproblem.masses, subproblem.tariff, dimension)
             scales = self._plan.scales[0, :lanes]
@@ -107,14 +130,14 @@ class Iteration:
             scales = np.zeros(lanes)
         scratch = make_scratch(self.state.active, gauge, scales)
         field = np.zeros((dimension + 4, scratch.q.shape[1]))[:dimension]
-        return kernels.Worker(axes(dimension), begin, end, scratch, field, np.zeros(self.u.shape))
+        return Worker(axes(dimension), begin, end, scratch, field, np.zeros(self._base.shape))
 
     def _resume(self, start: Start) -> None:
         layout, active, parts = self._layout, self.state.active, start.parts
         if start.penalties is not None:
             self.penalties = start.penalties
         if start.potentials is not None:
-            self.u[:-1, : self._width] = start.potentials
+            self._base[:-1, : self._width] = start.potentials
         _, slots = expand(np.bincount(parts.points, minlength=len(layout.points)))
         fits = slots < len(active.psi) - 1
         parts, slots = parts.take(fits), slots[fits]
@@ -130,8 +153,8 @@ class Iteration:
             kernels.widen(self._plan, parts.points, old, subsets)
         active.subsets[slots, parts.points] = subsets
         active.psi[slots, parts.points] = parts.psi / self.penalties[parts.points, None]
+        active.offsets[slots, parts.points] = active.psi[slots, parts.points]  # so that q is Gu
         active.limits[slots, parts.points] = parts.limits
-        self._team.run(lambda k: kernels.restart(self._workers[k], self._plan, self.state))
 
     def tolerate(self, slack: float) -> None:
         """Let the projections miss a subset that is violated by less. Ratios are always exact."""
@@ -145,7 +168,7 @@ class Iteration:
         matrix = layout.stencils, self.state.stiffness
 
         def prepare(share: int) -> None:
-            kernels.rescale(self._workers[share], self._plan, self.state, changes)
+            kernels.rescale(self.state.active, *layout.runs[share], changes)
             numeric.factorise(factor, layout.panels[share], *matrix)
             self._workers[share].right.fill(0.0)
             self._update(share, 0.0)
@@ -153,16 +176,17 @@ class Iteration:
         self._team.run(prepare)
         self._top.factorise(factor, *matrix)
         if self._chooser is not None:
-            right = np.zeros(self.u.shape)
+            right = np.zeros(self._base.shape)
             panels = np.sort(np.concatenate(layout.panels))
             right[self._terminals] = self._chooser.probe - self._chooser.probe.mean(axis=0)
-            response = np.zeros(self.u.shape)
+            response = np.zeros(self._base.shape)
             numeric.forward(factor, panels, right)
             numeric.backward(factor, panels, right, response)
             self._chooser.calibrate(response[self._terminals])
 
     def step(self) -> None:
         """Do one iteration."""
+        self._steps += 1
         first, *others = (worker.right for worker in self._workers)
         factor, top, rows = self._factor, self._top.nodes, self._top.rows
         for right in others:
@@ -170,18 +194,21 @@ class Iteration:
             right[rows] = 0.0
         self._add_top_separators(first)
         numeric.forward(factor, top, first)
-        numeric.backward(factor, top, first, self.u)
+        self._solve_for(top, first)
         if self._chooser is None:
             return self._team.run(self._step)
         self._team.run(self._substitute)
-        self._chooser.step(self.u[self._terminals])
+        self._chooser.step(self._potentials(self._terminals))
         self._load()
         return self._team.run(lambda share: self._update(share, kernels.OVER_RELAXATION))
 
     def _substitute(self, share: int) -> None:
-        numeric.backward(
-            self._factor, self._layout.panels[share], self._workers[share].right, self.u
-        )
+        self._solve_for(self._layout.panels[share], self._workers[share].right)
+
+    def _solve_for(self, panels: Array, right: Array) -> None:
+        """Substitute back for the change of u in some panels, and take that step."""
+        numeric.backward(self._factor, panels, right, self._change)
+        kernels.advance(self._layout.structure.columns, panels, self._base, self._change)
 
     def _step(self, share: int) -> None:
         self._substitute(share)
@@ -190,7 +217,8 @@ class Iteration:
     def _update(self, share: int, relaxation: float) -> None:
         worker, (rows, supply) = self._workers[share], self._loads[share]
         worker.right[rows] += supply
-        kernels.sweep(worker, self._plan, self.state, relaxation)
+        pace = self._pace._replace(rest=min(self._pace.rest, self._steps // _WAKING))
+        kernels.sweep(worker, self._plan, self.state, pace, relaxation)
         numeric.forward(self._factor, self._layout.panels[share], worker.right)
 
     def objective(self, u: Array) -> float:
@@ -198,16 +226,27 @@ class Iteration:
             return self._chooser.value(u[self._terminals])
         return float(self._ranks.sum((u[self._terminals] * self._supply).sum()))
 
-    def ratios(self, floor: float) -> Array:
+    def ratios(self, u: Array, floor: float) -> Array:
         """Return (points,) the exact worst ratio of Gu, or `floor` where that is greater."""
         ratios = np.empty(len(self.costs))
 
         def measure(share: int) -> None:
             exact = _with_slack(self._workers[share], 0.0)
-            kernels.measure(exact, self._plan, self.state, floor, ratios)
+            kernels.measure(exact, self._plan, u, self.costs, floor, ratios)
 
         self._team.run(measure)
         return ratios
+
+    def repairing(self, u: Array, level: float) -> Iterator[int]:
+        """Bring the ratios of u down towards a level, in place, for as long as this is iterated.
+
+        Yields the number of projections that each few passes took.
+        """
+        repair = Repair(u, level * self.costs, self._plan, self._layout, self._team)
+        workers = [_with_slack(worker, (level - 1) / 20) for worker in self._workers]
+        while True:
+            counts = [repair.visit_all(workers, self._add_top_separators) for _ in range(_PASSES)]
+            yield int(self._ranks.sum(float(sum(counts))))
 
     def flux(self) -> tuple[Array, Array]:
         return kernels.flux_and_density(self.state.active, self.penalties, self.costs)

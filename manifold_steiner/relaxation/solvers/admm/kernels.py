@@ -1,254 +1,111 @@
-"""The compiled passes of an ADMM iteration. Arrays over lanes are padded to whole vectors.
-
-The one global patch has any number of vectors. Where there are more patches, each has one.
-"""
+"""The compiled passes of an ADMM iteration."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ....support.arrays import Array
-from ....support.jit import inlined, kernel
-from ....support.lanes import WIDTH, load, splat, store, total, where_bits, where_positive
-from ...subsets.projection import ActiveSets, Effort, Scratch, Spot, project, subtract_corrections
+from ....support.jit import kernel
+from ....support.lanes import WIDTH, load, splat, store
+from ...subsets.projection import ActiveSets, Effort, add_slots, project
 from ...subsets.worst import worst_subset
-from ..cholesky.numeric import Stencils
-from .layout import Lanes
+from .points import Plan, Worker, gradients, lift, scatter, set_field, visit
 
 OVER_RELAXATION = 1.7  # inside the 1.5 to 1.8 that usually speeds ADMM up; 2 no longer converges
-# Each projection starts from the last one, so a few sweeps keep up with the iterate. A subset that
-# is missing holds it back more.
-_SWEEPS, _SEARCHES = 2, 3
-_ACCURACY = 1e-6  # below the smallest gap that ADMM is asked for
-# Iterations between the searches, the dearest step, where the last one found nothing. Local
-# potentials rest longer, and skim: that pays with many sources, but slows the rise with a few.
-_REST, _LOCAL_REST = 4, 7
 
 
-class Worker(NamedTuple):
-    """One thread's share of a pass."""
+class Pace(NamedTuple):
+    """How much work a sweep spends on each point."""
 
-    dims: tuple
-    begin: int  # its run of the points
-    end: int
-    scratch: Scratch
-    field: Array  # (dimension, lanes) scratch, for a gradient or a flux
-    right: Array  # (rows, width) its terms of the next right-hand side
-
-
-class Plan(NamedTuple):
-    """What never changes."""
-
-    lanes: Lanes
-    stencils: Stencils
-    masses: Array  # (patches, width) of each cluster
-    scales: Array  # its weight in the projection
-    shares: Array  # its part of the cluster that it splits
-    passed: Array  # (patches,) the weight of the cluster that each splits, over the sum of its own
+    effort: Effort  # of a projection whose search is due
+    rest: int  # iterations until the next search, where one has found nothing
 
 
 class State(NamedTuple):
-    """The iterate. The projection of z is ADMM's q, and the rest of z its scaled multiplier y."""
+    """The iterate. At each point, z is the gradient of `base` plus the offsets of its subsets.
 
-    u: Array  # (rows, width)
-    z: Array  # for each point in turn, (dimension, its lanes)
+    The projection of z is ADMM's q, and the rest of z is its scaled multiplier.
+    """
+
+    base: Array  # (rows, width) the over-relaxed potentials
     active: ActiveSets
     radii: Array  # (points,)
     stiffness: Array  # (points,) weight times penalty
     rest: Array  # (points,) iterations until the next search
 
 
-@inlined
-def _visit(worker: Worker, plan: Plan, point: int) -> Spot:
-    """Give the scratch the masses and the scales of a point's groups, and zero to other lanes."""
-    lanes, scratch, width = plan.lanes, worker.scratch, plan.masses.shape[1]
-    first, last = lanes.starts[point], lanes.starts[point + 1]
-    if len(lanes.groups):
-        scratch.gauge.sources[0] = (last - first) * WIDTH
-        for entry in range(max(first, 0), last):
-            bits, at = lanes.groups[entry], lanes.patches[entry] * WIDTH
-            lane = (entry - first) * WIDTH
-            store(scratch.gauge.masses, lane, where_bits(bits, load(plan.masses, at)))
-            store(scratch.scales, lane, where_bits(bits, load(plan.scales, at)))
-    return Spot(point, first * len(worker.dims) * width, (last - first) * width)
-
-
-@inlined
-def _entry_of(plan: Plan, spot: Spot, lane: int) -> tuple:
-    """Return the entry that holds a vector of a point's lanes, and the vector's column there, and
-    whether that entry splits another.
-    """
-    below = lane // WIDTH if len(plan.lanes.groups) else 0
-    return np.uint64(plan.lanes.starts[spot.point] + below), lane - below * WIDTH, below > 0
-
-
-@inlined
-def _gradients(worker: Worker, plan: Plan, u: Array, spot: Spot, out: Array) -> None:
-    """Fill `out` with the gradient of each group's sum of potentials.
-
-    That sum is its own cluster's potential, and its share of those above.
-    """
-    lanes, (rows, _, blocks), dims = plan.lanes, plan.stencils, worker.dims
-    point, width, stride = spot.point, u.shape[1], out.shape[1]
-    for lane in range(0, spot.lanes, WIDTH):
-        entry, column, has_parent = _entry_of(plan, spot, lane)
-        x = y = z = splat(0.0)
-        for k in range(rows.shape[1]):
-            value = load(u, rows[entry, k] * width + column)
-            x = x + splat(blocks[point, k, 0]) * value
-            y = y + splat(blocks[point, k, 1]) * value if len(dims) > 1 else y
-            z = z + splat(blocks[point, k, 2]) * value if len(dims) > 2 else z
-        if has_parent:
-            share = load(plan.shares, lanes.patches[entry] * WIDTH)
-            above = np.uint64(lanes.parents[entry])
-            x = x + share * splat(out[0, above])
-            y = y + share * splat(out[1, above]) if len(dims) > 1 else y
-            z = z + share * splat(out[2, above]) if len(dims) > 2 else z
-        gradient = x, y, z
-        for k in range(len(dims)):
-            store(out, k * stride + lane, gradient[k])
-
-
-@inlined
-def _of_groups(worker: Worker, lane: int, values: Any) -> Any:
-    """Zero in the lanes that are split."""
-    return where_positive(load(worker.scratch.scales, lane), values)
-
-
-@inlined
-def _lift(worker: Worker, plan: Plan, entry: Any, lane: int) -> None:
-    """The adjoint of that sharing. The lane above keeps the rest of its proximal term."""
-    field, parent = worker.field, plan.lanes.parents[entry]
-    patch = np.uint64(plan.lanes.patches[entry])
-    share = load(plan.shares, np.int64(patch) * WIDTH)
-    passed = where_bits(1 << (parent % WIDTH), splat(plan.passed[patch]))
-    for k in range(len(worker.dims)):
-        at, above = k * field.shape[1] + lane, k * field.shape[1] + parent // WIDTH * WIDTH
-        own, old = load(field, at), load(field, above)
-        whole = splat(total(own))
-        store(field, above, old + passed * (whole - old))
-        store(field, at, own - share * whole)
-
-
-@inlined
-def _scatter(worker: Worker, plan: Plan, spot: Spot) -> None:
-    """Add Gᵀ times the worker's field to its right-hand side."""
-    (rows, _, blocks), field, right, dims = plan.stencils, worker.field, worker.right, worker.dims
-    point, width, stride = spot.point, right.shape[1], field.shape[1]
-    for lane in range(spot.lanes - WIDTH, -1, -WIDTH):
-        entry, column, has_parent = _entry_of(plan, spot, lane)
-        if has_parent:
-            _lift(worker, plan, entry, lane)
-        x = y = z = load(field, lane)
-        y = load(field, stride + lane) if len(dims) > 1 else y
-        z = load(field, 2 * stride + lane) if len(dims) > 2 else z
-        for k in range(rows.shape[1]):
-            target = rows[entry, k] * width + column
-            value = load(right, target) + splat(blocks[point, k, 0]) * x
-            value = value + splat(blocks[point, k, 1]) * y if len(dims) > 1 else value
-            value = value + splat(blocks[point, k, 2]) * z if len(dims) > 2 else value
-            store(right, target, value)
-
-
 @kernel
-def sweep(worker: Worker, plan: Plan, state: State, relaxation: float) -> None:
-    """Update z from Gu, project it, and add GᵀWr(q − y) to `right`, in one pass over the points."""
-    dims, begin, end, scratch, field, _ = worker
-    z, q, stride = state.z, scratch.q, field.shape[1]
-    is_local = len(plan.lanes.groups) > 0
-    rest = _LOCAL_REST if is_local else _REST
+def sweep(worker: Worker, plan: Plan, state: State, pace: Pace, relaxation: float) -> None:
+    """Relax the offsets, project z, and add GᵀWr(δ − 2ψ) to `right`, in one pass over the points.
+
+    A point with no subset in use adds nothing, so it is visited only when its search is due.
+    """
+    dims, begin, end, scratch, _, _ = worker
+    active, (searches, sweeps, accuracy, resweeps, skims, keeps) = state.active, pace.effort
     for point in range(max(begin, 0), end):  # known not to count from the end
-        spot = _visit(worker, plan, point)
-        _gradients(worker, plan, state.u, spot, field)
-        subtract_corrections(z, spot, dims, state.active, scratch)
-        for j in range(0, spot.lanes, WIDTH):
-            for k in range(len(dims)):
-                old, at = load(q, k * stride + j), spot.offset + k * spot.lanes + j
-                new = _of_groups(worker, j, load(field, k * stride + j))
-                step = splat(relaxation) * (new - old)
-                store(q, k * stride + j, old + step)
-                store(z, at, load(z, at) + step)
-
         due = state.rest[point] == 0
-        effort = Effort(_SEARCHES if due else 0, _SWEEPS, _ACCURACY, 1, is_local)
-        added = project(z, spot, dims, state.active, scratch, state.radii[point], effort)
-        state.rest[point] = 0 if added else (rest if due else state.rest[point] - 1)
-
-        stiffness = splat(state.stiffness[point])
-        for j in range(0, spot.lanes, WIDTH):
+        state.rest[point] = pace.rest if due else state.rest[point] - 1
+        if not (due or active.filled[point]):
+            continue
+        spot = visit(worker, plan, point)
+        gradients(worker, plan, state.base, spot)
+        for slot in range(active.filled[point]):
             for k in range(len(dims)):
-                gradient, own = load(field, k * stride + j), load(q, k * stride + j)
-                pull = own + own - load(z, spot.offset + k * spot.lanes + j)
-                store(
-                    field,
-                    k * stride + j,
-                    stiffness * (pull + (gradient - _of_groups(worker, j, gradient))),
-                )
-        _scatter(worker, plan, spot)
+                lag = active.psi[slot, point, k] - active.offsets[slot, point, k]
+                active.offsets[slot, point, k] += relaxation * lag
+        add_slots(spot, dims, active, scratch, (1.0, -1.0), scratch.q)
+
+        effort = Effort(searches if due else 0, sweeps, accuracy, resweeps, skims, keeps)
+        if project(spot, dims, active, scratch, state.radii[point], effort):
+            state.rest[point] = 0
+        if active.filled[point]:
+            stiffness = state.stiffness[point]
+            set_field(worker, active, spot, (stiffness, -2 * stiffness))
+            scatter(worker, plan, spot)
 
 
 @kernel
-def measure(worker: Worker, plan: Plan, state: State, floor: float, ratios: Array) -> None:
-    """The worst constraint ratio of Gu at each point, or `floor` where that is greater."""
-    q, gauge, costs = worker.scratch.q, worker.scratch.gauge, state.radii
+def advance(columns: Array, panels: Array, u: Array, change: Array) -> None:
+    """Add the over-relaxed change to the rows of u that some panels of the factor hold."""
+    for panel in panels:
+        for at in range(columns[panel] * u.shape[1], columns[panel + 1] * u.shape[1], WIDTH):
+            store(u, at, load(u, at) + splat(OVER_RELAXATION) * load(change, at))
+
+
+@kernel
+def measure(
+    worker: Worker, plan: Plan, u: Array, costs: Array, floor: float, ratios: Array
+) -> None:
+    """Fill in the worst constraint ratio of Gu at each point, or `floor` where that is greater."""
+    q, gauge = worker.scratch.q, worker.scratch.gauge
     for point in range(max(worker.begin, 0), worker.end):
-        spot = _visit(worker, plan, point)
-        _gradients(worker, plan, state.u, spot, q)
-        for j in range(0, spot.lanes, WIDTH):
-            for k in range(len(worker.dims)):
-                store(q, k * q.shape[1] + j, _of_groups(worker, j, load(q, k * q.shape[1] + j)))
+        gradients(worker, plan, u, visit(worker, plan, point))
         ratios[point] = worst_subset(q, worker.dims, gauge, floor * costs[point]) / costs[point]
 
 
 @kernel
-def restart(worker: Worker, plan: Plan, state: State) -> None:
-    """Set z so that q is Gu, keeping the multipliers. z is zero on entry."""
-    dims, begin, end, scratch, field, _ = worker
+def rescale(active: ActiveSets, begin: int, end: int, factors: Array) -> None:
+    """Multiply the corrections by a factor at each point of a run, keeping the projection."""
     for point in range(begin, end):
-        spot = _visit(worker, plan, point)
-        _gradients(worker, plan, state.u, spot, field)
-        subtract_corrections(state.z, spot, dims, state.active, scratch)
-        for j in range(0, spot.lanes, WIDTH):
-            for k in range(len(dims)):
-                at = k * field.shape[1] + j
-                value = _of_groups(worker, j, load(field, at)) - load(scratch.q, at)
-                store(state.z, spot.offset + k * spot.lanes + j, value)
-
-
-@kernel
-def rescale(worker: Worker, plan: Plan, state: State, factors: Array) -> None:
-    """Multiply y by a factor at each point, keeping q."""
-    dims, scratch, z, active = worker.dims, worker.scratch, state.z, state.active
-    for point in range(worker.begin, worker.end):
-        if active.filled[point] == 0:
-            continue
-        spot = _visit(worker, plan, point)
-        subtract_corrections(z, spot, dims, active, scratch)
-        for k in range(len(dims)):
-            for j in range(0, spot.lanes, WIDTH):
-                q = load(scratch.q, k * scratch.q.shape[1] + j)
-                at = spot.offset + k * spot.lanes + j
-                store(z, at, q + splat(factors[point]) * (load(z, at) - q))
-            for slot in range(active.filled[point]):
-                active.psi[slot, point, k] *= factors[point]
+        for slot in range(active.filled[point]):
+            for k in range(active.psi.shape[2]):
+                rise = (factors[point] - 1) * active.psi[slot, point, k]
+                active.psi[slot, point, k] += rise
+                active.offsets[slot, point, k] += rise
 
 
 @kernel
 def leaks(worker: Worker, plan: Plan, state: State, totals: Array) -> None:
     """Add up, for each patch, the flux of its clusters relative to their mean at its border."""
-    dims, begin, end, scratch, field, _ = worker
-    (rows, _, blocks), width, zero = plan.stencils, state.u.shape[1], len(state.u) - 1
+    dims, begin, end, _, field, _ = worker
+    (rows, _, blocks), width, zero = plan.stencils, state.base.shape[1], len(state.base) - 1
     for point in range(begin, end):
-        spot, first = _visit(worker, plan, point), plan.lanes.starts[point]
-        subtract_corrections(state.z, spot, dims, state.active, scratch)
-        for k in range(len(dims)):
-            for j in range(spot.lanes):
-                whole = state.z.flat[spot.offset + k * spot.lanes + j]
-                field[k, j] = (whole - scratch.q[k, j]) * state.stiffness[point]
+        spot, first = visit(worker, plan, point), plan.lanes.starts[point]
+        set_field(worker, state.active, spot, (0.0, state.stiffness[point]))
         for entry in range(plan.lanes.starts[point + 1] - 1, first, -1):
             patch, lane = plan.lanes.patches[entry], (entry - first) * width
-            _lift(worker, plan, entry, lane)
+            lift(worker, plan, entry, lane)
             for j in range(width):
                 outflow = 0.0
                 for node in range(rows.shape[1]):

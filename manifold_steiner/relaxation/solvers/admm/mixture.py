@@ -30,7 +30,7 @@ class Mixture:
     def __init__(self, u: Array, cells: Cells | None, ranks: Ranks) -> None:
         self.u, self.proved = u.copy(), 0.0
         self._cells, self._ranks = cells, ranks
-        self._ratios, self._objective = np.zeros(0), 0.0
+        self._ratios, self.objective = np.zeros(0), 0.0
 
     def _of_cells(self, ratios: Array) -> Array:
         if self._cells is None:
@@ -53,8 +53,11 @@ class Mixture:
         with_tolls = (objectives[:, None] - (weighted - _LEVELS * plain)) / _LEVELS
         return np.maximum(with_tolls.max(axis=1), objectives / worst)
 
-    def add(self, u: Array, ratios: Array, objective: float) -> float:
-        """Mix in an iterate with (points,) these ratios. Returns its own bound."""
+    def add(self, u: Array, ratios: Array, objective: float, needed: float = -np.inf) -> float:
+        """Mix in potentials with (points,) these ratios, if the mixture then proves what is `needed`.
+
+        Returns their own bound.
+        """
         new = self._of_cells(ratios)
         is_first = self.proved <= 0
         old, shares = (new, _SHARES[-1:]) if is_first else (self._ratios, _SHARES)
@@ -64,12 +67,14 @@ class Mixture:
             np.maximum(old, new) >= (least if self._cells is None else min(least, 1))
         )
         trials = old[cells] + shares[:, None] * (new - old)[cells]
-        objectives = self._objective + shares * (objective - self._objective)
+        objectives = self.objective + shares * (objective - self.objective)
         bounds = self._bounds(objectives, trials, cells)
 
         best = int(bounds.argmax())
+        if bounds[best] < needed:
+            return float(bounds[-1])
         self.u *= 1 - shares[best]
         self.u += shares[best] * u
         self._ratios = old + shares[best] * (new - old)
-        self._objective, self.proved = float(objectives[best]), float(bounds[best])
+        self.objective, self.proved = float(objectives[best]), float(bounds[best])
         return float(bounds[-1])

@@ -1,0 +1,154 @@
+"""Repairing potentials that are nearly feasible, by cyclic projections.
+
+Late in a solve, most violations are spikes a cell or two wide. ADMM takes dozens of iterations to
+flatten them, each over the whole mesh. Here the potentials are projected on one violated constraint
+after another, which moves only the nodes of one point, and only the points that read those nodes
+are looked at again. That does little against a violation that runs all along a leg.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ....support.arrays import Array
+from ....support.jit import inlined, kernel
+from ....support.lanes import WIDTH, load, splat, store, total, where_bits, where_positive
+from ....support.team import Team
+from ...subsets.projection import Spot
+from ...subsets.worst import worst_subset
+from .layout import Layout
+from .points import Plan, Worker, entry_of, gradients, visit
+
+_OVERSHOOT = 1.8  # a step that ends inside the constraint leaves room for those of its neighbours
+
+
+class Ledger(NamedTuple):
+    """Potentials under repair, and the times by which a point knows whether they have moved."""
+
+    u: Array  # (rows, width)
+    limits: Array  # (points,) the radius that the gradients must keep within
+    moved: Array  # (rows,) when each row of the global patch last moved
+    seen: Array  # (points,) when each was last looked at
+
+
+class Repair:
+    """A repair of u, in place. Its methods are collective.
+
+    Each thread takes the points that read only its own rows. One thread then takes the rest, and
+    the ranks add up what they did to the rows that they share.
+    """
+
+    def __init__(self, u: Array, limits: Array, plan: Plan, layout: Layout, team: Team) -> None:
+        never_seen = np.full(len(limits), -1, np.int64)
+        self._ledger = Ledger(u, limits, np.zeros(len(u), np.int64), never_seen)
+        self._plan, self._team, self._time = plan, team, 1
+        is_shared = np.append(layout.row_shares == team.size, False)
+        (self._shared,) = np.nonzero(is_shared)
+        on_border = np.zeros(len(limits), bool)
+        on_border[layout.stencils.points[is_shared[layout.stencils.rows].any(axis=1)]] = True
+        self._own = [begin + np.flatnonzero(~on_border[begin:end]) for begin, end in layout.runs]
+        self._border = np.flatnonzero(on_border)
+
+    def visit_all(self, workers: list[Worker], add_shared: Callable[[Array], None]) -> int:
+        """Pass once over the points, and return the number of projections on this rank."""
+        ledger, shared, u = self._ledger, self._shared, self._ledger.u
+
+        def visit_own(share: int) -> int:
+            return _repair_points(workers[share], self._plan, ledger, self._own[share], self._time)
+
+        count = sum(self._team.map(visit_own, range(len(workers))))
+        self._time += len(ledger.seen)
+        before = u[shared]
+        count += _repair_points(workers[0], self._plan, ledger, self._border, self._time)
+        self._time += len(ledger.seen)
+        u[shared] -= before
+        add_shared(u)
+        ledger.moved[shared[u[shared].any(axis=1)]] = self._time
+        u[shared] += before
+        return count
+
+
+@inlined
+def _has_moved(plan: Plan, ledger: Ledger, point: int) -> bool:
+    rows, entry, latest = plan.stencils.rows, plan.lanes.starts[point], 0
+    for node in range(rows.shape[1]):
+        latest = max(latest, ledger.moved[rows[entry, node]])
+    return latest > ledger.seen[point]
+
+
+@inlined
+def _weigh_lanes(worker: Worker, plan: Plan, spot: Spot) -> tuple:
+    """Put the weight of each lane's potential in the worst subset's sum in the field's first row.
+
+    Returns that sum of gradients.
+    """
+    weights, q, subset = worker.field, worker.scratch.q, worker.scratch.gauge.subset
+    x = y = z = splat(0.0)
+    for lane in range(0, spot.lanes, WIDTH):
+        is_group = where_positive(load(worker.scratch.scales, lane), splat(1.0))
+        inside = where_bits(subset[lane >> 6] >> (lane & 63), is_group)
+        store(weights, lane, inside)
+        x = x + inside * load(q, lane)
+        y = y + inside * load(q, q.shape[1] + lane) if len(worker.dims) > 1 else y
+        z = z + inside * load(q, 2 * q.shape[1] + lane) if len(worker.dims) > 2 else z
+    for lane in range(spot.lanes - WIDTH, 0, -WIDTH):
+        entry, _, has_parent = entry_of(plan, spot, lane)
+        if has_parent:
+            shares = load(plan.shares, plan.lanes.patches[entry] * WIDTH)
+            weights[0, plan.lanes.parents[entry]] += total(shares * load(weights, lane))
+    return total(x), total(y), total(z)
+
+
+@inlined
+def _slope(worker: Worker, plan: Plan, point: int, node: int, along: tuple) -> float:
+    """Return the gradient of a node's basis function at a point, times a vector."""
+    found = 0.0
+    for k in range(len(worker.dims)):
+        found += plan.stencils.blocks[point, node, k] * along[k]
+    return found
+
+
+@inlined
+def _shorten(worker: Worker, plan: Plan, u: Array, spot: Spot, share: float) -> None:
+    """Take a share off the worst subset's sum, by the least move of the potentials at a point."""
+    rows, width, zero = plan.stencils.rows, u.shape[1], len(u) - 1
+    along = _weigh_lanes(worker, plan, spot)
+    response = 0.0
+    for lane in range(0, spot.lanes, WIDTH):
+        entry, column, _ = entry_of(plan, spot, lane)
+        weights = load(worker.field, lane)
+        scales = load(plan.scales, plan.lanes.patches[entry] * width + column)
+        size = total(weights * weights * scales)
+        for node in range(rows.shape[1]):
+            slope = _slope(worker, plan, spot.point, node, along)
+            response += size * slope * slope * (rows[entry, node] != zero)
+    step = share * (along[0] ** 2 + along[1] ** 2 + along[2] ** 2) / response
+    for lane in range(0, spot.lanes, WIDTH):
+        entry, column, _ = entry_of(plan, spot, lane)
+        scales = load(plan.scales, plan.lanes.patches[entry] * width + column)
+        direction = load(worker.field, lane) * scales
+        for node in range(rows.shape[1]):
+            if rows[entry, node] != zero:
+                at = rows[entry, node] * width + column
+                move = splat(step * _slope(worker, plan, spot.point, node, along))
+                store(u, at, load(u, at) - move * direction)
+
+
+@kernel
+def _repair_points(worker: Worker, plan: Plan, ledger: Ledger, points: Array, time: int) -> int:
+    """Project on the worst constraint at each of some points. Returns how many needed that."""
+    q, gauge, rows, count = worker.scratch.q, worker.scratch.gauge, plan.stencils.rows, 0
+    for point in points:
+        if not _has_moved(plan, ledger, point):
+            continue
+        ledger.seen[point], limit = time, ledger.limits[point]
+        spot = visit(worker, plan, point)
+        gradients(worker, plan, ledger.u, spot)
+        worst = worst_subset(q, worker.dims, gauge, limit)
+        if worst > limit * (1 + gauge.slack):
+            _shorten(worker, plan, ledger.u, spot, _OVERSHOOT * (1 - limit / worst))
+            time, count = time + 1, count + 1
+            for node in range(rows.shape[1]):
+                ledger.moved[rows[plan.lanes.starts[point], node]] = time
+    return count
