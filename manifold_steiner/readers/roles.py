@@ -1,6 +1,6 @@
 """The user's own names for columns and properties, by the role that each plays."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..maps.vectors import Layer
 
 ROLES = "x", "y", "z", "lon", "lat", "wkt", "vertex", "name", "mass", "capacity", "pair", "cost"
-AMOUNTS = {"mass", "capacity", "pair"}  # any of these says what a sink receives
+_AMOUNTS = {"mass", "capacity", "pair"}  # any of these says what a sink receives
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +16,7 @@ class Roles:
     """A name need only be in one of a job's files, so this keeps track of those that were found."""
 
     names: dict[str, str] = field(default_factory=dict)  # the user's, by role
-    for_sinks: bool = False  # whether a row with no mass and no capacity takes any amount
+    for_sinks: bool = False
     _found: set[str] = field(default_factory=set)
 
     @classmethod
@@ -50,11 +50,14 @@ class Roles:
             | {role: each[title] for role, title in sources.items() if title in each}
             for each in layer.properties
         ]
-        if self.for_sinks:
-            properties = [
-                each if each.keys() & AMOUNTS else each | {"capacity": "inf"} for each in properties
-            ]
-        return replace(layer, properties=properties)
+        return replace(layer, properties=[each | self.implied(each) for each in properties])
+
+    def implied(self, stated: Iterable[str]) -> dict[str, str]:
+        """Return the values that a row is taken to have, if it states only these roles.
+
+        A sink that does not say what it receives is an outlet without a limit.
+        """
+        return {"capacity": "inf"} if self.for_sinks and _AMOUNTS.isdisjoint(stated) else {}
 
     def require_found(self) -> None:
         """Raise `InputError` if a name was in none of the tables and layers."""

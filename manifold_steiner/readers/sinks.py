@@ -10,8 +10,8 @@ from ..support.arrays import Array
 def with_sinks(sources: Terminals, sinks: Terminals) -> Terminals:
     """Return the sources and then the sinks, which are in one coordinate system.
 
-    A sink receives its mass, whatever the sign. One with neither a mass nor a capacity is an outlet
-    without a limit. If only the sinks have masses, the sources are such outlets instead.
+    A sink receives its mass, whatever the sign. A source without one sends a unit, unless only the
+    sinks have masses: then it is an outlet without a limit.
     """
     count = len(sources.descriptions)
     masses = np.append(_column(sources, "masses"), -np.abs(_column(sinks, "masses")))
@@ -23,8 +23,7 @@ def with_sinks(sources: Terminals, sinks: Terminals) -> Terminals:
     elif np.isnan(masses[~is_sink]).all() and not np.isnan(masses[is_sink]).any():
         capacities[is_open] = np.inf
     else:
-        capacities[is_open & is_sink] = np.inf
-        masses[is_open & ~is_sink] = 1.0
+        masses[is_open] = 1.0
     return Terminals(
         *_places(sources, sinks),
         masses=None if np.isnan(masses).all() else masses,

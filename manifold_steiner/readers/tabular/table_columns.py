@@ -13,7 +13,7 @@ from ...problem.terminals import Terminals
 from ...support.arrays import Array
 from ...support.text import GUESSED
 from ..layer_terminals import located
-from ..roles import AMOUNTS, Roles
+from ..roles import Roles
 from .numbers import read_numbers
 from .table_layout import Row, Table
 
@@ -92,14 +92,10 @@ def _texts(table: Table, rows: list[Row], roles: Roles) -> dict[str, list[str]]:
     text = {name: [cells[k] for cells in padded] for name, (k,) in table.columns.items()}
     # A spreadsheet's template may leave a whole column empty.
     text = {name: cells for name, cells in text.items() if any(cells) or name in ("x", "y", "wkt")}
-    if roles.for_sinks:
-        is_open = [
-            not any(text[name][k] for name in text.keys() & AMOUNTS) for k in range(len(rows))
-        ]
-        capacities = text.get("capacity", [""] * len(rows))
-        text["capacity"] = [
-            "inf" if own else cell for own, cell in zip(is_open, capacities, strict=True)
-        ]
+    for k in range(len(rows)):
+        stated = [name for name, cells in text.items() if cells[k]]
+        for name, cell in roles.implied(stated).items():
+            text.setdefault(name, [""] * len(rows))[k] = cell
     if "capacity" in text:  # each row has one of the two
         for name in text.keys() & {"mass", "capacity"}:
             text[name] = [cell or "nan" for cell in text[name]]
