@@ -130,6 +130,21 @@ def test_a_way_through_a_door_one_pixel_wide_has_its_exact_length(tmp_path):
     assert result.lower_bound <= exact == pytest.approx(result.network.cost, rel=1e-4)
 
 
+@pytest.mark.parametrize("looks_ahead", [True, False])
+def test_a_long_wall_is_uncovered_ahead_of_the_flux(looks_ahead, tmp_path, monkeypatch):
+    """Otherwise each cycle only moves the flux's crossing to the next block."""
+    if not looks_ahead:
+        monkeypatch.setattr(block_cost, "_WALL_STEPS", 0)
+    costs = np.ones((200, 200))
+    costs[:180, 103] = -1
+    problem = on_costs(tmp_path, costs, terminals=at((70, 10), (135, 10)))
+    with by_blocks():
+        result = ms.solve(**problem, gap=0.02, cycles=9)
+    exact = 10 * (np.hypot(32.5, 169.5) + 1 + np.hypot(31.5, 169.5))
+    assert result.lower_bound <= exact
+    assert (result.lower_bound > 0.9 * exact) == looks_ahead
+
+
 def test_pixels_of_whole_degrees_keep_their_triangles_and_blocks_would_still_bound_them(
     tmp_path, monkeypatch
 ):

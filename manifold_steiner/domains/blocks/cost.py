@@ -25,6 +25,9 @@ _AIM = 0.7  # of the loss that is allowed; the flux will find more
 # Where the flux will go next: its neighbours get this share of a cell's use, and a faint flux
 # counts for more than it carries, by this power.
 _SPREAD, _POWER = 0.2, 0.8
+# A flux that is stopped at a wall of no-go pixels crosses at the next block that still hides it. So
+# along such blocks its use spreads for so many steps, and keeps this share at each.
+_WALL_STEPS, _WALL_SPREAD = 24, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,7 @@ class BlockCost(Cost):
 
         The lowered costs pose a problem of their own, so their own borders give the tolls.
         """
-        least, planar, kept = self._bounds(mesh)
+        least, planar, kept, _ = self._bounds(mesh)
         least = np.where(np.isinf(least), self._wall / np.sqrt(mesh.volumes), least)
         cost = self.factors[mesh.origin] * least
         sides, metric = mesh.corners() - np.roll(mesh.corners(), 1, axis=1), None
@@ -80,7 +83,7 @@ class BlockCost(Cost):
     ) -> tuple[Mesh, Array]:
         """Cut the blocks that lose the most. Once little is lost, also refine as any mesh is."""
         energies = density * placed.mesh.volumes
-        expected = _expected_density(placed.mesh, density)
+        expected = _expected_density(placed.mesh, density, self._bounds(placed.mesh).is_mixed)
         mesh, parents = self._cut(placed.mesh, expected, losses, _AIM * allowed * energies.sum())
         if len(mesh.cells) > len(energies) and energies @ losses > 2 * allowed * energies.sum():
             return mesh, parents
@@ -107,10 +110,18 @@ class BlockCost(Cost):
         return mesh, parents
 
 
-def _expected_density(mesh: Mesh, density: Array) -> Array:
+def _expected_density(mesh: Mesh, density: Array, is_mixed: Array) -> Array:
     """Return a density that also has some energy where the flux may go next."""
     full = mesh.cost / mesh.diameters  # the density of one line across a cell
     use = np.divide(density, full, out=np.zeros(len(full)), where=full > 0)
-    at_vertices = np.zeros(len(mesh.points))
-    np.maximum.at(at_vertices, mesh.cells.ravel(), np.repeat(use, 3))
-    return np.maximum(use, _SPREAD * at_vertices[mesh.cells].max(axis=1)) ** _POWER * full
+    use[is_mixed] = _spread(use[is_mixed], mesh.cells[is_mixed], _WALL_SPREAD, _WALL_STEPS)
+    return _spread(use, mesh.cells, _SPREAD, steps=1) ** _POWER * full
+
+
+def _spread(use: Array, cells: Array, share: float, steps: int) -> Array:
+    """Return the use of some cells, after each has passed a share to those that it touches."""
+    at_vertices = np.zeros(cells.max(initial=0) + 1)
+    for _ in range(steps):
+        np.maximum.at(at_vertices, cells.ravel(), np.repeat(use, 3))
+        use = np.maximum(use, share * at_vertices[cells].max(axis=1))
+    return use

@@ -9,7 +9,7 @@ from ..tensors import determinants
 from .pixels import Pixels
 from .scans import least_stretch, slopes_under, under
 
-_KEPT_IF_BLOCKED = 0.5  # at most: a way across such a block may be no way at all
+_KEPT_IF_MIXED = 0.5  # at most: a way across such a block may be no way at all
 _LEAST_SQUARE = 1e-12  # of a step's length, which vanishes at a pole
 _ROUNDING = 1e-10
 
@@ -18,6 +18,7 @@ class BlockBounds(NamedTuple):
     costs: Array  # (cells,) infinite where all the pixels are no-go
     metric: Array | None  # (cells, 2, 2); None where lengths in the plan are true
     kept: Array  # (cells,) about the share of a true price that these two keep
+    is_mixed: Array  # (cells,) whether it has both open and no-go pixels, and so may hide a wall
 
 
 def block_bounds(pixels: Pixels, corners: Array) -> BlockBounds:
@@ -26,15 +27,16 @@ def block_bounds(pixels: Pixels, corners: Array) -> BlockBounds:
     least, mean, is_blocked = under(pixels.costs, corners)
     is_priced = (mean > 0) & np.isfinite(mean)
     kept = np.divide(least, mean, out=np.ones(len(least)), where=is_priced)
-    kept = np.where(is_blocked & np.isfinite(least), kept.clip(max=_KEPT_IF_BLOCKED), kept)
+    is_mixed = is_blocked & np.isfinite(least)
+    kept = np.where(is_mixed, kept.clip(max=_KEPT_IF_MIXED), kept)
     if pixels.is_euclidean:
-        return BlockBounds(least, None, kept)
+        return BlockBounds(least, None, kept, is_mixed)
     metric, typical = _level_metrics(pixels, corners)
     if pixels.heights.size:
         metric, rise = _with_slopes(pixels, corners - 0.5, metric)
         typical = typical + rise
     shares = np.sqrt(np.einsum("cij,cji->c", np.linalg.inv(typical), metric) / 2)
-    return BlockBounds(least, metric, kept * shares.clip(max=1))
+    return BlockBounds(least, metric, kept * shares.clip(max=1), is_mixed)
 
 
 def _level_metrics(pixels: Pixels, corners: Array) -> tuple[Array, Array]:
