@@ -1,5 +1,6 @@
 """The array type, and the few index manipulations that several layers share."""
 
+import signal
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -102,7 +103,13 @@ def dissection_rank(pairs: Array, count: int) -> Array:
     adjacency = pymetis.CSRAdjacency(starts, both[members, 1].astype(np.int64))
     # Random matching and one pass of refinement save a fifth of the time, for 3% more fill.
     options = pymetis.Options(ctype=0, niter=1, compress=0)
-    return np.asarray(pymetis.nested_dissection(adjacency, options=options)[1])
+    try:
+        rank = pymetis.nested_dissection(adjacency, options=options)[1]
+    except RuntimeError:
+        # METIS takes SIGTERM for an error of its own. A true error would come again.
+        rank = pymetis.nested_dissection(adjacency, options=options)[1]
+        signal.raise_signal(signal.SIGTERM)
+    return np.asarray(rank)
 
 
 def as_costs(cost: Any) -> Array:
