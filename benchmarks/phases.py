@@ -12,6 +12,8 @@ import numpy as np
 import manifold_steiner as ms
 from manifold_steiner import api
 from manifold_steiner.relaxation.solvers.admm import kernels
+from manifold_steiner.relaxation.solvers.admm.points import Plan, Worker
+from manifold_steiner.relaxation.solvers.admm.repair import Repair
 from manifold_steiner.relaxation.solvers.cholesky import numeric
 from manifold_steiner.search import loop, node_state, planning
 
@@ -23,6 +25,7 @@ _PHASES: dict[str, list[tuple[Any, str]]] = {
     "meshes": [(api, "make_problem"), (loop.Run, "_next_stage")],
     "sweep": [(kernels, "sweep")],
     "factors and solves": [(numeric, name) for name in ("factorise", "forward", "backward")],
+    "repairs": [(Repair, "visit_all")],
     "certificates": [(kernels, "measure"), (node_state, "certify"), (api, "deliver")],
 }
 
@@ -62,11 +65,9 @@ def _profile(*arguments: Any, **options: Any) -> Figures:
     return {"Time": f"{seconds:.1f} s", **shares, "The sweep's traffic": f"{speed:.1f} GB/s"}
 
 
-def _traffic(worker: kernels.Worker, plan: kernels.Plan, state: kernels.State, _: float) -> int:
-    """Return the bytes that one sweep must read and write, if each array passes only once."""
-    active = state.active
-    per_slot = sum(table[0, 0].nbytes for table in (active.subsets, active.psi, active.limits))
-    changed = state.z.nbytes + worker.right.nbytes + per_slot * int(active.filled.sum())
-    return (
-        2 * changed + state.u.nbytes + sum(table.nbytes for table in (*plan.lanes, *plan.stencils))
-    )
+def _traffic(worker: Worker, plan: Plan, state: kernels.State, *_: Any) -> int:
+    """Return the bytes that a sweep of all points reads and writes, if each array passes once."""
+    filled, *slots = state.active
+    changed = worker.right.nbytes + int(filled.sum()) * sum(table[0, 0].nbytes for table in slots)
+    read = state.base, *plan.lanes, *plan.stencils
+    return 2 * changed + sum(table.nbytes for table in read)

@@ -199,6 +199,7 @@ def solve(
     comm = _communicator(comm, domain, solver)
 
     @watching_compilation(reporter.compiling, clock.excuse)
+    @allowing_threads(options.team)
     def job() -> Result:
         if out is not None:
             require_writable(Path(out))
@@ -206,7 +207,7 @@ def solve(
             require_writable(options.export_model.parent)
         problem = make_problem(given, table, options)
         restart = None if start is None else restart_from(start, problem)
-        with clock.catching_signals(), compiling_ahead(problem), allowing_threads(options.team):
+        with clock.catching_signals(), compiling_ahead(problem):
             run = Run(problem, clock, reporter, Checkpoints(out, clock), restart)
             status = run.complete()
             reporter.phase("finishing")

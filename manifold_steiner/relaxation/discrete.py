@@ -183,7 +183,6 @@ class Solution:
     proved: float = 0.0  # the dual value of the potentials once feasible, where the solver knows it
     amounts: Array | None = None  # the coupling that was chosen for a partial coupling
     by_fallback: bool = False  # whether it is ADMM's, for a solver that ran out of time
-    by_ascent: bool = False  # whether it is dual ascent's; its potentials are then sparse
     ranks: int = 1  # that shared the work
 
     def density(self, problem: DiscreteProblem) -> Array:

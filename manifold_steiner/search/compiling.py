@@ -81,7 +81,8 @@ def _check(kind: str) -> None:
     factor = numeric.make_factor(part.layout.structure, part.layout.grounded)
     numeric.forward(factor, none, iteration.u)
     numeric.backward(factor, none, iteration.u, iteration.u)
-    iteration.ratios(0.0)
+    iteration.ratios(iteration.u, 0.0)
+    next(iteration.repairing(iteration.u, 1.0))
     iteration.flux()
     certify(posed._placed, posed._scheme.coupling, Potentials.separate(problem.supply))
 

@@ -37,8 +37,7 @@ def field_dataset(state: NodeState, reported: Coupling, problem: Problem) -> Any
     tables = problem.domain.marker_tables(field.mesh) if field.mesh is not None else {}
     # A source that may go anywhere has the same flux, so long as it goes to one place.
     if own is reported or (len(own.tied) and len(own.masses) == len(reported.masses)):
-        is_local = state.cycle.solution.by_ascent or not state.cycle.problem.layout.is_single
-        if not is_local or len(problem.domain.places) <= MANY_TERMINALS:
+        if not scheme.is_local(state.cycle) or len(problem.domain.places) <= MANY_TERMINALS:
             scales = own.masses * problem.transport.mass * units.length ** (1 - dimension)
             arrays |= {f"flux_{k}": scales[k] * flux for k, flux in enumerate(field.fluxes)}
             tables |= _nodal_fluxes(state, problem)

@@ -28,9 +28,10 @@ from .tree import Node, Tree
 
 _NEGLIGIBLE = 1e-4  # a network this near the relaxed energy needs no last search
 _ROUNDING = 1e-8  # a network this near the bound is the best
-_ENDING = 3.0  # certifying, delivering and saving a mesh take this many times its set-up
-_ENDING_IN_SPACE = 10.0  # there the exact search for the worst subset is far dearer
-_FIRST_ENDING = 3.5  # likewise, completing and saving a first network after posing the problem
+# Completing and saving a first network can take so many times as long as posing the problem. Even
+# so, its search gets a share of the time limit, since a better topology saves several per cent.
+_FIRST_ENDING, _FIRST_SEARCH = 3.5, 0.07
+_PER_CERTIFICATE = 1 / 3  # of the time for an ending, to check again one that is already held
 _COARSE_TOLERANCE = 2e-3  # of a coarse solve, whose mesh is no more exact than that
 _PATIENCE = 1.3  # the cycles between two searches grow by this, as each finds less than the last
 
@@ -68,7 +69,7 @@ class Run:
         self._reporter, self._checkpoint = reporter, checkpoint
         self.tree = tree = Tree(problem, clock.stopped)
         hub = tree.nodes[0].scheme.solved_for.hub if tree.nodes else None
-        with clock.holding_back(_FIRST_ENDING * clock.working):
+        with clock.holding_back(_FIRST_ENDING * clock.working, _FIRST_SEARCH):
             self.planner = make_planner(problem, hub or 0, clock.stopped)
         self._schedule = Schedule(problem, tree, self.planner, clock)
         # Of each kind of scheme; kept only where several nodes start on it.
@@ -163,18 +164,18 @@ class Run:
             and not stage.discretisation._placed.stand_in
         )
         goal = replace(goal, report=lambda value: self._tell("solving", value * proves_all))
-        state = advance(node.state, node.scheme, stage.solved(number, goal))
+        state = advance(node.state, stage.discretisation._scheme, stage.solved(number, goal))
         self.tree.record(node, state)
         return state
 
     def _next_stage(self, node: Node) -> Stage:
         scheme, last = node.scheme, node.state
-        if last is not None and not last.cycle.solution.by_ascent:
+        if last is not None and last.scheme is scheme:
             return self._stage(scheme, *scheme.refine(last.cycle))
-        may_ascend = last is None and self.tree.cases.is_fixed
-        if may_ascend and (ascent := scheme.ascent(self.planner.router)) is not None:
-            placed, minimiser = ascent
-            return Stage(Discretisation(self.problem, scheme, placed), minimiser)
+        is_opening = last is None and self.tree.cases.is_fixed
+        if is_opening and (opening := scheme.opening(self.planner.router)) is not None:
+            quick, placed, minimiser = opening
+            return Stage(Discretisation(self.problem, quick, placed), minimiser)
         return self._first(scheme)
 
     def _first(self, scheme: Scheme) -> Stage:
@@ -202,11 +203,11 @@ class Run:
         begun, discretisation = self._clock.working, Discretisation(self.problem, scheme, placed)
         self._clock.check()
         minimiser = discretisation._minimiser(start)
-        factor = _ENDING_IN_SPACE if self.problem.domain.kind == "space" else _ENDING
-        ending, left = factor * (self._clock.working - begun), self._clock.left
+        ending, left = scheme.ending * (self._clock.working - begun), self._clock.left
         if left < ending / 2:  # not even a first iterate could be certified in time
             raise Stopped
-        self._clock.reserve(min(ending * (1 + len(self.tree.proofs()) / _ENDING), 0.7 * left))
+        others = _PER_CERTIFICATE * len(self.tree.proofs())
+        self._clock.reserve(min(ending * (1 + others), 0.7 * left))
         return Stage(discretisation, minimiser)
 
     def _tell(self, phase: str, proved: float = 0.0) -> None:

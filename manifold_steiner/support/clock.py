@@ -53,9 +53,10 @@ class Clock:
         self.reserved = max(self.reserved, seconds)
 
     @contextmanager
-    def holding_back(self, seconds: float) -> Iterator[None]:
-        """Stop this much sooner, for the length of a block."""
-        limit, self._limit = self._limit, self._limit - seconds
+    def holding_back(self, seconds: float, least_share: float) -> Iterator[None]:
+        """Stop this much sooner for the length of a block, but give it a share of the limit."""
+        limit = self._limit
+        self._limit = max(limit - seconds, self.working + least_share * limit)
         try:
             yield
         finally:

@@ -50,6 +50,17 @@ def test_worst_subset_equals_brute_force(alpha, dimension, listing):
             )
 
 
+@pytest.mark.parametrize("alpha", [0.0, 0.7])
+def test_points_that_are_nearly_alike_keep_their_own_ratios(alpha):
+    """Each differs from the last by too little to be searched again, and from the first by more."""
+    random = np.random.default_rng(0)
+    masses = random.lognormal(0, 3, 9)
+    q = random.normal(size=(2, 9)) * masses**alpha * (1 + 1e-12 * np.arange(2000))[:, None, None]
+    np.testing.assert_allclose(
+        ratios_above(q, masses, Tariff(alpha), 0.0), brute_ratios(q, masses, alpha), rtol=2e-11
+    )
+
+
 @pytest.mark.parametrize("alpha", [0.0, 0.5])
 def test_search_reaches_past_64_sources(alpha):
     random = np.random.default_rng(0)

@@ -1,5 +1,7 @@
 """What the time limit counts, what a run says meanwhile, and what it has when time is up."""
 
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import networkx
@@ -69,10 +71,12 @@ def test_time_that_is_held_back_for_a_while_is_given_again(monkeypatch):
     now = [0.0]
     monkeypatch.setattr(clock.time, "monotonic", lambda: now[0])
     watch = Clock(10)
-    with watch.holding_back(6):
+    with watch.holding_back(6, least_share=0.1):
         now[0] = 5
         assert watch.stopped()
     assert watch.left == 5
+    with watch.holding_back(6, least_share=0.1):
+        assert watch.left == 1
 
 
 def test_the_first_network_leaves_time_for_the_ending_of_a_problem_that_was_slow_to_pose(
@@ -87,6 +91,8 @@ def test_the_first_network_leaves_time_for_the_ending_of_a_problem_that_was_slow
 
     def watched_planner(problem, hub, stopped):
         seen.append(stopped())
+        now[0] += 1
+        seen.append(stopped())
         return make_planner(problem, hub, stopped)
 
     monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: now[0]))
@@ -94,5 +100,30 @@ def test_the_first_network_leaves_time_for_the_ending_of_a_problem_that_was_slow
     monkeypatch.setattr(api, "make_problem", slow_problem)
     monkeypatch.setattr(loop, "make_planner", watched_planner)
     results = [ms.solve("plane", polygon(3), time_limit=limit) for limit in (10, 30)]
-    assert seen == [True, False]
+    assert seen == [False, True, False, False]
     assert [result.status for result in results] == ["gap_reached"] * 2
+
+
+def test_sigterm_during_the_ordering_of_a_factor_reaches_its_handler():
+    """METIS traps that signal for as long as it runs."""
+    program = """
+import os, signal, subprocess
+import numpy as np, pymetis
+from manifold_steiner.support.arrays import dissection_rank
+
+received, senders, order = [], [], pymetis.nested_dissection
+signal.signal(signal.SIGTERM, lambda *_: received.append(True))
+
+def disturbed(*arguments, **options):
+    if not senders:
+        senders.append(subprocess.Popen(f"sleep 0.1; kill {os.getpid()}", shell=True))
+    return order(*arguments, **options)
+
+pymetis.nested_dissection = disturbed
+grid = np.arange(500**2).reshape(500, 500)
+pairs = np.vstack([np.column_stack([g[1:].ravel(), g[:-1].ravel()]) for g in (grid, grid.T)])
+rank = dissection_rank(pairs, grid.size)
+senders[0].wait()
+assert received == [True] and np.array_equal(np.sort(rank), grid.ravel())
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)

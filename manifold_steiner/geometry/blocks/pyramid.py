@@ -13,6 +13,7 @@ import numpy as np
 
 from ...support.arrays import Array, expand, lengths
 from ...support.kdtree import kd_tree
+from ...support.team import side_by_side
 from ..box import lift
 from ..graph import Graph
 from .paths import TILE, Ground, bridges, cheapest_pixels, spread_seeds, straight_prices
@@ -81,16 +82,22 @@ class Pyramid:
         """
         seeds = cheapest_pixels(self.pixels.costs, self._blocks_on(active, spacing), spacing)
         nodes = np.vstack([self.sites, seeds + 0.5, points])
-        reach = _REACH * spacing if spacing > 1 else _FINEST_REACH
-        near = kd_tree(nodes).query_pairs(reach, output_type="ndarray")
-        edges = np.vstack([near, len(nodes) - len(points) + links])
-        prices, owner = straight_prices(self._ground, nodes, edges), None
-        if spacing > 1:
+        ground, reach = self._ground, _REACH * spacing if spacing > 1 else _FINEST_REACH
+
+        def straight_links() -> tuple[Array, Array]:
+            near = kd_tree(nodes).query_pairs(reach, output_type="ndarray")
+            edges = np.vstack([near, len(nodes) - len(points) + links])
+            return edges, straight_prices(ground, nodes, edges)
+
+        def winding_links() -> tuple[Array, Array, Array | None]:
+            if spacing == 1:
+                return _NO_LINKS, np.zeros(0), None
             distance, owner = self._regions(active, np.vstack([self._pixels_of_sites, seeds]))
-            pairs, ways = bridges(self._ground, active, distance, owner)
-            edges, prices = np.vstack([edges, pairs]), np.append(prices, ways)
-        edges = np.vstack([edges, self.free_links])
-        prices = np.pad(prices, (0, len(self.free_links)))
+            return *bridges(ground, active, distance, owner), owner
+
+        (edges, prices), (pairs, ways, owner) = side_by_side(straight_links, winding_links)
+        edges = np.vstack([edges, pairs, self.free_links])
+        prices = np.pad(np.append(prices, ways), (0, len(self.free_links)))
         is_open = np.isfinite(prices)
         return Level(Graph.simple(lift(nodes), edges[is_open], prices[is_open]), spacing, owner)
 

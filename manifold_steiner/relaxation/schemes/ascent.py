@@ -51,5 +51,4 @@ class Ascender:
             residuals=Residuals(0.0, 0.0, max(gap, 0.0)),
             converged=not goal.stopped(),
             proved=ascent.value,
-            by_ascent=True,
         )

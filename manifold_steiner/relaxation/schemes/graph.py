@@ -1,6 +1,7 @@
 """The scheme on a graph (section 3.1): a flow on each edge, under Kirchhoff's law (3.1)."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -49,12 +50,13 @@ class GraphScheme(Scheme[Placed]):
         is_large = self._edges * len(coupling.masses) > _LEAST_FLOWS_FOR_ASCENT
         return self.proves and is_steiner and coupling.hub is not None and is_open and is_large
 
-    def ascent(self, router: Router) -> tuple[Placed, Minimiser] | None:
+    def opening(self, router: Router) -> tuple[Scheme, Placed, Minimiser] | None:
         if not self._ascends:
             return None
         assert isinstance(router, GraphRouter)
         placed = self._graph()
-        return placed, Ascender(placed, self.coupling, router, self.options.memory)
+        scheme = AscentScheme(self.domain, self.coupling, self.options, self.stopped)
+        return scheme, placed, Ascender(placed, self.coupling, router, self.options.memory)
 
     @property
     def _is_local(self) -> bool:
@@ -110,8 +112,6 @@ class GraphScheme(Scheme[Placed]):
         return self._checked(wider), replace(start, cover=placed.locality.cover)
 
     def snapshot(self, cycle: Cycle[Placed]) -> Snapshot | None:
-        if cycle.solution.by_ascent:
-            return None
         start = cycle.solution.as_start(super().potentials(cycle).values)
         return Snapshot.of(self.space, cycle.placed, self.coupling, start)
 
@@ -149,8 +149,6 @@ class GraphScheme(Scheme[Placed]):
         return super().density(cycle, at_points) / cycle.problem.costs
 
     def hints(self, cycle: Cycle[Placed]) -> Hints:
-        if cycle.solution.by_ascent:  # its flux is the router's own
-            return Hints()
         return replace(super().hints(cycle), use=self.density(cycle))
 
     def field(self, cycle: Cycle[Placed]) -> Field:
@@ -160,6 +158,22 @@ class GraphScheme(Scheme[Placed]):
         headings = np.where(sizes > 0, spans / sizes.clip(1e-300), [1.0, 0, 0])
         fluxes = cycle.solution.fluxes(cycle.problem, headings[..., None])
         return Field("line", points, edges, self.density(cycle), fluxes)
+
+
+class AscentScheme(GraphScheme):
+    """The cycle of dual ascent. Its potentials are sparse, and its flux is the router's own."""
+
+    def is_local(self, cycle: Cycle[Placed]) -> bool:
+        return True
+
+    def snapshot(self, cycle: Cycle[Placed]) -> None:
+        return None
+
+    def hints(self, cycle: Cycle[Placed]) -> Hints:
+        return Hints()
+
+    def details(self, cycle: Cycle[Placed]) -> dict[str, Any]:
+        return super().details(cycle) | {"by_ascent": True}
 
 
 class AugmentedGraphScheme(GraphScheme):

@@ -85,8 +85,10 @@ class Scheme(ABC, Generic[Placement]):
         """
         return None
 
-    def ascent(self, router: Router) -> tuple[Placement, Minimiser] | None:
-        """Return cells and a quick, inexact minimiser for a cycle before the `first`, if any."""
+    def opening(self, router: Router) -> "tuple[Scheme, Placement, Minimiser] | None":
+        """Return a quick, inexact scheme for one cycle before the `first`, if there is one, with
+        its cells and its minimiser.
+        """
         return None
 
     def first_start(self, first: Placement) -> Start | None:
@@ -132,6 +134,14 @@ class Scheme(ABC, Generic[Placement]):
         return 3 if self.domain.kind == "space" else 2
 
     @property
+    def ending(self) -> float:
+        """How many times as long as its set-up it takes to certify, deliver and save a mesh.
+
+        In space the exact search for the worst subset is far dearer.
+        """
+        return 10.0 if self.dimension == 3 else 3.0
+
+    @property
     def default_cycles(self) -> float:
         return np.inf
 
@@ -143,6 +153,10 @@ class Scheme(ABC, Generic[Placement]):
     def solved_for(self) -> Coupling:
         """The coupling of the discrete problem. An equivalent one may be quicker to solve."""
         return self.coupling
+
+    def is_local(self, cycle: Cycle[Placement]) -> bool:
+        """Return whether each source's own potential is held only near that source."""
+        return not cycle.problem.layout.is_single
 
     def cells(self, cycle: Cycle[Placement]) -> int:
         return len(cycle.problem.weights)
@@ -164,8 +178,6 @@ class Scheme(ABC, Generic[Placement]):
             )
         if cycle.solution.by_fallback:
             found["by_admm"] = True
-        if cycle.solution.by_ascent:
-            found["by_ascent"] = True
         if cycle.solution.ranks > 1:
             found["ranks"] = cycle.solution.ranks
         return found | ({"cones": cones} if cones else {})

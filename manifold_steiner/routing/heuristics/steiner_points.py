@@ -156,7 +156,7 @@ def _rows(links: Sparse, nodes: Array, limits: Array, share: tuple, ranks: Ranks
         return True
 
     are_filled = Team(allowed_threads()).map(fill, range(0, len(own), _ROWS))
-    return table.clip(max=_FAR) if all(are_filled) else None
+    return table.clip(max=_FAR, out=table) if all(are_filled) else None
 
 
 def _symmetric(pairs: Array, costs: Array, count: int) -> Sparse:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...problem.supplies import Supplies
 from ...support.arrays import Array
-from ...support.team import Team
+from ...support.team import Team, allowed_threads
 from ..skeleton import Skeleton, hang, route
 from . import annealing
 from .fermat import Table
@@ -45,10 +45,10 @@ class Annealer:
         """
         return self._walk(start, (heat, COLD), _MOVES_PER_TERMINAL, next(self._seeds))
 
-    def run_each(self, start: Skeleton, heats: Sequence[float], threads: int) -> list[Skeleton]:
+    def run_each(self, start: Skeleton, heats: Sequence[float]) -> list[Skeleton]:
         """Return the networks after a run for each heat. They do not depend on the threads."""
         runs = [(start, (heat, COLD), _MOVES_PER_TERMINAL, next(self._seeds)) for heat in heats]
-        return Team(threads).map(lambda run: self._walk(*run), runs)
+        return Team(allowed_threads()).map(lambda run: self._walk(*run), runs)
 
     def stir(self, start: Skeleton, heat: float) -> Skeleton:
         """Return the network after a short run that is never cooled.

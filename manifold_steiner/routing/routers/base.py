@@ -25,9 +25,9 @@ _MOST_TURNS = 30
 _GRACE = 0.3  # seconds past the time limit: a few rounds of straightening
 
 
-def grace(seconds: float = _GRACE) -> Callable[[], bool]:
+def grace() -> Callable[[], bool]:
     """Stands for the clock in the last moment of a run."""
-    deadline = time.monotonic() + seconds
+    deadline = time.monotonic() + _GRACE
     return lambda: time.monotonic() > deadline
 
 

@@ -11,7 +11,6 @@ from scipy.spatial.distance import cdist
 from ...problem.supplies import Supplies
 from ...support.arrays import Array, lengths
 from ...support.kdtree import kd_tree
-from ...support.team import allowed_threads
 from ..heuristics.crossover import best_of
 from ..heuristics.detours import Roads
 from ..heuristics.fermat import NO_TABLE
@@ -84,7 +83,7 @@ class FlatRouter(Router):
             self._try(self._annealer.run(rounded, 3 * COLD))
         for heats in _PAIRS_OF_HEATS if len(self._places) > 3 else ():
             if not self.stopped():
-                for candidate in self._annealer.run_each(self.skeleton, heats, allowed_threads()):
+                for candidate in self._annealer.run_each(self.skeleton, heats):
                     self._try(candidate)
         self.settled = len(self._places) <= _EASY and not self.stopped()
 

@@ -30,7 +30,6 @@ from .graph import GraphRouter
 from .surface import SurfaceRouter
 
 _MOST_FOR_EXACT = 8  # terminals; trying every topology on the coarsest graph then takes a second
-_LEAST_SEARCH = 1.5  # seconds for the topology, even when time is up: they save several per cent
 _HEATS = 0.03, 0.1  # of the annealer, for more
 _SEEDS = 25_000  # about so many are in a corridor, unless that would make it too narrow
 _MANY = 30  # terminals; their legs are so short that the last pixel can change the topology
@@ -78,14 +77,8 @@ class PyramidRouter(Router):
         self._pyramid, self._sites, self._corridor_on = pyramid, sites, corridor_on
         self._units, self._precision = units, _ROUGH
         self._fruitless_gap = np.inf  # at the last search, if that gained little
-        coarsest, has_had_its_time = pyramid.coarsest, grace(_LEAST_SEARCH)
-        coarse = GraphRouter(
-            coarsest.graph,
-            sites,
-            self.supplies,
-            self.hub,
-            lambda: has_had_its_time() and self.stopped(),
-        )
+        coarsest = pyramid.coarsest
+        coarse = GraphRouter(coarsest.graph, sites, self.supplies, self.hub, self.stopped)
         with suppress(Stopped):
             coarse.start()
             if len(sites) <= _MOST_FOR_EXACT:

@@ -54,7 +54,7 @@ class Mixture:
         return np.maximum(with_tolls.max(axis=1), objectives / worst)
 
     def add(self, u: Array, ratios: Array, objective: float, needed: float = -np.inf) -> float:
-        """Mix in potentials with (points,) these ratios, if the mixture then proves what is `needed`.
+        """Mix in potentials with (points,) these ratios, if that proves what is `needed`.
 
         Returns their own bound.
         """

@@ -1,0 +1,63 @@
+"""A repair makes spoilt potentials feasible again, and ADMM ends sooner by it."""
+
+from itertools import islice
+
+import numpy as np
+import pytest
+from support import assert_verifies, brute_ratios
+
+import manifold_steiner as ms
+from manifold_steiner.relaxation.discrete import Goal
+from manifold_steiner.relaxation.solvers.admm import control
+from manifold_steiner.relaxation.solvers.admm.iteration import Iteration
+from manifold_steiner.relaxation.solvers.admm.subproblems import subproblems
+from manifold_steiner.support.parallel import Ranks
+
+
+def ratios(problem, potentials, alpha):
+    """Of each point, by listing all subsets."""
+    slopes = (problem.gradient @ potentials).reshape(-1, problem.dimension, problem.sources)
+    return brute_ratios(slopes, problem.masses, alpha) / problem.costs
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize(("domain", "dimension", "alpha"), [("plane", 2, 0.0), ("space", 3, 0.6)])
+def test_spikes_are_flattened_without_a_change_to_the_drops(domain, dimension, alpha, threads):
+    random = np.random.default_rng(3)
+    posed = ms.discretise(domain, random.random((6, dimension)), alpha=alpha, assembler="numpy")
+    problem = posed._discrete
+    sound = posed._minimiser(None).run(Goal(tolerance=2e-2)).potentials
+    sound *= 0.97 / ratios(problem, sound, alpha).max()
+    spikes = random.normal(size=sound.shape) * (random.random((len(sound), 1)) < 0.1)
+    spikes[problem.supply.any(axis=1)] = 0.0
+    spoilt = sound + spikes * 1.5 / ratios(problem, spikes, alpha).max()
+    assert ratios(problem, spoilt, alpha).max() > 1.2
+
+    part = next(subproblems(problem, 1.0, None, 1, threads))
+    iteration, rows = Iteration(part, Ranks()), part.layout.unknowns
+    u = iteration.u
+    u[:-1, : problem.sources] = spoilt[rows]
+    assert 0 in islice(iteration.repairing(u, 1.001), 30)
+    spoilt[rows] = u[:-1, : problem.sources]
+    assert ratios(problem, spoilt, alpha).max() < 1.002
+    assert (spoilt * problem.supply).sum() == pytest.approx((sound * problem.supply).sum(), 0.01)
+
+
+@pytest.mark.parametrize(
+    ("domain", "shape", "alpha"),
+    [("plane", (60, 2), 0.5), ("space", (10, 3), 0.4)],
+    ids=["local", "global"],
+)
+def test_a_repair_reaches_the_gap_in_fewer_iterations(domain, shape, alpha, monkeypatch, tmp_path):
+    def solved():
+        places = np.random.default_rng(3).random(shape)
+        result = ms.solve(domain, places, alpha=alpha, gap=0.012)
+        return result, sum(entry["iterations"] for entry in result.history)
+
+    repaired, fewer = solved()
+    monkeypatch.setattr(control, "_REPAIRABLE", 0.0)
+    plain, more = solved()
+    assert repaired.status == plain.status == "gap_reached"
+    assert ("values_per_point" in repaired.details) == (domain == "plane")
+    assert fewer < more
+    assert_verifies(repaired, tmp_path)
