@@ -2,6 +2,9 @@
 
 import json
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 
 import networkx
 import numpy as np
@@ -29,8 +32,11 @@ def transport_small() -> Iterator[Row]:
 
 
 def transport_large() -> Iterator[Row]:
+    """Two cases run at a time, on one thread each."""
     large = [case for case in cases("transport.json") if not case["all_topologies"]]
-    found = [(_solve(case, time_limit=30), case) for case in large]
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        results = pool.map(partial(_solve, time_limit=30, threads=1), large)
+        found = list(zip(results, large, strict=True))
     figures = against_references([(result, case["at_most"]) for result, case in found])
     yield Row("10 to 70 terminals, time limit 30 s", figures)
     for size in sorted({len(case["masses"]) for case in large}):

@@ -106,8 +106,9 @@ def dissection_rank(pairs: Array, count: int) -> Array:
     try:
         rank = pymetis.nested_dissection(adjacency, options=options)[1]
     except RuntimeError:
-        # METIS takes SIGTERM for an error of its own. A true error would come again.
+        # METIS takes SIGTERM for an error of its own, and leaves it blocked. A true error recurs.
         rank = pymetis.nested_dissection(adjacency, options=options)[1]
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
         signal.raise_signal(signal.SIGTERM)
     return np.asarray(rank)
 

@@ -35,7 +35,7 @@ _LINEAR_ERROR = 0.12  # over the root of the cells per terminal, as measured on 
 _LINEAR_CYCLES = 2
 # With so many sources, by the dimension, a first answer from quadratic potentials takes long. So
 # the first cycle is the same whatever the gap: linear, with cells at the terminals of this share of
-# their spacing. On triangles that loses nearly one per cent, so a second can reach the last gap.
+# their spacing. On triangles that loses under one per cent, so a loose gap gets a second one.
 _MANY_SOURCES, _EARLY_SHARE, _LOOSE_GAP = {2: 32, 3: 24}, {2: 0.1, 3: 1.2}, 0.008
 _AS_FINE, _ABOUT_AS_FINE = 1.05, 1.5  # ratios of widths; one bisection divides a width by about √2
 _COARSE_VERTICES = 16_000  # a second's solve; a finer one saves no more iterations
