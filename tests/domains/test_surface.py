@@ -295,7 +295,7 @@ def test_a_coarse_solve_first_proves_the_same_and_gives_a_head_start(monkeypatch
     optimum = 0.4 + 0.4 * np.sqrt(3)
     assert 0.99 < ms.solve(*problem, gap=0.01).lower_bound / optimum < 1
 
-    warm = ms.solve(*problem, gap=0.01, cycles=0, iterations=10)
+    warm = ms.solve(*problem, gap=0.01, cycles=0, iterations=4)
     monkeypatch.setattr(potential.PotentialScheme, "coarse_solve", lambda *_: None)
-    cold = ms.solve(*problem, gap=0.01, cycles=0, iterations=10)
-    assert cold.lower_bound < 0.2 * optimum < warm.lower_bound
+    cold = ms.solve(*problem, gap=0.01, cycles=0, iterations=4)
+    assert cold.lower_bound < 0.3 * optimum < warm.lower_bound

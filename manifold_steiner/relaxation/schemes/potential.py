@@ -150,7 +150,7 @@ class PotentialScheme(SimplicialScheme):
         return self.domain.fit(replace(placed, mesh=mesh))
 
     def coarse_solve(self, first: Placed) -> tuple[Placed, Callable[[Solution], Start]] | None:
-        """Return a coarse mesh for a large one of even cost; it halves the iterations.
+        """Return a coarse mesh for a large one of even cost, whose solve gives a head start.
 
         It would miss the roads of an uneven cost.
         """
