@@ -85,6 +85,31 @@ def test_ranks_that_repair_their_potentials_agree_on_the_rows_that_they_share():
     assert done.returncode == 0, done.stderr
 
 
+def test_spikes_on_the_rows_that_ranks_share_are_flattened():
+    done = script(
+        3,
+        """
+        from itertools import islice
+        from manifold_steiner.relaxation.solvers.admm.iteration import Iteration
+        from manifold_steiner.relaxation.solvers.admm.subproblems import subproblems
+        from manifold_steiner.support import parallel
+        posed = ms.discretise(*problem, assembler="numpy")._discrete
+        part = list(subproblems(posed, 1.0, None, world.size, 1))[-1 - world.rank]
+        ranks = parallel._Several(world)
+        iteration = Iteration(part, ranks)
+        u, shared = iteration.u, iteration._top.rows
+        spikes = np.random.default_rng(0).normal(size=(len(shared), posed.sources))
+        u[shared, : posed.sources] = 0.01 * spikes
+        def worst():
+            return ranks.max(iteration.ratios(u, 0.5).max())
+        assert worst() > 2
+        assert 0 in islice(iteration.repairing(u, 1.001), 5)
+        assert worst() < 1.002
+    """,
+    )
+    assert done.returncode == 0, done.stderr
+
+
 def test_a_long_array_is_summed_in_uneven_runs():
     done = script(
         3,

@@ -36,7 +36,8 @@ class Repair:
     """A repair of u, in place. Its methods are collective.
 
     Each thread takes the points that read only its own rows. One thread then takes the rest, and
-    the ranks add up what they did to the rows that they share.
+    the ranks average their moves of the rows that they share. Those overshoot, so their sum could
+    make a violation worse at each pass.
     """
 
     def __init__(self, u: Array, limits: Array, plan: Plan, layout: Layout, team: Team) -> None:
@@ -62,10 +63,16 @@ class Repair:
         before = u[shared]
         count += _repair_points(workers[0], self._plan, ledger, self._border, self._time)
         self._time += len(ledger.seen)
-        u[shared] -= before
-        add_shared(u)
-        ledger.moved[shared[u[shared].any(axis=1)]] = self._time
-        u[shared] += before
+
+        def over_ranks(values: Array) -> Array:
+            u[shared] = values
+            add_shared(u)
+            return u[shared]
+
+        moves = u[shared] - before
+        movers = over_ranks(moves != 0)
+        u[shared] = before + over_ranks(moves) / movers.clip(1)
+        ledger.moved[shared[movers.any(axis=1)]] = self._time
         return count
 
 
