@@ -26,6 +26,7 @@ from .search.progress import ProgressReporter
 from .search.restart import restart_from
 from .support import parallel
 from .support.atomic import require_writable
+from .support.blas import with_one_blas_thread
 from .support.clock import Clock
 from .support.jit import watching_compilation
 from .support.memory import give_back
@@ -200,6 +201,7 @@ def solve(
 
     @watching_compilation(reporter.compiling, clock.excuse)
     @allowing_threads(options.team)
+    @with_one_blas_thread()
     def job() -> Result:
         if out is not None:
             require_writable(Path(out))
