@@ -17,6 +17,7 @@ WIDTH = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _ZERO = ir.Constant(_VECTOR, [0.0] * WIDTH)
 _LANE = ir.IntType(32)
+_BYTES = ir.IntType(8).as_pointer()
 
 
 def padded(count: int) -> int:
@@ -67,6 +68,23 @@ def store(_: Any, array: Any, offset: Any, value: Any = None) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
 
     return types.void(array, types.intp, _LANES), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any = None) -> Any:
+    """Begin to bring `array.flat[offset]` into the processor's cache, for an array of any type.
+
+    It changes nothing, and an offset outside the array does no harm.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, arguments), _BYTES)
+        kind = ir.FunctionType(ir.VoidType(), [_BYTES, _LANE, _LANE, _LANE])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        to_read, into_nearest_cache, of_data = _LANE(0), _LANE(3), _LANE(1)
+        builder.call(function, [address, to_read, into_nearest_cache, of_data])
+
+    return types.void(array, types.intp), emit
 
 
 @intrinsic

@@ -19,7 +19,7 @@ from ...problem.tariff import Tariff
 from ...problem.tariff_kernels import price
 from ...support.arrays import Array, expand
 from ...support.jit import inlined, kernel
-from ...support.lanes import WIDTH, load, padded, splat, store, total, where_bits
+from ...support.lanes import WIDTH, load, padded, prefetch, splat, store, total, where_bits
 from .gauge import Gauge, axes, make_gauge, pad, word_count
 from .support_points import Vector
 from .worst import worst_subset
@@ -101,6 +101,18 @@ def in_use(active: ActiveSets) -> InUse:
     used = active.psi[slots, points].any(axis=1)
     points, slots = points[used], slots[used]
     return InUse(points, *(a[slots, points] for a in (active.subsets, active.psi, active.limits)))
+
+
+@inlined
+def prefetch_slots(active: ActiveSets, point: int) -> None:
+    """Begin to fetch all that is held of a point's subsets."""
+    _, points, dimension = active.psi.shape
+    for slot in range(active.filled[point]):
+        at = slot * points + point
+        prefetch(active.subsets, at * active.subsets.shape[2])
+        prefetch(active.psi, at * dimension)
+        prefetch(active.offsets, at * dimension)
+        prefetch(active.limits, at)
 
 
 @inlined
@@ -202,7 +214,8 @@ def _sweep(
         x, y, z = x + size * old[0], y + size * old[1], z + size * old[2]
         square, limit, share = x * x + y * y + z * z, radius * active.limits[slot, point], 0.0
         if square > limit * limit:
-            share = (1.0 - limit / math.sqrt(square)) / size
+            # This is (1 − limit / √square) / size, with no division that waits for the root.
+            share = (square - limit * math.sqrt(square)) * (1.0 / (square * size))
         elif old == _NONE:
             offset = _vector(active.offsets, slot, point, dims)
             has_faded = _square(offset) * size * size <= (_FADED * limit) ** 2

@@ -100,7 +100,7 @@ class Admm:
         """φ of the global potentials that `run` returned, shape (points, dimension, sources)."""
         problem, own = self._problem, self._controls.own
         if problem.averaging is not None:
-            return own.iteration.test_field(own.mixture.u)
+            return own.iteration.test_field(own.mixture.u).copy()
         assert self._last is not None
         return (problem.gradient @ self._last.potentials).reshape(
             -1, problem.dimension, problem.sources

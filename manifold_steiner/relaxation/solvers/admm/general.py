@@ -133,7 +133,8 @@ class GeneralIteration:
         return np.maximum(ratios / self.costs, floor)
 
     def test_field(self, u: Array) -> Array:
-        return u[len(self._multipliers) :].reshape(self._q.shape).copy()
+        """Return (points, dimension, sources) the test field of a dual point, as a view."""
+        return u[len(self._multipliers) :].reshape(self._q.shape)
 
     def flux(self) -> tuple[Array, Array]:
         return kernels.flux_and_density(self._project.active, self.penalties, self.costs)

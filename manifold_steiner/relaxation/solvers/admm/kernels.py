@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ....support.arrays import Array
-from ....support.jit import kernel
+from ....support.jit import inlined, kernel
 from ....support.lanes import WIDTH, load, splat, store
-from ...subsets.projection import ActiveSets, Effort, add_slots, project
+from ...subsets.projection import ActiveSets, Effort, add_slots, prefetch_slots, project
 from ...subsets.worst import worst_subset
-from .points import Plan, Worker, gradients, lift, scatter, set_field, visit
+from .points import Plan, Worker, gradients, lift, prefetch_rows, scatter, set_field, visit
 
 OVER_RELAXATION = 1.7  # inside the 1.5 to 1.8 that usually speeds ADMM up; 2 no longer converges
 
@@ -35,6 +35,18 @@ class State(NamedTuple):
     rest: Array  # (points,) iterations until the next search
 
 
+@inlined
+def _next_to_visit(state: State, point: int, end: int) -> int:
+    """Return the first point from this one on that has a subset in use, or whose search is due.
+
+    Those that it passes come one iteration nearer to their search.
+    """
+    while point < end and state.rest[point] and not state.active.filled[point]:
+        state.rest[point] -= 1
+        point += 1
+    return point
+
+
 @kernel
 def sweep(worker: Worker, plan: Plan, state: State, pace: Pace, relaxation: float) -> None:
     """Relax the offsets, project z, and add GᵀWr(δ − 2ψ) to `right`, in one pass over the points.
@@ -43,11 +55,16 @@ def sweep(worker: Worker, plan: Plan, state: State, pace: Pace, relaxation: floa
     """
     dims, begin, end, scratch, _, _ = worker
     active, (searches, sweeps, accuracy, resweeps, skims, keeps) = state.active, pace.effort
-    for point in range(max(begin, 0), end):  # known not to count from the end
+    following = _next_to_visit(state, max(begin, 0), end)
+    while following < end:
+        point = max(following, 0)  # known not to count from the end
+        following = _next_to_visit(state, point + 1, end)
+        if following < end:  # its data lie too far apart for the processor to foresee
+            prefetch_rows(plan, state.base, following)
+            prefetch_rows(plan, worker.right, following)
+            prefetch_slots(active, following)
         due = state.rest[point] == 0
         state.rest[point] = pace.rest if due else state.rest[point] - 1
-        if not (due or active.filled[point]):
-            continue
         spot = visit(worker, plan, point)
         gradients(worker, plan, state.base, spot)
         for slot in range(active.filled[point]):
@@ -80,6 +97,7 @@ def measure(
     """Fill in the worst constraint ratio of Gu at each point, or `floor` where that is greater."""
     q, gauge = worker.scratch.q, worker.scratch.gauge
     for point in range(max(worker.begin, 0), worker.end):
+        prefetch_rows(plan, u, min(point + 1, worker.end - 1))
         gradients(worker, plan, u, visit(worker, plan, point))
         ratios[point] = worst_subset(q, worker.dims, gauge, floor * costs[point]) / costs[point]
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....support.arrays import Array
 from ....support.jit import inlined
-from ....support.lanes import WIDTH, load, splat, store, total, where_bits, where_positive
+from ....support.lanes import WIDTH, load, prefetch, splat, store, total, where_bits, where_positive
 from ...subsets.projection import ActiveSets, Scratch, Spot, add_slots
 from ..cholesky.numeric import Stencils
 from .layout import Lanes
@@ -60,6 +60,15 @@ def entry_of(plan: Plan, spot: Spot, lane: int) -> tuple:
     """
     below = lane // WIDTH if len(plan.lanes.groups) else 0
     return np.uint64(plan.lanes.starts[spot.point] + below), lane - below * WIDTH, below > 0
+
+
+@inlined
+def prefetch_rows(plan: Plan, values: Array, point: int) -> None:
+    """Begin to fetch the rows of an array (rows, width) that belong to a point's nodes."""
+    rows = plan.stencils.rows
+    for entry in range(max(plan.lanes.starts[point], 0), plan.lanes.starts[point + 1]):
+        for node in range(rows.shape[1]):
+            prefetch(values, rows[entry, node] * values.shape[1])
 
 
 @inlined

@@ -13,10 +13,13 @@ from scipy import sparse
 
 from ....support.arrays import Array, expand
 from ....support.jit import inlined, kernel
-from ....support.lanes import WIDTH, load, splat, store
+from ....support.lanes import WIDTH, load, prefetch, splat, store
 from .symbolic import Structure
 
 _LEAST_PIVOT = 1e-15  # relative to the matrix's own diagonal; smaller ones are rounding
+# A solve fetches so many values and rows ahead, since its short loops hide the pattern from the
+# processor. One fetch brings a line of eight values.
+_VALUES_AHEAD, _ROWS_AHEAD, _LINE = 1024, 128, 8
 
 
 class Stencils(NamedTuple):
@@ -109,15 +112,18 @@ def _assemble(
         values[i] = 0.0
     for j in range(width):
         for use in range(structure.use_starts[first + j], structure.use_starts[first + j + 1]):
-            clique = structure.uses[use] // size
-            own, point = structure.uses[use] - clique * size, points[clique]
+            position = np.uint32(structure.uses[np.uint64(use)])
+            clique, own = position // np.uint32(size), position % np.uint32(size)
+            point = np.uint32(points[clique])
             for entry in range(size):
-                if first + j <= cliques[clique, entry] < zero:
-                    product = 0.0
-                    for k in range(blocks.shape[2]):
-                        product += blocks[point, own, k] * blocks[point, entry, k]
-                    row = scratch.place[cliques[clique, entry]]
-                    values[at + j * height + row] += stiffness[point] * product
+                product = 0.0
+                for k in range(blocks.shape[2]):
+                    product += blocks[point, own, k] * blocks[point, entry, k]
+                # Rows outside the column add zero to its diagonal, which is quicker than a branch.
+                row = cliques[clique, entry]
+                is_inside = (first + j <= row) & (row < zero)
+                place = scratch.place[np.uint64(row if is_inside else first + j)]
+                values[np.uint64(at + j * height + place)] += stiffness[point] * product * is_inside
         scratch.diagonal[first + j] = values[at + j * height + j]
 
 
@@ -213,8 +219,12 @@ def forward(factor: Factor, nodes: Array, x: Array) -> None:
     for node in nodes:
         at, rows, width, height = _panel(structure, node)
         own = structure.columns[node] * stride
+        for row in structure.rows[rows + _ROWS_AHEAD : rows + height + _ROWS_AHEAD]:
+            prefetch(x, row * stride)
         for j in range(0, width, WIDTH):
             end, block = min(j + WIDTH, width), at + j * height
+            for entry in range(block, at + end * height, _LINE):
+                prefetch(values, entry + _VALUES_AHEAD)
             for lane in range(0, stride, WIDTH):
                 a = b = c = d = splat(0.0)
                 for column in range(j, end):
@@ -243,6 +253,9 @@ def backward(factor: Factor, nodes: Array, x: Array, u: Array) -> None:
         for lane in range(0, stride, WIDTH):
             for j in range((width - 1) // WIDTH * WIDTH, -1, -WIDTH):
                 end = min(j + WIDTH, width)
+                if lane == 0:  # the other lanes read the same values
+                    for entry in range(at + end * height, at + j * height, -_LINE):
+                        prefetch(values, entry - _VALUES_AHEAD)
                 a = b = c = d = splat(0.0)
                 for i in range(end, height):
                     known = load(u, structure.rows[np.uint64(rows + i)] * stride + lane)
