@@ -32,8 +32,6 @@ class Graph:
     def cells(self) -> Array:
         return self.edges
 
-    quadratic_cells = cells  # the nodes that hold a potential
-
     @property
     def edge_prices(self) -> Array:
         return self.lengths

@@ -131,7 +131,7 @@ def _by_worst_ratio(
     Its bound is above their drops, where the worst cells pay their tolls instead.
     """
     mesh = placed.proving
-    if not np.isfinite(abs(potentials.values).max()):
+    if not potentials.are_finite():
         return Certificate(placed, coupling, potentials.scaled(0.0), 0.0)
     drops = coupling.value(potentials.at(coupling.shares, placed.terminals))
     # Whatever the potentials drop where a network passes for nothing is not gained.
@@ -139,7 +139,7 @@ def _by_worst_ratio(
     steps = abs(potentials.values[first] - potentials.values[second]).sum(axis=0)
     lost = float(steps @ abs(potentials.mix) @ coupling.shares)
 
-    chunks = potentials.chunks(mesh.quadratic_cells)
+    chunks = potentials.chunks(mesh)
     ranks = led() if len(chunks) > 1 else Ranks()
     survey = _Survey(mesh, placed.tolls(coupling), coupling, potentials, drops - lost, threads)
     shares = [chunks[k :: ranks.size] for k in range(ranks.size)]

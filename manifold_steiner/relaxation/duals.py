@@ -9,9 +9,10 @@ from scipy import sparse
 
 from ..problem.coupling import Coupling
 from ..support.arrays import Array, Sparse, row_keys
+from ..support.kdtree import kd_tree
 
 _CHUNK = 1_000_000  # values whose gradients are formed at once
-_BATCH = 1000  # rows that share one grouping: fewer have fewer groups, and more overhead
+_BATCH = 2000  # rows that share one grouping: fewer have fewer groups, and more overhead
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,9 @@ class Potentials:
     def is_local(self) -> bool:
         return sparse.issparse(self.values)
 
+    def are_finite(self) -> bool:
+        return bool(np.isfinite(self.values.data if self.is_local else self.values).all())
+
     def scaled(self, factor: float) -> "Potentials":
         """Return the potentials times a factor. If that is zero, they need not be finite."""
         if factor:
@@ -46,15 +50,23 @@ class Potentials:
         values = self.values if nodes is None else self.values[nodes]
         return values @ (self.mix * shares).toarray()
 
-    def chunks(self, cell_nodes: Array) -> list[Array]:
-        """Return the cells in runs, with those that have the same functions close together."""
-        order, per_node = np.arange(len(cell_nodes)), self.values.size / self.values.shape[0]
-        if self.is_local:  # the later a function, the smaller its patch
-            functions, starts = self.values.indices, self.values.indptr
-            pattern = Sparse((np.ones(len(functions)), functions, starts), self.values.shape)
-            last, rest = functions[starts[1:] - 1], pattern @ np.arange(pattern.shape[1]) ** 4.0
-            order = np.lexsort((rest[cell_nodes[:, 0]], last[cell_nodes[:, 0]]))
+    def chunks(self, mesh: Any) -> list[Array]:
+        """Return the cells of a mesh or a graph in runs, in which neighbours share functions."""
+        order, per_node = self._in_order(mesh), self.values.size / self.values.shape[0]
         return np.array_split(order, int(len(order) * (per_node + 4) * 2 // _CHUNK) + 1)
+
+    def _in_order(self, mesh: Any) -> Array:
+        """Return the cells by their places or, on a graph without any, by their functions."""
+        nodes = mesh.cells[:, 0]
+        if not self.is_local:
+            return np.arange(len(nodes))
+        if mesh.points.any():
+            return kd_tree(mesh.points[nodes], balanced=False).indices
+        functions, starts = self.values.indices, self.values.indptr
+        pattern = Sparse((np.ones(len(functions)), functions, starts), self.values.shape)
+        smallest = functions[starts[1:] - 1]  # the later a function, the smaller its patch
+        others = pattern @ np.arange(pattern.shape[1]) ** 4.0
+        return np.lexsort((others[nodes], smallest[nodes]))
 
     def slopes(self, gradient: Sparse, dimension: int, coupling: Coupling) -> Iterator[tuple]:
         """Yield gradients (points, dimension, groups), and the groups' masses, for runs of the
