@@ -7,6 +7,7 @@ import numpy as np
 
 from ...support.arrays import Array
 from ...support.jit import inlined, kernel
+from ..heap import Heap, make_heap, offer, pop
 from ..metric_factors import through
 
 
@@ -32,8 +33,7 @@ class Front(NamedTuple):
     back: Array  # the previous node, or -1 where the label was joined
     via: Array  # the cell of the step from it
     touched: Array
-    heap: Array
-    slot: Array  # the place in the heap, or -1
+    heap: Heap  # by `value`
 
 
 class Search(NamedTuple):
@@ -47,8 +47,9 @@ class Search(NamedTuple):
 
 
 def make_front(nodes: int) -> Front:
-    floats = (np.full(nodes, np.inf) for _ in range(3))
-    return Front(*floats, *(np.full(nodes, -1, np.int32) for _ in range(5)))
+    value, other, rest = np.full((3, nodes), np.inf)
+    back, via, touched = np.full((3, nodes), -1, np.int32)
+    return Front(value, other, rest, back, via, touched, make_heap(value))
 
 
 @kernel
@@ -70,33 +71,6 @@ def join(front: Front, count: int, a: tuple, b: tuple) -> int:
 
 
 @inlined
-def _rise(front: Front, node: int, slot: int) -> None:
-    while slot > 0 and front.value[front.heap[(slot - 1) >> 2]] > front.value[node]:
-        front.heap[slot] = front.heap[(slot - 1) >> 2]
-        front.slot[front.heap[slot]] = slot
-        slot = (slot - 1) >> 2
-    front.heap[slot], front.slot[node] = node, slot
-
-
-@inlined
-def _pop(front: Front, size: int) -> int:
-    top, last, slot = front.heap[0], front.heap[size - 1], 0
-    while 4 * slot + 1 < size - 1:
-        least = 4 * slot + 1
-        for child in range(4 * slot + 2, min(4 * slot + 5, size - 1)):
-            if front.value[front.heap[child]] < front.value[front.heap[least]]:
-                least = child
-        if front.value[front.heap[least]] >= front.value[last]:
-            break
-        front.heap[slot] = front.heap[least]
-        front.slot[front.heap[slot]] = slot
-        slot = least
-    front.heap[slot], front.slot[last] = last, slot
-    front.slot[top] = -1
-    return top
-
-
-@inlined
 def _touch(front: Front, node: int, potentials: Array, flow: Array) -> None:
     """Set a node's bound on the rest: flow·u with potentials, and the other set's value without."""
     rest = 0.0 if len(flow) else front.other[node]
@@ -112,10 +86,9 @@ def spread(graph: CliqueGraph, front: Front, count: int, search: Search) -> int:
     for node in front.touched[:count]:
         _touch(front, node, potentials, flow)
         if front.value[node] + front.rest[node] <= limit:
-            _rise(front, node, size)
-            size += 1
+            size = offer(front.heap, size, node)
     while size > 0:
-        node = _pop(front, size)
+        node = pop(front.heap, size)
         size -= 1
         if node == goal:
             limit = front.value[node]
@@ -143,9 +116,6 @@ def spread(graph: CliqueGraph, front: Front, count: int, search: Search) -> int:
                     _touch(front, to, potentials, flow)
                 front.value[to] = reached + price * math.sqrt(square)
                 front.back[to], front.via[to] = node, cell
-                if front.slot[to] >= 0:
-                    _rise(front, to, front.slot[to])
-                elif front.value[to] + front.rest[to] <= limit:
-                    _rise(front, to, size)
-                    size += 1
+                if front.heap.places[to] >= 0 or front.value[to] + front.rest[to] <= limit:
+                    size = offer(front.heap, size, to)
     return count

@@ -1,12 +1,15 @@
 """A graph whose paths cross the triangles of a surface, between samples on their edges."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...geometry.mesh import Mesh
-from ...support.arrays import Array, cheapest_of_each, expand
-from ..metric_factors import lengths_through
+from ...support.arrays import Array, expand
+from ...support.jit import inlined, kernel
+from ..metric_factors import through
 from .dynamic import clique_graph
 from .labels import CliqueGraph
 
@@ -67,16 +70,53 @@ def sample(mesh: Mesh, cells: Array, per_edge: int) -> Samples:
     return Samples(graph, vertices, owners[use], barycentric, typical)
 
 
-def links_of(graph: CliqueGraph) -> tuple[Array, Array, Array]:
-    """Return each pair of nodes in one cell, sorted; its price; and the cheapest cell that holds
-    it.
+class Links(NamedTuple):
+    """Each pair of nodes that share a cell, sorted."""
+
+    edges: Array  # (links, 2) with the lower node first
+    prices: Array
+    cells: Array  # the cheapest that holds each
+
+
+def links_of(graph: CliqueGraph) -> Links:
+    sizes = np.diff(graph.cell_starts)
+    most = int(sizes @ (sizes - 1)) // 2
+    links = Links(np.empty((most, 2), np.int64), np.empty(most), np.empty(most, np.int64))
+    count = _list_links(graph, links)
+    return Links._make(table[:count] for table in links)
+
+
+@kernel
+def _list_links(graph: CliqueGraph, links: Links) -> int:
+    """Fill in the links, and return their number."""
+    points, count = graph.points, 0
+    for node in range(len(points)):
+        first, (x, y, z) = count, (points[node, 0], points[node, 1], points[node, 2])
+        for cell in graph.node_cells[graph.node_starts[node] : graph.node_starts[node + 1]]:
+            for to in graph.cell_nodes[graph.cell_starts[cell] : graph.cell_starts[cell + 1]]:
+                if to <= node:
+                    continue
+                step = points[to, 0] - x, points[to, 1] - y, points[to, 2] - z
+                step = through(graph.metric_factors, cell, step)
+                price = graph.cost[cell] * math.sqrt(step[0] ** 2 + step[1] ** 2 + step[2] ** 2)
+                count = _insert(links, first, count, to, price, cell)
+        links.edges[first:count, 0] = node
+    return count
+
+
+@inlined
+def _insert(links: Links, first: int, count: int, to: int, price: float, cell: int) -> int:
+    """Put a link among those of one node, which are the last from `first` on, unless it has one
+    as cheap to the same node. Returns the new number of links.
     """
-    cell, place = expand(np.diff(graph.cell_starts))
-    later, earlier = expand(place)
-    ends = graph.cell_nodes[later], graph.cell_nodes[later - earlier - 1]
-    edges = np.column_stack([np.minimum(*ends), np.maximum(*ends)]).astype(np.int64)
-    cell = cell[later]
-    steps = graph.points[edges[:, 0]] - graph.points[edges[:, 1]]
-    prices = graph.cost[cell] * lengths_through(graph.metric_factors, cell, steps)
-    kept = cheapest_of_each(edges @ [len(graph.points), 1], prices)
-    return edges[kept], prices[kept], cell[kept]
+    edges, prices, cells = links
+    at = count
+    while at > first and edges[at - 1, 1] >= to:
+        at -= 1
+    is_new = at == count or edges[at, 1] != to
+    if is_new:
+        for k in range(count, at, -1):
+            edges[k, 1], prices[k], cells[k] = edges[k - 1, 1], prices[k - 1], cells[k - 1]
+    if is_new or price < prices[at]:
+        edges[at, 1], prices[at], cells[at] = to, price, cell
+    return count + is_new

@@ -4,7 +4,7 @@ The distances between those candidate points fit in a table, so the annealer nee
 paths.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -19,7 +19,7 @@ from ...support.parallel import Ranks, led
 from ...support.team import Team, allowed_threads
 from ..skeleton import Skeleton, route
 from .fermat import Table
-from .regions import claim, distances_within
+from .regions import claim, distances_within, shortest_ways
 from .spanning import spanning_trees
 from .topologies import Annealer
 
@@ -31,7 +31,6 @@ _REACH = 2.2  # in spacings of the candidates: so many direct links keep a chain
 _NEAREST = 128  # the candidate points round a neighbour among which a branch point is sought
 _FAR = 1e30  # the distance of a node that is not reached; its sums fit in single precision
 _ROWS = 100  # of the table, between two looks at the clock
-_BATCH = 4_000_000  # distances found in one call, between two looks at the clock
 
 
 class SteinerPoints:
@@ -116,27 +115,19 @@ class SteinerPoints:
         return _symmetric(np.vstack(pairs), np.concatenate(costs), count)
 
     def _paths(self, tree: Skeleton) -> Array:
-        first, second = self._ends(tree)
-        limits, steps = 1.0001 * self._distances[first, second].astype(float) + 1e-30, []
-        for rows, _, back in _searches(self._links, self._nodes[first], limits, self._stopped):
-            row, tips = np.arange(len(rows)), self._nodes[second[rows]]
-            while (going := back[row, tips] >= 0).any():
-                row, tips = row[going], tips[going]
-                steps.append(np.sort(np.column_stack([tips, back[row, tips]]), axis=1))
-                tips = back[row, tips]
+        """Return the edges of a shortest way for each piece of a tree on the candidate points."""
+        ends = self._ends(tree)
+        pairs = self._nodes[np.column_stack(ends)]
+        limits = 1.0001 * self._distances[ends].astype(float) + 1e-30
+        team = Team(allowed_threads())
+
+        def follow(share: int) -> Array:
+            rows = slice(share, None, team.size)
+            return shortest_ways(self._links, pairs[rows], limits[rows], self._stopped)
+
+        steps = np.vstack(team.map(follow, range(team.size)))
         key = np.array([self._links.shape[0], 1])
-        return np.unique(np.searchsorted(self._edges @ key, np.vstack(steps) @ key))
-
-
-def _searches(
-    links: Sparse, sources: Array, limits: Array, stopped: Callable[[], bool]
-) -> Iterator[tuple]:
-    """Yield runs of the sources with like limits, their distances, and their predecessors."""
-    calls = min(len(sources) * max(links.shape[0], links.nnz // 8) // _BATCH + 1, len(sources))
-    for rows in np.array_split(np.argsort(limits), calls) if calls else ():
-        if stopped():
-            raise Stopped
-        yield rows, *dijkstra(links, True, sources[rows], True, limit=limits[rows[-1]])
+        return np.unique(np.searchsorted(self._edges @ key, np.sort(steps, axis=1) @ key))
 
 
 def _rows(links: Sparse, nodes: Array, limits: Array, share: tuple, ranks: Ranks) -> Any:
@@ -145,14 +136,13 @@ def _rows(links: Sparse, nodes: Array, limits: Array, share: tuple, ranks: Ranks
     table = np.full((len(own), len(nodes)), _FAR, np.float32)
     column = np.full(links.shape[0], -1)
     column[nodes] = np.arange(len(nodes))
-    tables = links.data, links.indices, links.indptr
 
     def fill(first: int) -> bool:
         """Return whether there was time to fill some rows."""
         if stopped():
             return False
         rows = own[first : first + _ROWS]
-        distances_within(tables, nodes[rows], limits[rows], column, table[first : first + _ROWS])
+        distances_within(links, nodes[rows], limits[rows], column, table[first : first + _ROWS])
         return True
 
     are_filled = Team(allowed_threads()).map(fill, range(0, len(own), _ROWS))
@@ -192,7 +182,7 @@ def _choose(links: Sparse, terminals: Array) -> tuple[Array, Array, Array]:
         if not len(new):
             break
         nodes = np.concatenate([nodes, reached[new]])
-        claim((links.data, links.indices, links.indptr), reached[new], distance, owner)
+        claim(links, reached[new], distance, owner)
     return nodes, distance, owner
 
 
