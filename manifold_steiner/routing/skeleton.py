@@ -27,6 +27,12 @@ class Skeleton:
     def degrees(self) -> Array:
         return np.bincount(self.edges.ravel(), minlength=len(self.points))
 
+    def ends_of(self, pieces: Array | slice) -> Array:
+        """Flag the nodes at which the chosen pieces end."""
+        is_end = np.zeros(len(self.points), bool)
+        is_end[self.edges[pieces]] = True
+        return is_end
+
     def legs(self, terminals: int) -> Array:
         """Return (pieces,) a label for each stretch between terminals and branch points."""
         return self.chains((self.degrees == 2) & (np.arange(len(self.points)) >= terminals))
@@ -46,11 +52,11 @@ class Skeleton:
 
     def keep(self, pieces: Array | slice, terminals: int) -> "Skeleton":
         """Return only the chosen pieces, without the nodes that they leave unused."""
-        edges = self.edges[pieces]
-        used = np.union1d(np.arange(terminals), edges)
-        return Skeleton(
-            self.points[used], np.searchsorted(used, edges), self.flows[pieces], self.cells[pieces]
-        )
+        is_used = self.ends_of(pieces)
+        is_used[:terminals] = True
+        numbers = np.cumsum(is_used) - 1
+        edges = numbers[self.edges[pieces]]
+        return Skeleton(self.points[is_used], edges, self.flows[pieces], self.cells[pieces])
 
     def contract(self, pieces: Array, terminals: int) -> "Skeleton":
         """Shrink the flagged pieces to their lowest node, unless that would join two terminals."""

@@ -2,7 +2,7 @@
 
 Two steps alternate, and neither raises the cost. With each piece held in its triangle the best
 positions are a convex problem. Where that leaves a node caught on a vertex or an edge, `junctions`
-gives it new triangles to move into.
+gives it new triangles to move into. Most legs settle in a few rounds, so the others go on alone.
 """
 
 from collections.abc import Callable
@@ -16,11 +16,14 @@ from ...support.arrays import Array, lengths
 from ..metric_factors import lengths_through
 from ..skeleton import Skeleton, hang, merge_within_cells
 from . import newton
+from .fans import Stars
 from .junctions import release, stars_of
+from .parts import Part, legs_around
 
 PRECISION = 1e-8
 _CAUGHT = 1e-7  # a node this near a vertex or an edge is on it; the domain has unit size
 _MOST_ROUNDS = 200  # a path moves across about one row of triangles in each
+_LEAST_SPARED = 200  # pieces; fewer take less time than it does to set them aside
 
 
 def piece_costs_on(mesh: Mesh, skeleton: Skeleton, supplies: Supplies) -> Array:
@@ -63,8 +66,37 @@ def straighten(
         released = release(stars, skeleton, carriers, supplies, attempt)
         if released is None:
             break
-        skeleton = released
+        skeleton = _pursue(mesh, stars, released, supplies, stopped, precision, attempt)
     return best
+
+
+def _pursue(
+    mesh: Mesh,
+    stars: Stars,
+    skeleton: Skeleton,
+    supplies: Supplies,
+    stopped: Callable[[], bool],
+    precision: float,
+    attempt: int,
+) -> Skeleton:
+    """Return a released network after some rounds for only the legs round its released nodes.
+
+    Those go on while they gain, and while they are few enough to save time.
+    """
+    least_gain = precision * cost_on(mesh, skeleton, supplies)
+    for _ in range(_MOST_ROUNDS):
+        moving = legs_around(skeleton, skeleton.lengths == 0, supplies.terminals)
+        if (~moving).sum() < max(_LEAST_SPARED, len(moving) / 4) or stopped():
+            break
+        part = Part.of(skeleton, moving, supplies)
+        pinned, before = part.supplies, cost_on(mesh, part.skeleton, supplies)
+        taut, carriers = _tidy(mesh, _tighten(mesh, part.skeleton, pinned, precision), pinned)
+        has_gained = cost_on(mesh, taut, supplies) < before - least_gain
+        released = release(stars, taut, carriers, pinned, attempt) if has_gained else None
+        if released is None:
+            return part.rejoined(taut)
+        skeleton = part.rejoined(released)
+    return skeleton
 
 
 def _shared_corners(mesh: Mesh, skeleton: Skeleton) -> tuple[Array, Array]:
@@ -74,7 +106,8 @@ def _shared_corners(mesh: Mesh, skeleton: Skeleton) -> tuple[Array, Array]:
     nodes, cells = skeleton.edges.ravel(), np.repeat(skeleton.cells, 2)
     home = np.zeros(len(skeleton.points), np.int64)
     home[nodes] = cells
-    found = (mesh.cells[home[nodes]][:, :, None] == mesh.cells[cells][:, None, :]).any(axis=2)
+    own, others = mesh.cells[home[nodes]], mesh.cells[cells]
+    found = (own == others[:, :1]) | (own == others[:, 1:2]) | (own == others[:, 2:])
     shared, (end, corner) = np.ones((len(home), 3), bool), np.nonzero(~found)
     shared[nodes[end], corner] = False
     return home, shared
@@ -122,11 +155,12 @@ def _tidy(mesh: Mesh, skeleton: Skeleton, supplies: Supplies) -> tuple[Skeleton,
     skeleton = skeleton.keep(supplies.weights(skeleton.flows) > 0, supplies.terminals)
     skeleton = merge_within_cells(skeleton, supplies.terminals)
     for _ in range(2):  # contraction changes the cells that a node's pieces share
-        vertices, weights, _ = _coordinates(mesh, skeleton)
+        vertices, weights, shared = _coordinates(mesh, skeleton)
         corners = mesh.points[vertices]
         reach = lengths(corners - skeleton.points[:, None])
-        on_vertex = reach.min(axis=1) < _CAUGHT
         weights[weights * reach < _CAUGHT / 10] = 0.0
+        reach[~shared] = np.inf  # a sliver's tip is near its base, but not in the cell beyond
+        on_vertex = reach.min(axis=1) < _CAUGHT
         weights[on_vertex] = np.eye(3)[reach[on_vertex].argmin(axis=1)]
         points = np.einsum("nk,nkx->nx", weights / weights.sum(axis=1, keepdims=True), corners)
         points[: supplies.terminals] = skeleton.points[: supplies.terminals]
