@@ -134,7 +134,7 @@ def test_a_proof_stands_if_time_runs_out_before_the_field_is_solved(monkeypatch,
 def test_its_recursion_finds_a_network_that_the_router_misses(monkeypatch):
     points, masses = places(6, 6), [0.3, 1.1, -0.6, 0.7, -0.9, -0.6]
     exact = enumerated(points, masses, 0.1)
-    monkeypatch.setattr(Annealer, "run", lambda _, skeleton, heat: skeleton)
+    monkeypatch.setattr(Annealer, "run_each", lambda *_: [])
     monkeypatch.setattr(FlatRouter, "search_by_heuristics", lambda *_: None)
     problem = {"domain": "plane", "terminals": points, "masses": masses, "alpha": 0.1}
     assert ms.solve(**problem, cycles=0).network.cost > 1.01 * exact

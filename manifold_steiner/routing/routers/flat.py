@@ -1,6 +1,6 @@
 """The network in the plane or in space: straight pieces, with the topology found by annealing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -24,6 +24,7 @@ HEATS = 0.03, 0.01, 0.08  # as shares of the cost of a nearby edge
 # The runs of one search, two at a time. Each mends some regions, and fewer than the last.
 _PAIRS_OF_HEATS = (0.03, 0.01), (0.08, 0.03), (0.01, 0.08)
 _EASY = 7  # terminals: so many runs find every optimum tested
+_FEW = 300  # terminals up to which the first network can afford a hot run too
 _LINKS = 60  # from each node to its nearest, on which a pair may take a detour
 _COLLAPSED = 1e-7  # Newton's barrier leaves an edge of no length about this long
 
@@ -61,8 +62,9 @@ class FlatRouter(Router):
         return kd_tree(points).query(np.linspace(first, second, 7, axis=1))[1]
 
     def start(self) -> None:
-        for heat in HEATS[: 2 if len(self._places) > 300 else 3]:
-            self._try(self._annealer.run(self.skeleton, heat))
+        self._anneal(HEATS[:2])
+        if len(self._places) <= _FEW:
+            self._anneal(HEATS[2:])
 
     def resume(self, earlier: Skeleton) -> None:
         count = len(self._places)
@@ -83,9 +85,13 @@ class FlatRouter(Router):
             self._try(self._annealer.run(rounded, 3 * COLD))
         for heats in _PAIRS_OF_HEATS if len(self._places) > 3 else ():
             if not self.stopped():
-                for candidate in self._annealer.run_each(self.skeleton, heats):
-                    self._try(candidate)
+                self._anneal(heats)
         self.settled = len(self._places) <= _EASY and not self.stopped()
+
+    def _anneal(self, heats: Sequence[float]) -> None:
+        """Try the network after a run for each heat. The runs go side by side."""
+        for candidate in self._annealer.run_each(self.skeleton, heats):
+            self._try(candidate)
 
     def _try(self, candidate: Skeleton) -> Skeleton:
         """Cross it with the best network. Returns it as it was polished for that."""
