@@ -22,6 +22,7 @@ class CostBounds(NamedTuple):
     mesh: Any  # the cells, with costs that are nowhere above the domain's
     kept: Array  # (cells,) the share of its true cost that each keeps
     borders: Array  # (cells,) no less than the true price of a unit mass once round each
+    may_hide_wall: Array | None = None  # (cells,) where they are blocks of open and no-go pixels
 
     @classmethod
     def exact(cls, mesh: Any) -> "CostBounds":
@@ -83,8 +84,9 @@ class PlacedMesh(Generic[Cells]):
 
     def in_units(self, units: Units) -> "PlacedMesh[Cells]":
         """Return the cells that prove a bound, in the user's units."""
-        mesh, kept, borders = self.cost_bounds
-        moved = CostBounds(mesh.in_units(units), kept, borders * units.length * units.cost)
+        own = self.cost_bounds
+        borders = own.borders * units.length * units.cost
+        moved = own._replace(mesh=own.mesh.in_units(units), borders=borders)
         return PlacedMesh(moved.mesh, self.terminals, lower=lambda *_: moved, tied=self.tied)
 
     def ties(self, outlets: Array) -> Array:

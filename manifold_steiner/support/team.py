@@ -65,12 +65,3 @@ class Team:
 
         self.run(answer)
         return [answers[number] for number in range(len(items))]
-
-
-def side_by_side(first: Callable[[], Item], second: Callable[[], Answer]) -> tuple[Item, Answer]:
-    """Return the answers of two jobs, which run at the same time if two threads are allowed."""
-    if allowed_threads() == 1:
-        return first(), second()
-    with ThreadPoolExecutor(1) as pool:
-        later = pool.submit(second)
-        return first(), later.result()

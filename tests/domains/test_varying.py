@@ -135,7 +135,7 @@ def lowered_over_true(cells, degree):
     shape = Polynomials(interpolate(bent(lattice(4) @ mesh.points[mesh.cells])))
     corners = np.broadcast_to(np.eye(3), (len(mesh.cells), 3, 3))
     medium = Medium(mesh, Units(np.zeros(3), 1.0), corners, shape, None, sampler)
-    low, kept, _ = lowered(medium, mesh, degree)
+    low, kept, *_ = lowered(medium, mesh, degree)
     places, steps = random.dirichlet([0.5] * 3, 400), random.normal(size=(400, 2))
     true = medium.tensors(mesh, places @ mesh.points[mesh.cells])
     own = (

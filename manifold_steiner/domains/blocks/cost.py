@@ -59,7 +59,7 @@ class BlockCost(Cost):
 
         The lowered costs pose a problem of their own, so their own borders give the tolls.
         """
-        least, planar, kept, _ = self._bounds(mesh)
+        least, planar, kept, is_mixed = self._bounds(mesh)
         least = np.where(np.isinf(least), self._wall / np.sqrt(mesh.volumes), least)
         cost = self.factors[mesh.origin] * least
         sides, metric = mesh.corners() - np.roll(mesh.corners(), 1, axis=1), None
@@ -69,9 +69,8 @@ class BlockCost(Cost):
             metric[:, 0, :2, :2] = planar
             squares = (sides @ metric[:, 0]) * sides
         borders = cost * np.sqrt(squares.sum(axis=2)).sum(axis=1)
-        return CostBounds(
-            replace(mesh, cost=cost, metric=metric), np.where(cost > 0, kept, 1.0), borders
-        )
+        kept = np.where(cost > 0, kept, 1.0)
+        return CostBounds(replace(mesh, cost=cost, metric=metric), kept, borders, is_mixed)
 
     def suits_linear(self, cells: int, lost: float, gap: float) -> bool:
         if cells <= _FEW_CELLS:
@@ -83,7 +82,9 @@ class BlockCost(Cost):
     ) -> tuple[Mesh, Array]:
         """Cut the blocks that lose the most. Once little is lost, also refine as any mesh is."""
         energies = density * placed.mesh.volumes
-        expected = _expected_density(placed.mesh, density, self._bounds(placed.mesh).is_mixed)
+        is_mixed = placed.cost_bounds.may_hide_wall
+        assert is_mixed is not None
+        expected = _expected_density(placed.mesh, density, is_mixed)
         mesh, parents = self._cut(placed.mesh, expected, losses, _AIM * allowed * energies.sum())
         if len(mesh.cells) > len(energies) and energies @ losses > 2 * allowed * energies.sum():
             return mesh, parents

@@ -6,14 +6,16 @@ also linked by the cheapest way through both, so that a winding road or a narrow
 Every link is thus a way over open pixels, and a wall one pixel wide parts the graph.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from operator import call
 
 import numpy as np
 
 from ...support.arrays import Array, expand, lengths
 from ...support.kdtree import kd_tree
-from ...support.team import side_by_side
+from ...support.team import Team, allowed_threads
 from ..box import lift
 from ..graph import Graph
 from .paths import TILE, Ground, bridges, cheapest_pixels, spread_seeds, straight_prices
@@ -95,7 +97,8 @@ class Pyramid:
             distance, owner = self._regions(active, np.vstack([self._pixels_of_sites, seeds]))
             return *bridges(ground, active, distance, owner), owner
 
-        (edges, prices), (pairs, ways, owner) = side_by_side(straight_links, winding_links)
+        jobs: list[Callable[[], tuple]] = [straight_links, winding_links]
+        (edges, prices), (pairs, ways, owner) = Team(allowed_threads()).map(call, jobs)
         edges = np.vstack([edges, pairs, self.free_links])
         prices = np.pad(np.append(prices, ways), (0, len(self.free_links)))
         is_open = np.isfinite(prices)
