@@ -85,7 +85,8 @@ def _renumbered(indices: Array, numbers: Array, size: int) -> tuple[Array, int]:
     numbers.
     """
     width = size // len(numbers)
-    return numbers[indices // width] * width + indices % width, (numbers.max() + 1) * width
+    components = (numbers[:, None] * width + np.arange(width)).ravel()
+    return components.take(indices), (numbers.max() + 1) * width
 
 
 def _tests(form: Any) -> Any:
@@ -94,8 +95,9 @@ def _tests(form: Any) -> Any:
 
 def _without_rounding(matrix: Sparse) -> Sparse:
     """Quadrature leaves specks where an entry is zero, and they would widen the stencils."""
-    largest = np.repeat(abs(matrix).max(axis=1).toarray(), np.diff(matrix.indptr))
-    matrix.data[np.abs(matrix.data) < 1e-13 * largest] = 0.0
+    sizes, counts = np.abs(matrix.data), np.diff(matrix.indptr)
+    largest = np.maximum.reduceat(sizes, matrix.indptr[:-1][counts > 0])
+    matrix.data[sizes < 1e-13 * np.repeat(largest, counts[counts > 0])] = 0.0
     matrix.eliminate_zeros()
     return matrix
 
