@@ -53,12 +53,12 @@ def make_terminals(given: TerminalArguments, graph: GivenGraph | None, roles: Ro
 
 
 def make_sinks(sinks: Any, graph: GivenGraph | None, roles: Roles) -> Terminals:
-    """Return the argument `sinks` as a table."""
+    """Return the argument `sinks` as a table. Bare places are outlets without a limit."""
     roles = replace(roles, for_sinks=True)
     if (table := _table_of(sinks, graph, roles, "sinks")) is not None:
         return table
-    places, capacity = _of_array(sinks, graph, {}, "sink"), roles.implied([])["capacity"]
-    return replace(places, capacities=np.full(len(places.names), float(capacity)))
+    places = _of_array(sinks, graph, {}, "sink")
+    return replace(places, capacities=np.full(len(places.names), np.inf))
 
 
 def _table_of(given: Any, graph: GivenGraph | None, roles: Roles, what: str) -> Terminals | None:

@@ -17,13 +17,12 @@ def with_sinks(sources: Terminals, sinks: Terminals) -> Terminals:
     masses = np.append(_column(sources, "masses"), -np.abs(_column(sinks, "masses")))
     capacities = np.append(_column(sources, "capacities"), _column(sinks, "capacities"))
     is_open, is_sink = np.isnan(masses) & np.isnan(capacities), np.arange(len(masses)) >= count
-    pairs = None
-    if sources.pairs is not None or sinks.pairs is not None:
-        pairs = [label for t in (sources, sinks) for label in t.pairs or [""] * len(t.names)]
-    elif np.isnan(masses[~is_sink]).all() and not np.isnan(masses[is_sink]).any():
-        capacities[is_open] = np.inf
-    else:
-        masses[is_open] = 1.0
+    pairs = _pairs(sources, sinks)
+    if pairs is None:
+        if np.isnan(masses[~is_sink]).all() and not np.isnan(masses[is_sink]).any():
+            capacities[is_open] = np.inf
+        else:
+            masses[is_open] = 1.0
     return Terminals(
         *_places(sources, sinks),
         masses=None if np.isnan(masses).all() else masses,
@@ -40,6 +39,19 @@ def with_sinks(sources: Terminals, sinks: Terminals) -> Terminals:
 def _column(table: Terminals, name: str) -> Array:
     values = getattr(table, name)
     return np.full(len(table.descriptions), np.nan) if values is None else values
+
+
+def _pairs(sources: Terminals, sinks: Terminals) -> list[str] | None:
+    """Return the pair labels of both tables, or None if neither has any."""
+    if sources.pairs is None and sinks.pairs is None:
+        return None
+    if sources.pairs is None or sinks.pairs is None:
+        labelled = "terminals" if sinks.pairs is None else "sinks"
+        raise InputError(
+            f"only the {labelled} have pair labels. A pair needs its label on its source and "
+            "on its sink."
+        )
+    return [*sources.pairs, *sinks.pairs]
 
 
 def _places(first: Terminals, second: Terminals) -> tuple[Array | None, Array | None]:

@@ -233,11 +233,19 @@ def test_a_tables_own_columns_take_the_place_of_ours(tmp_path):
         ("x,y,mass\n0,0,5\n", "x,y,mass\n3,0,4\n0,2,-1\n", 2 + 3 * 4),
         ("x,y,mass\n0,0,5\n", "x,y,mass\n3,0,\n0,-9,1\n", 9 + 3 * 4),
         ("x,y\n0,0\n", "x,y,mass\n3,0,4\n0,2,1\n", 2 + 3 * 4),  # the source supplies any amount
+        ("x,y,pair\n0,0,a\n0,1,b\n", "x,y,pair\n0,3,b\n4,0,a\n", 4 + 2),
     ],
 )
 def test_sinks_may_come_in_a_file_of_their_own(sources, sinks, cost, tmp_path):
     files = written(tmp_path / "sources.csv", sources), written(tmp_path / "sinks.csv", sinks)
     assert cost_of("plane", files[0], sinks=files[1], alpha=1) == pytest.approx(cost)
+
+
+def test_sinks_without_labels_cannot_end_pairs(tmp_path):
+    sources = written(tmp_path / "sources.csv", "x,y,pair\n0,0,a\n")
+    for sinks in ([[3.0, 0.0]], written(tmp_path / "sinks.csv", "x,y\n3,0\n")):
+        with pytest.raises(ms.InputError, match="only the terminals have"):
+            ms.solve("plane", sources, sinks=sinks)
 
 
 def test_sinks_may_be_in_another_coordinate_system(tmp_path):
