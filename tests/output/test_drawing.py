@@ -102,3 +102,11 @@ def test_without_a_display_the_exit_status_is_3(command, tmp_path, monkeypatch):
     for call in (("pick", "sphere", tmp_path / "t.csv"), ("view", ROOT / "tests/format-1/surface")):
         status, _, errors = command(*call)
         assert status == 3 and "no display" in errors
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
+def test_without_a_display_the_error_is_all_that_is_printed():
+    bare = {name: value for name, value in os.environ.items() if not name.endswith("DISPLAY")}
+    call = [sys.executable, "-m", "manifold_steiner", "view", ROOT / "tests/format-1/surface"]
+    (line,) = subprocess.run(call, env=bare, capture_output=True, text=True).stderr.splitlines()
+    assert "no display" in line

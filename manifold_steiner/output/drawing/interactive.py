@@ -100,9 +100,11 @@ def _aim(plotter: Any, scene: Scene, frame: Array) -> None:
 
 
 def view(result: Content, show: bool) -> Any:
-    scene, plotter = make_scene(result), pv.Plotter(title="manifold-steiner")
+    with pv.vtk_verbosity("error"):  # VTK would warn of a missing display, less clearly
+        plotter = pv.Plotter(title="manifold-steiner")
     if show and not (plotter.off_screen or plotter.notebook):
         require_display()
+    scene = make_scene(result)
     _populate(plotter, scene, bar=True)
     plotter.add_legend(bcolor="#b0b0b0", size=(0.16, 0.1), loc="upper right")
     plotter.add_text(repr(result), font_size=8, color="black")
