@@ -13,14 +13,14 @@ COPY scripts/install-firedrake scripts/constraints.txt /opt/manifold-steiner/scr
 RUN /opt/manifold-steiner/scripts/install-firedrake --no-project && rm -rf /var/lib/apt/lists/*
 
 COPY . /opt/manifold-steiner
-RUN python=$(/opt/manifold-steiner/scripts/install-firedrake) \
-    && ln -s "$(dirname "$python")/.." /opt/firedrake/current \
+RUN /opt/manifold-steiner/scripts/install-firedrake \
     && useradd --create-home --uid 1000 steiner \
     && install -d -m 777 /data
 
 # The container may run under any user id, so all caches are in a home that anyone can write.
+# The PATH has no link in it: numba keeps a cache for each path by which the package is reached.
 USER steiner
-ENV PATH=/opt/firedrake/current/bin:$PATH \
+ENV PATH=/opt/firedrake/2026.10.0/venv/bin:$PATH \
     HOME=/home/steiner \
     FIREDRAKE_CACHE_DIR=/home/steiner/.cache
 WORKDIR /data

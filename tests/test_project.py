@@ -90,6 +90,13 @@ def test_the_reference_names_everything_public():
     assert [name for name in names if not re.search(rf"([`.(]|## ){name}\b", text)] == []
 
 
+def test_the_image_runs_the_python_that_the_install_script_makes():
+    script, image = ((ROOT / p).read_text() for p in ("scripts/install-firedrake", "Dockerfile"))
+    (version,) = re.findall(r"^FIREDRAKE_VERSION=(\S+)", script, re.MULTILINE)
+    (prefix,) = re.findall(r"MANIFOLD_STEINER_PREFIX=(\S+)", image)
+    assert f"ENV PATH={prefix}/{version}/venv/bin:" in image
+
+
 @pytest.mark.slow
 def test_a_built_wheel_runs_a_demo_outside_the_checkout(tmp_path):
     pip = [sys.executable, "-m", "pip", "--quiet"]
