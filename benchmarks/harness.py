@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from manifold_steiner.search.compiling import compile_all
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -114,6 +116,11 @@ def against_references(found: list[tuple[Any, float]]) -> Figures:
     }
 
 
+def _on_sphere(random: np.random.Generator, count: int) -> np.ndarray:
+    points = random.normal(size=(count, 3))
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
 @dataclass(frozen=True)
 class Releases:
     """The folders that hold this checkout's package and, if one was asked for, another commit's."""
@@ -130,14 +137,14 @@ class Releases:
                 subprocess.run(["git", "clone", "--quiet", ROOT, other], check=True)
                 subprocess.run(["git", "-C", other, "checkout", "--quiet", commit], check=True)
             paths.append(other / "src" if (other / "src").exists() else other)
+        compile_all(lambda _: None)
         random = np.random.default_rng(0)
-        for path in paths:
+        for path in paths:  # an older commit compiles only what a solve reaches
             compileall.compile_dir(path / "manifold_steiner", quiet=1)  # as an install does
             solve_apart("sphere", np.vstack([np.eye(3), [0, -1, 0]]), package=path, gap=0.02)
+            solve_apart("sphere", _on_sphere(random, 40), package=path, alpha=0.5, gap=0.05)
             solve_apart("plane", random.random((40, 2)), package=path, gap=0.05)
             solve_apart("space", random.random((4, 3)), package=path, gap=0.05)
-        solve_apart("plane", random.random((4, 2)), scheme="subsets", gap=0.05)
-        solve_apart(np.zeros((320, 320)), [0, 320**2 - 1], gap=0.05)  # by blocks
         return cls(paths, commit)
 
     def beside(self, figures: list[Figures], seconds: Any) -> Figures:
