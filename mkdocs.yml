@@ -10,13 +10,14 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
+extra_css: [site.css]
 hooks: [scripts/site_hooks.py]
 markdown_extensions:
   - toc: {permalink: true}
   - pymdownx.superfences
   - pymdownx.arithmatex: {generic: true}
 nav:
-  - index.md
+  - Overview: index.md
   - alternatives.md
   - installation.md
   - Tutorials:
