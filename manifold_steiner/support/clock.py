@@ -68,15 +68,22 @@ class Clock:
 
     @contextmanager
     def catching_signals(self) -> Iterator[None]:
-        """Turn the first signal into a request to stop. A second Ctrl-C raises as usual."""
+        """Turn the first signal into a request to stop. A second Ctrl-C raises as usual.
+
+        SIGTERM is the program's, so it is passed on at the end. A program that takes it for Ctrl-C
+        has had its answer by then.
+        """
         if threading.current_thread() is not threading.main_thread():
             yield
             return
+
+        received = set()
 
         def request_stop(number: int, _: FrameType | None) -> None:
             if self.interrupted and number == signal.SIGINT:
                 raise KeyboardInterrupt
             self.interrupted = True
+            received.add(number)
 
         previous = {n: signal.signal(n, request_stop) for n in (signal.SIGINT, signal.SIGTERM)}
         try:
@@ -84,3 +91,6 @@ class Clock:
         finally:
             for number, handler in previous.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
+            is_like_ctrl_c = previous[signal.SIGTERM] is signal.default_int_handler
+            if signal.SIGTERM in received and not is_like_ctrl_c:
+                signal.raise_signal(signal.SIGTERM)
