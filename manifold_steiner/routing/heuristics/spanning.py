@@ -20,7 +20,8 @@ def spanning_edges(edges: Array, lengths: Array, nodes: int) -> Array:
     order = np.argsort(lengths, kind="stable")
     ends = np.sort(edges[order], axis=1)
     ranks = np.unique(ends[:, 0] * nodes + ends[:, 1], return_index=True)[1]
-    graph = sparse.csr_array((ranks + 1.0, tuple(ends[ranks].T)), shape=(nodes, nodes))
+    tails, heads = ends[ranks].T.astype(np.int32)  # before 1.17.1, SciPy takes no wider ones here
+    graph = sparse.csr_array((ranks + 1.0, (tails, heads)), shape=(nodes, nodes))
     return order[minimum_spanning_tree(graph).data.astype(np.int64) - 1]
 
 
