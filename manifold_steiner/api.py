@@ -13,6 +13,7 @@ from .errors import ManifoldSteinerError
 from .firedrake.expressions import as_numbers
 from .firedrake.host import read_inputs
 from .firedrake.reading import is_mesh
+from .output.folder import require_free
 from .output.result import Replica, Result
 from .problem.options import GAMMA, Options
 from .readers.arguments import TerminalArguments
@@ -90,8 +91,8 @@ def solve(
     """Find the cheapest network that joins the terminals, and prove how near to optimal it is.
 
     A piece that carries a mass m costs m^alpha per unit length. Ctrl-C, SIGTERM and the time limit
-    end the run early, with the best network and bound so far. It returns a `Result`, and prints
-    nothing.
+    end the run early, with the best network and bound so far. SIGTERM is passed on to the program
+    once that is saved. It returns a `Result`, and prints nothing.
 
     Args:
         domain: What the network lies on: a file of a mesh, a raster, a graph or streets; "sphere",
@@ -138,7 +139,8 @@ def solve(
             their cost multiplied by `factor`. The steepest that applies holds; infinity is no-go.
         comm: An mpi4py communicator whose ranks all make this call, and share the work.
         crs: The coordinate system of the inputs that do not name one, such as "EPSG:32633".
-        out: A folder to save the result in. It is checked before the solve.
+        out: A folder to save the result in. Only an earlier result's unchanged files are replaced;
+            if any other is in the way, the call is refused before the solve.
         picture: Whether `out` gets a picture.
         selection: Whether a conic solver selects subsets. By default it does, from five sources.
             Giving it implies a conic solver.
@@ -161,7 +163,8 @@ def solve(
             `network_cost`, `lower_bound`, `gap` and `seconds`.
 
     Raises:
-        InputError: The domain, the terminals or an option cannot be used.
+        InputError: The domain, the terminals or an option cannot be used. If it is the save that
+            failed, its `result` is the result.
         MissingComponentError: Firedrake, PETSc, Mmg or a MOSEK licence is needed and missing.
         SolverError: A solver or Mmg failed. Its `result` is the best so far, and is saved in `out`.
     """
@@ -204,10 +207,12 @@ def solve(
     @with_one_blas_thread()
     def job() -> Result:
         if out is not None:
-            require_writable(Path(out))
+            require_free(Path(out), picture)
         if options.export_model is not None:
             require_writable(options.export_model.parent)
         problem = make_problem(given, table, options)
+        if out is not None:
+            require_free(Path(out), picture, problem.record.inputs)
         restart = None if start is None else restart_from(start, problem)
         with clock.catching_signals(), compiling_ahead(problem):
             run = Run(problem, clock, reporter, Checkpoints(out, clock), restart)

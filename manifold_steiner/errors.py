@@ -6,7 +6,7 @@ __all__ = ["InputError", "ManifoldSteinerError", "MissingComponentError", "Solve
 class ManifoldSteinerError(Exception):
     """The base of the others. The message names the cause and, where there is one, the remedy.
 
-    `result` is the best so far if the failure came in the middle of a run, and otherwise None.
+    `result` is the best so far if the failure came in a run or in its save, and otherwise None.
     """
 
     exit_status = 1

@@ -1,5 +1,6 @@
 """One function for each command. Each returns the exit status."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,8 @@ def _solve(json: bool, quiet: bool, **arguments: Any) -> int:
             result = ms.solve(**arguments, progress=reporter.cycle, monitor=reporter.event)
         except ms.ManifoldSteinerError as error:
             if isinstance(error.result, ms.Result):
-                reporter.finish(error.result, arguments.get("out"))
+                is_saved = not isinstance(error, ms.InputError)
+                reporter.finish(error.result, arguments.get("out") if is_saved else None)
             raise
         reporter.finish(result, arguments.get("out"))
     return INTERRUPTED if result.status == "interrupted" else 0
@@ -62,6 +64,8 @@ def pick(domain: str, table: str) -> int:
     from ..support.atomic import replacing, require_writable
 
     require_writable(Path(table).parent)
+    if os.path.lexists(table):
+        raise ms.InputError(f"{table} exists already. Move it, or name another file.")
     points = ms.pick_terminals(domain)
     if not len(points):
         raise ms.InputError(f"no terminal was clicked, so {table} was not written.")

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..firedrake import runtime as firedrake
+from ..output.folder import require_free
 from ..readers.samples import bundled
-from ..support.atomic import require_writable
 from .report import Reporter
 
 
@@ -39,7 +39,7 @@ def run(name: str, quick: bool, out: str | None, picture: bool, reporter: Report
     if name not in _scripts():
         raise InputError(f"there is no demo {name!r}: choose {', '.join(_scripts())}.")
     if out is not None:
-        require_writable(Path(out))
+        require_free(Path(out), picture)
     if firedrake.is_installed():  # before a script can, or PETSc would take our flags for its own
         firedrake.firedrake()
     summaries, finished = {}, True

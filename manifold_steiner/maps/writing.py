@@ -1,6 +1,8 @@
 """Writing a network as GeoJSON and as a GeoPackage."""
 
 import json
+import shutil
+import tempfile
 import warnings
 from itertools import pairwise
 from pathlib import Path
@@ -36,13 +38,18 @@ def write_layers(
         cut = [_geometry(line) for line in angles]
         _write_geojson(folder / "network.geojson", cut, lines.table)
         geometries = cut if cut_at_date_line else geometries
-    if has_gdal:
-        system = system and systems.horizontal(system)  # heights are in metres, whatever the map's
-        _write_layer(folder / "network.gpkg", "network", geometries, lines.table, system)
+    if not has_gdal:
+        return
+    system = system and systems.horizontal(system)  # heights are in metres, whatever the map's
+    # pyogrio takes a "!" in a folder's name for the end of an archive's.
+    with tempfile.TemporaryDirectory() as plainly_named:
+        package = Path(plainly_named, "network.gpkg")
+        _write_layer(package, "network", geometries, lines.table, system)
         for name, (places, table) in others.items():
             kind = "Point" if places[0].ndim == 1 else "LineString"
             shapes = [{"type": kind, "coordinates": place} for place in places]
-            _write_layer(folder / "network.gpkg", name, shapes, table, system)
+            _write_layer(package, name, shapes, table, system)
+        shutil.copyfile(package, folder / package.name)
 
 
 def as_geodataframe(lines: Rows, system: str | None) -> Any:

@@ -2,9 +2,8 @@
 
 import dataclasses
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ..firedrake.host import Host
 from ..problem.derivatives import Derivatives
@@ -13,9 +12,9 @@ from ..relaxation.schemes.snapshot import Snapshot
 from ..support.arrays import Array
 from ..version import __version__
 from .network import Network
-from .packing import expanded, is_local
+from .packing import expanded
 
-FORMATS = (1, 2, 3, 4)
+FORMAT = 5  # of the files that are written
 # The fields that the summary holds just as they are.
 PLAIN: tuple[str, ...] = ("lower_bound", "relaxed_energy", "version", "status", "domain", "scheme")
 PLAIN += ("solver", "assembler", "seconds", "names", "coupling", "details", "notes", "history")
@@ -66,6 +65,7 @@ class Content:
     version: str = __version__
     """The version of manifold-steiner that made it."""
     _annex: dict[str, Any] = dataclasses.field(default_factory=dict)  # more files for `verify`
+    _inputs: tuple[Path, ...] = ()  # where the files of `details["inputs"]` are
     _derivatives: Derivatives | None = None
     _snapshot: Snapshot | None = None  # for `start`; it is not saved
     _host: Host = dataclasses.field(default_factory=Host)
@@ -106,23 +106,9 @@ class Content:
         named = (name for name in arrays if name.startswith("psi_"))
         return {tuple(map(int, name.split("_")[1:])): arrays[name] for name in named}
 
-    @property
-    def _format(self) -> int:
-        """The oldest format that can hold it, so that older releases open what they can."""
-        grids = *self.certificates, *self._annex.values()
-        has_tolls = any("toll_level" in grid.field_data for grid in grids)
-        has_new_files = self._annex.keys() & {"subsets.vtu", "blocks.vtp", "connections.vtp"}
-        if has_tolls or has_new_files or self.details.get("map", {}).get("medium"):
-            return 4
-        arrays = self.surface.cell_data if self.domain == "surface" else {}
-        free = "outside" in arrays or not np.all(arrays.get("cost", 1))
-        if self._annex or self.tariff or free or self.details.keys() & {"couplings", "outlets"}:
-            return 3
-        return 2 if "shape" in self.details or any(map(is_local, self.certificates)) else 1
-
     def summary(self) -> dict[str, Any]:
         """Return the content of `summary.json`."""
-        summary: dict[str, Any] = {"format": self._format, "version": self.version}
+        summary: dict[str, Any] = {"format": FORMAT, "version": self.version}
         summary |= {"status": self.status, "alpha": self.alpha, "network_cost": self.network.cost}
         summary |= {"tariff": self.tariff} if self.tariff else {}
         summary |= {"gap": self.gap, "cells": 0 if self.field is None else self.field.n_cells}

@@ -14,6 +14,7 @@ from ..geometry.elements.nodal import NodalFields
 from ..support.child import run_child
 from . import saving
 from .content import Content
+from .folder import PICTURE, Folder
 
 
 class Result(Content):
@@ -23,11 +24,18 @@ class Result(Content):
         """Write the result's files, in place of an earlier result's.
 
         The picture is drawn last. If that fails, there is a warning and the other files stand.
+        Raises `InputError`, with this as its `result`, if the files cannot be written, or if they
+        would replace one that is not an earlier result's, unchanged.
         """
-        saving.write(self, Path(folder))
-        # Without OpenGL, VTK may crash; then the picture is drawn without it.
-        call = f"{__package__}.drawing.picture", str(folder)
-        if picture and (failure := run_child(*call, "opengl") and run_child(*call, "plain")):
+        try:
+            with Folder.held(Path(folder)) as held:
+                held.require_free([PICTURE] if picture else [], self._inputs)
+                saving.write(self, held)
+                failure = _add_picture(held) if picture else None
+        except InputError as error:
+            error.result = self
+            raise
+        if failure is not None:
             warnings.warn(
                 f"the result is saved, but its picture could not be drawn: {failure}", stacklevel=2
             )
@@ -100,6 +108,16 @@ class Result(Content):
         if by == "cost" and not found.face_count:
             raise InputError("a built-in domain has no faces to take the derivative by their cost.")
         return found.by_face() if by == "cost" else found.terminals.copy()
+
+
+def _add_picture(folder: Folder) -> str | None:
+    """Draw the result that is saved in a folder. Returns None, or what went wrong."""
+    call = f"{__package__}.drawing.picture", str(folder.path), str(folder.drafts / PICTURE)
+    # Without OpenGL, VTK may crash; then the picture is drawn without it.
+    failure = run_child(*call, "opengl") and run_child(*call, "plain")
+    if failure is None:
+        folder.add(PICTURE)
+    return failure
 
 
 class Replica(Result):

@@ -1,12 +1,10 @@
-"""A result as a folder of JSON and VTK XML files. Nothing in them is executed.
+"""A result as JSON and VTK XML files. Nothing in them is executed.
 
-The files are written aside, and then moved in, with no summary there meanwhile. So a save that is
-killed leaves the earlier result or none. Each VTK file carries the summary's stamp.
+Each VTK file carries the summary's stamp, so that files of two runs are never taken for one.
 """
 
 import hashlib
 import json
-import re
 from pathlib import Path
 from typing import Any
 
@@ -16,27 +14,11 @@ import pyvista as pv
 from ..errors import InputError
 from ..problem.derivatives import Derivatives
 from ..support import datasets
-from ..support.atomic import commit_all, drafts_in
-from .content import FORMATS, PLAIN, Content
+from .content import FORMAT, PLAIN, Content
+from .folder import ANNEX, FILE_NAMES, SUMMARY, Folder
 from .gis import write_maps
 from .network import Network
-
-_ANNEX = (
-    "blocks.vtp",
-    "pixels.vtp",
-    "connections.vtp",
-    "subsets.vtu",
-    "chart.vtp",
-    "route.vtp",
-    "paths.vtp",
-    "branches.vtu",
-    "zones.vtp",
-    "existing.vtp",
-)
-_OURS = re.compile(
-    r"network\.(vtp|csv|obj|geojson|gpkg)|field\.vtu|certificate(-\d+)?\.vtu|surface\.vtp|"
-    + "|".join(map(re.escape, ["picture.png", *_ANNEX]))
-)
+from .whereabouts import end_of, way_to
 
 
 def _datasets(result: Content) -> dict[str, Any]:
@@ -56,45 +38,49 @@ def _datasets(result: Content) -> dict[str, Any]:
     return {name: dataset for name, dataset in files.items() if dataset is not None}
 
 
-def write(result: Content, folder: Path) -> None:
-    summary, files = result.summary(), _datasets(result)
+def write(result: Content, folder: Folder) -> None:
+    """Write a result in place of the folder's earlier one."""
+    summary, files = _without_folders(result.summary()), _datasets(result)
     stamp = int.from_bytes(hashlib.sha256(json.dumps(summary).encode()).digest()[:6])
-    summary |= {"files": list(files), "stamp": stamp}
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}.") from error
-    with drafts_in(folder) as drafts:
-        for name, dataset in files.items():
-            stamped = dataset.copy(deep=False)
-            stamped.field_data["stamp"] = [stamp]
-            _write(stamped, drafts / name)
-        result.network.write_csv(drafts / "network.csv")
-        if result.network.points.any():
-            result.network.write_obj(drafts / "network.obj")
-        write_maps(result, drafts)
-        (drafts / "summary.json").write_text(json.dumps(summary, indent=1, allow_nan=False) + "\n")
-        earlier = [
-            old for old in folder.iterdir() if _OURS.fullmatch(old.name) and not old.is_dir()
-        ]
-        commit_all(drafts, earlier, "summary.json")
+    for name, dataset in files.items():
+        stamped = dataset.copy(deep=False)
+        stamped.field_data["stamp"] = [stamp]
+        (folder.drafts / name).write_text(_as_xml(stamped), encoding="utf-8", newline="")
+    result.network.write_csv(folder.drafts / "network.csv")
+    if result.network.points.any():
+        result.network.write_obj(folder.drafts / "network.obj")
+    write_maps(result, folder.drafts)
+    ways = [way_to(file, folder.path) for file in result._inputs]
+    folder.commit(summary | {"ways": ways, "files": list(files), "stamp": stamp}, result._inputs)
 
 
-def _write(dataset: Any, path: Path) -> None:
-    """VTK reports a full disk only by its return value, which PyVista does not pass on."""
+def _without_folders(summary: dict[str, Any]) -> dict[str, Any]:
+    """Return a summary without the absolute paths that one of an older format has."""
+    details = dict(summary["details"])
+    if "inputs" in details:
+        details["inputs"] = [each | {"path": Path(each["path"]).name} for each in details["inputs"]]
+    if model := details.get("options", {}).get("export_model"):
+        details["options"] = details["options"] | {"export_model": Path(model).name}
+    return summary | {"details": details}
+
+
+def _as_xml(dataset: Any) -> str:
+    """Return the text of a dataset's file. Writing to a full disk itself, VTK would crash."""
     from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter, vtkXMLUnstructuredGridWriter
 
-    writer = vtkXMLPolyDataWriter() if path.suffix == ".vtp" else vtkXMLUnstructuredGridWriter()
-    writer.SetFileName(str(path))
+    is_polydata = isinstance(dataset, pv.PolyData)
+    writer = vtkXMLPolyDataWriter() if is_polydata else vtkXMLUnstructuredGridWriter()
+    writer.WriteToOutputStringOn()
     writer.SetInputData(dataset)
     writer.SetDataModeToBinary()
     writer.SetCompressionLevel(1)
-    if not writer.Write() or writer.GetErrorCode():
-        raise OSError(f"{path.name} could not be written; the disk may be full")
+    if not writer.Write():
+        raise OSError("VTK could not encode a file")
+    return writer.GetOutputString()
 
 
 def _read(path: Path, stamp: int) -> Any:
-    if not _OURS.fullmatch(path.name) or not path.is_file():
+    if not FILE_NAMES.fullmatch(path.name) or not path.is_file():
         raise ValueError(f"{path.name} is missing")
     with pv.vtk_verbosity("off"), pv.VtkErrorCatcher(send_to_logging=False) as caught:
         try:
@@ -129,17 +115,22 @@ def _network(lines: Any, summary: dict[str, Any]) -> Network:
     )
 
 
+def _in_current_format(summary: dict[str, Any]) -> dict[str, Any]:
+    """Return a summary of any released format as one of the current format."""
+    if summary["format"] not in range(1, FORMAT + 1):
+        raise ValueError(f"its format is {summary['format']}; upgrade manifold-steiner to read it")
+    if summary["format"] < 5:  # an input's own entry said where it was
+        summary["ways"] = [entry["path"] for entry in summary["details"].get("inputs", [])]
+    return summary
+
+
 def read(folder: Path, proofs: bool = True) -> Content:
     """Return the result that is saved in a folder.
 
     Without `proofs`, its certificates are not read.
     """
     try:
-        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
-        if summary["format"] not in FORMATS:
-            raise ValueError(
-                f"its format is {summary['format']}; upgrade manifold-steiner to read it"
-            )
+        summary = _in_current_format(json.loads((folder / SUMMARY).read_bytes()))
         files = {
             name: _read(folder / Path(name).name, summary["stamp"])
             for name in summary["files"]
@@ -154,7 +145,8 @@ def read(folder: Path, proofs: bool = True) -> Content:
             certificates=tuple(
                 grid for name, grid in files.items() if name.startswith("certificate")
             ),
-            _annex={name: files[name] for name in _ANNEX if name in files},
+            _annex={name: files[name] for name in ANNEX if name in files},
+            _inputs=tuple(end_of(way, folder) for way in summary["ways"]),
             _derivatives=Derivatives.from_arrays(dict(files["network.vtp"].field_data)),
             **{name: summary[name] for name in PLAIN},
         )
@@ -162,6 +154,6 @@ def read(folder: Path, proofs: bool = True) -> Content:
         raise InputError(
             f"{folder} holds no result: cannot read summary.json ({error.strerror})."
         ) from error
-    except (KeyError, TypeError, ValueError) as error:
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{folder} holds no whole result: {reason}.") from error

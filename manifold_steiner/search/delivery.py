@@ -83,6 +83,7 @@ def deliver(
         surface=export.surface,
         certificates=certificates,
         _annex=export.annex | bundled | paths | _outlines(problem) | _connections(problem),
+        _inputs=problem.record.inputs,
         _derivatives=export.derivatives and export.derivatives.scaled(problem.price_unit),
         _snapshot=_snapshot(state, problem) if state and with_field else None,
     )
@@ -172,7 +173,7 @@ def _details(run: Run, export: Export, state: NodeState | None, loads: Array) ->
         details["map"] = {"scale": ways.scale.tolist(), "metres": problem.system is not None}
         details["sites"] = ways.names
     details |= {} if state is None else state.scheme.details(state.cycle)
-    return details | problem.record
+    return details | problem.record.details
 
 
 def _outlets(transport: Transport, loads: Array) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 from ..domains.composed import Domain
 from ..domains.recipes import recipe_for
@@ -21,7 +20,7 @@ from ..relaxation.schemes.protocol import Scheme
 from ..relaxation.solvers import mosek
 from ..relaxation.solvers.choice import check_parameters, choose_solver, options_for
 from ..support import parallel
-from .provenance import provenance
+from .provenance import Provenance, provenance
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +32,7 @@ class Problem:
     system: str | None  # of the coordinates
     zones: list[tuple[Figure, float]]  # only to be drawn: they are in the domain's costs
     connections: Connections | None  # of the sites to the streets; they are only delivered
-    record: dict[str, Any]  # its inputs, options and versions
+    record: Provenance
 
     @property
     def cost_unit(self) -> float:

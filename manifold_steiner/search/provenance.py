@@ -1,6 +1,5 @@
 """What a result records of its run: the input files, the options and the libraries' versions."""
 
-import hashlib
 import math
 import os
 from collections.abc import Mapping
@@ -8,13 +7,14 @@ from dataclasses import fields
 from importlib import metadata
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..domains.request import DomainArguments, Request
 from ..maps.raster import Raster
 from ..maps.vectors import split_location
+from ..output.folder import digest_of
 from ..problem.options import Options
 from ..readers.arguments import TerminalArguments
 from ..readers.formats import BUILT_IN
@@ -32,10 +32,15 @@ _BY_CHOICE = {
 }
 
 
+class Provenance(NamedTuple):
+    details: dict[str, Any]  # the entries `inputs`, `options` and `versions` of a result's
+    inputs: tuple[Path, ...]  # where the files of the first are
+
+
 def provenance(
     given: DomainArguments, terminals: TerminalArguments, request: Request, options: Options
-) -> dict[str, Any]:
-    """Return the entries `inputs`, `options` and `versions` of a result's details."""
+) -> Provenance:
+    """Return what a result records of its run. The details name files, and no folder."""
     roles = {
         "domain": given.domain,
         "terminals": terminals.terminals,
@@ -53,10 +58,10 @@ def provenance(
         for role, value in roles.items()
         if isinstance(value, str | os.PathLike) and not is_named.get(role)
     }
-    inputs = [_record(role, file) for role, path in paths.items() for file in _files(path)]
+    inputs = [(role, file) for role, path in paths.items() for file in _files(path)]
     for role in ("zones", "existing"):
         listed = _paths_in(roles[role]) if role not in paths else []
-        inputs += [_record(role, file) for path in listed for file in _files(path)]
+        inputs += [(role, file) for path in listed for file in _files(path)]
 
     others = {role: value for role, value in roles.items() if role not in paths}
     others |= {"metric": given.metric, "bounds": given.bounds, "crs": given.crs}
@@ -72,7 +77,11 @@ def provenance(
     choices = options.assembler, options.solver
     names = [*_ALWAYS, *(_BY_CHOICE[each] for each in choices if each in _BY_CHOICE)]
     versions = _versions([*names, *(_FOR_MAPS if is_map else ())])
-    return {"inputs": inputs, "options": chosen | stated, "versions": versions}
+    records = [
+        {"role": role, "path": file.name, "sha256": digest_of(file)} for role, file in inputs
+    ]
+    details = {"inputs": records, "options": chosen | stated, "versions": versions}
+    return Provenance(details, tuple(file.absolute() for _, file in inputs))
 
 
 def _lists(given: DomainArguments) -> dict[str, Any]:
@@ -99,12 +108,6 @@ def _files(path: Path) -> list[Path]:
     return [file for file in [path, *beside] if file.is_file()] if path.is_file() else []
 
 
-def _record(role: str, path: Path) -> dict[str, str]:
-    with path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
-    return {"role": role, "path": str(path.absolute()), "sha256": digest}
-
-
 def _outline(value: Any) -> Any:
     """Return a name or a number as it is, and of any other argument only its type."""
     return _plain(value) if isinstance(value, str | Real) else {"type": type(value).__name__}
@@ -118,6 +121,8 @@ def _plain(value: Any) -> Any:
         return int(value)
     if isinstance(value, Real) and math.isfinite(value):
         return float(value)
+    if isinstance(value, os.PathLike):
+        return Path(value).name
     if isinstance(value, Mapping):
         return {str(name): _plain(each) for name, each in value.items()}
     return [*map(_plain, value)] if isinstance(value, list | tuple) else str(value)

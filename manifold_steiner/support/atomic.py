@@ -1,56 +1,43 @@
-"""Writing files so that a reader never meets half of one."""
+"""Writing a file so that a reader never meets half of it."""
 
 import os
-import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InputError
 
-_PREFIX = ".draft-"
-
 
 @contextmanager
-def drafts_in(folder: Path) -> Iterator[Path]:
-    """Yield a temporary folder inside `folder`, from which a rename is atomic."""
+def writing_to(folder: Path) -> Iterator[None]:
+    """Turn a failure of the file system into an `InputError` that names the folder."""
     try:
-        with tempfile.TemporaryDirectory(prefix=_PREFIX, dir=folder) as drafts:
-            yield Path(drafts)
+        yield
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror or error}.") from error
 
 
 @contextmanager
+def _drafts_in(folder: Path) -> Iterator[Path]:
+    """Yield a temporary folder inside `folder`, from which a rename is atomic."""
+    with writing_to(folder), tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as drafts:
+        yield Path(drafts)
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a path to write, which takes the place of `path` once it is whole."""
-    with drafts_in(path.parent) as drafts:
+    with _drafts_in(path.parent) as drafts:
         yield drafts / path.name
-        _flush(drafts / path.name)
+        flush(drafts / path.name)
         (drafts / path.name).replace(path)
 
 
-def _flush(path: Path) -> None:
+def flush(path: Path) -> None:
+    """Wait until a file is on the disk."""
     with path.open("rb+") as file:
         os.fsync(file.fileno())
-
-
-def commit_all(drafts: Path, earlier: list[Path], key: str) -> None:
-    """Put the drafts in place of the `earlier` files. The file `key` goes first and comes last."""
-    folder, files = drafts.parent, sorted(drafts.iterdir(), key=lambda path: path.name == key)
-    for path in files:
-        _flush(path)
-    (folder / key).unlink(missing_ok=True)
-    for path in earlier:  # moving is quicker than removing
-        path.replace(drafts / f"{_PREFIX}{path.name}")
-    for path in files:
-        path.replace(folder / path.name)
-    with suppress(OSError):  # not every system can flush a folder
-        os.fsync(handle := os.open(folder, os.O_RDONLY))
-        os.close(handle)
-    for left in set(folder.glob(f"{_PREFIX}*")) - {drafts}:  # by a save that was killed
-        shutil.rmtree(left, ignore_errors=True)
 
 
 def require_writable(folder: Path) -> None:
@@ -58,5 +45,5 @@ def require_writable(folder: Path) -> None:
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not existing.is_dir():
         raise InputError(f"cannot write to {folder}: {existing} is not a folder.")
-    with drafts_in(existing):
+    with _drafts_in(existing):
         pass

@@ -37,13 +37,16 @@ def test_a_result_loads_as_it_was_saved(result, folder):
         *(f"4/{name}" for name in ("tolls", "subsets", "medium", "blocks", "streets")),
     ],
 )
-def test_results_of_every_format_still_open(name):
+def test_results_of_every_format_still_open(name, tmp_path):
     folder = ROOT / "tests" / f"format-{name}"
     summary = json.loads((folder / "summary.json").read_text())
-    assert ms.load(folder).summary() == {
-        k: v for k, v in summary.items() if k not in ("files", "stamp")
+    loaded = ms.load(folder)
+    assert loaded.summary() == {
+        k: v for k, v in (summary | {"format": 5}).items() if k not in ("files", "stamp")
     }
     assert ms.verify(folder)
+    loaded.save(tmp_path, picture=False)
+    assert ms.verify(tmp_path)
 
 
 def test_a_loaded_cost_is_the_saved_one_unless_the_polylines_say_otherwise(result, folder):
@@ -72,7 +75,6 @@ def test_exports_have_the_networks_cost(result, folder):
 
 
 def test_no_file_of_an_earlier_run_survives(folder):
-    (folder / "picture.png").write_text("old")
     (folder / "notes.txt").write_text("mine")
     ms.solve(
         "plane", polygon(3), scheme="staggered", resolution=8, cycles=0, out=folder, picture=False

@@ -140,7 +140,7 @@ def test_a_result_records_its_inputs_options_and_versions(tmp_path):
     audit(tmp_path, **files, alpha=0.5)
     details = ms.load(tmp_path / "out").details
     assert details["inputs"] == [
-        {"role": role, "path": str(path), "sha256": hashlib.sha256(path.read_bytes()).hexdigest()}
+        {"role": role, "path": path.name, "sha256": hashlib.sha256(path.read_bytes()).hexdigest()}
         for role, path in zip(("domain", "terminals"), files.values(), strict=True)
     ]
     assert details["options"].items() >= {"alpha": 0.5, "gap": 0.05, "solver": "admm"}.items()

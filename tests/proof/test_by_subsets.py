@@ -189,7 +189,7 @@ def test_the_saved_functions_are_laid_out_as_documented(tmp_path):
     at_terminals = grid["value"][grid.field_data["terminals"]]
     assert at_terminals.shape == (3, 3) and at_terminals[0, 0] == at_terminals[1, 1] == 0
     assert at_terminals[2, 2] == pytest.approx(np.sqrt(3), rel=0.005)
-    assert json.loads((tmp_path / "summary.json").read_text())["format"] == 4
+    assert json.loads((tmp_path / "summary.json").read_text())["format"] == 5
 
 
 def many_sinks(count):

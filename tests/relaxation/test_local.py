@@ -97,7 +97,7 @@ def test_an_expanded_certificate_is_feasible_by_brute_force(name, localise, tmp_
 def test_local_potentials_in_space(localise, tmp_path):
     localise()
     result = ms.solve("space", np.random.default_rng(0).random((7, 3)) * [5, 1, 1], gap=0.05)
-    assert result.status == "gap_reached" and result.summary()["format"] == 2
+    assert result.status == "gap_reached"
     assert_verifies(result, tmp_path)
 
 

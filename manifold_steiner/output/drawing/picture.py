@@ -88,5 +88,5 @@ def draw(result: Content, opengl: bool) -> Figure:
 
 
 if __name__ == "__main__":
-    folder, way = Path(sys.argv[1]), sys.argv[2]
-    write(read(folder, proofs=False), folder / "picture.png", opengl=way == "opengl")
+    folder, target, way = sys.argv[1:]
+    write(read(Path(folder), proofs=False), Path(target), opengl=way == "opengl")

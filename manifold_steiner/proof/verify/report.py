@@ -40,11 +40,11 @@ def verify(folder: str | PathLike[str], inputs: bool = False) -> Verification:
     try:
         saved = Saved(Path(folder))
         proves, version = saved.summary["lower_bound"] is not None, saved.summary["format"]
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(
             f"{folder} holds no result: cannot read summary.json ({error})."
         ) from error
-    if version not in (1, 2, 3, 4):
+    if version not in (1, 2, 3, 4, 5):
         raise InputError(f"{folder} has format {version}; upgrade manifold-steiner to verify it.")
     checks = [network.lies_on_domain, network.carries_masses, network.has_stated_cost]
     checks += [network.has_true_copies]

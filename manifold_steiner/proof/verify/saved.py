@@ -53,6 +53,7 @@ class Saved:
         self.folder = folder
         self.summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
         self.read = cache(self._read)  # several checks need each file
+        self.inputs: list[tuple[str, Path]] | None = None  # once an audit has found them
 
     def _read(self, name: str) -> File:
         require((self.folder / name).is_file(), f"{name} is missing")

@@ -1,11 +1,13 @@
 """The input files that a result records."""
 
 import hashlib
+import os
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from ..saved import Saved, require
+from ..saved import CheckError, Saved, require
 
 
 class UncheckedError(Exception):
@@ -23,13 +25,47 @@ def library(name: str) -> Any:
 def are_unchanged(saved: Saved) -> str:
     details = saved.summary["details"]
     require("inputs" in details, "the result is from a version that did not record its inputs")
-    for entry in details["inputs"]:
-        path = Path(entry["path"])
-        require(path.is_file(), f"the input {path} is missing")
+    return f"the input files are unchanged ({len(_inputs(saved))})"
+
+
+def _inputs(saved: Saved) -> list[tuple[str, Path]]:
+    """Return the role and the path of each input, or raise `CheckError` if one is not as it was."""
+    if saved.inputs is None:
+        entries = saved.summary["details"]["inputs"]
+        ways = saved.summary.get("ways", [entry["path"] for entry in entries])
+        saved.inputs = [
+            (entry["role"], _found(saved.folder, way, entry["sha256"]))
+            for entry, way in zip(entries, ways, strict=True)
+        ]
+    return saved.inputs
+
+
+def _found(start: Path, way: str, digest: str) -> Path:
+    """Return the file with a digest at the end of a way, whose folders may be masked."""
+    *steps, name = Path(way).parts
+    folders = [start]
+    for step in steps:
+        folders = [each for folder in folders for each in _folders_called(step, folder)]
+    files = [folder / name for folder in folders if (folder / name).is_file()]
+    require(files, f"the input {name} is missing: it has to stay in its place beside the result")
+    for path in files:
         with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-        require(digest == entry["sha256"], f"the input {path} has changed")
-    return f"the input files are unchanged ({len(details['inputs'])})"
+            if hashlib.file_digest(file, "sha256").hexdigest() == digest:
+                return path.parent.resolve() / name
+    raise CheckError(f"the input {name} has changed")
+
+
+def _folders_called(step: str, parent: Path) -> list[Path]:
+    """Return those that a step may mean. A mask is "#" and the first byte of a name's SHA-256."""
+    found = [parent / step]
+    if step.startswith("#"):
+        with suppress(OSError):
+            found += [
+                each
+                for each in parent.iterdir()
+                if hashlib.sha256(os.fsencode(each.name)).hexdigest()[:2] == step[1:]
+            ]
+    return [each for each in found if os.access(each, os.X_OK) and each.is_dir()]
 
 
 def argument(saved: Saved, role: str) -> Any:
@@ -40,5 +76,5 @@ def argument(saved: Saved, role: str) -> Any:
     details = saved.summary["details"]
     if isinstance(value := details["options"].get(role), dict):
         raise UncheckedError(f"`{role}` was not given as a file")
-    paths = [Path(entry["path"]) for entry in details["inputs"] if entry["role"] == role]
+    paths = [path for own, path in _inputs(saved) if own == role]
     return paths[0] if paths else value
