@@ -13,6 +13,7 @@ from . import (
     large_inputs,
     many,
     maps,
+    oversized,
     peers,
     phases,
     proofs,
@@ -38,7 +39,7 @@ OTHERS = (
     *(large_inputs.six_million_pixels, large_inputs.largest_maps),
     *(large_inputs.against_scikit_image, large_inputs.large_graphs),
     *(subsets.not_tight, subsets.ten_terminals, subsets.twelve_terminals),
-    *(add_on.paper_pipeline, add_on.warm_start),
+    *(add_on.paper_pipeline, add_on.warm_start, oversized.oversized),
 )
 BENCHMARKS = {benchmark.__name__.replace("_", "-"): benchmark for benchmark in (*TIMED, *OTHERS)}
 

@@ -53,7 +53,8 @@ def solve(
     pairs: Sequence[Any] | None = None,
     names: Sequence[Any] | None = None,
     sinks: Any = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | float] | None = None,
+    snap: float | None = None,
     alpha: float = 0.0,
     tariff: Sequence[tuple[float, float]] | None = None,
     gap: float = 0.005,
@@ -110,6 +111,9 @@ def solve(
         sinks: More terminals, in any form that `terminals` takes, which receive their masses.
             Those without a mass or a capacity are outlets without a limit.
         columns: Your own name for the column or property of each role, as in `{"mass": "Pop"}`.
+            A number in place of a name is the mass, the capacity or the cost of every row.
+        snap: The farthest that a terminal may be moved onto the domain. By default it is a
+            twentieth of the terminals' own span.
         alpha: In [0, 1]. Zero gives the Steiner tree, and one gives separate shortest paths.
         tariff: In place of `alpha`, pairs (fixed, rate): a mass m costs the least fixed + rate × m.
         gap: Stop once (cost − lower bound) / cost is this small.
@@ -195,7 +199,7 @@ def solve(
     reporter = ProgressReporter(clock, progress, monitor)
     inputs = read_inputs(domain, terminals, cost, metric)
     table = TerminalArguments(
-        inputs.terminals, as_numbers(masses), as_numbers(capacities), pairs, names, sinks
+        inputs.terminals, as_numbers(masses), as_numbers(capacities), pairs, names, sinks, snap
     )
     given = DomainArguments(
         inputs.domain, inputs.cost, inputs.metric, existing, zones, bounds, crs, columns, slope_cost
@@ -243,7 +247,8 @@ def discretise(
     pairs: Sequence[Any] | None = None,
     names: Sequence[Any] | None = None,
     sinks: Any = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | float] | None = None,
+    snap: float | None = None,
     alpha: float = 0.0,
     tariff: Sequence[tuple[float, float]] | None = None,
     assembler: str = "auto",
@@ -282,7 +287,7 @@ def discretise(
     )
     inputs = read_inputs(domain, terminals, cost, metric)
     table = TerminalArguments(
-        inputs.terminals, as_numbers(masses), as_numbers(capacities), pairs, names, sinks
+        inputs.terminals, as_numbers(masses), as_numbers(capacities), pairs, names, sinks, snap
     )
     given = DomainArguments(
         inputs.domain, inputs.cost, inputs.metric, existing, zones, bounds, crs, columns, slope_cost

@@ -8,6 +8,7 @@ import manifold_steiner as ms
 
 from ..support.launch import launched_ranks
 from . import INTERRUPTED, components, demos
+from .escaping import printable
 from .report import Reporter
 
 
@@ -47,9 +48,9 @@ def demo(
 def verify(folder: str, inputs: bool) -> int:
     verification = ms.verify(folder, inputs)
     for line in verification.passed:
-        print(f"ok      {line}")
+        print(f"ok      {printable(line)}")
     for line in verification.unchecked:
-        print(f"not checked: {line}")
+        print(f"not checked: {printable(line)}")
     if not verification:
         raise ms.ManifoldSteinerError(f"verification failed: {'; '.join(verification.failed)}.")
     return 0

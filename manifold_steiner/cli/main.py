@@ -12,12 +12,13 @@ from collections.abc import Sequence
 from ..errors import ManifoldSteinerError
 from ..support.launch import keep_command_line, launched_ranks
 from . import INTERRUPTED
+from .escaping import printable
 from .parser import make_parser
 
 
 def _say(kind: str, message: object) -> None:
     if launched_ranks()[0] == 0:
-        print(f"manifold-steiner: {kind}: {message}", file=sys.stderr)
+        print(f"manifold-steiner: {kind}: {printable(message)}", file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -16,16 +16,27 @@ class _Entry(argparse.Action):
         key, equals, text = values.partition("=")
         if not (key and equals):
             parser.error(f"{option_string} takes {self.metavar}, not {values!r}")
-        setattr(namespace, self.dest, getattr(namespace, self.dest, {}) | {key: self.read(text)})
+        setattr(
+            namespace, self.dest, getattr(namespace, self.dest, {}) | {key: self.read(key, text)}
+        )
 
-    def read(self, text: str) -> Any:
+    def read(self, key: str, text: str) -> Any:
         return text
+
+
+class _Column(_Entry):
+    """A number is the value in every row. A column that is named by one goes in quotes."""
+
+    def read(self, key: str, text: str) -> Any:
+        with suppress(ValueError):
+            return float(text) if key in ("mass", "capacity", "cost") else text
+        return text[1:-1] if len(text) > 2 and text[0] == text[-1] and text[0] in "'\"" else text
 
 
 class _Parameter(_Entry):
     """A value is a number or a truth value if it reads as one."""
 
-    def read(self, text: str) -> Any:
+    def read(self, key: str, text: str) -> Any:
         for number in (int, float):
             with suppress(ValueError):
                 return number(text)
@@ -39,7 +50,7 @@ _OFF = {"action": "store_false", "default": True, "dest": "picture"}
 _BOX = {"type": float, "nargs": "+", "metavar": "X"}
 _LINE = {"type": float, "nargs": 2, "action": "append", "metavar": ("FIXED", "RATE")}
 _PARAMETER = {"action": _Parameter, "dest": "solver_parameters", "metavar": "KEY=VALUE"}
-_COLUMN = {"action": _Entry, "dest": "columns", "metavar": "ROLE=NAME"}
+_COLUMN = {"action": _Column, "dest": "columns", "metavar": "ROLE=NAME"}
 _SLOPE = _LINE | {"metavar": ("DEGREES", "FACTOR")}
 _EITHER = {"action": argparse.BooleanOptionalAction}
 _SCHEMES = sorted({scheme for known in SCHEMES.values() for scheme in known})
@@ -54,7 +65,8 @@ _OUTPUT: Flags = {
 _SOLVE: Flags = {
     "problem": [
         ("--sinks", {"metavar": "FILE"}, "more terminals, which receive; by default any amount"),
-        ("--column", _COLUMN, "repeated: your own name for a column, as in mass=Pop"),
+        ("--column", _COLUMN, "repeated: a role's column, as in mass=Pop, or its value: mass=1"),
+        ("--snap", _REAL, "the farthest that a terminal may be moved onto the domain"),
         ("--alpha", _REAL, "a mass m costs m^alpha per unit length; in [0, 1] (default 0)"),
         ("--tariff", _LINE, "in place of --alpha, repeated: m costs the least FIXED + RATE * m"),
         ("--existing", {"metavar": "FILE"}, "lines that are already built, and free to use"),

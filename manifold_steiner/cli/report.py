@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 from rich.console import Console
 
+from .escaping import printable
+
 if TYPE_CHECKING:
     from ..output.result import Result
 
@@ -26,7 +28,7 @@ class Reporter:
     def __init__(self, as_json: bool, quiet: bool) -> None:
         self.as_json, self.quiet, self._started = as_json, quiet, False
         self._console = Console(
-            stderr=True, quiet=quiet, highlight=False, markup=False, soft_wrap=True
+            stderr=True, quiet=quiet, highlight=False, markup=False, emoji=False, soft_wrap=True
         )
         self._spinner = self._console.status("reading")
         self._compiling, self._printed = False, 0.0
@@ -73,14 +75,14 @@ class Reporter:
     def finish(self, result: "Result", folder: str | None) -> None:
         self._spinner.stop()
         for note in result.notes:
-            self._console.print(f"note: {note}")
+            self._console.print(printable(f"note: {note}"))
         if self.as_json:
             print(json.dumps(result.summary(), indent=1))
         elif not self.quiet:
-            meaning = _MEANINGS.get(result.status)
+            meaning, has_bound = _MEANINGS.get(result.status), result.lower_bound is not None
             lines = {
                 "network cost": _number(result.network.cost),
-                "lower bound": _number(result.lower_bound),
+                "lower bound": _number(result.lower_bound) + result._proviso * has_bound,
                 "gap": _number(result.gap, ".3%"),
                 "relaxed energy": _number(result.relaxed_energy),
                 "status": result.status + (f" ({meaning})" if meaning else ""),
@@ -93,4 +95,4 @@ class Reporter:
             if folder is not None:
                 lines["saved in"] = folder
             for name, text in lines.items():
-                print(f"{name:<16}{text}")
+                print(printable(f"{name:<16}{text}"))

@@ -110,14 +110,6 @@ class Domain:
     def export(self, router: Router) -> Export:
         """Return the router's network in the user's units and coordinates."""
         export = self.cost.export(self.geometry, self.free, router)
-        corners = self.geometry.corners_slipped(export.skeleton)
-        if len(corners):
-            note = (
-                f"network: it slips between no-go faces that meet only at a corner, in "
-                f"{len(corners)} places, first at {self.coordinates.describe(corners[0])}; widen "
-                "them there to block it"
-            )
-            export = replace(export, notes=[*export.notes, note])
         if export.slopes is not None:
             derivatives = derivatives_of(export, router.supplies, self.coordinates, self.face_count)
             export = replace(export, derivatives=derivatives)

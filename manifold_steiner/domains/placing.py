@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..geometry.box import lift
 from ..geometry.editing.insertion import SNAP
-from ..geometry.locate import ROUNDING
+from ..geometry.locate import ROUNDING, Locator
 from ..geometry.mesh import Mesh
 from ..geometry.polygons import Polygons
 from ..problem.terminals import Terminals
@@ -15,7 +15,7 @@ from ..problem.units import Units
 from ..support.arrays import Array, components, first_of_each, lengths
 from ..support.kdtree import kd_tree
 
-_FAR = 0.05  # of the surface's size: a terminal farther off is a mistake, such as other units
+_OTHER_SHEET = 0.7  # of a terminal's distance: so near to its mirror image, a sheet is a rival
 _COINCIDENT = 1e-6
 
 
@@ -76,19 +76,42 @@ def _height(mesh: Mesh, point: Array, place: str) -> float:
     return float(heights[0])
 
 
-def check_distances(distances: Array, terminals: Terminals, whole: Units, near: Units) -> list[str]:
+def require_one_sheet(surface: Locator, given: Array, feet: Array, terminals: Terminals) -> None:
+    """Raise `InputError` if a terminal lies between two sheets, and about as near to each.
+
+    `given` are the terminals, and `feet` their nearest places on the surface, in its own units.
+    """
+    offsets = given - feet
+    (rows,) = np.nonzero(lengths(offsets) > ROUNDING)
+    if not len(rows):
+        return
+    beyond = surface.nearest(given[rows] + offsets[rows])[2]
+    for row in rows[beyond < _OTHER_SHEET * lengths(offsets[rows])]:
+        raise InputError(
+            f"{terminals.descriptions[row]}: the terminal lies between two sheets of the surface, "
+            "as inside a thin part, and could belong to either. Move it onto the one that is "
+            "meant, or give its vertex."
+        )
+
+
+def check_distances(
+    distances: Array, places: Array, terminals: Terminals, whole: Units, near: Units
+) -> list[str]:
     """Return a note if the terminals are off the surface, and raise `InputError` if they are far
     off.
 
-    `whole` has the units of all the surface, and `near` those of the terminals' surroundings.
+    `places` are where they would be put. `whole` has the units of all the surface, and `near` those
+    of the terminals' surroundings.
     """
     worst = distances.argmax()
     distance, place = f"{distances[worst]:.3g}", terminals.descriptions[worst]
-    if distances[worst] > _FAR * whole.length:
+    span = float(np.ptp(places, axis=0).max())
+    allowed = terminals.farthest_move(span, whole.length)
+    if distances[worst] > max(allowed, ROUNDING * near.length):
         raise InputError(
             f"{place}: the terminal is too far from the surface, at a distance of {distance} where "
-            f"the surface's size is {whole.length:.3g}. Check the units and the order of the "
-            "columns."
+            f"the terminals span {span:.3g}. Check the units and the order of the columns. To move "
+            f"it by more than {allowed:.3g}, give that distance as --snap."
         )
     if moved := int((distances > ROUNDING * near.length).sum()):
         return [

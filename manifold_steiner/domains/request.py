@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass, replace
 from functools import reduce
+from numbers import Real
 from typing import Any
 
 from ..errors import InputError
@@ -13,14 +14,17 @@ from ..maps.reference import (
     PROJECTED,
     is_distorted,
     is_in_degrees,
-    notes_on_degrees,
     reference_for,
+    require_no_raster_in_degrees,
     stated_system,
     system_of_job,
     with_system,
 )
+from ..maps.systems import IMPLIED, is_local
 from ..maps.vectors import Layer
 from ..problem.terminals import Terminals
+from ..readers.account import places, prices
+from ..readers.account.amounts import with_amounts
 from ..readers.anatomy import in_axes_of
 from ..readers.arguments import TerminalArguments, make_sinks, make_terminals
 from ..readers.features import read_features
@@ -30,7 +34,6 @@ from ..readers.graph_sources.streets import Connections, street_graph
 from ..readers.roles import Roles
 from ..readers.sinks import with_sinks
 from ..readers.slope_cost import SlopeCost
-from .guesses import notes_on_guesses
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,16 +63,20 @@ class Request:
     graph_lines: Any  # the existing lines of a graph, which may name nodes in place of points
     bounds: Any
     system: str | None
-    notes: list[str]  # on what had to be guessed
+    notes: list[str]
     slope_cost: SlopeCost | None = None
     connections: Connections | None = None  # on streets
 
 
-def read_request(given: DomainArguments, terminals: TerminalArguments) -> Request:
-    """Return what the arguments ask for. Raises `InputError` if one cannot be read."""
+def read_request(given: DomainArguments, terminals: TerminalArguments, is_flat: bool) -> Request:
+    """Return what the arguments ask for. Raises `InputError` unless they have just one reading.
+
+    `is_flat` says whether every mass has the same price.
+    """
     roles, stated = Roles.of(given.columns), stated_system(given.crs)
-    source, cost = _source_and_cost(given, roles)
+    source, cost, cost_roles = _source_and_cost(given, roles)
     source, cost = with_system(source, stated), with_system(cost, stated)
+    prices.require_plain_cost(cost, source)
     if isinstance(source, GivenPoints):
         if terminals.terminals is not None:
             raise InputError("the file has points and no edges, so those are the terminals.")
@@ -81,26 +88,30 @@ def read_request(given: DomainArguments, terminals: TerminalArguments) -> Reques
         tables[0].require_two()
     else:
         tables.append(make_sinks(terminals.sinks, graph, roles))
-    tables = [in_axes_of(source, table) for table in tables]
+    tables = with_amounts(tables, roles, is_flat)
+    tables = _located(tables, source, cost, stated)
 
     lead = next((table for table in tables if table.system is not None), tables[0])
-    notes = notes_on_guesses(source, cost, tables[0])
+    notes: list[str] = []
     if source == "plane" and not isinstance(cost, Raster):
-        source, more = _plane_on_earth(lead, stated)
-        notes += more
-    notes += notes_on_degrees(source, cost, lead, stated)
+        source, notes = _plane_on_earth(lead, stated)
+    require_no_raster_in_degrees(source, cost, lead, stated)
     system = system_of_job(source, cost, lead, stated)
     if isinstance(source, Raster):
         source = replace(source, system=system)
     reference = reference_for(system, stated, source, cost, lead)
-    table = reduce(with_sinks, map(reference.terminals, tables))
+    have_systems = [(table.system or stated) is not None for table in tables]
+    tables = [reference.terminals(table) for table in tables]
+    places.require_one_system(tables, have_systems)
+    table = replace(reduce(with_sinks, tables), snap=_checked_snap(terminals.snap))
 
     lines, graph_lines = (given.existing, None) if graph is None else (None, given.existing)
     features, connections = read_features(given.zones, lines, table, reference, roles), None
     if isinstance(source, Layer):
-        source, table, connections = street_graph(source, table, features.lines, system)
-        features = replace(features, lines=[])
+        source, table, connections = street_graph(source, cost_roles, table, features.lines, system)
+        features = replace(features, lines=[], regions={})
     roles.require_found()
+    cost_roles.require_found()
     return Request(
         source=source,
         terminals=table,
@@ -116,20 +127,42 @@ def read_request(given: DomainArguments, terminals: TerminalArguments) -> Reques
     )
 
 
-def _source_and_cost(given: DomainArguments, roles: Roles) -> tuple[Any, Any]:
-    """Return the domain, and its cost unless that has gone into the weights of a graph."""
-    name = given.cost if isinstance(given.cost, str) else None
-    if name is not None and has_attributes(given.domain):
-        return read_domain(given.domain, name), None
-    source = read_domain(given.domain)
+def _source_and_cost(given: DomainArguments, roles: Roles) -> tuple[Any, Any, Roles]:
+    """Return the domain, its cost, and the roles that price its edges or streets.
+
+    Where the cost names their property, it has gone into those roles.
+    """
+    named = Roles({"cost": given.cost}) if isinstance(given.cost, str) else None
+    if named is not None and has_attributes(given.domain):
+        return read_domain(given.domain, named), None, named
+    source = read_domain(given.domain, roles)
     if not isinstance(source, Layer):
-        return source, _with_raster_read(given.cost, source)
-    if name is None:
-        return roles.on_layer(source), given.cost
-    own = Roles({"cost": name})
-    streets = own.on_layer(source)
-    own.require_found()
-    return streets, None
+        return source, _with_raster_read(given.cost, source), roles
+    return (source, given.cost, roles) if named is None else (source, None, named)
+
+
+def _located(
+    tables: list[Terminals], source: Any, cost: Any, stated: str | None
+) -> list[Terminals]:
+    """Return the tables in the domain's numbering and axes, and in one unit."""
+    for table in tables:
+        places.require_no_row_numbers(table, source, cost)
+        places.require_whole_regions(table, on_streets=isinstance(source, Layer))
+        if source == "space" and table.system == IMPLIED:
+            raise InputError(
+                "the terminals are GeoJSON, which is in longitude and latitude. Use the domain "
+                "`earth` or, if they are lengths, give them as a table."
+            )
+    known = [stated, *(getattr(each, "system", None) for each in (source, cost, *tables))]
+    system = next((each for each in known if each is not None and not is_local(each)), None)
+    tables = places.in_one_unit([places.numbered(table, source) for table in tables], system)
+    return [in_axes_of(source, table) for table in tables]
+
+
+def _checked_snap(snap: Any) -> float | None:
+    if snap is not None and not (isinstance(snap, Real) and float(snap) >= 0):
+        raise InputError(f"snap must be a distance that is not negative, not {snap!r}.")
+    return None if snap is None else float(snap)
 
 
 def _with_raster_read(cost: Any, source: Any) -> Any:
@@ -147,7 +180,7 @@ def _with_raster_read(cost: Any, source: Any) -> Any:
 
 def _plane_on_earth(table: Terminals, stated: str | None) -> tuple[str, list[str]]:
     """Return the domain that `plane` stands for in the terminals' system, and a note if another."""
-    if is_in_degrees(table, stated):
+    if is_in_degrees(table, stated or table.system):
         return "earth", [
             "plane: the terminals are longitudes and latitudes, so the domain is `earth`"
         ]

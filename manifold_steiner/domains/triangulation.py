@@ -119,8 +119,9 @@ def _on_model(polygons: Polygons, request: Request) -> tuple[Request, list[str]]
     assert chart is not None
     true = Mesh.plain(polygons.points, triangulate(polygons)[0])
     whole = Units.around(true.points)
-    points, distances = chart.locate(true, positions(true, polygons, terminals, whole))
-    notes = check_distances(distances, terminals, whole, whole)
+    given = positions(true, polygons, terminals, whole)
+    points, distances = chart.locate(true, given)
+    notes = check_distances(distances, given, terminals, whole, whole)
     if features.zones or features.regions or request.slope_cost:
         raise InputError("zones, slope_cost and terminals that are not points need flat cells.")
     lines = [chart.follow(true, line) for line in draped(true, features.lines)[0]]

@@ -9,6 +9,7 @@ import numpy as np
 from ..geometry.curved.chart import cut_open
 from ..geometry.curved.medium import QUADRATURE_WEIGHTS, Medium, Sampler
 from ..geometry.curved.metrics import fitted, lowered
+from ..geometry.curved.scatter import Witnesses
 from ..geometry.locate import Locator
 from ..geometry.mesh import Mesh
 from ..geometry.placed import CostBounds, PlacedMesh
@@ -34,8 +35,8 @@ _CHORD = 1e-6  # the share by which a piece's arc may exceed its chord
 _PROBE = 1e-4  # of a piece: so short a part has the price at one point
 _SIMPSON = 0, (1 - _PROBE) / 2, 1 - _PROBE
 _SAMPLED = (
-    "bound: it rests on samples of the cost and the metric, at 15 or more points of each cell; a "
-    "dip that falls between them all would be missed"
+    "bound: it rests on samples of the cost and the metric, at 15 or more points of each cell and "
+    "200,000 scattered ones; a dip that falls between them all would be missed"
 )
 
 
@@ -44,6 +45,7 @@ class VaryingCost(Cost):
     medium: Medium  # on the surface of the geometry
     faces: Array  # the input face under each cell of that surface
     metric_sampler: Sampler | None  # the medium's sampler, without the cost function
+    witnesses: Witnesses | None  # if it is sampled
     allowance: float = 0.0  # the share by which the medium may overstate a true length
 
     @property
@@ -55,6 +57,8 @@ class VaryingCost(Cost):
 
     def _lowered(self, mesh: Mesh, degree: int) -> CostBounds:
         bounds = lowered(self.medium, mesh, degree)
+        if self.witnesses is not None:
+            bounds = self.witnesses.heeded(self.medium, bounds)
         metric = bounds.mesh.metric * (1 - self.allowance) ** 2
         return bounds._replace(mesh=replace(bounds.mesh, metric=metric))
 
@@ -102,6 +106,7 @@ class VaryingCost(Cost):
             prices / sizes * units.cost,
             free.marked(surface_dataset(surface)),
             self.faces[cells],
+            details={"sampled": True} if medium.is_sampled else {},
             notes=[_SAMPLED] if medium.is_sampled else [],
             seams=seams if len(seams) else None,
             annex={"chart.vtp": chart, "route.vtp": self._route_file(route)},
@@ -199,9 +204,9 @@ def with_varying_cost(
     units = replace(units, cost=units.cost * typical)
     surface = replace(surface, cost=surface.cost / typical)
     medium = replace(medium, surface=surface, units=units)
-    mesh = _resolved(medium, replace(geometry.mesh, cost=geometry.mesh.cost / typical))
+    mesh, witnesses = _resolved(medium, replace(geometry.mesh, cost=geometry.mesh.cost / typical))
     geometry = replace(geometry, units=units, surface=surface, mesh=mesh)
-    return geometry, VaryingCost(medium, model.faces[own], fields.metric_sampler)
+    return geometry, VaryingCost(medium, model.faces[own], fields.metric_sampler, witnesses)
 
 
 def _corners_in(polygons: Polygons, surface: Mesh) -> Array:
@@ -215,15 +220,19 @@ def _corners_in(polygons: Polygons, surface: Mesh) -> Array:
     return given.barycentric(np.repeat(surface.origin, 3), places).reshape(-1, 3, 3)
 
 
-def _resolved(medium: Medium, mesh: Mesh) -> Mesh:
-    """Return the mesh, bisected until it shows how the medium varies."""
+def _resolved(medium: Medium, mesh: Mesh) -> tuple[Mesh, Witnesses | None]:
+    """Return the mesh, bisected until it shows how the medium varies; and any witnesses."""
     mesh, size = fitted(medium, mesh), mesh.volumes.sum() / _LEAST_CELLS
     while medium.is_sampled and (marked := mesh.volumes > 2 * size).any():
         mesh = bisect(mesh, marked)[0]
+    witnesses = None
+    if medium.is_sampled:
+        witnesses = Witnesses.of(medium, mesh)
+        mesh = witnesses.resolving(medium, mesh)
     most = 2 * len(mesh.cells) + _LEAST_CELLS
     for _ in range(0 if medium.is_even else _MOST_LEVELS):
         marked = lowered(medium, mesh, 2).kept < _LEAST_KEPT
         if not marked.any() or len(mesh.cells) + 2 * marked.sum() > most:
             break
         mesh = bisect(mesh, marked)[0]
-    return fitted(medium, mesh)
+    return fitted(medium, mesh), witnesses

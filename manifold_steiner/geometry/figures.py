@@ -31,6 +31,22 @@ class Figure:
         return Figure([*map(change, self.lines)], [[*map(change, each)] for each in self.polygons])
 
 
+def as_shape(figure: Figure) -> Any:
+    """Return a figure as seen from above, as one valid geometry of shapely."""
+    import shapely
+
+    parts = [
+        shapely.Point(line[0, :2]) if len(line) == 1 else shapely.LineString(line[:, :2])
+        for line in figure.lines
+    ]
+    for outer, *holes in figure.polygons:
+        if len(outer) > 3:
+            parts.append(
+                shapely.make_valid(shapely.Polygon(outer, [h for h in holes if len(h) > 3]))
+            )
+    return parts[0] if len(parts) == 1 else shapely.union_all(parts)
+
+
 def inside(rings: list[Array], points: Array) -> Array:
     """Return the indices of the points that an odd number of the rings enclose."""
     from matplotlib.path import Path

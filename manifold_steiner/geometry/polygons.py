@@ -30,6 +30,7 @@ class Polygons:
     bounds_volume: bool = False  # whether the polygons are the unmatched sides of solid cells
     axes: str | None = None  # LPS or RAS, if a medical model says which way they point
     has_winding: bool = True  # whether the order of a polygon's corners means anything
+    labels: range | Array | None = None  # the source's own numbers of its vertices, unless from 0
 
     @classmethod
     def of(cls, points: Array, sizes: Array, corners: Array, **data: Any) -> "Polygons":

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..geometry.figures import Figure
 from ..support.arrays import Array
-from ..support.extras import from_extra
 from . import systems
 from .longitudes import copies_between
 from .vectors import figure_of
@@ -37,7 +36,8 @@ def _inside(figure: Figure, low: Array, high: Array) -> Figure:
     corners = np.vstack([low, *(chain[:, :2] for chain in figure.chains)])
     if ((corners >= low) & (corners <= high)).all():
         return figure
-    shapely = from_extra("shapely", "geo", "a coordinate system")
+    import shapely
+
     box, parts = shapely.box(*low, *high), []
     for line in figure.lines:
         shape = shapely.Point(line[0]) if len(line) == 1 else shapely.LineString(line)

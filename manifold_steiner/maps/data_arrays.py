@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..problem.measures import metres_in
 from ..support.arrays import Array
-from .gdal import metres_in
 from .raster import Raster
 from .systems import LONLAT
 
@@ -42,9 +42,12 @@ def from_data_array(array: Any) -> Raster:
         )
     x, y = _axes(array)
     others = [name for name in array.dims if name not in (x, y)]
-    notes = [
-        f"map: read only the first {name} of the array" for name in others if array.sizes[name] > 1
-    ]
+    for name in others:
+        if array.sizes[name] > 1:
+            raise InputError(
+                f"the array has {array.sizes[name]} values of {name}, which could each be meant. "
+                f"Choose one, as with array.isel({name}=0)."
+            )
     band, attributes = array.isel(dict.fromkeys(others, 0)).transpose(y, x), array.attrs
     voids = [
         attributes[name] for name in ("_FillValue", "missing_value", "nodata") if name in attributes
@@ -58,7 +61,6 @@ def from_data_array(array: Any) -> Raster:
         return values * attributes.get("scale_factor", 1) + attributes.get("add_offset", 0)
 
     system = _system(array) or (LONLAT if str(x).lower() in _NAMES[0][1:3] else None)
-    unit = str(attributes.get("units", ""))
     across = (
         None if system or x not in band.coords else metres_in(str(band[x].attrs.get("units", "")))
     )
@@ -69,9 +71,7 @@ def from_data_array(array: Any) -> Raster:
         name="the array",
         system=system,
         horizontal_unit=across or 1.0,
-        height_unit=metres_in(unit),
-        notes=notes,
-        unknown_unit=unit if unit and metres_in(unit) is None else None,
+        unit=str(attributes.get("units", "")),
     )
 
 

@@ -49,7 +49,7 @@ class Survey:
     @cached_property
     def sites(self) -> Array:
         """(terminals, 2) in the map's coordinates."""
-        return sites_on(self.layers.grid, self.table)
+        return sites_on(self.layers.numbered_grid, self.table)
 
     @cached_property
     def span(self) -> tuple[Array, Array]:

@@ -13,10 +13,16 @@ from ..support.arrays import Array, as_costs
 from . import systems
 from .longitudes import on_own_turn
 from .raster import Raster
+from .regridding import are_in_one_system, are_nested, heights_for
 from .tiles import close_voids, flat_tiles, terrain_tiles
 
 _STEEP = 20  # times its extent: no relief is that high, unless the extent is in degrees
 _STRIP = 2_000_000  # pixels that are read at once
+_REGRIDDED = "cost: the raster is on another grid, and the ground is interpolated on its pixels"
+_WARPED = (
+    "cost: the raster is on another grid, in another system or at an angle, so the borders of its "
+    "pixels are followed to within a quarter of one"
+)
 
 
 class Values(NamedTuple):
@@ -33,6 +39,7 @@ class Layers:
     costs: Raster | None  # of pixels, on any grid
     squares: Array | None  # (faces,) costs of the squares between the centres
     notes: list[str]
+    given_heights: Raster | None = None  # the user's, if `heights` are on a finer grid
 
     @classmethod
     def of(cls, heights: Raster | None, cost: Any) -> "Layers":
@@ -43,20 +50,15 @@ class Layers:
         notes = [
             note for each in (heights, cost) if isinstance(each, Raster) for note in each.notes
         ]
-        if heights is not None and heights.unknown_unit:
-            notes.append(
-                f"map: the heights' unit {heights.unknown_unit!r} is not known, so one is taken as "
-                f"{_height_unit(heights):g} m. State another with `gdal_edit -units`"
-            )
         if heights is None or cost is None:
             return cls(heights, cost, None, notes)
         if isinstance(cost, Raster):
-            if not _is_aligned(heights, cost):
-                notes.append(
-                    "cost: the raster is on another grid, so each pixel of the heights takes the "
-                    "cost at its centre, and is no-go beyond that raster"
-                )
-            return cls(heights, cost, None, notes)
+            finer = heights_for(cost, heights)
+            if not are_nested(finer, cost):
+                notes.append(_WARPED)
+            elif finer is not heights:
+                notes.append(_REGRIDDED)
+            return cls(finer, cost, None, notes, None if finer is heights else heights)
         values, (rows, columns) = as_costs(cost), heights.shape
         if values.shape in ((), (rows, columns), (rows * columns,), (rows * columns, 1)):
             pixels = np.broadcast_to(
@@ -88,9 +90,14 @@ class Layers:
         return grid
 
     @property
+    def numbered_grid(self) -> Raster:
+        """The raster that the user's numbers of vertices and faces refer to."""
+        return self.given_heights or self.grid
+
+    @property
     def face_count(self) -> int:
         """The number of faces: pixels of a cost raster, or squares between the heights."""
-        rows, columns = self.grid.shape
+        rows, columns = self.numbered_grid.shape
         return rows * columns if self.heights is None else (rows - 1) * (columns - 1)
 
     @property
@@ -114,6 +121,8 @@ class Layers:
         if not is_covered:
             name = self.costs and self.costs.name
             raise InputError(f"the cost raster {name} does not cover the sites' surroundings.")
+        if self.costs is not None and self.costs.is_of_bytes:
+            _require_no_mask(costs, self.costs)
         if heights is not None:
             _to_metres(heights, self.grid)
             close_voids(heights, costs)
@@ -121,7 +130,10 @@ class Layers:
 
     def faces_at(self, rows: Array, columns: Array) -> Array:
         """Return the face of each pixel; with heights, the square that ends at its centre."""
-        height, width = self.grid.shape
+        height, width = self.numbered_grid.shape
+        if self.given_heights is not None:
+            middles = self.grid.to_map(np.column_stack([columns, rows]) - 0.5)
+            columns, rows = np.ceil(self.given_heights.to_pixels(middles)).astype(np.int64).T
         if self.heights is None:
             return rows * width + columns % width
         columns = (columns - 1) % width if self.grid.wraps else columns - 1
@@ -177,6 +189,17 @@ class Layers:
         return np.where(np.isnan(values), np.inf, values)
 
 
+def _require_no_mask(costs: Array, raster: Raster) -> None:
+    """Raise `InputError` if a raster of bytes has only zeros and ones, and both."""
+    is_zero, is_one = costs == 0, costs == 1
+    if is_zero.any() and is_one.any() and (is_zero | is_one | np.isinf(costs)).all():
+        raise InputError(
+            f"{raster.name} is a mask of bytes 1 and 0. As a cost, 0 would be free; but it may "
+            "mean no-go. For no-go, declare it as no data (gdal_edit -a_nodata 0). For free, save "
+            "the raster as floats."
+        )
+
+
 def _to_metres(heights: Array, raster: Raster) -> None:
     """Convert a raster's heights in place. Raises `InputError` if its x and y look like degrees."""
     heights[np.abs(heights) > 1e30] = np.nan
@@ -205,9 +228,7 @@ def _height_unit(raster: Raster) -> float:
 
 def _is_aligned(grid: Raster, other: Raster) -> bool:
     shift = np.abs(grid.to_pixels(other.corners) - grid.to_pixels(grid.corners)).max()
-    if grid.shape != other.shape or shift > 1e-3:
-        return False
-    return grid.system is None or other.system is None or systems.same(grid.system, other.system)
+    return grid.shape == other.shape and shift <= 1e-3 and are_in_one_system(grid, other)
 
 
 def _sampled(costs: Raster, grid: Raster, low: Array, high: Array) -> Array | None:

@@ -1,13 +1,16 @@
 """A raster of heights or costs, of which only a window need be read."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..geometry.polygons import Polygons
-from ..problem.limits import require_cells
+from ..problem.limits import require_cells, require_pixels
+from ..problem.measures import is_unstated, metres_in
 from ..support.arrays import Array
 from .systems import LONLAT, period, transformed
 
@@ -26,10 +29,10 @@ class Raster:
     name: str | None = None  # of its file
     system: str | None = None
     horizontal_unit: float = 1.0  # in metres, for want of a system
-    height_unit: float | None = None  # in metres, if it is stated
+    unit: str = ""  # of its values, as its source spells it
     notes: list[str] = field(default_factory=list)
-    unknown_unit: str | None = None  # the band's, if it is stated and is no known length
     coarser: Callable[[], "Raster"] | None = None  # for one that is the same at any resolution
+    is_of_bytes: bool = False  # whether its file holds a byte for each pixel, as a mask's does
     is_globe: bool = False  # whether it stands for the bare ellipsoid, and is not the user's
 
     @classmethod
@@ -44,6 +47,19 @@ class Raster:
         return cls(
             values.shape, np.array(origin, float), np.diag(steps).astype(float), read, **more
         )
+
+    @property
+    def height_unit(self) -> float | None:
+        """The unit of its values in metres, if it states one. Only heights have to be lengths."""
+        if is_unstated(self.unit):
+            return None
+        if (metres := metres_in(self.unit)) is None:
+            raise InputError(
+                f"the values of {self.name} have the unit {self.unit!r}, which is no known length. "
+                "If they are heights, state their unit, say with `gdal_edit -units ft`. If they "
+                "are costs, give the raster as --cost."
+            )
+        return metres
 
     def to_map(self, pixels: Array) -> Array:
         """Return the map's coordinates of (column, row), with any height kept."""
@@ -107,6 +123,7 @@ class Raster:
 
     def loaded(self, name: str) -> "Raster":
         """Return the raster under another name, with its pixels read, so that its file may go."""
+        require_pixels(math.prod(self.shape), f"{name}, which is packed and so is read whole,")
         values = self.reader(*map(slice, (0, 0), self.shape))
         return replace(self, reader=lambda rows, columns: values[rows, columns].copy(), name=name)
 

@@ -30,6 +30,7 @@ class Reference:
     is_map: bool = False  # whether the domain is a raster or the earth
     outline: Array | None = None  # (points, 2) over all that can matter, if `own` is a projection
     of_terminals: str | None = None  # the system that they state
+    map_corners: Array | None = None  # (4, 2) if the domain is a raster
 
     def _system(self, system: str | None) -> str | None:
         system = system or self.unsaid
@@ -126,7 +127,8 @@ def reference_for(
     """Return the reference of a job in a `system`, whose inputs are in `stated` unless they say."""
     grid = next((each for each in (source, cost) if isinstance(each, Raster)), None)
     is_map = grid is not None or source in ("earth", PROJECTED)
-    reference = Reference(system, stated, is_map, None, table.system)
+    corners = None if grid is None else grid.corners
+    reference = Reference(system, stated, is_map, None, table.system, corners)
     if system is None or systems.period(system) is not None:
         return reference
     if grid is not None:
@@ -148,13 +150,15 @@ def is_in_degrees(table: Terminals, stated: str | None) -> bool:
     return system is not None and not systems.is_local(system) and systems.is_geographic(system)
 
 
-def notes_on_degrees(source: Any, cost: Any, table: Terminals, stated: str | None) -> list[str]:
-    """Return a note if GeoJSON's coordinates, which should be degrees, are taken as lengths.
+def require_no_raster_in_degrees(
+    source: Any, cost: Any, table: Terminals, stated: str | None
+) -> None:
+    """Raise `InputError` if GeoJSON's sites are on a raster file that looks like one in degrees.
 
-    Raises `InputError` if they are on a raster file that looks like one in degrees too.
+    On any other ground without a system, they are lengths, or else they would not lie on it.
     """
     if table.system != systems.IMPLIED or system_of_job(source, cost, table, stated) is not None:
-        return []
+        return
     for grid in (each for each in (source, cost) if isinstance(each, Raster) and each.name):
         if (np.abs(grid.corners) <= [361, 91]).all() and np.abs(grid.steps).max() < 1:
             raise InputError(
@@ -162,8 +166,6 @@ def notes_on_degrees(source: Any, cost: Any, table: Terminals, stated: str | Non
                 "it names no coordinate system. Give one with --crs, such as EPSG:4326. If they "
                 "are lengths, give the terminals as a table."
             )
-    note = "terminals: their GeoJSON coordinates were taken as lengths. If they are degrees, "
-    return [note + "give --crs EPSG:4326"]
 
 
 def stated_system(crs: Any) -> str | None:

@@ -6,7 +6,8 @@ from ..errors import InputError
 from ..geometry.editing.constrained import dropped
 from ..geometry.mesh import Mesh
 from ..problem.terminals import Terminals
-from ..support.arrays import Array
+from ..support.arrays import Array, lengths
+from .frames import frame_of
 from .layers import Layers
 from .raster import Raster
 
@@ -30,7 +31,7 @@ def sites_on(grid: Raster, table: Terminals) -> Array:
     overshoots = np.abs(grid.to_pixels(sites) - (size - 1) / 2) - size / 2
     beyond = overshoots[:, 1] if grid.wraps else overshoots.max(axis=1)
     beyond[list(table.regions)] = 0
-    if beyond.max() > _FAR * size.max():
+    if table.snap is None and beyond.max() > _FAR * size.max():
         x, y = sites[beyond.argmax()]
         west, south = grid.corners.min(axis=0)
         east, north = grid.corners.max(axis=0)
@@ -66,6 +67,19 @@ def standing(
         return points, []
     if offsets[worst] <= 0.5:
         raise InputError(f"{table.descriptions[worst]}: the terminal is in a no-go area.")
-    return points, [
-        f"terminals: moved {table.descriptions[worst]} onto the map, by {apart[worst]:.3g}"
-    ]
+    grid, places = layers.grid, points[:, :2]
+    scale = frame_of(grid.system, grid.horizontal_unit, *_box_of(mesh.points)).scale
+    moves = np.where(apart > 0, lengths((places - sites) * scale), 0.0)
+    span, size = (np.ptp(each * scale, axis=0).max() for each in (places, grid.corners))
+    place, allowed = table.descriptions[moves.argmax()], table.farthest_move(span, size)
+    if moves.max() > allowed:
+        raise InputError(
+            f"{place}: the terminal is too far from the map, at a distance of {moves.max():.3g} "
+            f"where the terminals span {span:.3g}. To move it by more than {allowed:.3g}, give "
+            "that distance as --snap."
+        )
+    return points, [f"terminals: moved {place} onto the map, by {moves.max():.3g}"]
+
+
+def _box_of(points: Array) -> tuple[Array, Array]:
+    return points[:, :2].min(axis=0), points[:, :2].max(axis=0)

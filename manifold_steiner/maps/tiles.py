@@ -11,12 +11,16 @@ _RING = np.array([(0, 0), (0, 1), (1, 1), (1, 0)])  # the rows and columns round
 def flat_tiles(costs: Array, pixels: Array | None = None) -> Mesh:
     """Return two triangles for each of some pixels, given by flat index, which is their origin.
 
-    By default those are all but the no-go pixels that lie beside no other.
+    By default those are all but the no-go pixels that lie beside no other. The no-go pixels beside
+    given ones are added, so that a way between two of them is seen.
     """
     from scipy.ndimage import binary_dilation  # which other runs need not wait for
 
     if pixels is None:
         pixels = np.flatnonzero(binary_dilation(np.isfinite(costs), np.ones((3, 3), bool)))
+    else:
+        beside = (pixels[:, None] + [-1, 1]).clip(0, costs.size - 1).ravel()
+        pixels = np.union1d(pixels, beside[np.isinf(costs.flat[beside])])
     rows, columns = np.divmod(pixels, costs.shape[1])
     # The diagonals alternate, so that no direction is favoured.
     turns = (np.array([[0, 1, 2], [0, 2, 3]]) + ((rows + columns) % 2)[:, None, None]) % 4

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..geometry.editing.constrained import ConstrainedMesh, constrained
+from ..geometry.editing.pinches import with_pinches_closed
 from ..geometry.mesh import Mesh
 from ..support.arrays import Array, components
 from ..support.kdtree import kd_tree
@@ -78,7 +79,9 @@ def is_wide_enough(window: Window, priced: Mesh) -> bool:
 
     `priced` is its mesh with any cost function and metric applied, roughly.
     """
-    cut, count = window.constrained, len(window.plan)
+    cut = window.constrained
+    priced = with_pinches_closed(priced, cut.free.ravel())
+    count = len(priced.points)
     assert cut.outside is not None
     prices = np.append(priced.edge_prices, np.zeros(len(cut.free))) + 1e-300
     edges = np.vstack([priced.edges, cut.free])

@@ -54,9 +54,9 @@ def write_layers(
 
 def as_geodataframe(lines: Rows, system: str | None) -> Any:
     """Return some lines as a `GeoDataFrame`. In longitudes, they are cut at the date line."""
-    geopandas, shapely = (
-        from_extra(module, "geo", "a GeoDataFrame") for module in ("geopandas", "shapely.geometry")
-    )
+    from shapely import geometry as shapely
+
+    geopandas = from_extra("geopandas", "geo", "a GeoDataFrame")
     shapes = [
         shapely.shape(_geometry(line))
         if system == systems.LONLAT and np.ptp(line[:, 0]) > 180
@@ -98,9 +98,9 @@ def _geometry(line: Array) -> dict[str, Any]:
 def _write_layer(
     path: Path, name: str, geometries: list, table: dict[str, list], system: str | None
 ) -> None:
-    pyogrio, shapely = (
-        from_extra(module, "geo", "a GeoPackage") for module in ("pyogrio", "shapely.geometry")
-    )
+    from shapely import geometry as shapely
+
+    pyogrio = from_extra("pyogrio", "geo", "a GeoPackage")
     shapes = [shapely.shape(geometry) for geometry in geometries]
     kind = max((shape.geom_type for shape in shapes), key=len) + " Z" * shapes[0].has_z
     columns = [

@@ -106,6 +106,11 @@ class Content:
         named = (name for name in arrays if name.startswith("psi_"))
         return {tuple(map(int, name.split("_")[1:])): arrays[name] for name in named}
 
+    @property
+    def _proviso(self) -> str:
+        """What has to be said wherever the bound is shown, with a space before it; or nothing."""
+        return " (rests on samples of the cost)" if self.details.get("sampled") else ""
+
     def summary(self) -> dict[str, Any]:
         """Return the content of `summary.json`."""
         summary: dict[str, Any] = {"format": FORMAT, "version": self.version}
@@ -123,7 +128,7 @@ class Content:
     def __repr__(self) -> str:
         proof, price = "no bound", "a tariff" if self.tariff else f"alpha={self.alpha:g}"
         if self.gap is not None:
-            proof = f"lower_bound={self.lower_bound:.7g}, gap={self.gap:.3%}"
+            proof = f"lower_bound={self.lower_bound:.7g}{self._proviso}, gap={self.gap:.3%}"
         return (
             f"Result({self.status}: cost={self.network.cost:.7g}, {proof}; "
             f"{len(self.terminals)} terminals, "

@@ -11,6 +11,8 @@ MOST_TERMINALS = 1000
 MANY_TERMINALS = 100  # beyond them, nothing with a value for each source and each cell is saved
 MOST_CELLS = 10_000_000
 MOST_PIXELS = 100_000_000  # of a raster's part round the sites, if it is taken by blocks
+MOST_FEATURES = 2_000_000  # of a layer of zones, lines or streets
+MOST_TEXT = 250_000_000  # bytes of a table or of GeoJSON, which take ten times that to read
 
 
 class TooLargeError(InputError):
@@ -41,6 +43,31 @@ def require_cells(cells: float, what: str) -> None:
         raise TooLargeError(
             f"{what} has {cells:,.0f} cells, and the limit is {MOST_CELLS:,}: "
             "decimate or crop the mesh, or lower --resolution."
+        )
+
+
+def require_features(count: int, most: int, what: str) -> None:
+    if count > most:
+        raise TooLargeError(
+            f"{what} has too many features ({count:,}), and the limit is {most:,}: crop the layer, "
+            "or merge its features."
+        )
+
+
+def require_text(path: Path) -> None:
+    """Raise `TooLargeError` if a table or a file of GeoJSON is too long to be read."""
+    if path.is_file() and (size := path.stat().st_size) > MOST_TEXT:
+        raise TooLargeError(
+            f"{path} is too large: it has {size / 1e6:,.0f} MB, and the limit for its format is "
+            f"{MOST_TEXT / 1e6:,.0f} MB. Crop it, or save it as a GeoPackage."
+        )
+
+
+def require_pixels(pixels: float, what: str) -> None:
+    if pixels > MOST_PIXELS:
+        raise TooLargeError(
+            f"{what} has {pixels:,.0f} pixels, and the limit is {MOST_PIXELS:,}: crop it, or save "
+            "it as a GeoTIFF, of which only a window is read."
         )
 
 

@@ -1,7 +1,7 @@
 """The terminals as the user gave them."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from ..errors import InputError
 from ..support.arrays import Array
 from .limits import MOST_TERMINALS
 
+_SNAP = 0.05  # of their span: a terminal that is farther off is a mistake, such as other units
+_ROUNDING = 2e-6  # of the domain's size, by which its file may have moved it
 _TOO_FEW = "a network needs at least two distinct terminals, and there are {}."
 
 
@@ -18,6 +20,13 @@ class TooManyTerminalsError(InputError):
             f"there are too many terminals ({self.args[0]}), and the limit is {MOST_TERMINALS:,}: "
             "merge nearby terminals, or solve the problem in parts."
         )
+
+
+class Column(NamedTuple):
+    """A column of a table, or a property of a layer, as text."""
+
+    title: str
+    cells: list[str]  # empty where a row has no value
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +44,13 @@ class Terminals:
     system: str | None = None  # of the coordinates, where the source names one
     regions: dict[int, Any] = field(default_factory=dict)  # the figures of rows that are no points
     axes: str | None = None  # LPS or RAS, if a medical file says which way they point
-    may_be_numbered: bool = False  # whether, for want of a header, x may be the rows' numbers
+    snap: float | None = None  # the farthest that they may be moved onto the domain, if it is given
+    # What a reader leaves for the account of the input to settle:
+    source: str = "the terminals"  # how a message refers to the table
+    nodes: Column | None = None  # in place of `vertices`, in a numbering that the domain decides
+    units: dict[str, str] = field(default_factory=dict)  # as they are stated, by role
+    unread: list[Column] = field(default_factory=list)
+    has_header: bool = True
 
     def __post_init__(self) -> None:
         count = len(self.descriptions)
@@ -47,15 +62,13 @@ class Terminals:
             values = getattr(self, name)
             if values is not None and np.shape(values) != (count,):
                 raise InputError(f"{name} needs one entry for each of the {count} terminals.")
-        numbers = {
-            "coordinate": self.points,
-            "vertex": self.vertices,
-            "mass": self._checked_masses(),
-        }
-        for what, values in numbers.items():
-            if values is not None and not np.isfinite(values).all():
-                row = np.argwhere(~np.isfinite(values))[0, 0]
-                raise InputError(f"{self.descriptions[row]}: a {what} is NaN or infinite.")
+        self._require_finite("coordinate", self.points)
+        self._require_finite("vertex", self.vertices)
+
+    def _require_finite(self, what: str, values: Array | None) -> None:
+        if values is not None and not np.isfinite(values).all():
+            row = np.argwhere(~np.isfinite(values))[0, 0]
+            raise InputError(f"{self.descriptions[row]}: a {what} is NaN or infinite.")
 
     def require_two(self) -> None:
         """Raise `InputError` for a single row, which will do only beside another table."""
@@ -68,25 +81,29 @@ class Terminals:
             return np.zeros(len(self.descriptions), bool)
         return ~np.isnan(self.capacities)
 
-    def _checked_masses(self) -> Array | None:
-        """Return the masses, with zero at each outlet.
+    def farthest_move(self, span: float, size: float) -> float:
+        """Return how far one may be moved onto a domain of some `size`, given their `span`."""
+        return max(_SNAP * min(span, size), _ROUNDING * size) if self.snap is None else self.snap
 
-        Raises `InputError` if a row has too much or too little.
-        """
+    def amounts(self, field: str) -> Array:
+        """Return the `masses` or the `capacities`, with NaN in each row that has none."""
+        values = getattr(self, field)
+        return np.full(len(self.descriptions), np.nan) if values is None else values
+
+    def require_amounts(self) -> None:
+        """Raise `InputError` unless each row has a mass or a capacity, or else none has a mass."""
         outlets, masses = self.outlets, self.masses
-        if self.capacities is None or not outlets.any():
-            return masses
-        if (negative := self.capacities < 0).any():
+        if self.capacities is not None and (negative := self.capacities < 0).any():
             raise InputError(f"{self.descriptions[negative.argmax()]}: the capacity is negative.")
-        if masses is None or np.isnan(masses).all():
-            return None
+        if masses is None or (np.isnan(masses).all() and outlets.any()):
+            return
         if (wrong := np.isnan(masses) != outlets).any():
             fault = "both a mass and" if outlets[wrong.argmax()] else "neither a mass nor"
             raise InputError(
                 f"{self.descriptions[wrong.argmax()]}: the row has {fault} a capacity. An outlet "
-                "has a capacity alone, and any other row a mass."
+                "has a capacity alone, which may be inf, and any other row a mass."
             )
-        return np.where(outlets, 0.0, masses)
+        self._require_finite("mass", np.where(outlets, 0.0, masses))
 
     def indices(self, count: int) -> Array:
         """Return `vertices`, checked against a domain of `count` vertices."""

@@ -11,6 +11,7 @@ from ..problem.terminals import Terminals
 from ..support.kdtree import kd_tree
 from ..support.text import read_bytes
 
+_FAR_BETTER = 2.0  # times as near
 _MARK = re.compile(rb'(?:SPACE=|CoordinateSystem *= *|"coordinateSystem": *")(LPS|RAS|0|1)\b')
 
 
@@ -21,9 +22,9 @@ def axes_stated(path: Path) -> str | None:
 
 
 def in_axes_of(model: Any, table: Terminals) -> Terminals:
-    """Return the terminals in the axes of a model that states others, with a note on the guess.
+    """Return the terminals in the axes of a model that states others, with a note.
 
-    Marks are often stale, so the points are turned only if that brings them no farther from it.
+    Marks are often stale, so they give way if the points fit the model far better as they are.
     """
     axes = getattr(model, "axes", None)
     if (
@@ -35,8 +36,8 @@ def in_axes_of(model: Any, table: Terminals) -> Terminals:
         return table
     turned, vertices = table.points * [-1, -1, 1], kd_tree(np.nan_to_num(model.points))
     marks = f"terminals: they are marked {table.axes} and the model {axes}"
-    if vertices.query(turned)[0].sum() > vertices.query(table.points)[0].sum() * (1 + 1e-6):
-        note = f"{marks}, but they fit it as they are. For the other reading, reverse their x and y"
+    if vertices.query(turned)[0].sum() > _FAR_BETTER * vertices.query(table.points)[0].sum():
+        note = f"{marks}, but they fit it only as they are"
         return replace(table, notes=[*table.notes, note])
     note = f"{marks}, so their x and y were reversed. To keep those, mark them {axes}"
     return replace(table, points=turned, notes=[*table.notes, note])

@@ -2,15 +2,18 @@
 
 import os
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..maps import vectors
 from ..maps.data_arrays import from_data_array, has_axes, is_data_array
-from ..problem.terminals import Terminals
+from ..maps.files.layer_sources import SITES, is_layer, is_layer_file, read_layer
+from ..maps.vectors import Layer
+from ..problem.limits import MOST_TERMINALS
+from ..problem.terminals import Terminals, TooManyTerminalsError
+from ..support.parts import split_location
+from ..support.text import read_bytes
 from . import point_sets
 from .anatomy import axes_stated
 from .formats import read_raster
@@ -18,10 +21,11 @@ from .graph_sources.given import GivenGraph
 from .layer_terminals import terminals_of
 from .mesh_files.vtk import is_dataset
 from .roles import Roles
+from .tabular.spreadsheet import WORKBOOK_MARKS
 from .tabular.table import is_data_frame, read_data_frame, read_terminals
 
 _COLUMNS = "masses", "capacities", "pairs", "names"
-_NUMERIC = _COLUMNS[:2]
+_NUMERIC = {"masses": "mass", "capacities": "capacity"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,7 @@ class TerminalArguments:
     pairs: Any = None
     names: Any = None
     sinks: Any = None
+    snap: Any = None
 
 
 def make_terminals(given: TerminalArguments, graph: GivenGraph | None, roles: Roles) -> Terminals:
@@ -48,43 +53,44 @@ def make_terminals(given: TerminalArguments, graph: GivenGraph | None, roles: Ro
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a sequence with one entry for each terminal.") from error
     if (table := _table_of(given.terminals, graph, roles, "terminals")) is not None:
-        return replace(table, **columns)
+        # What is given here takes the place of a column, and of its unit.
+        roles_given = [role for name, role in _NUMERIC.items() if name in columns]
+        units = {role: unit for role, unit in table.units.items() if role not in roles_given}
+        return replace(table, units=units, **columns)
     return _of_array(given.terminals, graph, columns, "terminal")
 
 
 def make_sinks(sinks: Any, graph: GivenGraph | None, roles: Roles) -> Terminals:
-    """Return the argument `sinks` as a table. Bare places are outlets without a limit."""
-    roles = replace(roles, for_sinks=True)
-    if (table := _table_of(sinks, graph, roles, "sinks")) is not None:
-        return table
-    places = _of_array(sinks, graph, {}, "sink")
-    return replace(places, capacities=np.full(len(places.names), np.inf))
+    """Return the argument `sinks` as a table."""
+    return _table_of(sinks, graph, roles, "sinks") or _of_array(sinks, graph, {}, "sink")
 
 
 def _table_of(given: Any, graph: GivenGraph | None, roles: Roles, what: str) -> Terminals | None:
     """Return the terminals of a file, or of an object that has more than their places; or None."""
     if isinstance(given, str | os.PathLike):
-        path = vectors.split_location(given)[0]
+        path, part = split_location(given)
         if (layer := _layer_in_file(given)) is None:
-            table = read_terminals(path, roles)
+            table = read_terminals(path, roles, part)
         else:
-            table = terminals_of(roles.on_layer(layer), path.name)
+            table = terminals_of(layer, path.name, roles)
         return replace(table, axes=axes_stated(path) if path.is_file() else None)
     if is_data_frame(given):
         return read_data_frame(given, roles)
     layer = _layer_of(given, f"the {what}") if graph is None or is_dataset(given) else None
-    return None if layer is None else terminals_of(roles.on_layer(layer), what)
+    return None if layer is None else terminals_of(layer, what, roles)
 
 
-def _layer_in_file(given: str | os.PathLike[str]) -> vectors.Layer | None:
+def _layer_in_file(given: str | os.PathLike[str]) -> Layer | None:
     """Return the sites in a file; None if it should be a table."""
-    path = Path(given)
+    path, part = split_location(given)
     if path.name.lower().endswith(point_sets.SLICER_SUFFIXES):
         return point_sets.read_slicer(path)
-    if vectors.is_layer_file(given):
-        return vectors.read_layer(given, "")
-    raster = read_raster(path)
-    return None if raster is None else point_sets.of_labels(raster, str(path))
+    if is_layer_file(path):
+        return read_layer(given, "", SITES)
+    if (raster := read_raster(path, part)) is not None:
+        return point_sets.of_labels(raster, str(path))
+    is_table = part is None or (path.is_file() and read_bytes(path, 4) in WORKBOOK_MARKS)
+    return None if is_table else read_layer(given, "", SITES)
 
 
 def _of_array(
@@ -102,6 +108,8 @@ def _of_array(
         raise InputError("no terminals were given: only a graph file carries its own.")
     else:
         array = _numeric(terminals)
+    if len(array) > MOST_TERMINALS:
+        raise TooManyTerminalsError(f"{len(array):,}")
     points, vertices = (None, array) if array.ndim == 1 else (array, None)
     names = columns.get("names", [""] * len(array))
     labelled = names if len(names) == len(array) else [""] * len(array)
@@ -112,19 +120,19 @@ def _of_array(
     return Terminals(points, vertices, masses, pairs, names, descriptions, capacities=capacities)
 
 
-def _layer_of(terminals: Any, what: str) -> vectors.Layer | None:
+def _layer_of(terminals: Any, what: str) -> Layer | None:
     """Return the layer in one object that holds geometries, or in a list that has some; or None."""
     if is_dataset(terminals):
         return point_sets.of_point_cloud(terminals)
     if is_data_array(terminals) and np.ndim(terminals) > 1 and has_axes(terminals):
         return point_sets.of_labels(from_data_array(terminals), what)
-    if vectors.is_layer(terminals):
-        return vectors.read_layer(terminals, what)
+    if is_layer(terminals):
+        return read_layer(terminals, what, SITES)
     if not isinstance(terminals, list | tuple) or not any(map(_is_geometry, terminals)):
         return None
     shapes = [getattr(each, "__geo_interface__", each) for each in terminals]
     features = [s if isinstance(s, dict) else {"type": "Point", "coordinates": s} for s in shapes]
-    return vectors.read_layer({"type": "FeatureCollection", "features": features}, what)
+    return read_layer({"type": "FeatureCollection", "features": features}, what, SITES)
 
 
 def _is_geometry(value: Any) -> bool:
@@ -133,9 +141,8 @@ def _is_geometry(value: Any) -> bool:
 
 def _nodes_of(graph: GivenGraph, terminals: Any) -> list[int] | None:
     """Return the indices of terminals that are given by label, or None if they are coordinates."""
-    index = {label: k for k, label in enumerate(graph.labels)}
     try:
-        return [index[terminal] for terminal in terminals]
+        return graph.indices_of(terminals)
     except (KeyError, TypeError) as error:
         if graph.points is not None and np.ndim(terminals) == 2:
             return None

@@ -10,11 +10,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry.figures import Features, Figure, joined_lines
+from ..maps import systems
+from ..maps.files.layer_sources import LINES, ZONES, is_layer, read_layer
 from ..maps.reference import Reference
-from ..maps.vectors import Layer, as_chain, as_ring, is_layer, read_layer
+from ..maps.vectors import Layer, as_chain, as_ring
 from ..problem.terminals import Terminals
 from ..support.arrays import Array
-from .layer_terminals import numbers_in
+from .account import places, prices
 from .roles import Roles
 
 
@@ -25,20 +27,22 @@ def read_features(
     found = Features(regions=table.regions)
     for layer, first in _layers(zones, "zone", _zone):
         descriptions = [f"zone {first + k}" for k in range(len(layer.figures))]
-        factors = numbers_in(roles.on_layer(layer), "cost", descriptions)
-        factors = np.full(len(descriptions), np.nan) if factors is None else factors
-        factors[np.isnan(factors)] = np.inf  # a zone without a cost is no-go
+        factors = prices.zone_factors(layer, descriptions, Roles() if layer.is_priced else roles)
         for figure, factor, zone in zip(layer.figures, factors.tolist(), descriptions, strict=True):
             if figure.lines or factor < 0:
                 raise InputError(f"{zone} must be a polygon, with a cost that is not negative.")
-            figure, notes = reference.read_across_date_line(figure, layer, zone)
-            found.zones.append((reference.figure(figure, layer.system, zone), factor))
+        _require_with_sites(layer, "the zones", table, reference)
+        for k in prices.stacking_order(layer.figures, factors).tolist():
+            zone = descriptions[k]
+            figure, notes = reference.read_across_date_line(layer.figures[k], layer, zone)
+            found.zones.append((reference.figure(figure, layer.system, zone), float(factors[k])))
             found.notes.extend(notes)
         found.notes.extend(f"zones: {note}" for note in layer.notes)
 
     whole: list[Array] = []  # each line in full, before the map clips it
     owners: list[int] = []  # the one of those that each of `found.lines` is a part of
     for layer, _ in _layers(existing, "existing line", _line):
+        _require_with_sites(layer, "the existing lines", table, reference)
         for figure in layer.figures:
             name = f"existing line {len(whole)}"
             if figure.polygons or any(len(line) < 2 for line in figure.lines):
@@ -56,6 +60,21 @@ def read_features(
     return replace(found, networks=joined_lines(whole)[owners] if reference.is_map else None)
 
 
+def _require_with_sites(layer: Layer, what: str, table: Terminals, reference: Reference) -> None:
+    """Raise `InputError` if a layer may be in another system than the sites, and seems to be."""
+    if not layer.is_from_file or (layer.system is not None and reference.own is not None):
+        return
+    if layer.system is None and reference.unsaid is not None:
+        return
+    chains = [chain for figure in layer.figures for chain in figure.chains]
+    if reference.map_corners is not None and systems.period(reference.own) is None:
+        places.require_near(chains, reference.map_corners, what, is_map=True)
+    elif table.points is not None and not reference.is_map:
+        places.require_near(chains, table.points, what, is_map=False)
+    if layer.system == systems.IMPLIED and table.points is not None:
+        places.require_no_degrees(chains, table.points, what)
+
+
 def _line(entry: Any) -> Layer:
     return Layer([Figure([as_chain(entry, 2)])], [{}], is_bare=True)
 
@@ -65,10 +84,11 @@ def _zone(entry: Any) -> Layer:
     if cost is not None and (not isinstance(cost, Real) or np.isnan(float(cost))):
         raise ValueError("its cost must be a number")
     if is_layer(polygon):
-        layer = read_layer(polygon, "a zone", "Polygon")
+        layer = read_layer(polygon, "a zone", ZONES)
     else:
         layer = Layer([Figure([], [[as_ring(polygon)]])], [{}], is_bare=True)
-    return replace(layer, properties=[{} if cost is None else {"cost": cost}] * len(layer.figures))
+    properties = [{} if cost is None else {"cost": float(cost)}] * len(layer.figures)
+    return replace(layer, properties=properties, is_priced=True)
 
 
 def _layers(given: Any, what: str, plain: Any) -> list[tuple[Layer, int]]:
@@ -76,7 +96,7 @@ def _layers(given: Any, what: str, plain: Any) -> list[tuple[Layer, int]]:
 
     `plain` reads bare coordinates.
     """
-    kind = "Polygon" if what == "zone" else "Line"
+    kind = ZONES if what == "zone" else LINES
     if given is None or is_layer(given):
         return [] if given is None else [(read_layer(given, f"the {what}s", kind), 0)]
     layers: list[tuple[Layer, int]] = []

@@ -13,12 +13,15 @@ from ..firedrake import reading as firedrake
 from ..geometry.box import lift
 from ..geometry.curved.shapes import SHAPES
 from ..geometry.polygons import Polygons
-from ..maps import ascii_grids, gdal, vectors
 from ..maps.data_arrays import from_data_array, is_data_array
+from ..maps.files import ascii_grids, gdal
+from ..maps.files.layer_sources import LINES, is_layer, is_layer_file, read_layer
 from ..maps.raster import Raster
-from ..maps.vectors import Layer, read_layer
+from ..maps.vectors import Layer
+from ..problem.limits import TooLargeError
 from ..support.archives import gunzipped
 from ..support.extras import has_extra
+from ..support.parts import split_location
 from ..support.text import read_bytes
 from .anatomy import axes_stated
 from .cell_arrays import from_flat, from_rows
@@ -27,6 +30,8 @@ from .graph_sources import graphml, steinlib
 from .graph_sources.given import GivenGraph, GivenPoints
 from .mesh_files import brains, gltf, gmsh, medit, plain_meshes, ply, vtk
 from .mesh_files.objects import from_object, whole_numbers
+from .mesh_files.sizes import require_size
+from .roles import Roles
 
 Source = Polygons | GivenGraph | GivenPoints | Raster | Layer  # a layer holds streets
 Reader = Callable[[Path], Source]
@@ -49,7 +54,6 @@ _READERS: dict[str, Reader] = {
     **dict.fromkeys((".gii", ".gii.gz"), brains.read_gifti),
     **_RASTERS,
     **dict.fromkeys((".stp", ".gr"), steinlib.read_graph),
-    ".graphml": graphml.read_graphml,
 }
 _MESH_IT = "holds exact shapes, not a mesh: mesh it with Gmsh or FreeCAD, and save .msh or .stl"
 _EXPORT_IT = "is not read: open it in Blender or MeshLab, and export .obj, .ply or .glb"
@@ -72,17 +76,19 @@ _OTHER_FORMATS = {
 }
 
 
-def read_domain(domain: Any, weight: str | None = None) -> str | Source:
+def read_domain(domain: Any, roles: Roles | None = None) -> str | Source:
     """Return a built-in domain's name, or what a file or an object holds.
 
-    `weight` names the attribute that weighs the edges, if the domain `has_attributes`.
+    `roles` may name the attribute that weighs the edges, if the domain `has_attributes`.
     """
+    roles = roles or Roles()
     if isinstance(domain, str) and domain in BUILT_IN:
         return domain
     if isinstance(domain, str | os.PathLike):
-        if _holds_streets(domain):
-            return read_layer(domain, "", "Line")
-        return _read_file(Path(domain), weight)
+        path, part = split_location(domain)
+        if _holds_streets(path, part):
+            return read_layer(domain, "", LINES)
+        return _read_file(path, roles, part)
     if isinstance(domain, Polygons):
         return domain
     if firedrake.is_mesh(domain):
@@ -91,11 +97,11 @@ def read_domain(domain: Any, weight: str | None = None) -> str | Source:
         return vtk.from_dataset(domain)
     if is_data_array(domain):
         return from_data_array(domain)
-    if vectors.is_layer(domain):
-        return read_layer(domain, "the streets")
+    if is_layer(domain):
+        return read_layer(domain, "the streets", LINES)
     try:
         if graph.is_networkx(domain):
-            return graph.from_networkx(domain, weight or "weight")
+            return graph.from_networkx(domain, roles)
         if isinstance(domain, np.ndarray) and domain.ndim == 2:
             if min(domain.shape) < 1:
                 raise ValueError("the array of heights is empty")
@@ -121,11 +127,11 @@ def has_attributes(domain: Any) -> bool:
     return ".graphml" in Path(domain).name.lower() if is_file else graph.is_networkx(domain)
 
 
-def read_raster(path: Path) -> Raster | None:
+def read_raster(path: Path, band: str | None) -> Raster | None:
     """Return the raster in a file, or None if its extension is not a raster's."""
     if path.suffix.lower() not in _RASTERS or not _begins_as_raster(path):
         return None
-    found = _read_file(path)
+    found = _read_file(path, Roles(), band)
     return found if isinstance(found, Raster) else None
 
 
@@ -134,31 +140,39 @@ def _begins_as_raster(path: Path) -> bool:
     return path.suffix.lower() != ".asc" or b"ncols" in read_bytes(path, 400).lower()
 
 
-def _holds_streets(location: str | os.PathLike[str]) -> bool:
+def _holds_streets(path: Path, part: str | None) -> bool:
     """Return whether a path names a layer of geometries. A GeoPackage may hold a raster instead."""
-    path, layer = vectors.split_location(location)
-    may_be_raster = layer is None and path.suffix.lower() in _RASTERS and has_extra("geo")
-    return vectors.is_layer_file(location) and not (may_be_raster and gdal.can_read(path))
+    is_raster = path.suffix.lower() in _RASTERS
+    if not is_layer_file(path):
+        return part is not None and not is_raster
+    return not (part is None and is_raster and has_extra("geo") and gdal.can_read(path))
 
 
-def _read_file(path: Path, weight: str | None = None) -> Source:
+def _read_file(path: Path, roles: Roles, band: str | None) -> Source:
     if not path.exists():
         hint = "" if path.suffix else f" The built-in domains are {', '.join(BUILT_IN)}."
         raise InputError(f"no such file: {path}.{hint}")
+    require_size(path)
     if _needs_unpacking(path):
         with gunzipped(path) as inner:
-            found = _read_file(inner, weight)
+            found = _read_file(inner, roles, band)
             return found.loaded(str(path)) if isinstance(found, Raster) else found
     try:
         with np.errstate(all="ignore"):  # whatever a damaged number spoils is checked below
-            found = (
-                _reader_for(path)(path) if weight is None else graphml.read_graphml(path, weight)
-            )
+            if path.suffix.lower() == ".graphml":
+                return graphml.read_graphml(path, roles)
+            found = _reader_for(path)(path) if band is None else gdal.read_raster(path, band)
         if isinstance(found, Polygons):
             found.check()
             found = replace(found, axes=axes_stated(path))
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from error
+    except MemoryError as error:
+        raise TooLargeError(
+            f"{path} is too large to be read in the memory that there is."
+        ) from error
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply.") from None
     except (ValueError, IndexError, TypeError, OverflowError) as error:
         reason = (
             "it ends too early" if isinstance(error, IndexError) else str(error)[:200].rstrip(".")
@@ -197,7 +211,7 @@ def _reader_for(path: Path) -> Reader:
         for title, *extensions in map(str.split, formats.split(",")):
             if suffix in extensions:
                 raise InputError(f"{path} is in the {title} format, which {remedy}.")
-    raise InputError(f"{path} has no extension of a known format: {' '.join(_READERS)}.")
+    raise InputError(f"{path} has no extension of a known format: {' '.join(_READERS)} .graphml.")
 
 
 def _from_arrays(first: Any, second: Any, weights: Any = None) -> Polygons | GivenGraph:
@@ -205,8 +219,12 @@ def _from_arrays(first: Any, second: Any, weights: Any = None) -> Polygons | Giv
     is_flat = len(second) and np.ndim(second[0]) == 0
     is_pairs = is_flat and np.shape(first)[1:] == (2,)
     if is_pairs and (len(first) == len(second) or np.asarray(second).dtype.kind == "f"):
-        edges = whole_numbers(first)
-        return graph.from_edges(list(range(edges.max() + 1)), edges, np.array(second, float), None)
+        labels, edges = np.unique(whole_numbers(first), return_inverse=True)
+        if labels[0] < 0:
+            raise ValueError(f"an edge uses the node {labels[0]}, and none is below 0")
+        return graph.from_edges(
+            labels.tolist(), edges.reshape(-1, 2), np.array(second, float), None
+        )
     points = np.array(first, float)
     if points.ndim != 2 or points.shape[1] not in (2, 3):
         raise ValueError(f"points must have shape (n, 2) or (n, 3), not {points.shape}")

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..geometry.figures import Figure
 from ..maps.raster import Raster
 from ..maps.vectors import Layer
-from ..problem.limits import MOST_PIXELS, MOST_TERMINALS
+from ..problem.limits import MOST_PIXELS, MOST_TERMINALS, require_text
 from ..problem.terminals import TooManyTerminalsError
 from ..support.arrays import Array
 from ..support.text import read_text
@@ -26,6 +26,7 @@ def _points(places: Any, properties: list[dict[str, Any]]) -> Layer:
 
 def read_slicer(path: Path) -> Layer:
     """Return the points that have been placed, each with its label as its name."""
+    require_text(path)
     text = read_text(path)
     try:
         if path.suffix.lower() == ".json":
@@ -38,6 +39,8 @@ def read_slicer(path: Path) -> Layer:
             rows = csv.DictReader((line for line in lines if not line.startswith("#")), titles)
             marks = [row | {"position": [row[axis] for axis in "xyz"]} for row in rows]
         places = np.array([mark["position"] for mark in marks], float).reshape(len(marks), 3)
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply.") from None
     except (ValueError, LookupError, TypeError) as error:
         raise InputError(f"{path} is no sound file of 3D Slicer's markups: {error}.") from error
     return _points(places, [{"name": mark.get("label") or ""} for mark in marks])

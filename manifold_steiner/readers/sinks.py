@@ -10,19 +10,12 @@ from ..support.arrays import Array
 def with_sinks(sources: Terminals, sinks: Terminals) -> Terminals:
     """Return the sources and then the sinks, which are in one coordinate system.
 
-    A sink receives its mass, whatever the sign. A source without one sends a unit, unless only the
-    sinks have masses: then it is an outlet without a limit.
+    A sink receives its mass, whatever the sign.
     """
     count = len(sources.descriptions)
-    masses = np.append(_column(sources, "masses"), -np.abs(_column(sinks, "masses")))
-    capacities = np.append(_column(sources, "capacities"), _column(sinks, "capacities"))
-    is_open, is_sink = np.isnan(masses) & np.isnan(capacities), np.arange(len(masses)) >= count
-    pairs = _pairs(sources, sinks)
-    if pairs is None:
-        if np.isnan(masses[~is_sink]).all() and not np.isnan(masses[is_sink]).any():
-            capacities[is_open] = np.inf
-        else:
-            masses[is_open] = 1.0
+    masses = np.append(sources.amounts("masses"), -np.abs(sinks.amounts("masses")))
+    capacities = np.append(sources.amounts("capacities"), sinks.amounts("capacities"))
+    pairs = sources.pairs and sinks.pairs and [*sources.pairs, *sinks.pairs]
     return Terminals(
         *_places(sources, sinks),
         masses=None if np.isnan(masses).all() else masses,
@@ -34,24 +27,6 @@ def with_sinks(sources: Terminals, sinks: Terminals) -> Terminals:
         system=sources.system or sinks.system,
         regions=sources.regions | {count + row: each for row, each in sinks.regions.items()},
     )
-
-
-def _column(table: Terminals, name: str) -> Array:
-    values = getattr(table, name)
-    return np.full(len(table.descriptions), np.nan) if values is None else values
-
-
-def _pairs(sources: Terminals, sinks: Terminals) -> list[str] | None:
-    """Return the pair labels of both tables, or None if neither has any."""
-    if sources.pairs is None and sinks.pairs is None:
-        return None
-    if sources.pairs is None or sinks.pairs is None:
-        labelled = "terminals" if sinks.pairs is None else "sinks"
-        raise InputError(
-            f"only the {labelled} have pair labels. A pair needs its label on its source and "
-            "on its sink."
-        )
-    return [*sources.pairs, *sinks.pairs]
 
 
 def _places(first: Terminals, second: Terminals) -> tuple[Array | None, Array | None]:

@@ -62,7 +62,7 @@ def make_problem(
     domain_arguments: DomainArguments, terminal_arguments: TerminalArguments, options: Options
 ) -> Problem:
     """Return the problem that the arguments pose. Raises `InputError` if they pose none."""
-    request = read_request(domain_arguments, terminal_arguments)
+    request = read_request(domain_arguments, terminal_arguments, options.pricing.is_flat())
     recipe = recipe_for(request)
     options = options.for_domain(recipe.kind)
     domain = recipe.compose(request, options)

@@ -13,11 +13,11 @@ import numpy as np
 
 from ..domains.request import DomainArguments, Request
 from ..maps.raster import Raster
-from ..maps.vectors import split_location
 from ..output.folder import digest_of
 from ..problem.options import Options
 from ..readers.arguments import TerminalArguments
 from ..readers.formats import BUILT_IN
+from ..support.parts import split_location
 
 # The files that a reader opens beside the one that it is given.
 _COMPANIONS = ".dbf", ".shx", ".prj", ".cpg", ".tfw", ".hdr", ".bin"

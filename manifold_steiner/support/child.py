@@ -29,12 +29,14 @@ def run_child(module: str, *arguments: str) -> str | None:
     """Return None on success, and otherwise a line that says what went wrong."""
     try:
         launch = _launch(module, arguments)
-        done = subprocess.run(**launch, capture_output=True, timeout=_PATIENCE, check=False)
+        done = subprocess.run(
+            **launch, capture_output=True, errors="replace", timeout=_PATIENCE, check=False
+        )
     except subprocess.TimeoutExpired:
         return f"no answer in {_PATIENCE} seconds"
     if done.returncode < 0:
         return f"VTK stopped on signal {-done.returncode}"
     if done.returncode > 0:
-        lines = done.stderr.decode(errors="replace").strip().splitlines()
+        lines = done.stderr.strip().splitlines()
         return lines[-1] if lines else "no reason given"
     return None

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import MissingComponentError
 
-_MODULES = {"geo": ("rasterio", "pyproj", "pyogrio", "shapely")}
+_MODULES = {"geo": ("rasterio", "pyproj", "pyogrio")}
 
 
 def has_extra(extra: str) -> bool:

@@ -80,17 +80,17 @@ def test_of_repeated_faces_the_cheapest_counts(costs):
     assert set(result.network.face // 2) == {np.argmin(costs)}
 
 
-def test_a_slip_between_two_no_go_corners_is_pointed_out():
+def test_no_network_slips_between_two_no_go_corners(tmp_path):
     points, triangles = sheet(4)
     i, j = (4 * points[triangles].mean(axis=1)[:, :2]).astype(int).T
     cost = np.where((i == j) & (i > 0) & (i < 3), np.inf, 1.0)
-    through, past = (
-        ms.solve((points, triangles), ends, cost=cost)
-        for ends in ([(0.3, 0.7), (0.7, 0.3)], [(0.3, 0.7), (0.4, 0.9)])
-    )
-    assert through.network.cost == pytest.approx(0.4 * np.sqrt(2))
-    assert "only at a corner" in through.notes[-1] and "(0.5, 0.5, 0)" in through.notes[-1]
-    assert past.notes == []
+    result = ms.solve((points, triangles), [(0.3, 0.7), (0.7, 0.3)], cost=cost)
+    way_round = 2 * np.hypot(0.05, 0.2) + 0.5
+    assert result.lower_bound <= way_round == pytest.approx(result.network.cost)
+    assert result.status == "gap_reached"
+    assert_verifies(result, tmp_path)
+    at_the_corner = ms.solve((points, triangles), [(0.3, 0.7), (0.5, 0.5), (0.7, 0.3)], cost=cost)
+    assert at_the_corner.network.cost == pytest.approx(0.4 * np.sqrt(2))
 
 
 def test_refinement_reaches_a_rough_cost_far_from_the_terminals():

@@ -133,7 +133,9 @@ def test_weights_of_every_magnitude(seed, solver):
 
 def test_a_street_map_is_not_priced_by_hops_in_silence():
     streets = networkx.MultiGraph([(0, 1, {"lanes": 2, "length": 9}), (1, 2, {"length": 4})])
-    assert 'cost="length"' in ms.solve(streets, [0, 2]).notes[0]
+    with pytest.raises(ms.InputError, match="cost=length"):
+        ms.solve(streets, [0, 2])
+    assert ms.solve(streets, [0, 2], columns={"cost": 1}).network.cost == 2
     priced = ms.solve(streets, [0, 2], cost="length")
     assert priced.network.cost == 13 and priced.notes == []
 

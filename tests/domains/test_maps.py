@@ -271,4 +271,4 @@ def test_every_form_of_the_sites_gives_the_same_places(name, text, tmp_path):
     (tmp_path / name).write_text(text, encoding="cp1252")
     result = ms.solve("earth", tmp_path / name, gap=0.1)
     np.testing.assert_allclose(result.terminals[:, :2], [(10, 60), (10.5, 60.2)])
-    assert result.names[0] == "Mühle" and "guessed the code page" in result.notes[0]
+    assert result.names[0] == "Mühle"

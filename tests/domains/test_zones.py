@@ -85,10 +85,10 @@ def test_a_polygon_or_a_line_is_reached_anywhere_and_is_free(tmp_path):
         well=shapely.Point(0, 0.3),
         lake=shapely.box(1, 0, 3, 1),
         river=shapely.LineString([(4, -2), (3.5, 0.7), (4, 2)]),
-        isles=shapely.box(1.5, 1.2, 2, 1.5) | shapely.box(-1, 0.2, -0.1, 0.4),
+        isles=shapely.box(-2, 0.4, -1, 1.5) | shapely.box(-1, 0.2, -0.1, 0.4),
     )
     result = ms.solve("plane", shapes)
-    assert result.network.cost == pytest.approx(0.1 + 0.2 + 0.5) and result.gap <= 0.005
+    assert result.network.cost == pytest.approx(0.1 + 1 + 0.5) and result.gap <= 0.005
     assert result.names == ["well", "lake", "river", "isles"]
     assert_verifies(result, tmp_path)
 

@@ -1,4 +1,4 @@
-"""What can be read in two ways gets the likelier reading and a note, or is refused."""
+"""What can be read in two ways is settled by what else the input says, or is refused."""
 
 import numpy as np
 import pytest
@@ -28,21 +28,6 @@ def noted(result, *words):
 def test_a_data_frame_is_read_by_its_headers():
     result = ms.solve("plane", Frame(mass=[4, -4], y=[0, 0], x=[0, 80]), alpha=0.5)
     assert result.network.cost == pytest.approx(160)
-
-
-def test_an_array_that_fits_faces_and_vertices_gets_a_note():
-    points, faces = (
-        np.vstack([np.zeros(3), np.eye(3)]),
-        [(0, 2, 1), (0, 1, 3), (1, 2, 3), (2, 0, 3)],
-    )
-    assert noted(
-        ms.solve((points, faces), [0, 1], cost=np.arange(1.0, 5)), "as many", "point array"
-    )
-
-
-def test_a_cost_of_true_and_false_gets_a_note():
-    result = ms.solve(sheet(2), [0, 8], cost=np.arange(8) > 0)
-    assert noted(result, "False is free", "np.inf")
 
 
 def test_points_marked_ras_are_turned_for_a_model_marked_lps(tmp_path):

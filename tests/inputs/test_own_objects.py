@@ -212,7 +212,7 @@ def test_a_layer_is_chosen_by_its_name_and_its_columns_by_their_roles(tmp_path, 
     )
     assert (
         "no input has the column 'People'"
-        in command("solve", "plane", job, "--column", "mass=People")[2]
+        in command("solve", "plane", layers[0], "--column", "mass=People")[2]
     )
 
 
@@ -231,7 +231,7 @@ def test_a_tables_own_columns_take_the_place_of_ours(tmp_path):
         ("x,y\n0,0\n", "x,y\n3,0\n0,2\n", 2),  # to the nearer outlet
         ("x,y,mass\n0,0,5\n", "x,y,capacity\n3,0,inf\n0,2,1\n", 2 + 3 * 4),
         ("x,y,mass\n0,0,5\n", "x,y,mass\n3,0,4\n0,2,-1\n", 2 + 3 * 4),
-        ("x,y,mass\n0,0,5\n", "x,y,mass\n3,0,\n0,-9,1\n", 9 + 3 * 4),
+        ("x,y,mass\n0,0,5\n", "x,y,mass,capacity\n3,0,,inf\n0,-9,1,\n", 9 + 3 * 4),
         ("x,y\n0,0\n", "x,y,mass\n3,0,4\n0,2,1\n", 2 + 3 * 4),  # the source supplies any amount
         ("x,y,pair\n0,0,a\n0,1,b\n", "x,y,pair\n0,3,b\n4,0,a\n", 4 + 2),
     ],
@@ -254,7 +254,9 @@ def test_sinks_may_be_in_another_coordinate_system(tmp_path):
     assert cost_of("plane", sources, sinks=sinks) == pytest.approx(150)
     mixed = layer(tmp_path / "mixed.gpkg", shapely.points(ENDS + [0, 30]), mass=[0.5, np.nan])
     expected = (30 + np.hypot(150, 30)) / 2
-    assert cost_of("plane", sources, sinks=mixed, alpha=1) == pytest.approx(expected)
+    assert cost_of(
+        "plane", sources, sinks=mixed, alpha=1, columns={"capacity": np.inf}
+    ) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("name", ["s.shp", "doc.kml"])

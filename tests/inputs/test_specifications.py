@@ -9,8 +9,8 @@ import pytest
 from scipy.io import netcdf_file
 
 import manifold_steiner as ms
-from manifold_steiner.maps.gdal import read_raster
-from manifold_steiner.maps.vectors import read_layer
+from manifold_steiner.maps.files.gdal import read_raster
+from manifold_steiner.maps.files.layer_sources import SITES, read_layer
 
 UTM = {"type": "name", "properties": {"name": "EPSG:32633"}}
 POINT = {"type": "Point", "coordinates": [10, 20]}
@@ -77,11 +77,16 @@ def collection(path, *geometries):
 
 
 def test_older_geojson_may_name_its_system_on_a_geometry(tmp_path):
-    assert read_layer(collection(tmp_path, POINT | {"crs": UTM}, None), "").system == "EPSG:32633"
+    assert (
+        read_layer(collection(tmp_path, POINT | {"crs": UTM}, None), "", SITES).system
+        == "EPSG:32633"
+    )
     with pytest.raises(ms.InputError, match="different coordinate systems"):
-        read_layer(collection(tmp_path, POINT | {"crs": UTM}, POINT), "")
+        read_layer(collection(tmp_path, POINT | {"crs": UTM}, POINT), "", SITES)
     with pytest.raises(ms.InputError, match="is a link"):
-        read_layer(collection(tmp_path, POINT | {"crs": {"type": "link", "properties": {}}}), "")
+        read_layer(
+            collection(tmp_path, POINT | {"crs": {"type": "link", "properties": {}}}), "", SITES
+        )
 
 
 def test_in_a_geopackage_a_measure_is_no_height_and_an_arc_is_no_chord(tmp_path):
@@ -89,6 +94,6 @@ def test_in_a_geopackage_a_measure_is_no_height_and_an_arc_is_no_chord(tmp_path)
     half_circle = struct.pack("<BII6d", 1, 8, 3, 0, 0, 1, 1, 2, 0)
     shapes, path = np.array([measured, half_circle], object), tmp_path / "a.gpkg"
     pyogrio.raw.write(path, shapes, [], [], geometry_type="Unknown", crs="EPSG:32633")
-    point, arc = (figure.lines[0] for figure in read_layer(path, "").figures)
+    point, arc = (figure.lines[0] for figure in read_layer(path, "", SITES).figures)
     assert point.tolist() == [[1, 2]]
     assert np.linalg.norm(np.diff(arc, axis=0), axis=1).sum() == pytest.approx(np.pi, rel=1e-3)

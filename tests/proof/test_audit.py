@@ -17,7 +17,7 @@ from support import ROOT, data
 import manifold_steiner as ms
 from manifold_steiner.domains import request
 from manifold_steiner.geometry.editing import repair
-from manifold_steiner.maps import frames, gdal
+from manifold_steiner.maps import frames, raster
 from manifold_steiner.maps.raster import Raster
 
 ENDS = [(500_025, 4_999_900), (500_175, 4_999_900)]
@@ -89,7 +89,7 @@ WINDOW = "manifold_steiner.maps.extent.frame_of"
 FEATURES, TERMINALS = request.read_features, request.make_terminals
 # A scene; what to replace so that it is misread; and the complaint.
 MISREADINGS = {
-    "heights' unit": (heights_in_centimetres, (gdal, "metres_in", lambda unit: 1.0), "surface"),
+    "heights' unit": (heights_in_centimetres, (raster, "metres_in", lambda unit: 1.0), "surface"),
     "shear": (sheared_map, (WINDOW, as_if_true), "price the network"),
     "no wrapping": (global_map, (Raster, "closed", lambda self: self), "goes on beyond"),
     "degrees as lengths": (

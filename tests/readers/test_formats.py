@@ -98,7 +98,11 @@ FAR = [
     {"mesh": 0, "rotation": [0, 0, 1, 1]},
 ]
 P2 = [(0, 0, 0), (2, 0, 0), (0, 1, 0), (1, 0, 0), (1, 0.5, 0), (0, 0.5, 0)]
-PRISM = [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (0, 1))] + [(9, 9, 9)] * 9
+PRISM = [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (0, 1))]
+PRISM += [
+    np.mean([PRISM[int(k)] for k in edge], axis=0)
+    for edge in ("01", "02", "03", "12", "14", "25", "34", "35", "45")
+]
 # Each file's content, and the area of its surface.
 VALID = {
     "partitioned.msh": (GMSH_4, 1),
@@ -203,18 +207,22 @@ def test_each_version_of_gmsh_keeps_its_numbering(version, binary, tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [
-        ("a.mesh", VALID["curved.mesh"][0], "by their corners"),
         (
             "a.msh",
             NODES_2 + "$Elements\n2\n1 2 0 9 3 4\n2 4 0 9 3 5 7\n$EndElements\n",
-            "left out 1 surface",
+            "no sides of its volume elements",
         ),
-        ("a.msh", GMSH_4 + "$Periodic\n0\n$EndPeriodic\n", "periodic links"),
-        ("a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\nsurf 0 1 0 1 1 2 3\n", "1 free-form"),
+        ("a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\nsurf 0 1 0 1 1 2 3\n", "free-form"),
     ],
 )
-def test_nothing_is_left_out_in_silence(name, content, words, tmp_path):
-    assert words in ms.solve(written(tmp_path, name, content), [0, 1], gap=0.1).notes[0]
+def test_no_part_of_a_surface_is_left_out(name, content, words, tmp_path):
+    with pytest.raises(ms.InputError, match=words):
+        ms.solve(written(tmp_path, name, content), [0, 1])
+
+
+def test_periodic_links_are_noted(tmp_path):
+    file = written(tmp_path, "a.msh", GMSH_4 + "$Periodic\n0\n$EndPeriodic\n")
+    assert "periodic links" in ms.solve(file, [0, 1], gap=0.1).notes[0]
 
 
 @pytest.mark.parametrize(

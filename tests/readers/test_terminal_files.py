@@ -35,12 +35,12 @@ SAME = {
     "commented header": f"# {PLAIN}".encode(),
     "trailing separators": PLAIN.replace("\n", ",,\n").encode(),
     "units row": PLAIN.replace("mass\n", "mass\n-,m,[m],kg\n").encode(),
-    "accounting": PLAIN.replace(",-2,", ",(2),")
-    .replace("-3.5", "3.5-")
-    .replace("0.5", "０．５")
+    "full-width digits": PLAIN.replace("0.5", "０．５").encode(),
+    "lined up with tabs": PLAIN.replace("Mühle Süd", '"Mühle Süd"')
+    .replace(",", "\t")
+    .replace("NA", "NA\t")
     .encode(),
-    "mixed encodings": PLAIN.encode().replace("Süd".encode(), "Süd".encode("cp1252")),
-    "fenced": f"```csv\n{PLAIN}```\n".encode(),
+    "a row commented out": PLAIN.replace("\nNA", "\n# old,1,2,3\nNA").encode(),
     "typeset minus": PLAIN.replace("-2,", "\u22122,").encode(),
     "order and extras": (
         "id,mass,y,note,x,name\n1,1.5,1250.25,a,0.5,007\n"
@@ -88,6 +88,10 @@ def test_coordinates_need_no_header(text, tmp_path):
         ("1,2,3,4\n5,6,7,8\n", "two or three coordinates"),
         ("#DIV/0!,2\n3,4\n5,6\n", "line 1, column x: '#DIV/0!' is not a number"),
         ("name,x,y\na,1,2\nb,3,4\nTotal,4,6\n", "line 4 is a row of totals"),
+        ("x,y\n(1),2\n3,4\n", r"'\(1\)' is not a number"),
+        ("name,x,y\n#1,1,\n#2,3,4\n#3,5,6\n", r"line 2 \(#1\), column y: the value is missing"),
+        ("name,x,y\n#old,1,2\nb,3,4\nc,5,6\n", "may be a name or may make it a comment"),
+        ("x;y\n1.200;2\n3;4\n", "decimals or thousands"),
         ("x,y\n", "at least two"),
         ("PK\x03\x04", "Save a spreadsheet as CSV"),
     ],
@@ -127,14 +131,12 @@ def test_coincident_terminals_are_merged(domain):
 
 
 @pytest.mark.parametrize("row", ["{0},{0}.5", "#{0};{0};1,5", "site {0}\t{0}\t2"])
-def test_a_huge_table_is_refused_from_its_head(row, tmp_path, monkeypatch):
+def test_a_huge_table_is_refused_before_it_is_parsed(row, tmp_path, monkeypatch):
     header = {",": "x,y", ";": "name;x;y", "\t": "name\tx\ty"}[re.search(r"[,;\t]", row)[0]]
     (tmp_path / "t.csv").write_text("\n".join([header, *map(row.format, range(200_000))]))
-    split, sizes = table.split, []
-    monkeypatch.setattr(table, "split", lambda text, by: sizes.append(len(text)) or split(text, by))
+    monkeypatch.setattr(table, "split", lambda *_: pytest.fail("it was parsed"))
     with pytest.raises(ms.InputError, match=r"about 200,001.*the limit is 1,000"):
         read_terminals(tmp_path / "t.csv")
-    assert max(sizes) < 50_000
 
 
 def test_long_comments_do_not_count_as_terminals(tmp_path):
@@ -153,7 +155,7 @@ def test_a_workbook_gives_the_same_terminals(tmp_path):
         sites.append([name, *point, mass])
     book.save(tmp_path / "t.xlsx")
     found = read_terminals(tmp_path / "t.xlsx")
-    assert found.names == ["007", "12", "NA"] and "'Sites'" in found.notes[-1]
+    assert found.names == ["007", "12", "NA"]
     np.testing.assert_array_equal(found.points, POINTS)
     np.testing.assert_array_equal(found.masses, [1.125, 2, -3.125])
     sites["B5"] = "east"

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import InputError
+from ...geometry.blocks.corners import has_thin_wall
 from ...geometry.blocks.lattice import block_side, first_blocks
 from ...geometry.blocks.lowering import block_bounds
 from ...geometry.blocks.pixels import Pixels
@@ -57,8 +58,11 @@ def are_suited(pixels: int, request: Request, options: Options) -> bool:
 
 
 def are_too_rough(extent: Extent, plan: Plan, options: Options) -> bool:
-    """Return whether blocks would lose much of the gap to the earth's curvature across a pixel."""
-    return plan.loss_at(plan.from_map(extent.survey.sites)) > _CURVATURE * options.gap
+    """Return whether blocks would lose much of the gap: to the earth's curvature across a pixel,
+    or to a wall through whose corners their bound would pass.
+    """
+    is_curved = plan.loss_at(plan.from_map(extent.survey.sites)) > _CURVATURE * options.gap
+    return is_curved or has_thin_wall(extent.values.costs)
 
 
 def require_room(pixels: int, request: Request, options: Options) -> None:

@@ -13,7 +13,6 @@ from ...geometry.mesh import Mesh
 from ...maps.plan import Plan
 from ...problem.supplies import Supplies
 from ...routing.routers.pyramid import PyramidRouter
-from ...routing.skeleton import Skeleton
 from ...support import datasets
 from ...support.arrays import Array
 from ..coordinates import Coordinates
@@ -99,9 +98,6 @@ class BlockGeometry(SurfaceGeometry):
         blocks = free.marked(datasets.polydata(points, self.surface.cells, cost=self.factors))
         annex = export.annex | {"pixels.vtp": export.surface, "blocks.vtp": blocks}
         return replace(export, surface=self.overview, annex=annex, slopes=None)
-
-    def corners_slipped(self, network: Skeleton) -> Array:
-        return np.zeros((0, 3))  # the corridor has noted them
 
     def export_mesh(self, mesh: Mesh) -> Any:
         """Return the grid in the map's x and y, with costs for a metre, as the raster has them."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...geometry.blocks.corners import beside_pinches
 from ...geometry.blocks.pixels import Pixels
 from ...geometry.blocks.pyramid import along
 from ...geometry.figures import Features, Figure
@@ -36,10 +37,12 @@ def painted(pixels: Pixels, features: Features) -> tuple[Pixels, Array]:
     """Return the pixels with positive costs that allow for the zones and the regions; and
     (count, 2) an open pixel in each polygon of a region.
 
-    A no-go zone is only very dear, since a gap in it may be narrower than a pixel.
+    A no-go zone is only very dear, since a gap in it may be narrower than a pixel. So is one of
+    the two open pixels at a corner where no-go ones meet, which keeps a way from slipping through.
     """
     given, typical = pixels.costs, typical_cost(pixels)
-    if not features.chains and given.min() > 0:
+    pinches = beside_pinches(given)
+    if not features.chains and not len(pinches[0]) and given.min() > 0:
         return pixels, np.zeros((0, 2))
     costs, inner = given.clip(FREE * typical), []
     for zone, factor in features.zones:
@@ -48,6 +51,7 @@ def painted(pixels: Pixels, features: Features) -> tuple[Pixels, Array]:
         if np.isinf(factor):  # a thin one may hold no centre
             border = pixels.holding(points_along(zone.chains, pixels.size))
             costs[border] = _in_zone(given[border], factor, typical, pixels.size)
+    costs[pinches] = _in_zone(given[pinches], np.inf, typical, pixels.size)
     for region in features.regions.values():
         for box, is_inside in _masks(region, pixels.size):
             is_inside &= costs[box] < typical * pixels.size.max()

@@ -5,14 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
-import numpy as np
-
 from ...geometry.placed import Cells, PlacedMesh
 from ...problem.options import Options
 from ...problem.supplies import Supplies
 from ...problem.units import Units
 from ...routing.routers.base import Router
-from ...routing.skeleton import Skeleton
 from ...support import datasets
 from ...support.arrays import Array
 from ..export import Export
@@ -56,10 +53,6 @@ class Geometry(ABC, Generic[Cells, AnyRouter]):
         """Return a certificate's mesh, which is in the user's units, as a PyVista grid."""
         kind = "quadratic_triangle" if mesh.dimension == 2 else "quadratic_tetra"
         return datasets.grid(kind, mesh.quadratic_points, mesh.quadratic_cells, cost=mesh.cost)
-
-    def corners_slipped(self, network: Skeleton) -> Array:
-        """Return (count, 3) where an exported network passes between no-go faces that touch."""
-        return np.zeros((0, 3))
 
     def distances(self, free: FreeSets) -> Array | None:
         """Return (terminals, terminals) their distances, if those need no mesh."""

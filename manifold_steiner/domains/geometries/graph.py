@@ -69,9 +69,10 @@ def place_on_graph(request: Request) -> GraphGeometry:
         raise InputError("the graph has no coordinates, so its terminals must be given as nodes.")
     else:
         distances, nodes = kd_tree(points).query(lift(terminals.points))
-        if distances.max() > 1e-5 * np.ptp(points, axis=0).max():
+        if distances.max() > max(terminals.snap or 0, 1e-5 * np.ptp(points, axis=0).max()):
             raise InputError(
-                f"{terminals.descriptions[distances.argmax()]}: no node of the graph is there."
+                f"{terminals.descriptions[distances.argmax()]}: no node of the graph is there. "
+                f"To move it to the nearest, give --snap {1.01 * distances.max():.3g}."
             )
 
     graph = Graph.simple(points, given.edges, given.weights)

@@ -91,7 +91,7 @@ def place_on_shape(shape: Shape, terminals: Terminals, options: Options) -> Smoo
     whole = Units(np.zeros(3), mesh.size)
     units = whole.focused(np.nan_to_num(exact))
     distances = np.nan_to_num(lengths(exact - terminals.points), nan=np.inf)
-    notes = check_distances(distances, terminals, whole, units)
+    notes = check_distances(distances, np.nan_to_num(exact), terminals, whole, units)
 
     shape = Scaled(shape, units.centre, units.length)
     places = units.inward(exact)

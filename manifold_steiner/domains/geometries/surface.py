@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.editing.constrained import ConstrainedMesh
 from ...geometry.editing.insertion import insert_terminals
-from ...geometry.editing.seams import fan_counts, fans
+from ...geometry.editing.pinches import with_pinches_closed
 from ...geometry.editing.zero_cost_edges import feet, with_zero_cost_edges
 from ...geometry.locate import ROUNDING, Locator
 from ...geometry.mesh import Mesh
@@ -21,11 +21,10 @@ from ...problem.terminals import Terminals
 from ...problem.units import Units
 from ...routing.routers.surface import SurfaceRouter
 from ...routing.skeleton import Skeleton, merge_within_cells
-from ...support.arrays import Array, components, consecutive, lengths
-from ...support.kdtree import kd_tree
+from ...support.arrays import Array, components, consecutive
 from ..export import Export, Slopes, surface_dataset
 from ..free_sets import FreeSets
-from ..placing import check_distances
+from ..placing import check_distances, require_one_sheet
 from .base import Geometry
 
 
@@ -33,7 +32,6 @@ from .base import Geometry
 class SurfaceGeometry(Geometry[Mesh, SurfaceRouter]):
     surface: Mesh  # the mended input; its `origin` is the file's face ids
     mesh: Mesh  # the same with the terminals as vertices; its `origin` is the cells of `surface`
-    pinches: Array  # (points, 3) where no-go faces leave a way of no width
     factors: Array  # (cells,) of `surface`: what zones and free sets multiply the user's cost by
 
     @property
@@ -87,17 +85,6 @@ class SurfaceGeometry(Geometry[Mesh, SurfaceRouter]):
         skeleton = replace(skeleton, points=points)
         return skeleton.contract(skeleton.lengths < 1e-12, len(self.nodes))
 
-    def corners_slipped(self, network: Skeleton) -> Array:
-        if not len(self.pinches):
-            return self.pinches
-        ends = self.units.inward(network.points[network.edges.ravel()])
-        distances, pinch = kd_tree(self.pinches).query(ends)
-        at_pinch = distances < ROUNDING
-        pinch, cells = pinch[at_pinch], np.repeat(network.cells, 2)[at_pinch]
-        corner = lengths(self.surface.corners(cells) - self.pinches[pinch, None]).argmin(axis=1)
-        sides = np.unique(np.column_stack([pinch, fans(self.surface)[cells, corner]]), axis=0)
-        return self.pinches[np.flatnonzero(np.bincount(sides[:, 0]) > 1)]
-
     def export_mesh(self, mesh: Mesh) -> Any:
         grid = super().export_mesh(mesh)
         grid.cell_data["triangle"] = mesh.origin
@@ -119,18 +106,23 @@ def place_on_surface(
     vertices = units.inward(given.mesh.points)
     surface = Mesh(vertices, given.mesh.cells, np.arange(count), costs / units.cost)
 
-    cells, weights, distances = Locator(surface).nearest(units.inward(points))
-    notes = given.notes + check_distances(distances * units.length, terminals, outer, units)
+    locator, asked = Locator(surface), units.inward(points)
+    cells, weights, distances = locator.nearest(asked)
     points = surface.position(cells, weights)
+    moves, places = distances * units.length, units.outward(points)
+    notes = given.notes + check_distances(moves, places, terminals, outer, units)
+    require_one_sheet(locator, asked, points, terminals)
+    at_terminals = surface.cells[cells][weights > 1 - ROUNDING]
+    surface = with_pinches_closed(surface, np.append(given.free, at_terminals))
 
     # A link between the parts of a free set passes over the surface, and over any terminal there.
     is_link = np.pad(_are_links(surface, given.free), (count, 0))
     surface = with_zero_cost_edges(surface, given.free)
     parents = surface.origin
     surface = replace(surface, origin=np.arange(len(surface.cells)))
-    allowed, pinches = np.isfinite(surface.cost), np.zeros((0, 3))
+    allowed = np.isfinite(surface.cost)
     if not allowed.all():
-        pinches, surface = _pinches(surface, allowed), surface.subset(allowed)
+        surface = surface.subset(allowed)
         (real,) = np.nonzero(~is_link[surface.origin])
         found, _, distances = Locator(surface.part(real)).nearest(points)
         cells = real[found]
@@ -152,7 +144,7 @@ def place_on_surface(
     surface = replace(surface, origin=given.mesh.origin[parents])
     factors = np.where(edge_cells, 0.0, 1.0 if given.factors is None else given.factors[parents])
     places = mesh.points[nodes]
-    return SurfaceGeometry(units, places, nodes, notes, surface, mesh, pinches, factors), free
+    return SurfaceGeometry(units, places, nodes, notes, surface, mesh, factors), free
 
 
 def _are_links(mesh: Mesh, free: Array) -> Array:
@@ -178,16 +170,9 @@ def _component(mesh: Mesh, cells: Array, terminals: list[str], has_no_go: bool) 
     part = components(mesh.edges, len(mesh.points))[mesh.cells[:, 0]]
     own = part == part[cells[0]]
     if not own[cells].all():
-        cause = ", or no-go faces cut them off" if has_no_go else ""
+        cause = ", or no-go faces cut them off, if only at their corners" if has_no_go else ""
         raise InputError(
             f"{terminals[0]} and {terminals[own[cells].argmin()]} lie on separate "
             f"components of the mesh, so no network joins them: it is not connected{cause}."
         )
     return mesh if own.all() else mesh.subset(own), len(np.unique(part[~own]))
-
-
-def _pinches(mesh: Mesh, allowed: Array) -> Array:
-    """Return the vertices round which the no-go faces cut the others into several fans."""
-    touched: Any = np.isin(mesh.cells, mesh.cells[~allowed]).any(axis=1)
-    split = fan_counts(mesh.part(touched & allowed)) > fan_counts(mesh.part(touched))
-    return mesh.points[np.intersect1d(np.flatnonzero(split), mesh.cells[~allowed])]

@@ -14,12 +14,13 @@ def as_html(result: Content) -> str:
     """Return HTML that needs no other file. The picture does without OpenGL, which may crash."""
     figures = {"status": result.status, "network cost": f"{result.network.cost:.7g}"}
     if result.lower_bound is not None:
-        figures |= {"lower bound": f"{result.lower_bound:.7g}", "gap": f"{result.gap:.3%}"}
+        figures["lower bound"] = f"{result.lower_bound:.7g}{result._proviso}"
+        figures["gap"] = f"{result.gap:.3%}"
     if result.relaxed_energy is not None:
         figures["relaxed energy"] = f"{result.relaxed_energy:.7g}"
     figures |= {"terminals": str(len(result.terminals)), "time": f"{result.seconds:.1f} s"}
     head = "".join(f"<th>{name}</th>" for name in figures)
-    row = "".join(f"<td>{value}</td>" for value in figures.values())
+    row = "".join(f"<td>{escape(value)}</td>" for value in figures.values())
     notes = "".join(f"<li>{escape(note)}</li>" for note in result.notes)
     picture = io.BytesIO()
     draw(result, opengl=False).savefig(picture, format="png", dpi=_DOTS_PER_INCH)

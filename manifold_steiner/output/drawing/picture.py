@@ -25,7 +25,8 @@ _FORMATS = (".png", ".pdf", ".svg")
 def _caption(result: Content) -> str:
     parts = [f"cost {result.network.cost:.6g}"]
     if result.lower_bound is not None:
-        parts += [f"lower bound {result.lower_bound:.6g}", f"gap {100 * (result.gap or 0):.2g}%"]
+        bound = f"lower bound {result.lower_bound:.6g}{result._proviso}"
+        parts += [bound, f"gap {100 * (result.gap or 0):.2g}%"]
     elif result.relaxed_energy is not None:
         parts.append(f"relaxed energy {result.relaxed_energy:.6g} ({result.scheme})")
     return "     ".join([*parts, "by a tariff" if result.tariff else f"α = {result.alpha:.3g}"])
@@ -83,7 +84,7 @@ def draw(result: Content, opengl: bool) -> Figure:
     key = _key(scene)
     columns = min(len(key), 4)
     figure.legend(handles=key + more, loc="outside lower center", ncols=columns, frameon=False)
-    figure.suptitle(_caption(result), fontsize=12)
+    figure.suptitle(_caption(result), fontsize=12, parse_math=False)
     return figure
 
 

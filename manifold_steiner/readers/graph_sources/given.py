@@ -1,8 +1,8 @@
 """A graph as its source gives it: a file, a networkx graph or arrays of edges."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from numbers import Real
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.box import lift
 from ...support.arrays import Array
+from ..account.prices import edge_weights
+from ..roles import Roles
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,20 @@ class GivenGraph:
                 "not negative."
             )
 
+    def indices_of(self, nodes: Iterable[Any]) -> list[int]:
+        """Return the places of some nodes among the labels, or raise `KeyError`.
+
+        A file's labels are text, so the number 101 is also the node "101".
+        """
+        index = self._index
+        return [
+            index[node if node in index or str(node) not in index else str(node)] for node in nodes
+        ]
+
+    @cached_property
+    def _index(self) -> dict[Any, int]:
+        return {label: k for k, label in enumerate(self.labels)}
+
 
 @dataclass(frozen=True, eq=False)
 class GivenPoints:
@@ -44,10 +60,10 @@ def is_networkx(domain: object) -> bool:
     return any(base.__module__.startswith("networkx.") for base in type(domain).__mro__)
 
 
-def from_networkx(graph: Any, weight: str = "weight") -> GivenGraph:
-    """Return the graph.
+def from_networkx(graph: Any, roles: Roles, usual: tuple[str, ...] = ("weight",)) -> GivenGraph:
+    """Return the graph, weighed by the user's attribute or by the first of the `usual` ones.
 
-    Without weights, an edge is as long as its ends' `pos` are apart, or one.
+    Where the edges have no numbers, each is as long as its ends' `pos` are apart, or one.
     """
     if graph.is_directed():
         raise InputError("the graph is directed: pass graph.to_undirected().")
@@ -55,23 +71,9 @@ def from_networkx(graph: Any, weight: str = "weight") -> GivenGraph:
     index = {label: k for k, label in enumerate(labels)}
     places = [place for _, place in graph.nodes(data="pos")]
     points = None if not places or any(p is None for p in places) else lift(np.array(places, float))
-    listed = list(graph.edges(data=weight))
+    listed = list(graph.edges(data=True))
     edges = np.array([(index[a], index[b]) for a, b, _ in listed], np.int64).reshape(-1, 2)
-    missing = [(a, b) for a, b, value in listed if value is None]
-    if missing and (len(missing) < len(listed) or weight != "weight"):
-        raise InputError(f"the edge {missing[0]} has no attribute {weight!r}.")
-    weights = None if missing else np.array([value for *_, value in listed], float)
-    found = from_edges(labels, edges, weights, points)
-    numeric = [
-        name for *_, data in graph.edges(data=True) for name in data if isinstance(data[name], Real)
-    ]
-    if missing and numeric:
-        name = "length" if "length" in numeric else numeric[0]
-        unit = "one for each edge" if points is None else "the distances between `pos`"
-        note = f"graph: its edges have no `weight`, so the cost is {unit}; "
-        note += f'pass cost="{name}" to use that attribute'
-        return replace(found, notes=[note])
-    return found
+    return from_edges(labels, edges, edge_weights(listed, roles, [*usual]), points)
 
 
 def from_edges(

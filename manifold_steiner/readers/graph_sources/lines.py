@@ -8,7 +8,8 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.box import lift
 from ...geometry.graph import Graph
-from ...maps.vectors import as_chain, is_layer, read_layer
+from ...maps.files.layer_sources import LINES, is_layer, read_layer
+from ...maps.vectors import as_chain
 from ...support.arrays import Array, lengths
 from ...support.kdtree import kd_tree
 from .given import GivenGraph
@@ -18,14 +19,15 @@ def edges_under(existing: Any, given: GivenGraph, graph: Graph) -> Array:
     """Flags the edges along lines, which list the graph's nodes or their coordinates."""
     if is_layer(existing):
         existing = [
-            line for figure in read_layer(existing, "existing").figures for line in figure.lines
+            line
+            for figure in read_layer(existing, "existing", LINES).figures
+            for line in figure.lines
         ]
     known = {tuple(ends): k for k, ends in enumerate(graph.edges.tolist())}
     built = np.zeros(len(graph.edges), bool)
-    index = {label: k for k, label in enumerate(given.labels)}
     for number, line in enumerate(existing):
         try:
-            nodes = [index[node] for node in line]
+            nodes = given.indices_of(line)
         except (KeyError, TypeError):
             nodes = _nodes_at(line, given.points, number)
         for a, b in pairwise(nodes):

@@ -1,6 +1,5 @@
 """Surfaces of the brain: GIFTI and FreeSurfer's through nibabel, and two formats in plain text."""
 
-import gzip
 import re
 import warnings
 from pathlib import Path
@@ -9,8 +8,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...geometry.polygons import Polygons
+from ...support.archives import chunks_of
 from ...support.extras import from_extra
-from ...support.text import read_bytes, read_text
+from ...support.text import read_text
 from .objects import whole_numbers
 
 FREESURFER_MARKS = (b"\xff\xff\xfe", b"\xff\xff\xff", b"\xff\xff\xfd")
@@ -24,11 +24,10 @@ def read_gifti(path: Path) -> Polygons:
     Other arrays with a value for each vertex go by their `Name`, or else by their intent.
     """
     nibabel = from_extra("nibabel", "formats", f"reading {path}")
-    data = read_bytes(path)
     try:
         with warnings.catch_warnings(action="ignore"):
-            if data.startswith(b"\x1f\x8b"):
-                image = nibabel.GiftiImage.from_bytes(gzip.decompress(data))
+            if path.suffix.lower() == ".gz":
+                image = nibabel.GiftiImage.from_bytes(b"".join(chunks_of(path)))
             else:  # by name, since its data may be in another file
                 holder = nibabel.FileHolder(str(path))
                 image = nibabel.GiftiImage.from_file_map({"image": holder})

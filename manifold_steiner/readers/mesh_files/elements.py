@@ -7,6 +7,8 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.polygons import Polygons
 from ...support.arrays import Array
+from ...support.kdtree import kd_tree
+from .higher_order import VTK_EDGES, Edges, Elements, with_curvature
 
 
 class Block(NamedTuple):
@@ -31,8 +33,6 @@ SOLID_SIDES: dict[str, list[tuple[int, ...]]] = {
 }
 KINDS = (*_FLAT_SIDES, *SOLID_SIDES)
 
-CURVED = "mesh: took {:,} elements of higher order by their corners, so their faces are flat"
-LOOSE = "mesh: left out {:,} surface elements that are no sides of its volume elements"
 _UNUSED = -2  # the fourth corner of a triangle
 
 
@@ -48,24 +48,40 @@ def _sides(blocks: list[Block], shapes: dict[str, list[tuple[int, ...]]]) -> tup
     return np.vstack(rings), np.concatenate(faces)
 
 
-def _outer(ring: Array, face: Array, shells: Array) -> tuple[Array, int]:
-    """Return which sides have only one element, and how many of the `shells` are no side at all.
+def _outer(ring: Array, face: Array) -> Array:
+    """Return which sides have only one element.
 
     Gmsh writes an element once for each group that it is in, and those count as one.
     """
-    keys = np.sort(np.vstack([ring, shells]), axis=1)
-    side, shell = np.split(np.unique(keys, axis=0, return_inverse=True)[1].ravel(), [len(ring)])
+    keys = np.sort(ring, axis=1)
+    side = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
     # An element is known by the sum of a random number for each of its sides.
     draws = np.random.default_rng(0).integers(2**60, size=len(keys))
     sums = np.zeros(face.max() + 1, np.int64)
     np.add.at(sums, face, draws[side])
     first = np.unique(sums, return_index=True)[1]
     uses = np.bincount(side[np.isin(face, first)], minlength=len(keys))
-    return uses[side] == 1, int((uses[shell] == 0).sum())
+    return uses[side] == 1
 
 
-def from_elements(points: Array, blocks: list[Block], point_data: dict[str, Array]) -> Polygons:
-    """Faces are numbered through the elements of the highest dimension."""
+def require_no_fins(on_shells: Array, on_solids: Array) -> None:
+    """Raise `InputError` unless the corners of a volume's surface elements are its own."""
+    if not len(on_shells) or not np.isfinite(on_shells).all() or not np.isfinite(on_solids).all():
+        return
+    distances = kd_tree(on_solids, balanced=False).query(on_shells)[0]
+    if distances.max() > 1e-6 * np.ptp(on_solids, axis=0).max():
+        place = ", ".join(f"{value:.9g}" for value in on_shells[distances.argmax()])
+        raise InputError(
+            f"the mesh has surface elements that are no sides of its volume elements, as at "
+            f"({place}). The network may or may not be meant to use them: save only the surface "
+            "elements, or only the volume elements."
+        )
+
+
+def from_elements(
+    points: Array, blocks: list[Block], point_data: dict[str, Array], order: Edges = VTK_EDGES
+) -> Polygons:
+    """Return the surface. Faces are numbered through the elements of the highest dimension."""
     flat, solid = (
         [b for b in blocks if b.kind in kinds and len(b.cells)]
         for kinds in (_FLAT_SIDES, SOLID_SIDES)
@@ -73,24 +89,26 @@ def from_elements(points: Array, blocks: list[Block], point_data: dict[str, Arra
     blocks, shapes = (solid, SOLID_SIDES) if solid else (flat, _FLAT_SIDES)
     if not blocks:
         raise InputError("it has no surface or volume elements.")
-    (ring, face), loose = _sides(blocks, shapes), 0
+    ring, face = _sides(blocks, shapes)
     if solid:
-        outer, loose = _outer(ring, face, _sides(flat, _FLAT_SIDES)[0])
+        corners = (_sides(flat, _FLAT_SIDES)[0], ring)
+        if flat:
+            require_no_fins(*(points[np.isin(np.arange(len(points)), each)] for each in corners))
+        outer = _outer(ring, face)
         ring, face = ring[outer], face[outer]
-    corners = {kind: 1 + max(map(max, sides)) for kind, sides in shapes.items()}
-    curved = sum(len(cells) for kind, cells, _ in blocks if cells.shape[1] > corners[kind])
-    notes = [text.format(count) for text, count in ((CURVED, curved), (LOOSE, loose)) if count]
-    face_data = {name: np.concatenate([b.data[name] for b in blocks]) for name in blocks[0].data}
-    sizes = (ring != _UNUSED).sum(axis=1)
-    count = sum(len(block.cells) for block in blocks)
-    return Polygons(
+    starts = np.cumsum([0, *(len(block.cells) for block in blocks)])
+    polygons = Polygons(
         points,
-        sizes,
-        ring[ring != _UNUSED],
-        face,
-        count,
-        point_data,
-        face_data,
-        notes,
+        sizes=(ring != _UNUSED).sum(axis=1),
+        corners=ring[ring != _UNUSED],
+        faces=face,
+        face_count=int(starts[-1]),
+        point_data=point_data,
+        face_data={name: np.concatenate([b.data[name] for b in blocks]) for name in blocks[0].data},
         bounds_volume=bool(solid),
     )
+    elements = [
+        Elements(kind, cells, start + np.arange(len(cells)))
+        for (kind, cells, _), start in zip(blocks, starts, strict=False)
+    ]
+    return with_curvature(polygons, elements, order)

@@ -6,6 +6,7 @@ Vertices and faces are numbered through the scene's primitives, each node before
 import base64
 import json
 import struct
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,7 @@ _LOOKS = ("material", "texture", "light", "mesh_quantization")  # extensions tha
 def read_gltf(path: Path) -> Polygons:
     try:
         return _Scene(path).polygons()
-    except (KeyError, AttributeError, struct.error, RecursionError) as error:
+    except (KeyError, AttributeError, struct.error) as error:
         raise ValueError(f"an entry is missing or malformed ({error})") from error
 
 
@@ -43,7 +44,7 @@ class _Scene:
             if length > len(text):
                 raise ValueError("it is shorter than its header says")
             text, embedded = text[20 : 20 + size], text[28 + size : length]
-        self._json = json.loads(decode(text)[0])
+        self._json = json.loads(decode(text))
         for name in self._json.get("extensionsRequired", []):
             if not any(word in name for word in _LOOKS):
                 raise InputError(f"it needs the extension {name}: export it without that.")
@@ -110,12 +111,24 @@ class _Scene:
             posed += np.einsum("pk,pkij,pj->pi", shares, used, points)
         return posed
 
+    def _require_size(self, meshes: list[int]) -> None:
+        """Check the size of the scene, in which a mesh counts once for each node that has it."""
+        cells = 0.0
+        for mesh, copies in Counter(meshes).items():
+            for primitive in self._json["meshes"][mesh]["primitives"]:
+                used = primitive.get("indices"), primitive["attributes"].get("POSITION")
+                counts = [self._json["accessors"][k]["count"] for k in used if k is not None]
+                per_cell = 1 if primitive.get("mode") in (_STRIP, _FAN) else 3
+                cells += copies * max(counts, default=0) / per_cell
+        require_cells(cells, "the mesh")
+
     def polygons(self) -> Polygons:
         nodes = self._json.get("nodes", [])
         children = {child for node in nodes for child in node.get("children", [])}
         roots = [k for k in range(len(nodes)) if k not in children]
         scene = self._json.get("scenes", [{"nodes": roots}])[self._json.get("scene", 0)]
         worlds = dict(self._walk(scene.get("nodes", [])))
+        self._require_size([nodes[index]["mesh"] for index in worlds if "mesh" in nodes[index]])
         arrays = list[dict[str, Array]]()
         points = [np.zeros((0, 3))]
         triangles = [np.zeros((0, 3), int)]
@@ -138,7 +151,6 @@ class _Scene:
                 triangles.append(vertices + own)
                 faces.append(count + cell)
                 vertices, count = vertices + len(local), count + cells
-                require_cells(max(count, vertices / 3), "the mesh")
                 named = {name: self._accessor(k) for name, k in primitive["attributes"].items()}
                 shape = len(local), 1
                 arrays.append({name: a[:, 0] for name, a in named.items() if a.shape == shape})

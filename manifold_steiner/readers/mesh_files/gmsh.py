@@ -16,8 +16,9 @@ from ...errors import InputError
 from ...geometry.markers import Markers
 from ...geometry.polygons import Polygons
 from ...support.arrays import Array
-from ...support.text import read_bytes
+from ...support.text import decode, read_bytes
 from .elements import Block, from_elements
+from .higher_order import GMSH_EDGES
 
 # For each kind of element, "type:nodes" of every order. The corners always come first.
 _KINDS = {
@@ -109,7 +110,7 @@ def read_gmsh(path: Path) -> Polygons:
     blocks = [
         b._replace(cells=p.reshape(b.cells.shape)) for b, p in zip(blocks, parts, strict=False)
     ]
-    found = from_elements(points, blocks, {})
+    found = from_elements(points, blocks, {}, GMSH_EDGES)
     keys = {"NodeData": tags[:, 0], "ElementData": found.face_data.pop("tag")}
     for name, body in sections:
         if name in keys or name == "ElementNodeData":
@@ -117,7 +118,7 @@ def read_gmsh(path: Path) -> Polygons:
             _add_view(arrays, keys.get(name, keys["ElementData"]), body, form, name not in keys)
     periodic = ["mesh: ignored its periodic links, so the network cannot cross them"]
     notes = found.notes + periodic * ("Periodic" in names)
-    return replace(found, notes=notes, markers=_markers(found, blocks))
+    return replace(found, notes=notes, markers=_markers(found, blocks), labels=tags[:, 0])
 
 
 def _markers(surface: Polygons, blocks: list[Block]) -> Markers | None:
@@ -258,7 +259,7 @@ def _add_view(
         line, _, body = body.partition(b"\n")
         *entries, body = body.split(b"\n", int(line))
         lists.append(entries)
-    name = b"".join(lists[0][:1]).decode(errors="replace").strip().strip('"')
+    name = decode(b"".join(lists[0][:1])).strip().strip('"')
     (components, count), stream = map(int, lists[2][1:3]), _Stream(body, form)
     if components != 1:
         return  # a cost is a scalar

@@ -1,6 +1,7 @@
 """Medit's `.mesh` format, as text."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,7 @@ def _table(name: str, body: str, width: int) -> Array:
 
 
 def read_medit(path: Path) -> Polygons:
-    """Return the references of the elements become the face array `ref`."""
+    """Return the surface, with the references of its elements as the face array `ref`."""
     _, *parts = re.split(r"(?<!\S)(?!nan|inf)([a-z]{3,}\w*)(?!\S)", uncommented(path).lower())
     sections, blocks = list(zip(parts[::2], parts[1::2], strict=True)), []
     named = dict(sections)
@@ -51,4 +52,4 @@ def read_medit(path: Path) -> Polygons:
             blocks.append(Block(kind, cells, {"ref": rows[:, -1]}))
     if not blocks and "end" not in named:
         raise ValueError("it ends before its elements")
-    return from_elements(points, blocks, {})
+    return replace(from_elements(points, blocks, {}), labels=range(1, len(points) + 1))

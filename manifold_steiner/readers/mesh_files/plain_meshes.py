@@ -22,9 +22,11 @@ _OFF = re.compile(r"\s*((?:ST|[CN4n])*)OFF([ \t]+BINARY)?")
 def read_obj(path: Path) -> Polygons:
     points: list[list[str]] = []
     sizes, corners, patches = [], [], 0
-    for line in uncommented(path).replace("\\\n", " ").split("\n"):
+    lines = uncommented(path).replace("\\\n", " ").split("\n")
+    for number, line in enumerate(lines, 1):
         kind, *words = line.split() or [""]
-        if kind in ("v", "f") and len(words) < 3:
+        is_last = number == len(lines)  # and has no end, so the file may have been cut off in it
+        if (kind == "v" and len(words) < 3) or (kind == "f" and is_last and len(words) < 3):
             raise ValueError(f"the line {line.strip()!r} is incomplete")
         patches += kind == "surf"
         if kind == "v":
@@ -33,15 +35,14 @@ def read_obj(path: Path) -> Polygons:
             numbers = [int(word.partition("/")[0]) for word in words]
             sizes.append(len(numbers))
             corners += [k + len(points) if k < 0 else k - 1 for k in numbers]
-    if patches and not sizes:
-        raise InputError("it has only free-form surfaces: export it as a polygon mesh.")
-    notes = [f"mesh: left out {patches:,} free-form surfaces"] * (patches > 0)
-    vertices = np.array(points, float).reshape(-1, 3)
-    return Polygons.of(vertices, np.array(sizes), np.array(corners), notes=notes)
+    if patches:
+        raise InputError("it has free-form surfaces: export them as a polygon mesh.")
+    vertices, labels = np.array(points, float).reshape(-1, 3), range(1, len(points) + 1)
+    return Polygons.of(vertices, np.array(sizes), np.array(corners), labels=labels)
 
 
 def read_off(path: Path) -> Polygons:
-    """Return the keyword is optional. Its prefixes say what a vertex has besides x, y and z."""
+    """Return an OFF file's polygons. Its optional keyword says what else each vertex has."""
     header = _OFF.match(text := uncommented(path))
     prefixes = header[1] if header else ""
     if header and header[2]:
@@ -80,11 +81,16 @@ def read_stl(path: Path) -> Polygons:
     data = read_bytes(path)
     count = int.from_bytes(data[80:84], "little")
     room, spare = divmod(len(data) - 84, 50)
-    text = "" if 0 < count == room else decode(data)[0].lower()
+    text = "" if 0 < count == room else decode(data).lower()
     if "endfacet" not in text and "endsolid" not in text:
         count = room if count == spare == 0 else count  # some writers never fill the count in
         if not 0 < count <= room:
             raise ValueError("it is shorter than its count of facets, and no text STL")
+        if room > count and not spare and any(data[84 + 50 * count :]):
+            raise InputError(
+                f"it announces {count:,} facets and is as long as {room:,}, and either may be "
+                "right. Save it again, say with MeshLab."
+            )
         notes = [f"mesh: ignored {len(data) - 84 - 50 * count:,} bytes after its facets"]
         points = np.frombuffer(data, _STL_FACET, count, 84)["corners"].reshape(-1, 3)
         corners = np.arange(3 * count)

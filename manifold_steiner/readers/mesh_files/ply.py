@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.polygons import Polygons
 from ...support.arrays import Array, expand
-from ...support.text import read_bytes
+from ...support.text import decode, read_bytes
 
 _TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"}
 _TYPES |= {"float": "f4", "double": "f8"}
@@ -41,14 +41,14 @@ def _read_elements(data: bytes) -> dict[str, Table]:
     end = re.search(rb"(?<=[\r\n])[ \t]*end_header[ \t]*(\r\n|\n|\r)", data)
     if not data.removeprefix(b"\xef\xbb\xbf").startswith(b"ply") or end is None:
         raise ValueError("it has no PLY header")
-    header = data[: end.start()].decode("latin-1")
+    header = decode(data[: end.start()])
     lines = [words for line in header.splitlines() if (words := line.split())]
     order = next((_ORDERS.get(words[1]) for words in lines if words[0] == "format"), None)
     if order is None:
         raise ValueError("its header names no known format")
     body = data[end.end() :]
     if order == "=":  # text is read as if it were binary with every value a double
-        body = np.array(body.split(), float).tobytes()
+        body = np.array(_words_of(body), float).tobytes()
 
     def dtype(name: str) -> np.dtype:
         return np.dtype("f8" if order == "=" else order + np.dtype(_TYPES.get(name, name)).str[1:])
@@ -66,6 +66,13 @@ def _read_elements(data: bytes) -> dict[str, Table]:
     if order == "=" and at < len(body):
         raise ValueError("it has more values than its header announces")
     return tables
+
+
+def _words_of(body: bytes) -> list[bytes]:
+    """Return the values of a text, with Windows' spellings of NaN, such as -1.#IND, made plain."""
+    if b"#" in body or b"(" in body:
+        body = re.sub(rb"(?i)[-+]?(1\.#\w+|nan\(\w*\))", b"nan", body)
+    return body.split()
 
 
 def _rings(table: Table) -> tuple[Array, Array] | None:

@@ -6,19 +6,25 @@ the reading, and any complaint from VTK rejects the file.
 
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
+from ...geometry.curved.bernstein import Polynomials
+from ...geometry.curved.chart import Chart
+from ...geometry.mesh import Mesh
 from ...geometry.polygons import Polygons
+from ...problem.limits import require_cells
 from ...support.arrays import Array, expand
 from ...support.child import run_child
 from ...support.text import read_bytes
-from .elements import CURVED
+from .elements import require_no_fins
+from .higher_order import VTK_EDGES, Elements, with_curvature
 
-_LAST_LINEAR, _POLYHEDRA = 16, (41, 42)  # of VTK's cell types
+_POLYHEDRA = 41, 42  # of VTK's cell types
 _QUADRATIC_POLYGON = 36
 # For each type of higher order: its number of corners, which come first, and the linear type.
 _LINEAR = {
@@ -34,8 +40,10 @@ _LINEAR = {
     }.items()
     for kind in kinds
 }
+_KINDS = {5: "triangle", 9: "quad", 10: "tetra", 12: "hexahedron", 13: "wedge", 14: "pyramid"}
 _GHOSTS, _HIDDEN_POINT, _HIDDEN_CELL = "vtkGhostType", 2, 32
 _ARRAYS = "points", "sizes", "corners", "faces"
+_REFUSED = "refused: "  # before the child's message, if the file is sound
 _FACE = "manifold_steiner_face"
 _VERTEX = "manifold_steiner_vertex"
 
@@ -54,6 +62,7 @@ def from_dataset(dataset: Any) -> Polygons:
         dataset = _combined(dataset)
     if dataset.n_cells == 0 or dataset.n_points == 0:
         return Polygons.of(np.zeros((0, 3)), np.zeros(0), np.zeros(0))
+    require_cells(dataset.n_cells, "the mesh")
     point_data, face_data = (
         {name: np.array(data[name]) for name in data if np.asarray(data[name]).dtype.kind in "fiub"}
         for data in (dataset.point_data, dataset.cell_data)
@@ -71,16 +80,11 @@ def from_dataset(dataset: Any) -> Polygons:
         return Polygons.of(points, np.zeros(0), np.zeros(0))
     if is_hidden.any():
         marked = marked.extract_cells(np.flatnonzero(~is_hidden))
-    kinds = dict(zip(*np.unique(marked.celltypes, return_counts=True), strict=True))
-    curved = sum(n for k, n in kinds.items() if k > _LAST_LINEAR and k not in _POLYHEDRA)
-    notes = [CURVED.format(curved)] * bool(curved)
-    notes += [f"mesh: left out {is_hidden.sum():,} hidden cells"] * bool(is_hidden.any())
+    notes = [f"mesh: left out {is_hidden.sum():,} hidden cells"] * bool(is_hidden.any())
     is_volume = marked.max_cell_dimensionality == 3
     if marked.max_cell_dimensionality == 3 > marked.min_cell_dimensionality:
-        if shells := sum(n for k, n in kinds.items() if pv.CellType(k).dimension == 2):
-            notes.append(f"mesh: left out {shells:,} surface cells beside its volume cells")
-        solid = [kind for kind in marked.distinct_cell_types if kind.dimension == 3]
-        marked = marked.extract_cells(np.flatnonzero(np.isin(marked.celltypes, solid)))
+        shells, marked = (_of_dimension(marked, dimension) for dimension in (2, 3))
+        require_no_fins(np.array(shells.points), np.array(marked.points))
     # This algorithm also cuts triangle strips into triangles.
     surface = _linear(marked).extract_surface(algorithm="dataset_surface")
     if surface.n_strips:
@@ -92,9 +96,26 @@ def from_dataset(dataset: Any) -> Polygons:
     corners = surface.point_data[_VERTEX][pv.convert_array(polygons.GetConnectivityArray())]
     faces = surface.cell_data[_FACE][surface.n_verts + surface.n_lines :]
     tables = sizes.astype(np.int64), np.array(corners), np.array(faces)
-    return Polygons(
+    flat = Polygons(
         points, *tables, dataset.n_cells, point_data, face_data, notes, bounds_volume=is_volume
     )
+    return with_curvature(flat, [*_of_higher_order(marked)], VTK_EDGES)
+
+
+def _of_dimension(grid: Any, dimension: int) -> Any:
+    kinds = [kind for kind in grid.distinct_cell_types if kind.dimension == dimension]
+    return grid.extract_cells(np.flatnonzero(np.isin(grid.celltypes, kinds)))
+
+
+def _of_higher_order(grid: Any) -> Iterator[Elements]:
+    """Yield a grid's cells of higher order, by their type and their number of nodes."""
+    types, sizes = np.array(grid.celltypes), np.diff(grid.cell_offsets)
+    for own in np.intersect1d(types, [*_LINEAR]).tolist():
+        for size in np.unique(sizes[types == own]) if _LINEAR[own][1] in _KINDS else []:
+            (cells,) = np.nonzero((types == own) & (sizes == size))
+            nodes = grid.cell_connectivity[grid.cell_offsets[cells, None] + np.arange(size)]
+            vertices, faces = np.array(grid.point_data[_VERTEX]), np.array(grid.cell_data[_FACE])
+            yield Elements(_KINDS[_LINEAR[own][1]], vertices[nodes], faces[cells])
 
 
 def _combined(composite: Any) -> Any:
@@ -144,10 +165,12 @@ def _linear(grid: Any) -> Any:
 
 
 def read_with_vtk(path: Path) -> Polygons:
-    read_bytes(path)
+    read_bytes(path, 1)
     with tempfile.TemporaryDirectory() as folder:
         target = Path(folder, "mesh.npz")
-        failure = run_child(__name__, str(path), str(target))
+        failure = run_child(__name__, str(path.absolute()), str(target))
+        if failure is not None and failure.startswith(_REFUSED):
+            raise InputError(failure.removeprefix(_REFUSED))
         if failure is not None:
             raise ValueError(failure)
         with np.load(target) as saved:
@@ -156,10 +179,12 @@ def read_with_vtk(path: Path) -> Polygons:
             )
             points, sizes, corners, faces = (saved[name] for name in _ARRAYS)
             count, notes = int(saved["count"]), saved["notes"].tolist()
-            is_volume = bool(saved["is_volume"])
-    return Polygons(
-        points, sizes, corners, faces, count, point_data, face_data, notes, bounds_volume=is_volume
-    )
+            is_volume, chart = bool(saved["is_volume"]), None
+            if "coordinates" in saved:
+                model = Mesh.plain(points, corners.reshape(-1, 3))
+                chart = Chart(model, Polynomials(saved["coordinates"]))
+    tables = sizes, corners, faces, count, point_data, face_data
+    return Polygons(points, *tables, notes, chart, bounds_volume=is_volume)
 
 
 def _convert(source: str, target: str) -> None:
@@ -172,10 +197,15 @@ def _convert(source: str, target: str) -> None:
         sys.exit(
             " ".join(str(caught.events[0].alert).split())[:200] or "VTK reports an error in it"
         )
-    found = from_dataset(dataset)
+    try:
+        found = from_dataset(dataset)
+    except InputError as error:
+        sys.exit(f"{_REFUSED}{error}")
     arrays = {name: getattr(found, name) for name in _ARRAYS}
     arrays |= {f"p:{name}": values for name, values in found.point_data.items()}
     arrays |= {f"f:{name}": values for name, values in found.face_data.items()}
+    if found.chart is not None:
+        arrays["coordinates"] = found.chart.coordinates.coefficients
     arrays["notes"] = np.array(found.notes, str)
     np.savez(
         target, allow_pickle=False, count=found.face_count, is_volume=found.bounds_volume, **arrays

@@ -11,15 +11,18 @@ _NUMBER = re.compile(r"[+-]?((\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?|nan|inf|infini
 
 
 def _plain(cell: str) -> str:
-    """Return a number's text without typography, spaces between thousands, or an accountant's (1)
-    or 1- for −1.
-    """
-    cell = re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", cell.translate(_TYPESET).strip().lstrip("'"))
-    return _SPACES.sub("", cell)
+    """Return a number's text without typography, or spaces between thousands."""
+    return _SPACES.sub("", cell.translate(_TYPESET).strip().lstrip("'"))
 
 
 def looks_numeric(cell: str) -> bool:
     return _NUMBER.fullmatch(_plain(cell)) is not None
+
+
+def rough_value(cell: str) -> float | None:
+    """Return a cell's value by whichever decimal mark gives it one, or None."""
+    values = (_reading(cell, mark) for mark in ".," if looks_numeric(cell))
+    return next((value for value in values if value is not None), None)
 
 
 def _reading(cell: str, mark: str) -> float | None:
@@ -51,12 +54,14 @@ def read_numbers(cells: list[tuple[str, str]], delimiter: str) -> list[float]:
         )
     values = commas if None in dots else dots
     if None not in dots and None not in commas and dots != commas:
-        # Every mark could part thousands. A dot seldom does, nor a comma beside semicolons.
-        doubtful = [(cell, place) for cell, place in cells if "," in cell]
-        if doubtful and (delimiter != ";" or any("." in cell for cell, _ in cells)):
-            raise InputError(
-                f"{doubtful[0][1]}: in {doubtful[0][0]!r} the comma may mark decimals or "
-                "thousands. Write the numbers with a decimal point and no thousands separator."
-            )
-        values = commas if doubtful else dots
+        # Every mark could part thousands. Semicolons suggest a decimal comma, and others a point.
+        usual, other = ",." if delimiter == ";" else ".,"
+        for cell, place in cells:
+            if other in cell:
+                raise InputError(
+                    f"{place}: in {cell!r} the {'point' if other == '.' else 'comma'} may mark "
+                    "decimals or thousands. Write the numbers with no thousands separator, and "
+                    "with other than three decimals."
+                )
+        values = commas if usual == "," else dots
     return [value for value in values if value is not None]

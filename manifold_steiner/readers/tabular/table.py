@@ -2,48 +2,49 @@
 
 import csv
 import re
-from collections.abc import Callable
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ...problem.limits import MOST_TERMINALS
+from ...problem.limits import MOST_TERMINALS, require_text
 from ...problem.terminals import Terminals, TooManyTerminalsError
+from ...support.parts import named_part, only_part
 from ...support.text import decode, read_bytes
 from ..roles import Roles
 from .spreadsheet import WORKBOOK_MARKS, as_text, sheets
 from .table_columns import read_columns
-from .table_layout import DELIMITERS, Row, find_table, is_known_column, split, with_roles
+from .table_layout import Row, Table, delimiter_of, find_table, split
 
-_HEAD = 3 * MOST_TERMINALS // 2  # lines
+_MOST_LINES = 5 * MOST_TERMINALS  # that are not empty: beyond them, a table is not even parsed
+_FILLED_LINE = re.compile(r"^[^\w\n]*\w", re.MULTILINE)
 _MISSING = ("nan", "None", "<NA>", "NaT")
 
 
-class _NoTableError(InputError):
-    pass
-
-
-def read_terminals(path: Path, roles: Roles | None = None) -> Terminals:
-    """Return the terminals in a table of text, or in a workbook."""
+def read_terminals(path: Path, roles: Roles | None = None, sheet: str | None = None) -> Terminals:
+    """Return the terminals in a table of text, or in a workbook, of which `sheet` may name one."""
+    require_text(path)
     data, roles = read_bytes(path), roles or Roles()
     if data.startswith(WORKBOOK_MARKS):
-        return _read_workbook(path, data, roles)
-    text, guessed = decode(data)
+        return read_columns(path, _table_in_workbook(path, data, roles, sheet))
+    if sheet is not None:
+        raise InputError(f"{path} is a plain table, and has no layer or sheet {sheet!r}.")
+    text = decode(data)
     if "\0" in text:
         raise InputError(f"{path} is not a text table. Save a spreadsheet as CSV.")
-    lines = re.sub(r'\A"?sep=.?"?[^\n]*', "", text).split("\n")  # less a hint for Excel
-
-    def read(count: int) -> Terminals:
-        try:
-            readings = {mark: split("\n".join(lines[:count]), mark) for mark in DELIMITERS}
-        except csv.Error as error:
-            raise InputError(f"{path} is not a table: {error}.") from error
-        return _read_table(path, readings, guessed, roles)
-
-    return _head_first(path, read, [bool(line.strip()) for line in lines])
+    if next(islice(_FILLED_LINE.finditer(text), _MOST_LINES, None), None):
+        lines = text.count("\n") + 1
+        raise TooManyTerminalsError(f"about {lines:,}, in {path}")
+    text = re.sub(r'\A"?sep=.?"?[^\n]*', "", text)  # a hint for Excel
+    delimiter = delimiter_of(text)
+    try:
+        rows = split(text, delimiter)
+    except csv.Error as error:
+        raise InputError(f"{path} is not a table: {error}.") from error
+    return read_columns(path, _required(find_table(rows, delimiter, roles), path))
 
 
 def is_data_frame(value: object) -> bool:
@@ -55,70 +56,54 @@ def is_data_frame(value: object) -> bool:
 def read_data_frame(frame: Any, roles: Roles) -> Terminals | None:
     """Return the terminals in a data frame, which is read as a file with its header would be.
 
-    An index of text gives the names, unless a column does. Returns None if no column has a name
-    that means anything, so that it is only an array.
+    An index of text gives the names, unless a column does. Returns None if its columns are only
+    numbered, so that it is only an array.
     """
-    titles = [str(title) for title in frame.columns]
-    if not any(map(is_known_column, with_roles(titles, roles.roles_among(titles)))):
+    titles, path = [str(title) for title in frame.columns], Path("the data frame")
+    is_numbered = all(re.fullmatch(r"(column_)?\d+", title) for title in titles)
+    if is_numbered and not roles.roles_among(titles):
         return None
-    cells = np.asarray(frame.to_numpy(), object).tolist()
+    cells = np.asarray(frame.to_numpy(), object)
+    if len(cells) > MOST_TERMINALS:
+        raise TooManyTerminalsError(f"{len(cells):,}")
     texts = [["" if str(cell) in _MISSING else as_text(cell) for cell in row] for row in cells]
-    rows = list(enumerate([titles, *texts]))
-    table = _read_table(Path("the data frame"), {"\t": rows}, False, roles)
+    found = _required(find_table(list(enumerate([titles, *texts])), "\t", roles), path, titles)
+    table = read_columns(path, found)
     index = list(getattr(frame, "index", []))
     is_named = len(index) == len(table.names) and all(isinstance(each, str) for each in index)
     return replace(table, names=index) if is_named and not any(table.names) else table
 
 
-def _read_workbook(path: Path, data: bytes, roles: Roles) -> Terminals:
-    """Return the first sheet that holds a table of terminals."""
-    book, failures = [(name, rows) for name, rows in sheets(path, data) if rows], []
-    for name, rows in book:
-
-        def read(count: int, rows: list[list[object]] = rows) -> Terminals:
-            texts = enumerate(([*map(as_text, row)] for row in rows[:count]), 1)
-            return _read_table(path, {"\t": [row for row in texts if any(row[1])]}, False, roles)
-
-        try:
-            found = _head_first(path, read, [row.count("") < len(row) for row in rows])
-        except _NoTableError as error:
-            failures.append(error)
-            continue
-        note = f"terminals: read only the sheet {name!r}"
-        return replace(found, notes=found.notes + [note] * (len(book) > 1))
-    raise failures[0] if failures else InputError(f"{path} is empty.")
+def _table_in_workbook(path: Path, data: bytes, roles: Roles, name: str | None) -> Table:
+    """Return the table of the sheet that is named, or of the only visible one that holds one."""
+    book = {sheet.name: sheet for sheet in sheets(path, data)}
+    if name is None:
+        chosen = [sheet for sheet in book.values() if sheet.is_visible]
+    else:
+        chosen = [named_part(book, name, path, "sheet")]
+    found = {sheet.name: find_table(_head_of(sheet.rows), "\t", roles) for sheet in chosen}
+    tables = {own: table for own, table in found.items() if table is not None}
+    # Beside a table with a header, some bare numbers are only a calculation.
+    headed = {own: table for own, table in tables.items() if len(set(table.header.titles)) > 1}
+    return _required(only_part(headed or tables, path, "sheet") if tables else None, path)
 
 
-def _head_first(path: Path, read: Callable[[int], Terminals], filled: list[bool]) -> Terminals:
-    """Reading is slow, so a long table is refused as soon as its head holds too many terminals."""
-    lines = np.flatnonzero(filled)
-    if len(lines) > _HEAD:
-        try:
-            read(int(lines[_HEAD]))
-        except TooManyTerminalsError:
-            raise TooManyTerminalsError(f"about {len(lines):,}, in {path}") from None
-        except InputError:  # the rest may settle what the head leaves open
-            if len(lines) > 5 * _HEAD:
-                raise
-    return read(len(filled))
+def _head_of(cells: list[list[object]]) -> list[Row]:
+    """Return a sheet's rows that are not empty, up to more than there may be terminals."""
+    filled = ((number, row) for number, row in enumerate(cells, 1) if row.count("") < len(row))
+    return [(number, [*map(as_text, row)]) for number, row in islice(filled, _MOST_LINES)]
 
 
-def _read_table(
-    path: Path, readings: dict[str, list[Row]], guessed: bool, roles: Roles
-) -> Terminals:
-    readings = {mark: _with_roles(rows, roles) for mark, rows in readings.items()}
-    if (table := find_table(readings)) is None:
-        raise _NoTableError(
-            f"{path} is not a table of terminals. It needs a header with the columns x, y and "
-            "z, lon and lat, WKT or vertex; or no header, and two or three coordinates on each "
-            "line. If its columns have other names, say which is which with --column."
+def _required(table: Table | None, path: Path, titles: list[str] | None = None) -> Table:
+    if table is None:
+        own = (
+            f"Its columns are {', '.join(titles)}:"
+            if titles
+            else "If its columns have other names,"
         )
-    return read_columns(path, table, guessed, roles)
-
-
-def _with_roles(rows: list[Row], roles: Roles) -> list[Row]:
-    """Return the rows with the user's names in the header replaced by their roles."""
-    for k, (number, cells) in enumerate(rows if roles.names else []):
-        if places := roles.roles_among(cells):
-            return [*rows[:k], (number, with_roles(cells, places)), *rows[k + 1 :]]
-    return rows
+        raise InputError(
+            f"{path} is not a table of terminals. It needs a header with the columns x, y and "
+            "z, lon and lat, WKT, vertex or node; or no header, and two or three coordinates on "
+            f"each line. {own} say which is which with --column."
+        )
+    return table

@@ -1,4 +1,4 @@
-"""Terminals from the columns of a table."""
+"""Terminals from the columns of a table, with the units and the columns that were left."""
 
 import re
 from pathlib import Path
@@ -9,22 +9,33 @@ from ...errors import InputError
 from ...geometry.figures import Figure
 from ...maps.systems import LONLAT
 from ...maps.vectors import figure_of_wkt
-from ...problem.terminals import Terminals
+from ...problem.measures import metres_in
+from ...problem.terminals import Column, Terminals
 from ...support.arrays import Array
-from ...support.text import GUESSED
+from ..account.titles import is_angle, unit_in
 from ..layer_terminals import located
-from ..roles import Roles
-from .numbers import read_numbers
+from .numbers import looks_numeric, read_numbers
 from .table_layout import Row, Table
 
-_UNIT = re.compile(r"[(\[]?([mck]?m|ft|in|k?g|t|unit|-)?[)\]]?")
+_UNIT = re.compile(r"[(\[].*[)\]]|k?g|t|[kM]?W|unit|deg|°|-|")
 _TOTAL = re.compile(r"((sub|grand )?totale?|sum(me)?|gesamt):?", re.IGNORECASE)
+_AMOUNTS = "mass", "capacity"
 
 
-def read_columns(path: Path, table: Table, guessed: bool, roles: Roles) -> Terminals:
-    """Return the terminals in a table. `guessed` says whether the file's code page was a guess."""
-    rows = _data_rows(path, table)
-    text = _texts(table, rows, roles)
+def read_columns(path: Path, table: Table) -> Terminals:
+    """Return the terminals in a table. A mass or a capacity that is blank is NaN."""
+    header, (units, rows) = table.header, _units_and_rows(path, table)
+    padded = [cells + [""] * len(header.titles) for _, cells in rows]
+    columns = [
+        Column(title, [cells[k] for cells in padded]) for k, title in enumerate(header.titles)
+    ]
+    # A spreadsheet's template may leave a whole column empty.
+    places = {
+        role: k
+        for role, (k,) in header.columns.items()
+        if any(columns[k].cells) or role in ("x", "y", "wkt")
+    }
+    text = {role: columns[k].cells for role, k in places.items()}
     names = text.get("name", [""] * len(rows))
     descriptions = [
         f"{path.name}, line {number}" + (f" ({name})" if name else "")
@@ -33,45 +44,54 @@ def read_columns(path: Path, table: Table, guessed: bool, roles: Roles) -> Termi
     axes = [axis for axis in "xyz" if axis in text] if {"x", "y"} <= text.keys() else []
     if axes and not any(text["x"]) and "vertex" in text:
         axes = []
-    numeric = [*axes, *(name for name in ("vertex", "mass", "capacity") if name in text)]
-    values = _numbers({name: text[name] for name in numeric}, descriptions, table.delimiter)
+    numeric = {axis: text[axis] for axis in axes}
+    numeric |= {role: [cell or "nan" for cell in text[role]] for role in _AMOUNTS if role in text}
+    values = _numbers(numeric, descriptions, table.delimiter)
 
-    notes, used = [], {k for (k,) in table.columns.values()}
-    if ignored := [title for k, title in enumerate(table.titles) if k not in used and title]:
-        notes.append(f"terminals: ignored the columns {', '.join(ignored)}")
-    if guessed and not "".join(names).isascii():
-        notes.append(f"terminals: {GUESSED}")
     points = np.column_stack([values[axis] for axis in axes]) if axes else None
     regions: dict[int, Figure] = {}
     if "wkt" in text:
         points, regions = located([*map(_figure, text["wkt"], descriptions)], descriptions)
+    in_degrees = axes and (header.gives_angles or is_angle(units[places["x"]]))
+    # A lone column of whole numbers keeps its own title, since that gives it no role.
+    titled = {"vertex": "vertex", "node": "node", "number": header.titles[0]}
+    nodes = next((Column(titled[role], text[role]) for role in titled if role in text), None)
     return Terminals(
         points=points,
         regions=regions,
-        system=LONLAT if axes and table.gives_angles() else None,
-        vertices=values.get("vertex"),
+        system=LONLAT if in_degrees else None,
+        vertices=None,
+        nodes=nodes,
         masses=values.get("mass"),
         pairs=text.get("pair"),
         names=names,
         descriptions=descriptions,
-        notes=notes,
         capacities=values.get("capacity"),
-        may_be_numbered=not table.has_header and len(axes) == 3 and _are_row_numbers(values["x"]),
+        source=path.name,
+        units={role: units[places[role]] for role in numeric},
+        unread=[
+            each for k, each in enumerate(columns) if k not in places.values() and any(each.cells)
+        ],
+        has_header=any(header.titles),
     )
 
 
-def _are_row_numbers(values: Array) -> bool:
-    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+def _units_and_rows(path: Path, table: Table) -> tuple[list[str], list[Row]]:
+    """Return each column's unit, from its title or from a row of units; and the other rows.
 
-
-def _data_rows(path: Path, table: Table) -> list[Row]:
-    """Return the rows, less any row of units. Raises `InputError` unless each fits the header."""
-    titles, columns, rows, delimiter, _ = table
+    Raises `InputError` unless each of those fits the header.
+    """
+    (titles, columns, _), rows, delimiter = table
     for name, found in columns.items():
         if len(found) > 1:
             raise InputError(f"{path} has {len(found)} columns named {name}.")
-    if rows and all(_UNIT.fullmatch(cell) for cell in rows[0][1]):
-        rows = rows[1:]
+    units = [*map(unit_in, titles)]
+    if rows and "node" not in columns and _holds_units(rows[0][1]):
+        stated, rows = rows[0][1], rows[1:]
+        stated = (
+            [""] * (len(titles) - len(stated)) * (delimiter == " ") + stated + [""] * len(titles)
+        )
+        units = [cell.strip("()[]") or unit for cell, unit in zip(stated, units, strict=False)]
     if rows and any(_TOTAL.fullmatch(cell) for cell in rows[-1][1]):
         raise InputError(
             f"{path}, line {rows[-1][0]} is a row of totals, not a terminal. Remove it, or "
@@ -83,23 +103,12 @@ def _data_rows(path: Path, table: Table) -> list[Row]:
                 f"{path}, line {number}: {len(cells)} values for {len(titles)} columns. A "
                 "name or a number that holds the separator must be in double quotes."
             )
-    return rows
+    return units, rows
 
 
-def _texts(table: Table, rows: list[Row], roles: Roles) -> dict[str, list[str]]:
-    """Return the cells of each known column."""
-    padded = [cells + [""] * len(table.titles) for _, cells in rows]
-    text = {name: [cells[k] for cells in padded] for name, (k,) in table.columns.items()}
-    # A spreadsheet's template may leave a whole column empty.
-    text = {name: cells for name, cells in text.items() if any(cells) or name in ("x", "y", "wkt")}
-    for k in range(len(rows)):
-        stated = [name for name, cells in text.items() if cells[k]]
-        for name, cell in roles.implied(stated).items():
-            text.setdefault(name, [""] * len(rows))[k] = cell
-    if "capacity" in text:  # each row has one of the two
-        for name in text.keys() & {"mass", "capacity"}:
-            text[name] = [cell or "nan" for cell in text[name]]
-    return text
+def _holds_units(cells: list[str]) -> bool:
+    has_numbers = any(looks_numeric(cell.strip("()[]")) for cell in cells)
+    return not has_numbers and all(_UNIT.fullmatch(cell) or metres_in(cell) for cell in cells)
 
 
 def _numbers(

@@ -20,6 +20,8 @@ def audit_blocks(scene: Scene, factors: Array) -> str:
     assert isinstance(ground, RasterGround)
     grid = ground.heights or ground.friction
     assert grid is not None
+    if ground.is_regridded:
+        raise UncheckedError("the blocks are on a finer grid than the heights")
     if grid.is_nearly_a_turn:
         raise UncheckedError("the map goes round the globe, and the width of its pixels is rounded")
     names = [

@@ -1,5 +1,7 @@
 """Vector layers, each in its own coordinate system."""
 
+import json
+import re
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,6 +10,9 @@ import numpy as np
 
 from ..saved import Array, norms
 from .files import UncheckedError, library
+
+_BINARY_MARKS = b"SQLite format 3", b"\x00\x00\x27\x0a", b"fgb"  # GeoPackage, shapefile, FlatGeobuf
+_ADDRESSES = re.compile(rb"<OGR|WFS_Capabilities|opengis.net/gml", re.IGNORECASE)
 
 
 def system_of(stated: Any) -> Any:
@@ -61,9 +66,28 @@ class Layer(NamedTuple):
         return tuple(np.hstack(found))
 
 
+def _require_self_contained(path: Path) -> None:
+    """Raise `UncheckedError` unless GDAL can read a file without following an address in it."""
+    data = path.read_bytes()
+    is_json = data[:256].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+    is_kml = path.suffix.lower() in (".kml", ".gpx") and not _ADDRESSES.search(data)
+    if not (data.startswith(_BINARY_MARKS) or is_kml or (is_json and not _links(data))):
+        raise UncheckedError(f"{path.name} is of a kind that may have GDAL fetch other data")
+
+
+def _links(data: bytes) -> bool:
+    """Return whether JSON may give its coordinate system as a link, or is a recipe of GDAL's."""
+    try:
+        whole = json.dumps(json.loads(data)).lower()
+    except (ValueError, RecursionError):
+        return True
+    return re.search(r'"type": "(link|url|gdal_streamed_alg)', whole) is not None
+
+
 def read_layer(path: Path, unsaid: Any) -> Layer:
     """Return the first layer with features. It is in the system `unsaid` if it names none."""
     pyogrio, shapely = library("pyogrio"), library("shapely")
+    _require_self_contained(path)
     try:
         with warnings.catch_warnings(action="ignore"):
             names = [name for name, kind in pyogrio.list_layers(path) if kind is not None]

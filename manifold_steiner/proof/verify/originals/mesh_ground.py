@@ -12,17 +12,33 @@ from .ground import Ground
 
 SUFFIXES = ".obj", ".ply", ".stl", ".vtk", ".vtp", ".vtu"
 _ROUNDING = 2e-6  # of the largest coordinate: VTK reads some formats in single precision
+_FIRST_CURVED = 21  # of VTK's cell types
 _HIDDEN = 32  # VTK's flag on a cell
 _DEPTH = 1e-4  # of the mesh's size: so far to each side of a boundary, one side is empty
 
 
+def _is_sound(mesh: Any) -> bool:
+    """Return whether VTK has made sense of a file. Its filters crash on what it has misread."""
+    if not isinstance(mesh, pv.PolyData) or not len(mesh.faces):
+        return True
+    offsets, used = (
+        pv.convert_array(each)
+        for each in (mesh.GetPolys().GetOffsetsArray(), mesh.GetPolys().GetConnectivityArray())
+    )
+    return bool(np.diff(offsets).all() and 0 <= used.min() <= used.max() < mesh.n_points)
+
+
 class MeshGround(Ground):
-    def __init__(self, path: Path, cost: str | None) -> None:
+    def __init__(self, path: Path, cost: str | None, files: list[str]) -> None:
         super().__init__(None)
         with pv.vtk_verbosity("off"):
             whole: Any = pv.read(path)
-        if not whole.n_cells:
+        if not whole.n_cells or not _is_sound(whole):
             raise UncheckedError(f"PyVista cannot read {path.name}")
+        if "chart.vtp" in files and not all(
+            kind < _FIRST_CURVED for kind in whole.distinct_cell_types
+        ):
+            raise UncheckedError(f"{path.name} has curved cells")
         if cost is not None and cost not in whole.array_names:
             raise UncheckedError(f"PyVista finds no array {cost!r} in {path.name}")
         if "vtkGhostType" in whole.cell_data:

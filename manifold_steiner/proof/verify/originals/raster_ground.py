@@ -14,6 +14,7 @@ from .ground import Ground
 from .layers import moved, system_of, turns
 
 SUFFIXES = ".tif", ".tiff", ".asc", ".dem", ".nc", ".vrt", ".img", ".hgt", ".bil", ".jp2"
+_DRIVERS = ["GTiff", "AAIGrid", "USGSDEM", "netCDF", "HFA", "SRTMHGT", "EHdr", "JP2OpenJPEG"]
 _METRES = {"m": 1.0, "meter": 1.0, "cm": 0.01, "centimeter": 0.01, "dm": 0.1, "decimeter": 0.1}
 _METRES |= {"mm": 1e-3, "millimeter": 1e-3, "km": 1e3, "kilometer": 1e3, "ft": 0.3048}
 _METRES |= {"foot": 0.3048, "feet": 0.3048, "us survey foot": 1200 / 3937}
@@ -55,9 +56,15 @@ class Band:
 
     def _opened(self) -> Any:
         rasterio = library("rasterio")
+        # Such a file may have GDAL open any other, or a server.
+        beside = [file for file in self._path.parent.iterdir() if file.stem == self._path.name]
+        if self._path.suffix.lower() == ".vrt" or any(
+            file.suffix.lower() == ".msk" for file in beside
+        ):
+            raise UncheckedError(f"{self._path.name} takes its pixels or its mask from other files")
         try:
             with warnings.catch_warnings(action="ignore"):
-                return rasterio.open(self._path)
+                return rasterio.io.DatasetReader(str(self._path), driver=_DRIVERS)
         except rasterio.errors.RasterioIOError:
             raise UncheckedError(f"GDAL cannot read {self._path.name}") from None
 
@@ -79,6 +86,18 @@ class Band:
         each_turn = np.array([(own + [turn, 0]) @ inverse for turn in turns(self.system)])
         nearest = np.abs(each_turn[..., 0] - self._size[0] / 2).argmin(axis=0)
         return each_turn[nearest, np.arange(len(points))]
+
+    def is_parallel_to(self, other: "Band") -> bool:
+        """Return whether the two have their columns and rows along the same lines."""
+        steps = np.linalg.solve(self.affine[:, :2], other.affine[:, :2])
+        is_upright = np.abs(steps).min(axis=0).max() < 1e-9 * np.abs(steps).max()
+        return is_upright and (self.system == other.system or not (self.system and other.system))
+
+    def is_nested_in(self, other: "Band") -> bool:
+        """Return whether each of its pixels lies within one of the other's."""
+        corners = np.array([(0, 0), (1, 1)]) @ other.affine[:, :2].T + other.affine[:, 2]
+        pixels = self.pixels(corners, self.system)
+        return bool(np.abs(pixels - pixels.round()).max() < 1e-3)
 
     def centres(self, pixels: Array) -> Array:
         """Return the x and y of the centre of the pixel that each place is in."""
@@ -114,12 +133,18 @@ class RasterGround(Ground):
     def is_endless(self) -> bool:
         return False
 
+    @property
+    def is_regridded(self) -> bool:
+        """Whether the costs change within the pixels of the heights."""
+        return bool(self.heights and self.friction and not self.heights.is_nested_in(self.friction))
+
     def costs(self, points: Array) -> Array:
+        if self.heights and self.friction and not self.heights.is_parallel_to(self.friction):
+            raise UncheckedError("the costs are in another system than the heights, or at an angle")
         costs = np.ones(len(points))
         if self.heights is not None:
             pixels = self.heights.pixels(points, self.system)
             costs[np.isnan(self.heights.values(pixels))] = np.inf
-            points = self.heights.centres(pixels)  # where a cost on another grid is sampled
         if self.friction is not None:
             costs += self.friction.values(self.friction.pixels(points, self.system)) - 1
         return np.where(np.isnan(costs), np.inf, costs)
@@ -130,13 +155,14 @@ class RasterGround(Ground):
             return np.abs(points[:, 2]) < 1e-3
         pixels = self.heights.pixels(points, self.system)
         half = 0.5 - _ON_A_CENTRE
-        around = [self.heights.values(pixels + step) for step in product((-half, half), repeat=2)]
+        # Heights that were interpolated on the costs' grid come from the next centres too.
+        steps = (-1.5, -half, half, 1.5) if self.is_regridded else (-half, half)
+        around = [self.heights.values(pixels + step) for step in product(steps, repeat=2)]
         heights = self.heights.metres * np.array(around)
         low, high = np.fmin.reduce(heights), np.fmax.reduce(heights)
         slack = 1e-2 + 1e-5 * np.abs(high)
         return ~((points[:, 2] < low - slack) | (points[:, 2] > high + slack))
 
     def reach(self, points: Array) -> float:
-        grid = self.heights or self.friction
-        assert grid is not None
-        return min(super().reach(points), grid.pixel / 20)
+        pixel = min(band.pixel for band in (self.heights, self.friction) if band is not None)
+        return min(super().reach(points), pixel / 20)

@@ -55,9 +55,12 @@ class Scene:
         cost = None if is_object else argument(self.saved, "cost")
         is_file = isinstance(domain, Path)
         if is_file and domain.suffix.lower() in mesh_ground.SUFFIXES:
-            return mesh_ground.MeshGround(domain, cost if isinstance(cost, str) else None)
+            name = cost if isinstance(cost, str) else None
+            return mesh_ground.MeshGround(domain, name, self.saved.summary["files"])
         if is_file and domain.suffix.lower() not in raster_ground.SUFFIXES:
             raise UncheckedError(f"the audit has no reader of its own for {domain.name}")
+        if self.saved.summary["details"]["options"].get("layers", {}).keys() & {"domain", "cost"}:
+            raise UncheckedError("the audit does not follow a band that was named")
         heights = raster_ground.Band(domain, self._unsaid) if is_file else None
         friction = raster_ground.Band(cost, self._unsaid) if isinstance(cost, Path) else None
         if bands := [band for band in (heights, friction) if band is not None]:
@@ -72,21 +75,21 @@ class Scene:
     def _system_of_sites(self) -> Any:
         if self._file_sites is None or self._file_sites.system is None:
             return None
-        path = argument(self.saved, "terminals")
-        if path.suffix.lower() in (".json", ".geojson") and b'"crs"' not in path.read_bytes():
-            raise UncheckedError(f"{path.name} names no system, and may hold lengths or degrees")
         return self._file_sites.system
 
     @cached_property
     def _zones(self) -> tuple[Layer, Array] | None:
-        """Their layer, and each one's factor."""
+        """Their layer and their factors, in an order in which the later of two zones holds."""
         if (path := argument(self.saved, "zones")) is None:
             return None
         self._require_none("columns", "layers")
         layer = read_layer(path, self._unsaid)
         factors = numbers(layer.columns.get("cost", np.full(len(layer.shapes), np.nan)))
         shapes = library("shapely").make_valid(layer.shapes)
-        return layer._replace(shapes=shapes), np.where(np.isnan(factors), np.inf, factors)
+        factors = np.where(np.isnan(factors), np.inf, factors)
+        depths = [library("shapely").covers(shapes, shape).sum() for shape in shapes]
+        order = sorted(range(len(shapes)), key=lambda k: (factors[k] == np.inf, depths[k]))
+        return layer._replace(shapes=shapes[order]), factors[order]
 
     @cached_property
     def existing(self) -> Layer | None:

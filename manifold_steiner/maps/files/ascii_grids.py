@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..problem.limits import require_cells
-from ..support.extras import has_extra
-from ..support.text import read_bytes, read_text
+from ...problem.limits import require_cells
+from ...support.extras import has_extra
+from ...support.text import read_bytes, read_text
+from ..raster import Raster
 from . import gdal
-from .raster import Raster
 
 _FOOT = 0.3048
 _DEM_VOID = -32766  # and below
@@ -98,9 +98,12 @@ def read_usgs(path: Path) -> Raster:
     heights = np.full((rows, len(profiles)), np.nan)
     for start, (x, _, column) in zip(starts, profiles, strict=True):
         heights[start : start + len(column), round((x - west) / dx)] = column
-    units = {
-        "horizontal_unit": _FOOT if horizontal_unit == 1 else 1.0,
-        "height_unit": _FOOT if height_unit == 1 else 1.0,
-    }
-    system = gdal.system_of(path) if has_extra("geo") else None
-    return Raster.of(heights, (west, south), (dx, dy), name=str(path), system=system, **units)
+    return Raster.of(
+        heights,
+        (west, south),
+        (dx, dy),
+        name=str(path),
+        system=gdal.system_of(path) if has_extra("geo") else None,
+        horizontal_unit=_FOOT if horizontal_unit == 1 else 1.0,
+        unit="ft" if height_unit == 1 else "m",
+    )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Array
+from ...support.arrays import Array
 
 _DEGREES_EAST = re.compile(r"degrees?_?(east|E)")
 _NUMBER = re.compile(r"[^{},\s]+")
