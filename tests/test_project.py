@@ -13,7 +13,7 @@ from support import ROOT, launch
 
 import manifold_steiner as ms
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 PACKAGE = ROOT / "manifold_steiner"
 # The lines that install, test or time the project. A test that ran them would not end.
 SET_UP = re.compile(r'scripts/test|.*scripts/install-firedrake|docker build|"\$python" -m')

@@ -146,7 +146,7 @@ def _located(
 ) -> list[Terminals]:
     """Return the tables in the domain's numbering and axes, and in one unit."""
     for table in tables:
-        places.require_no_row_numbers(table, source, cost)
+        places.require_plain_columns(table, source, cost)
         places.require_whole_regions(table, on_streets=isinstance(source, Layer))
         if source == "space" and table.system == IMPLIED:
             raise InputError(

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from ..errors import InputError
-from ..geometry.curved.bernstein import lattice
+from ..geometry.curved.bernstein import Polynomials, lattice
 from ..geometry.curved.medium import Sampler, Spots
 from ..support.arrays import Array
 from .reading import polynomials_of
@@ -22,6 +22,7 @@ from .runtime import firedrake
 from .subdivision import Subdivision
 
 MOST_DEGREE = 8
+_CONFIRMED = 1e-5  # of a part's largest value: two interpolants that are so near have converged
 # By the name of UFL's class.
 _OPERATIONS: dict[str, Callable[..., Array]] = {
     **{"Sum": np.add, "Product": np.multiply, "Division": np.divide, "Power": np.power},
@@ -44,7 +45,6 @@ class Expression:
     shape: tuple[int, ...]
     varies: bool  # within a cell
     sampler: Sampler
-    approximated: list[str]  # the parts that are no polynomials, and have been interpolated
 
 
 def is_expression(value: Any) -> bool:
@@ -91,17 +91,15 @@ def read_expression(value: Any, cells: Subdivision) -> Any:
 
     is_constant = all(map(is_cellwise_constant, traverse_unique_terminals(value)))
     varies = not is_constant or cells.is_split
-    return Expression(value.ufl_shape, varies, *_sampler_of(value, cells))
+    return Expression(value.ufl_shape, varies, _sampler_of(value, cells))
 
 
-def _sampler_of(expression: Any, cells: Subdivision) -> tuple[Sampler, list[str]]:
-    """Return a sampler, and the names of the parts that it may only approximate."""
+def _sampler_of(expression: Any, cells: Subdivision) -> Sampler:
     from ufl.algorithms import expand_derivatives, expand_indices
     from ufl.domain import extract_domains
 
     if any(own is not cells.mesh for own in extract_domains(expression)):
         raise InputError("a UFL expression needs its own Firedrake mesh as the domain.")
-    doubts: list[str] = []
     shape, plain = expression.ufl_shape, expand_derivatives(expression)
     steps: dict[Any, Any] = {}  # each node after its operands; a leaf has its sampler
 
@@ -109,7 +107,7 @@ def _sampler_of(expression: Any, cells: Subdivision) -> tuple[Sampler, list[str]
         if node not in steps:
             known = type(node).__name__ in _OPERATIONS
             operands = [visit(operand) for operand in node.ufl_operands] if known else None
-            steps[node] = operands or _leaf(node, cells, doubts)
+            steps[node] = operands or _leaf(node, cells)
         return node
 
     parts = [visit(expand_indices(plain[k] if k else plain)) for k in np.ndindex(shape)]
@@ -125,14 +123,11 @@ def _sampler_of(expression: Any, cells: Subdivision) -> tuple[Sampler, list[str]
         stacked = np.stack([np.broadcast_to(values[part], size) for part in parts], axis=-1)
         return stacked.reshape(*size, *shape)
 
-    return sample, list(dict.fromkeys(doubts))
+    return sample
 
 
-def _leaf(node: Any, cells: Subdivision, doubts: list[str]) -> Sampler:
-    """Return a sampler of a part that NumPy cannot take apart.
-
-    One in doubt is added to `doubts`.
-    """
+def _leaf(node: Any, cells: Subdivision) -> Sampler:
+    """Return a sampler of a part that NumPy cannot take apart."""
     from ufl.algorithms import estimate_total_polynomial_degree
     from ufl.classes import Indexed, ScalarValue, SpatialCoordinate, Zero
 
@@ -146,11 +141,31 @@ def _leaf(node: Any, cells: Subdivision, doubts: list[str]) -> Sampler:
         raise InputError(f"the element {name} has no values between its points: project it first.")
     degree = int(np.max(estimate_total_polynomial_degree(node)))
     degree += 2 * int(np.max(cells.mesh.coordinates.ufl_element().degree()) > 1)
-    if degree > MOST_DEGREE or not (_is_mapped_plainly(node) or _is_affine(cells)):
-        doubts.append(name)
-    function = firedrake().Function(cells.space(min(degree, MOST_DEGREE)))
-    found = polynomials_of(function.interpolate(node), cells)
+    if degree <= MOST_DEGREE and (_is_mapped_plainly(node) or _is_affine(cells)):
+        found = _interpolated(node, cells, degree)
+    else:
+        found = _approximated(node, cells, min(max(degree, 1), MOST_DEGREE), name)
     return lambda spots: found.at(spots.polygons, spots.barycentric)[0][..., 0]
+
+
+def _interpolated(node: Any, cells: Subdivision, degree: int) -> Polynomials:
+    return polynomials_of(firedrake().Function(cells.space(degree)).interpolate(node), cells)
+
+
+def _approximated(node: Any, cells: Subdivision, least: int, name: str) -> Polynomials:
+    """Return the first polynomials, from the `least` degree on, that the next degree confirms."""
+    found = _interpolated(node, cells, least)
+    triangles = np.arange(len(found.coefficients))
+    probes = np.tile(0.9 * lattice(3) + [0.02, 0.03, 0.05], (len(triangles), 1, 1))
+    for degree in range(least + 1, MOST_DEGREE + 3):
+        before, found = found, _interpolated(node, cells, degree)
+        rough, fine = (each.at(triangles, probes)[0] for each in (before, found))
+        if np.abs(fine - rough).max() <= _CONFIRMED * np.abs(fine).max():
+            return found
+    raise InputError(
+        f"{name} is no polynomial of degree {MOST_DEGREE} or less on these cells, and none follows "
+        "it closely. Interpolate it into such a space first, or refine the mesh."
+    )
 
 
 def _is_mapped_plainly(node: Any) -> bool:

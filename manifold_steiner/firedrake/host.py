@@ -1,6 +1,6 @@
 """A call from a Firedrake program: its objects as plain data, and what a result keeps of them."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -91,15 +91,7 @@ def read_inputs(domain: Any, terminals: Any, cost: Any, metric: Any) -> Inputs:
     if is_expression(cost):
         host.cost, host.copies = _frozen(cost)
     cost, metric = read_expression(cost, cells), read_expression(metric, cells)
-    notes = [
-        f"{role}: {name} is no polynomial of degree {MOST_DEGREE} or less on these cells, so the "
-        "network and the bound are for a polynomial through samples of it"
-        for role, value in (("cost", cost), ("metric", metric))
-        for name in getattr(value, "approximated", ())
-    ]
-    return Inputs(
-        replace(reading.read_mesh(domain, cells), notes=notes), terminals, cost, metric, host
-    )
+    return Inputs(reading.read_mesh(domain, cells), terminals, cost, metric, host)
 
 
 def _frozen(expression: Any) -> tuple[Any, dict[Any, Any]]:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..support.arrays import Array, components, expand, lengths
-from ..support.kdtree import kd_tree
 from .box import lift
 from .locate import Locator
 from .mesh import Mesh
@@ -39,7 +38,7 @@ def as_shape(figure: Figure) -> Any:
         shapely.Point(line[0, :2]) if len(line) == 1 else shapely.LineString(line[:, :2])
         for line in figure.lines
     ]
-    for outer, *holes in figure.polygons:
+    for outer, *holes in figure.mapped(lambda chain: chain[:, :2]).polygons:
         if len(outer) > 3:
             parts.append(
                 shapely.make_valid(shapely.Polygon(outer, [h for h in holes if len(h) > 3]))
@@ -48,14 +47,12 @@ def as_shape(figure: Figure) -> Any:
 
 
 def inside(rings: list[Array], points: Array) -> Array:
-    """Return the indices of the points that an odd number of the rings enclose."""
-    from matplotlib.path import Path
+    """Return the indices of the points inside a polygon, whose first ring is the outer one."""
+    import shapely
 
-    corners = np.vstack(rings)[:, :2]
-    (x, y), (low, high) = points.T[:2], (corners.min(axis=0), corners.max(axis=0))
+    (x, y), (low, high) = points.T[:2], (rings[0].min(axis=0), rings[0].max(axis=0))
     (near,) = np.nonzero((x >= low[0]) & (x <= high[0]) & (y >= low[1]) & (y <= high[1]))
-    counts = sum(Path(ring[:, :2]).contains_points(points[near, :2]) * 1 for ring in rings)
-    return near[counts % 2 == 1]
+    return near[shapely.contains_xy(as_shape(Figure(polygons=[rings])), x[near], y[near])]
 
 
 def subdivided(line: Array, step: float) -> Array:
@@ -74,21 +71,11 @@ def joined_lines(lines: list[Array]) -> Array:
     """Return a label for each line in the plane, which is equal for those that touch or cross."""
     if len(lines) < 2:
         return np.arange(len(lines))
-    sizes = np.concatenate([lengths(np.diff(line[:, :2], axis=0)) for line in lines])
-    step = max(sizes.mean(), sizes.max() / 5000, 1e-300)
-    lines = [subdivided(line[:, :2], step) for line in lines]
-    owner = np.repeat(np.arange(len(lines)), [len(line) - 1 for line in lines])
-    segments = np.vstack([np.stack([line[:-1], line[1:]], axis=1) for line in lines])
-    slack = 1e-12 * np.abs(segments).max() + _ON * step
-    pairs = kd_tree(segments.mean(axis=1)).query_pairs(step + slack, output_type="ndarray")
-    pairs = pairs[owner[pairs[:, 0]] != owner[pairs[:, 1]]]
-    touch, cross = np.zeros(len(pairs), bool), np.ones(len(pairs), bool)
-    for own, other in (segments[pairs.T], segments[pairs.T[::-1]]):
-        span, offsets = own[:, 1:] - own[:, :1], other - own[:, :1]
-        along = ((offsets * span).sum(axis=2) / (span**2).sum(axis=2).clip(1e-300)).clip(0, 1)
-        touch |= lengths(offsets - along[..., None] * span).min(axis=1) <= slack
-        cross &= _cross(span, offsets).prod(axis=1) < 0
-    return components(owner[pairs[touch | cross]], len(lines))
+    import shapely
+
+    shapes = [shapely.LineString(line[:, :2]) for line in lines]
+    slack = 1e-12 * np.abs(shapely.bounds(shapes)).max() + _ON * shapely.length(shapes).mean()
+    return components(shapely.STRtree(shapes).query(shapes, "dwithin", slack).T, len(lines))
 
 
 def thinned(chain: Array, spacing: float) -> Array:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..support.arrays import Array, expand, lengths
+from ..support.arrays import Array, expand
+from ..support.kdtree import kd_tree
 from .curved.chart import Chart
 from .markers import Markers
 
@@ -73,33 +74,38 @@ def triangulate(polygons: Polygons) -> tuple[Array, Array]:
         areas = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
         normals = np.column_stack([np.bincount(owner, a, len(starts)) for a in areas.T])
         folded = (areas * normals[owner]).sum(axis=1) < 0
-        for polygon in np.unique(owner[folded]):
-            ring = polygons.corners[starts[polygon] :][: polygons.sizes[polygon]]
-            first = np.searchsorted(owner, polygon)
-            ears = _clip_ears(polygons.points[ring], normals[polygon], int(polygons.faces[polygon]))
-            triangles[first : first + len(ears)] = ring[ears]
+        concave = np.unique(owner[folded])
+        rings = [polygons.corners[starts[k] :][: polygons.sizes[k]] for k in concave]
+        cuts = [
+            ring[_cut_concave(polygons.points[ring], normals[k], int(polygons.faces[k]))]
+            for k, ring in zip(concave, rings, strict=True)
+        ]
+        is_fan = ~np.isin(owner, concave)
+        owner = np.append(owner[is_fan], np.repeat(concave, [*map(len, cuts)]))
+        order = np.argsort(owner, kind="stable")
+        triangles, owner = np.vstack([triangles[is_fan], *cuts])[order], owner[order]
     return triangles, owner
 
 
-def _clip_ears(points: Array, normal: Array, face: int) -> Array:
-    points, normal = points - points[0], normal / lengths(normal)
-    ring, ears = list(range(len(points))), []
-    tiny = 1e-12 * lengths(points).max() ** 2
+def _cut_concave(points: Array, normal: Array, face: int) -> Array:
+    """Return (triangles, 3) indices into the corners of a polygon, which turn round its normal."""
+    import shapely
 
-    def turn(a: int, b: int, others: list[int] | int) -> Array:
-        return np.cross(points[b] - points[a], points[others] - points[a]) @ normal
+    axis = int(np.abs(normal).argmax())
+    seen = (points - points[0])[:, [(axis + 1) % 3, (axis + 2) % 3]] * [np.sign(normal[axis]), 1]
+    corners = triangles_in(shapely.make_valid(shapely.Polygon(seen)), 0.0)
+    apart, indices = kd_tree(seen).query(corners)
+    if (apart > 1e-9 * np.abs(seen).max()).any():
+        raise InputError(
+            f"face {face} of the mesh crosses itself: triangulate it in the mesh's editor."
+        )
+    return indices
 
-    while len(ring) > 2:
-        for k in range(len(ring)):
-            a, b, c = ring[k - 2], ring[k - 1], ring[k]
-            rest = [v for v in ring if not (points[v] == points[[a, b, c]]).all(axis=1).any()]
-            inside = np.min([turn(a, b, rest), turn(b, c, rest), turn(c, a, rest)], axis=0) > -tiny
-            if abs(turn(a, b, c)) <= tiny or (turn(a, b, c) > 0 and not inside.any()):
-                ears.append((a, b, c))
-                ring.remove(b)
-                break
-        else:
-            raise InputError(
-                f"face {face} of the mesh crosses itself: triangulate it in the mesh's editor."
-            )
-    return np.array(ears)
+
+def triangles_in(shape: Any, least_area: float) -> Array:
+    """Return (n, 3, 2) counterclockwise triangles on the corners of a shape, which fill it."""
+    import shapely
+
+    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(shape))
+    triangles = shapely.orient_polygons(triangles[shapely.area(triangles) > least_area])
+    return shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]

@@ -72,6 +72,7 @@ def from_data_array(array: Any) -> Raster:
         system=system,
         horizontal_unit=across or 1.0,
         unit=str(attributes.get("units", "")),
+        is_of_bytes=band.dtype.itemsize == 1,
     )
 
 

@@ -71,9 +71,8 @@ class Layers:
                         f"the cost is NaN at the pixel [{row}, {column}]: mask it, or make it "
                         "infinite, for no-go."
                     )
-            return cls(
-                heights, replace(heights, reader=Raster.of(pixels).reader, name=None), None, notes
-            )
+            own = replace(heights, reader=Raster.of(pixels).reader, name=None, is_of_bytes=False)
+            return cls(heights, own, None, notes)
         count = (rows - 1) * (columns - 1)
         if values.shape not in ((rows - 1, columns - 1), (count,), (count, 1)):
             turned = ", which is their transpose" if values.shape == (columns, rows) else ""
@@ -190,11 +189,11 @@ class Layers:
 
 
 def _require_no_mask(costs: Array, raster: Raster) -> None:
-    """Raise `InputError` if a raster of bytes has only zeros and ones, and both."""
-    is_zero, is_one = costs == 0, costs == 1
+    """Raise `InputError` if a raster of bytes has zeros, and otherwise only ones or 255s."""
+    is_zero, is_one = costs == 0, (costs == 1) | (costs == 255)
     if is_zero.any() and is_one.any() and (is_zero | is_one | np.isinf(costs)).all():
         raise InputError(
-            f"{raster.name} is a mask of bytes 1 and 0. As a cost, 0 would be free; but it may "
+            f"{raster.name} is a mask of bytes. As a cost, 0 would be free; but it may "
             "mean no-go. For no-go, declare it as no data (gdal_edit -a_nodata 0). For free, save "
             "the raster as floats."
         )

@@ -21,7 +21,7 @@ class Layer:
     system: str | None = None
     notes: list[str] = field(default_factory=list)
     is_bare: bool = False  # whether it is mere coordinates, under no format's rules
-    is_from_file: bool = False
+    may_have_system: bool = False  # whether it is from a file or a data frame, which can name one
     is_priced: bool = False  # whether its property `cost` was given beside it, and is no column
 
 

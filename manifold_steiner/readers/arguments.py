@@ -52,6 +52,8 @@ def make_terminals(given: TerminalArguments, graph: GivenGraph | None, roles: Ro
             columns[name] = np.array(values, float) if name in _NUMERIC else [*map(str, values)]
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a sequence with one entry for each terminal.") from error
+    if "masses" in columns and "mass" in roles.constants and given.sinks is None:
+        raise InputError("both masses and columns say what the masses are. Give only one.")
     if (table := _table_of(given.terminals, graph, roles, "terminals")) is not None:
         # What is given here takes the place of a column, and of its unit.
         roles_given = [role for name, role in _NUMERIC.items() if name in columns]

@@ -62,17 +62,18 @@ def read_features(
 
 def _require_with_sites(layer: Layer, what: str, table: Terminals, reference: Reference) -> None:
     """Raise `InputError` if a layer may be in another system than the sites, and seems to be."""
-    if not layer.is_from_file or (layer.system is not None and reference.own is not None):
+    chains = [chain[:, :2] for figure in layer.figures for chain in figure.chains]
+    is_placed = layer.system is not None and reference.own is not None
+    if is_placed or not layer.may_have_system or not chains:
         return
-    if layer.system is None and reference.unsaid is not None:
-        return
-    chains = [chain for figure in layer.figures for chain in figure.chains]
-    if reference.map_corners is not None and systems.period(reference.own) is None:
-        places.require_near(chains, reference.map_corners, what, is_map=True)
-    elif table.points is not None and not reference.is_map:
-        places.require_near(chains, table.points, what, is_map=False)
+    corners = reference.points(np.vstack(chains), layer.system, what)
+    turn = systems.period(reference.own)
+    if reference.map_corners is not None:
+        places.require_near(corners, reference.map_corners, turn, what, is_map=True)
+    elif table.points is not None:
+        places.require_near(corners, table.points[:, :2], turn, what, is_map=False)
     if layer.system == systems.IMPLIED and table.points is not None:
-        places.require_no_degrees(chains, table.points, what)
+        places.require_no_degrees(corners, table.points[:, :2], what)
 
 
 def _line(entry: Any) -> Layer:

@@ -114,6 +114,11 @@ def test_gmshs_tags_are_told_from_indices(tmp_path):
     assert cost(mesh, unclear, columns={"node": "Punkt"}) == pytest.approx(3)
 
 
+def test_bare_masses_are_not_taken_for_heights(tmp_path):
+    with pytest.raises(ms.InputError, match="x y mass"):
+        cost(np.zeros((9, 9)), written(tmp_path / "t.txt", "3 1 4\n5 5 2\n7 2 -6\n"), alpha=0.5)
+
+
 def test_the_only_layer_that_fits_is_read(tmp_path):
     job = tmp_path / "job.gpkg"
     layers = {
@@ -201,6 +206,10 @@ def test_a_layer_in_an_unknown_system_far_from_the_sites_is_refused(tmp_path):
     flat = geotiff(tmp_path / "flat.tif", np.zeros((20, 20)))
     with pytest.raises(ms.InputError, match="nowhere near the map"):
         cost(flat, ENDS, zones=tmp_path / "lake.shp")
+    with pytest.raises(ms.InputError, match="nowhere near the sites"):
+        cost("plane", ENDS, zones=geopandas.read_file(tmp_path / "lake.shp"), crs=UTM)
+    with pytest.raises(ms.InputError, match="nowhere near the sites"):
+        cost("earth", lonlat(ENDS), zones=geopandas.GeoDataFrame(geometry=[LAKE]))
     far_off = layer(tmp_path / "far.gpkg", [shapely.box(6e5, 5e6, 6.1e5, 5.1e6)])
     assert cost(flat, ENDS, zones=far_off) == pytest.approx(150)
 

@@ -96,10 +96,13 @@ def test_graphml_keeps_a_default_weight(scope, tmp_path):
 
 def test_a_mask_is_no_cost(tmp_path):
     mesh, allowed = pv.PolyData.from_regular_faces(*sheet(2)), np.arange(8) > 0
-    mesh["allowed"], mesh["bytes"] = allowed, allowed.astype(np.uint8)
+    mesh["flags"], mesh["bytes"] = allowed, allowed.astype(np.uint8)
+    mesh["allowed"] = allowed.astype(float)
     pixels = np.arange(100).reshape(10, 10) != 55
     raster = geotiff(tmp_path / "a.tif", pixels.astype(np.uint8), 100)
-    jobs = [(mesh, [0, 8], each) for each in (allowed, allowed.tolist(), "allowed", "bytes")]
+    jobs = [
+        (mesh, [0, 8], each) for each in (allowed, allowed.tolist(), "flags", "bytes", "allowed")
+    ]
     for domain, ends, mask in [
         *jobs,
         (np.zeros((10, 10)), [0, 9], pixels),

@@ -79,17 +79,18 @@ def test_what_cannot_be_read_exactly_is_refused_by_name_or_has_a_note(fd):
     with pytest.raises(ms.InputError, match="no values between its points"):
         ms.solve(mesh, Q, cost=1 + fd.Function(points))
 
-    def notes(mesh, cost):
-        return [
-            note for note in ms.solve(mesh, Q, cost=cost, gap=0.1).notes if "no polynomial" in note
-        ]
-
-    assert "CG9" in notes(mesh, 1 + fd.Function(fd.FunctionSpace(mesh, "CG", 9)))[0]
-    assert not notes(mesh, 1 + fd.Function(fd.FunctionSpace(mesh, "CG", 8)).dx(0))
+    wild = fd.Function(fd.FunctionSpace(mesh, "CG", 13))
+    wild.dat.data[:] = np.random.default_rng(0).random(len(wild.dat.data))
+    with pytest.raises(ms.InputError, match=r"CG13.* is no polynomial"):
+        ms.solve(mesh, Q, cost=9 + wild)
     bent = fd.UnitSquareMesh(2, 2, quadrilateral=True)
-    bent.coordinates.dat.data[:, 0] *= 1 + 0.2 * bent.coordinates.dat.data[:, 1]
-    f = fd.Function(fd.FunctionSpace(bent, "CG", 1))
-    assert notes(bent, 1 + f.dx(0)) and not notes(bent, 1 + f)
+    bent.coordinates.dat.data[:, 0] *= 1 + 0.6 * bent.coordinates.dat.data[:, 1]
+    stretch = fd.Function(fd.FunctionSpace(bent, "CG", 1))
+    x, y = bent.coordinates.dat.data_ro.T
+    stretch.dat.data[:] = x / (1 + 0.6 * y)  # so its slope along x is 1 / (1 + 0.6 y)
+    ends = [(0.5, 0.1), (0.5, 0.9)]
+    found = ms.solve(bent, ends, cost=1 / stretch.dx(0), gap=0.1).network.cost
+    assert found == pytest.approx(0.8 * 1.3, rel=1e-5)
 
 
 def test_each_member_of_an_ensemble_gets_its_own_answer():

@@ -13,8 +13,9 @@ from ...support.arrays import Array, components, group, lengths
 from ...support.kdtree import kd_tree
 from ..mesh import Mesh
 from ..orientation import cells_to_flip, flip, shared_sides
+from ..polygons import triangles_in
 
-Polygon = list[tuple[float, float]]
+_GRID = 1e-12  # of a triangle's size
 _PARALLEL = 0.9  # the least cosine between the two sides of a contact, which may both be warped
 _SLIVER = 1e-7  # of a triangle's area: a smaller overlap is only a common edge
 
@@ -97,52 +98,15 @@ def _rest_of(mesh: Mesh, cell: int, others: Array, slack: float) -> Array | None
     """Return (n, 3, 3) the triangles of a cell that no other covers, or None if none
     overlaps it.
     """
+    import shapely
+
     origin, frame = mesh.centres[cell], mesh.frames[cell]
-    own, *covers = ((mesh.corners(np.append(cell, others)) - origin) @ frame.T).tolist()
-    whole, pieces = _area(own), [own]
-    for cover in covers:
-        cover = cover if _area(cover) > 0 else cover[::-1]
-        pieces = [part for piece in pieces for part in _outside(piece, cover, _SLIVER * whole)]
-    left = sum(map(_area, pieces))
-    if left > whole * (1 - _SLIVER):
+    own, *covers = shapely.polygons((mesh.corners(np.append(cell, others)) - origin) @ frame.T)
+    # On this grid, sides that differ only by rounding are one, and leave no sliver between them.
+    grid = _GRID * mesh.diameters[cell]
+    rest = shapely.difference(own, shapely.union_all(covers, grid_size=grid), grid_size=grid)
+    if rest.area > own.area * (1 - _SLIVER):
         return None
-    if left < slack * mesh.diameters[cell]:  # two warped sides differ by that much
+    if rest.area < slack * mesh.diameters[cell]:  # two warped sides differ by that much
         return np.zeros((0, 3, 3))
-    fans = [
-        (piece[0], piece[k], piece[k + 1]) for piece in pieces for k in range(1, len(piece) - 1)
-    ]
-    return (
-        origin
-        + np.array([fan for fan in fans if _area([*fan]) > _SLIVER * whole]).reshape(-1, 3, 2)
-        @ frame
-    )
-
-
-def _area(polygon: Polygon) -> float:
-    turned = polygon[1:] + polygon[:1]
-    return sum(a[0] * b[1] - a[1] * b[0] for a, b in zip(polygon, turned, strict=True)) / 2
-
-
-def _outside(piece: Polygon, triangle: Polygon, least: float) -> list[Polygon]:
-    """Return the convex parts of a convex polygon that are outside a triangle, above an area."""
-    inner, parts = piece, []
-    for start, end in zip(triangle, triangle[1:] + triangle[:1], strict=True):
-        parts.append(_left_of(inner, end, start))
-        inner = _left_of(inner, start, end)
-    return [part for part in parts if _area(part) > least] if _area(inner) > least else [piece]
-
-
-def _left_of(polygon: Polygon, start: tuple[float, float], end: tuple[float, float]) -> Polygon:
-    """Return the part of a convex polygon that is to the left of a line."""
-    dx, dy = end[0] - start[0], end[1] - start[1]
-    sides, kept = [dx * (y - start[1]) - dy * (x - start[0]) for x, y in polygon], []
-    for k, (point, side) in enumerate(zip(polygon, sides, strict=True)):
-        before = polygon[k - 1]
-        if side * sides[k - 1] < 0:
-            t = side / (side - sides[k - 1])
-            kept.append(
-                (point[0] + t * (before[0] - point[0]), point[1] + t * (before[1] - point[1]))
-            )
-        if side >= 0:
-            kept.append(point)
-    return kept
+    return origin + triangles_in(rest, _SLIVER * own.area) @ frame

@@ -66,7 +66,8 @@ def read_layer(given: Any, what: str, purpose: Purpose) -> Layer:
     try:
         if not isinstance(given, str | os.PathLike):
             own = getattr(given, "crs", None)  # of a GeoDataFrame
-            return of_geojson(getattr(given, "__geo_interface__", given), own and own.to_wkt())
+            layer = of_geojson(getattr(given, "__geo_interface__", given), own and own.to_wkt())
+            return replace(layer, may_have_system=hasattr(given, "crs"))
         return _of_file(*split_location(given), purpose)
     except InputError:
         raise
@@ -126,7 +127,7 @@ def _chosen(
         notes.append(f"read the layer {name!r}, the only one of {path.name} with {kind}s")
     candidate = named_part(candidates, name or next(iter(candidates)), path, "layer")
     require_features(candidate.size(), purpose.most, str(path))
-    return replace(candidate.whole(), notes=notes, is_from_file=True)
+    return replace(candidate.whole(), notes=notes, may_have_system=True)
 
 
 def _kinds_in(candidate: _Candidate) -> set[str]:

@@ -58,8 +58,10 @@ def _places_among(labels: Any, cells: list[str], descriptions: list[str]) -> lis
     return places
 
 
-def require_no_row_numbers(table: Terminals, source: Any, cost: Any) -> None:
-    """Raise `InputError` if three bare columns could be `id x y`, where z would go unchecked."""
+def require_plain_columns(table: Terminals, source: Any, cost: Any) -> None:
+    """Raise `InputError` if three bare columns could be `id x y` or `x y mass`, and a z would
+    not be checked against the ground.
+    """
     if table.has_header or table.points is None or table.points.shape[1] < 3:
         return
     x, _, z = table.points.T
@@ -69,6 +71,11 @@ def require_no_row_numbers(table: Terminals, source: Any, cost: Any) -> None:
         raise InputError(
             f"{table.source} has no header, and its first column counts the rows: add the header "
             "`id x y` if it does, or `x y z` if those are coordinates."
+        )
+    if is_from_above and abs(z.sum()) < 1e-6 * np.abs(z).sum():
+        raise InputError(
+            f"{table.source} has no header, and its third column sums to zero: add the header "
+            "`x y mass` if it holds the masses, or `x y z` if those are heights."
         )
 
 
@@ -139,19 +146,22 @@ def _count_apart(parts: list[Figure], turn: float | None) -> int:
     return int(components(pairs.T, len(parts)).max()) + 1
 
 
-def require_near(chains: list[Array], surroundings: Array, what: str, is_map: bool) -> None:
+def require_near(
+    corners: Array, around: Array, turn: float | None, what: str, is_map: bool
+) -> None:
     """Raise `InputError` if features that may be in another system lie nowhere near the job.
 
-    `surroundings` are the corners of a map, if `is_map`, or else the sites.
+    `around` has the corners of a map, if `is_map`, or else the sites. If x goes round the globe, it
+    does so in a `turn`.
     """
-    if not chains:
-        return
-    corners = np.vstack([chain[:, :2] for chain in chains])
-    low, high = surroundings[:, :2].min(axis=0), surroundings[:, :2].max(axis=0)
-    apart = lengths(np.maximum(corners.min(axis=0) - high, low - corners.max(axis=0)).clip(0))
-    span = max((high - low).max(), np.ptp(corners, axis=0).max())
-    if apart > (0 if is_map else _FAR * span):
-        raise _elsewhere(what, corners[0], "the map" if is_map else "the sites", (low + high) / 2)
+    low, high = around.min(axis=0), around.max(axis=0)
+    middle, own_middle = (low + high) / 2, (corners.min(axis=0) + corners.max(axis=0)) / 2
+    spans, offset = np.array([high - low, np.ptp(corners, axis=0)]), own_middle - middle
+    if turn is not None and abs(own_middle[0]) <= turn:
+        offset[0] -= turn * np.round(offset[0] / turn)
+    apart = lengths((np.abs(offset) - spans.sum(axis=0) / 2).clip(0))
+    if apart > (0 if is_map else _FAR * spans.max()):
+        raise _elsewhere(what, own_middle, "the map" if is_map else "the sites", middle)
 
 
 def require_one_system(tables: list[Terminals], stated: list[bool]) -> None:
@@ -174,9 +184,9 @@ def _elsewhere(what: str, place: Array, other: str, their_place: Array) -> Input
     )
 
 
-def require_no_degrees(chains: list[Array], sites: Array, what: str) -> None:
+def require_no_degrees(corners: Array, sites: Array, what: str) -> None:
     """Raise `InputError` if GeoJSON, and sites without a system, both look like degrees."""
-    corners = np.vstack([sites[:, :2], *(chain[:, :2] for chain in chains)])
+    corners = np.vstack([sites, corners])
     is_in_range = (np.abs(corners) <= [180, 90]).all()
     if is_in_range and np.ptp(corners, axis=0).max() < 0.1 * np.abs(corners).max():
         raise InputError(

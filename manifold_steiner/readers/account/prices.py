@@ -110,8 +110,8 @@ def _unread(what: str, column: Column, default: str, keep: str) -> InputError:
 
 def require_plain_cost(cost: Any, source: Any) -> None:
     """Raise `InputError` if the argument `cost`, as an array or its name, has two readings."""
-    is_named = isinstance(cost, str)
-    if isinstance(source, Polygons) and is_named:
+    name = cost if isinstance(cost, str) else None
+    if isinstance(source, Polygons) and name is not None:
         if cost in source.face_data and cost in source.point_data:
             raise InputError(
                 f"both a cell array and a point array are named {cost!r}, and either could be the "
@@ -124,12 +124,13 @@ def require_plain_cost(cost: Any, source: Any) -> None:
         values = np.asarray(cost)
     except ValueError:  # its reader says what is wrong with it
         return
-    if values.dtype == bool or (values.itemsize == 1 and np.unique(values).tolist() == [0, 1]):
+    may_be_mask = values.itemsize == 1 or (name is not None and titles.is_mask(name))
+    if values.dtype == bool or (may_be_mask and np.unique(values).tolist() in ([0, 1], [0, 255])):
         raise InputError(
-            "the cost is a mask of True and False, or of bytes 1 and 0. As numbers, False would be "
-            "free; but it may mean no-go. Give floats, such as np.where(mask, 1, np.inf)."
+            "the cost is a mask, of True and False or of 1 and 0. As a cost, 0 would be free; but "
+            "it may mean no-go. Give an array of floats, such as np.where(mask, 1, np.inf)."
         )
-    if isinstance(source, Polygons) and not is_named:
+    if isinstance(source, Polygons) and name is None:
         fits_both = values.size == source.face_count == len(source.points)
         if fits_both and (values != values.flat[0]).any():
             raise InputError(

@@ -36,6 +36,7 @@ _CIRCUMSTANCE = re.compile(
 _EXTENTS = {"area", "perimeter", "shape", "gis", "st", "ha", "km", "m", "sqkm", "sq", "acres"}
 _PRICE = re.compile(r"cost|price|factor|weight|penalt|multipl|friction|resist|imped|kosten|preis")
 _AMOUNT = re.compile(r"mass|demand|load|supply|flow|volume|power|pop|^[km]wh?$")
+_MASK = re.compile(r"mask|allow|valid|passable|permit|forbid|block|no.?go|obstacle|^is_")
 _PAIRING = {"pair", "commodity", "od", "trip", "link", "connection", "net"}
 _ROLE_TITLES = {"type", "role", "kind", "sink", "source", "root", "hub", "direction"}
 _SINKS = {"sink", "root", "hub", "outlet", "target", "destination", "demand", "consumer"}
@@ -109,6 +110,11 @@ def likeliest_first(columns: Iterable[Column]) -> list[Column]:
         return bool(_PRICE.search(word) or _AMOUNT.search(word)) or word == "length"
 
     return sorted(columns, key=lambda column: not any(map(is_telling, _words(column.title))))
+
+
+def is_mask(title: str) -> bool:
+    """Return whether an array's name says that it tells where a network may go."""
+    return _MASK.search(title.casefold()) is not None
 
 
 def is_pairing(column: Column) -> bool:
