@@ -112,8 +112,8 @@ def solve(
             Those without a mass or a capacity are outlets without a limit.
         columns: Your own name for the column or property of each role, as in `{"mass": "Pop"}`.
             A number in place of a name is the mass, the capacity or the cost of every row.
-        snap: The farthest that a terminal may be moved onto the domain. By default it is a
-            twentieth of the terminals' own span.
+        snap: The farthest that a terminal, or an existing line, may be moved onto the domain. By
+            default it is a twentieth of their own span.
         alpha: In [0, 1]. Zero gives the Steiner tree, and one gives separate shortest paths.
         tariff: In place of `alpha`, pairs (fixed, rate): a mass m costs the least fixed + rate × m.
         gap: Stop once (cost − lower bound) / cost is this small.

@@ -38,6 +38,7 @@ class Domain:
     free: FreeSets = field(default_factory=FreeSets)
     face_count: int = 0  # of the user's own mesh or raster
     markers: Markers | None = None  # of the user's own mesh, in the domain's units
+    is_resampled: bool = False  # whether its costs are samples of a raster in another system
 
     @property
     def units(self) -> Units:
@@ -110,6 +111,8 @@ class Domain:
     def export(self, router: Router) -> Export:
         """Return the router's network in the user's units and coordinates."""
         export = self.cost.export(self.geometry, self.free, router)
+        if self.cost.is_sampled or self.is_resampled:
+            export = replace(export, details=export.details | {"sampled": True})
         if export.slopes is not None:
             derivatives = derivatives_of(export, router.supplies, self.coordinates, self.face_count)
             export = replace(export, derivatives=derivatives)

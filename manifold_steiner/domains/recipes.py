@@ -157,7 +157,7 @@ def _map(request: Request, options: Options) -> Domain:
             triangles = triangulation.of_map(extent, request, must_suffice=wider is None)
             domain = None if triangles is None else triangles.domain(request.terminals)
         if domain is not None:
-            return domain
+            return replace(domain, is_resampled=extent.survey.layers.is_resampled)
         assert wider is not None
         extent = wider
 

@@ -124,7 +124,7 @@ def _on_model(polygons: Polygons, request: Request) -> tuple[Request, list[str]]
     notes = check_distances(distances, given, terminals, whole, whole)
     if features.zones or features.regions or request.slope_cost:
         raise InputError("zones, slope_cost and terminals that are not points need flat cells.")
-    lines = [chart.follow(true, line) for line in draped(true, features.lines)[0]]
+    lines = [chart.follow(true, line) for line in draped(true, features)[0]]
     terminals = replace(terminals, points=points, vertices=None)
     return replace(request, terminals=terminals, features=replace(features, lines=lines)), notes
 

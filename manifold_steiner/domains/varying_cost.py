@@ -106,7 +106,6 @@ class VaryingCost(Cost):
             prices / sizes * units.cost,
             free.marked(surface_dataset(surface)),
             self.faces[cells],
-            details={"sampled": True} if medium.is_sampled else {},
             notes=[_SAMPLED] if medium.is_sampled else [],
             seams=seams if len(seams) else None,
             annex={"chart.vtp": chart, "route.vtp": self._route_file(route)},

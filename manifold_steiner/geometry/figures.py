@@ -134,6 +134,7 @@ class Features:
     regions: dict[int, Figure] = field(default_factory=dict)  # by the terminal's row
     notes: list[str] = field(default_factory=list)
     networks: Array | None = None  # on a map, (lines,) equal for those that meet, even beyond it
+    snap: float | None = None  # the farthest that a line may be moved onto a mesh, if it is given
 
     def mapped(self, change: Callable[[Array], Array]) -> "Features":
         """Return the features with a function applied to the corners of each chain."""

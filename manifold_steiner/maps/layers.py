@@ -89,6 +89,11 @@ class Layers:
         return grid
 
     @property
+    def is_resampled(self) -> bool:
+        """Whether a border between two costs may run through a pixel of the grid."""
+        return self.costs is not None and not are_nested(self.grid, self.costs)
+
+    @property
     def numbered_grid(self) -> Raster:
         """The raster that the user's numbers of vertices and faces refer to."""
         return self.given_heights or self.grid

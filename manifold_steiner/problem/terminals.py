@@ -14,6 +14,11 @@ _ROUNDING = 2e-6  # of the domain's size, by which its file may have moved it
 _TOO_FEW = "a network needs at least two distinct terminals, and there are {}."
 
 
+def farthest_move(span: float, size: float) -> float:
+    """Return how far, by default, points of a `span` may be moved onto a domain of a `size`."""
+    return max(_SNAP * min(span, size), _ROUNDING * size)
+
+
 class TooManyTerminalsError(InputError):
     def __str__(self) -> str:
         return (
@@ -83,7 +88,7 @@ class Terminals:
 
     def farthest_move(self, span: float, size: float) -> float:
         """Return how far one may be moved onto a domain of some `size`, given their `span`."""
-        return max(_SNAP * min(span, size), _ROUNDING * size) if self.snap is None else self.snap
+        return farthest_move(span, size) if self.snap is None else self.snap
 
     def amounts(self, field: str) -> Array:
         """Return the `masses` or the `capacities`, with NaN in each row that has none."""

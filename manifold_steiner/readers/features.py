@@ -24,7 +24,7 @@ def read_features(
     zones: Any, existing: Any, table: Terminals, reference: Reference, roles: Roles
 ) -> Features:
     """Return the zones, lines and regions in the domain's system, which `table` is in already."""
-    found = Features(regions=table.regions)
+    found = Features(regions=table.regions, snap=table.snap)
     for layer, first in _layers(zones, "zone", _zone):
         descriptions = [f"zone {first + k}" for k in range(len(layer.figures))]
         factors = prices.zone_factors(layer, descriptions, Roles() if layer.is_priced else roles)

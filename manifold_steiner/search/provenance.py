@@ -65,7 +65,11 @@ def provenance(
 
     others = {role: value for role, value in roles.items() if role not in paths}
     others |= {"metric": given.metric, "bounds": given.bounds, "crs": given.crs}
-    others |= {"masses": terminals.masses, "capacities": terminals.capacities}
+    others |= {
+        "masses": terminals.masses,
+        "capacities": terminals.capacities,
+        "snap": terminals.snap,
+    }
     stated = {name: _outline(value) for name, value in others.items() if value is not None}
     stated |= {name: _plain(value) for name, value in _lists(given).items() if value is not None}
     layers = {role: split_location(roles[role])[1] for role in paths}

@@ -130,6 +130,24 @@ def test_the_capacities_of_generators_are_not_taken_for_outlets(cost):
             cost(turbines)
     assert cost(turbines, columns={"mass": 1}) == pytest.approx(100)
     assert cost(on_a_line("capacity", ["", "", 5])) == pytest.approx(200)
+    with pytest.raises(ms.InputError, match="capacity=max_flow"):
+        cost(on_a_line("max_flow", ["", 5, 5]))
+
+
+def test_the_capacities_of_consumers_are_not_either(cost):
+    houses = on_a_line("capacity (kW)", [9, 16], (100, 200))
+    with pytest.raises(ms.InputError, match="are in kW, and the sources have no masses"):
+        cost(PLANT, houses)
+    assert cost(PLANT, houses, columns={"mass": "capacity (kW)"}) == pytest.approx(200)
+    assert cost(PLANT, houses, columns={"mass": 1}) == pytest.approx(100)
+
+
+def test_the_option_that_a_refusal_names_keeps_the_default(cost):
+    wells, stores = on_a_line("depth", [30, 45], (0, 10)), "x,y\n100,0\n900,0\n"
+    with pytest.raises(ms.InputError, match="--column mass=1 --column capacity=inf"):
+        cost(wells, stores, alpha=1)
+    kept = {"mass": 1, "capacity": np.inf}
+    assert cost(wells, stores, alpha=1, columns=kept) == pytest.approx(190)
 
 
 def test_masses_and_capacities_need_one_unit(cost):

@@ -229,6 +229,8 @@ def test_a_terminal_is_moved_only_by_a_share_of_the_terminals_span(tmp_path):
     assert cost(plate, hovering, snap=50) == pytest.approx(10)
     with pytest.raises(ms.InputError, match="too far"):
         cost(plate, [(0, 0, 1), (900, 0, 0)], snap=0.5)
+    with pytest.raises(ms.InputError, match=r"existing line 0.*--snap"):
+        cost(plate, [(500, 500), (510, 500)], existing=[[(500, 500, 15), (509, 500, 15)]])
     flat, beside = geotiff(tmp_path / "a.tif", np.zeros((20, 20))), CORNER + [(-8, -50), (5, -50)]
     with pytest.raises(ms.InputError, match="--snap"):
         cost(flat, beside)

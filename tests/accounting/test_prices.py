@@ -134,6 +134,7 @@ def test_costs_on_another_grid_keep_every_pixel(size, shift, tmp_path):
     )
     true = 1.25 * (700 + 2 * size)
     assert result.lower_bound <= true * (1 + 1e-9) and result.network.cost == pytest.approx(true)
+    assert "sampled" not in result.details
     assert {*result.network.face // 9} == {4} and len(result.derivative("cost")) == 81
     audit = ms.verify(tmp_path, inputs=True)
     assert audit and any("price the network" in line for line in audit.passed)
@@ -162,7 +163,8 @@ def test_a_river_in_another_system_does_not_vanish(tmp_path):
     friction = geotiff(tmp_path / "c.tif", river, transform=grid, crs="EPSG:4326")
     tip = np.ravel(transform("EPSG:4326", UTM, [15.00545], [45.1525]))
     true = np.linalg.norm(ENDS - tip, axis=1).sum()
-    assert cost(heights, ENDS, cost=friction) == pytest.approx(true, rel=0.01)
+    result = ms.solve(heights, ENDS, cost=friction, gap=0.05)
+    assert result.network.cost == pytest.approx(true, rel=0.01) and result.details["sampled"]
 
 
 def diagonal_river(path):

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...errors import InputError
+from ...problem.terminals import farthest_move
 from ...problem.units import Units
 from ...support.arrays import Array, components
 from ..box import lift
@@ -17,8 +18,7 @@ from .cutting import LostError, cut_along
 # The two end vertices of each free part, by its owner: a terminal's row, or a negative number for
 # a network of existing lines.
 Joints = dict[int, list[Array]]
-_FAR = 0.02  # of the surface's size
-_THINNINGS = (0.0, 2e-6, 1e-5, 5e-5)  # of its size: detail that may be too fine to cut along
+_THINNINGS = (0.0, 2e-6, 1e-5, 5e-5)  # of the surface's size: detail too fine to cut along
 _PLAN = np.array([1.0, 1, 0])
 
 
@@ -51,9 +51,9 @@ def dropped(mesh: Mesh, points: Array) -> tuple[Array, Array]:
     return mesh.position(cells, weights), apart
 
 
-def draped(mesh: Mesh, lines: list[Array]) -> tuple[list[Array], list[str]]:
+def draped(mesh: Mesh, features: Features) -> tuple[list[Array], list[str]]:
     """Return existing lines with their corners on the surface, and a note if that moved them."""
-    if not lines:
+    if not (lines := features.lines):
         return [], []
     plain = np.repeat([line.shape[1] == 2 for line in lines], [*map(len, lines)])
     points, distances = np.vstack([*map(lift, lines)]), np.zeros(len(plain))
@@ -66,10 +66,12 @@ def draped(mesh: Mesh, lines: list[Array]) -> tuple[list[Array], list[str]]:
         points[~plain] = mesh.position(cells, weights)
     starts, worst = np.cumsum([*map(len, lines)]), distances.argmax()
     where = f"existing line {starts.searchsorted(worst, 'right')}"
-    if distances[worst] > _FAR * mesh.size:
+    span = float(np.ptp(points, axis=0).max())
+    allowed = farthest_move(span, mesh.size) if features.snap is None else features.snap
+    if distances[worst] > allowed:
         raise InputError(
-            f"{where} is off the surface, by {distances[worst]:.3g} where the surface's size is "
-            f"{mesh.size:.3g}. Check its units, or cut it where the surface ends."
+            f"{where} is off the surface, by {distances[worst]:.3g} where the lines span "
+            f"{span:.3g}. Check its units, cut it where the surface ends, or allow it with --snap."
         )
     note = f"{where}: projected onto the surface, by up to {distances[worst]:.3g}"
     return np.split(points, starts[:-1]), [note] * bool(distances[worst] > ROUNDING * mesh.size)
@@ -94,7 +96,7 @@ def constrained(
         return units.inward(lift(chain) * view)
 
     flat = replace(mesh, points=inward(mesh.points), origin=np.arange(len(mesh.cells)))
-    lines, notes = (features.lines, []) if clips else draped(mesh, features.lines)
+    lines, notes = (features.lines, []) if clips else draped(mesh, features)
     drawn = replace(features, lines=lines).mapped(inward)
     zones, regions = drawn.zones, drawn.regions
     cut, free, joints, more = _cut(flat, drawn, 0 if clips else len(lines), units)

@@ -44,6 +44,8 @@ def _alone(table: Terminals, roles: Roles, is_flat: bool) -> Terminals:
             _require_no_quantity(table, "each source would send 1", "mass", "mass=1")
         if table.pairs is None and not table.outlets.any():
             _require_no_other_sinks(table, is_flat)
+            for column in filter(titles.is_limit, table.unread):
+                raise _unread(table, column, "every row would be joined", "capacity", "mass=1")
     return table
 
 
@@ -64,21 +66,34 @@ def _beside_sinks(
 
     if _is_blank(sinks).any():
         sets_scale = not is_flat and not _has_masses(sources)
-        if not sinks.outlets.any() and (len(sinks.names) > 1 or sets_scale):
+        if len(sinks.names) > 1 or sets_scale:
             default = "the sinks would be outlets, of which only the cheapest are joined"
             _require_no_quantity(sinks, default, "mass", "capacity=inf")
-        sinks = _with_value(sinks, "capacities", np.inf)
-    if _is_blank(sources).any() and not sinks.outlets.any():
-        if not sources.outlets.any() and len(sources.names) > 1:
+    if _is_blank(sources).any():
+        sources = _with_default_supplies(sources, sinks, roles, is_flat)
+    return [sources, _with_value(sinks, "capacities", np.inf)]
+
+
+def _with_default_supplies(
+    sources: Terminals, sinks: Terminals, roles: Roles, is_flat: bool
+) -> Terminals:
+    """Return the sources, which supply what the sinks need if those all have masses, or else 1."""
+    if not np.isnan(sinks.amounts("masses")).any():
+        if len(sources.names) > 1:
             default = "the sources would supply any amount, and only the cheapest be joined"
             _require_no_quantity(sources, default, "capacity", "capacity=inf")
-        sources = _with_value(sources, "capacities", np.inf)
-    elif _is_blank(sources).any():
-        _require_plain_outlets(sources, roles)
-        if not is_flat or _has_masses(sinks) or _has_limits(sinks) or _has_limits(sources):
-            _require_no_quantity(sources, "each source would send 1", "mass", "mass=1")
-        sources = _with_value(sources, "masses", 1.0)
-    return [sources, sinks]
+        return _with_value(sources, "capacities", np.inf)
+    _require_plain_outlets(sources, roles)
+    if _has_limits(sinks) and (unit := sinks.units.get("capacity")):
+        raise InputError(
+            f"the capacities of {sinks.source} are in {unit}, and the sources have no masses, so "
+            "each would send 1 to the cheapest sink. If that is meant, give --column mass=1. If "
+            "the capacities are what the sinks receive, name that column as the mass."
+        )
+    if not is_flat or _has_masses(sinks) or _has_limits(sinks) or _has_limits(sources):
+        keep = "mass=1" + " --column capacity=inf" * bool(_is_blank(sinks).any())
+        _require_no_quantity(sources, "each source would send 1", "mass", keep)
+    return _with_value(sources, "masses", 1.0)
 
 
 def _with_constant_mass(

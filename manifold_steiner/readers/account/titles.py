@@ -10,20 +10,8 @@ from ..tabular.numbers import looks_numeric, rough_value
 
 # Titles that end in one of these name an identifier, and so do those of the next kind if no two
 # rows have the same value.
-_IDENTIFIERS = {
-    "id",
-    "ids",
-    "fid",
-    "gid",
-    "oid",
-    "uid",
-    "uuid",
-    "objectid",
-    "osmid",
-    "index",
-    "idx",
-}
-_IDENTIFIERS |= {"key", "code", "ref", "zip", "postcode", "plz", "phone", "housenumber"}
+_IDENTIFIERS = {"id", "ids", "fid", "gid", "oid", "uid", "uuid", "objectid", "osmid", "index"}
+_IDENTIFIERS |= {"idx", "key", "code", "ref", "zip", "postcode", "plz", "phone", "housenumber"}
 _COUNTERS = {"no", "nr", "num", "number", "n", "row", "cat", "site", "point", "station", "label"}
 _COUNTERS |= {"node", "tag", "unnamed", "name", "order", "seq"}
 # Titles of only these words give a place or a date, or are a format's own.
@@ -36,6 +24,7 @@ _CIRCUMSTANCE = re.compile(
 _EXTENTS = {"area", "perimeter", "shape", "gis", "st", "ha", "km", "m", "sqkm", "sq", "acres"}
 _PRICE = re.compile(r"cost|price|factor|weight|penalt|multipl|friction|resist|imped|kosten|preis")
 _AMOUNT = re.compile(r"mass|demand|load|supply|flow|volume|power|pop|^[km]wh?$")
+_LIMIT = re.compile(r"[ck]apa[cz]|cap$|limit|max$")
 _MASK = re.compile(r"mask|allow|valid|passable|permit|forbid|block|no.?go|obstacle|^is_")
 _PAIRING = {"pair", "commodity", "od", "trip", "link", "connection", "net"}
 _ROLE_TITLES = {"type", "role", "kind", "sink", "source", "root", "hub", "direction"}
@@ -110,6 +99,12 @@ def likeliest_first(columns: Iterable[Column]) -> list[Column]:
         return bool(_PRICE.search(word) or _AMOUNT.search(word)) or word == "length"
 
     return sorted(columns, key=lambda column: not any(map(is_telling, _words(column.title))))
+
+
+def is_limit(column: Column) -> bool:
+    """Return whether a column could hold the capacities of some outlets among other rows."""
+    speaks_of_limits = any(map(_LIMIT.match, _words(column.title)))
+    return speaks_of_limits and not all(column.cells) and is_quantity(column)
 
 
 def is_mask(title: str) -> bool:

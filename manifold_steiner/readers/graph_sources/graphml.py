@@ -59,9 +59,9 @@ def _require_symmetric(directed: Any, one_way: list[tuple[Any, Any]], weight: st
         arcs = directed[tail][head].values()
         return {str(arc[key]) for arc in arcs for key in arc if key.casefold() == weight.casefold()}
 
-    for tail, head in one_way or [
-        (a, b) for a, b in directed.edges() if weights(a, b) != weights(b, a)
-    ]:
+    unequal = one_way or [(a, b) for a, b in directed.edges() if weights(a, b) != weights(b, a)]
+    if unequal:
+        tail, head = unequal[0]
         raise InputError(
             f"the graph is directed, and its edge from {tail} to {head} has no equal the other "
             "way. Only undirected graphs are solved: to use each edge both ways, set "
