@@ -111,12 +111,13 @@ class Domain:
     def export(self, router: Router) -> Export:
         """Return the router's network in the user's units and coordinates."""
         export = self.cost.export(self.geometry, self.free, router)
-        if self.cost.is_sampled or self.is_resampled:
-            export = replace(export, details=export.details | {"sampled": True})
         if export.slopes is not None:
             derivatives = derivatives_of(export, router.supplies, self.coordinates, self.face_count)
             export = replace(export, derivatives=derivatives)
-        return self.coordinates.delivered(export, router.supplies)
+        export = self.coordinates.delivered(export, router.supplies)
+        if self.cost.is_sampled or self.is_resampled:
+            export = replace(export, details=export.details | {"sampled": True})
+        return export
 
     def export_mesh(self, mesh: Any) -> Any:
         """Return a certificate's mesh, which is in the user's units, as a PyVista grid."""
