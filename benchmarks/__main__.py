@@ -22,11 +22,12 @@ from . import (
     speed,
     subsets,
     transport,
+    varied,
 )
 from .harness import Releases, Row, UnavailableError
 
 TIMED = (speed.start_up, speed.scans, speed.estein, speed.scaling, many.estein100)
-TIMED += (proofs.first_run, proofs.large_proofs)
+TIMED += (proofs.first_run, proofs.large_proofs, varied.varied)
 TIMED += (maps.real_maps, maps.settlements, large_inputs.million_pixels)
 OTHERS = (
     *(proofs.at_a_time_limit, proofs.quarter_of_an_hour, phases.phases),
