@@ -15,18 +15,19 @@ from manifold_steiner.relaxation.solvers.admm import kernels
 from manifold_steiner.relaxation.solvers.admm.points import Plan, Worker
 from manifold_steiner.relaxation.solvers.admm.repair import Repair
 from manifold_steiner.relaxation.solvers.cholesky import numeric
-from manifold_steiner.search import loop, node_state, planning
+from manifold_steiner.search import planning
+from manifold_steiner.search.provers import cycles, relaxation
 
 from .harness import Figures, Row, bunny_case, cases, timed
 
 # Each phase, with the functions that it consists of. None of them calls another's.
 _PHASES: dict[str, list[tuple[Any, str]]] = {
     "search": [(planning.Planner, name) for name in ("__init__", "start", "improve")],
-    "meshes": [(api, "make_problem"), (loop.Run, "_next_stage")],
+    "meshes": [(api, "make_problem"), *((cycles.CycleProver, n) for n in ("_next_stage", "_pose"))],
     "sweep": [(kernels, "sweep")],
     "factors and solves": [(numeric, name) for name in ("factorise", "forward", "backward")],
     "repairs": [(Repair, "visit_all")],
-    "certificates": [(kernels, "measure"), (node_state, "certify"), (api, "deliver")],
+    "certificates": [(kernels, "measure"), (relaxation, "certify"), (api, "deliver")],
 }
 
 

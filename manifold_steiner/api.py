@@ -22,6 +22,7 @@ from .search.compiling import compiling_ahead
 from .search.delivery import deliver
 from .search.discretisation import Discretisation, first_discretisation
 from .search.loop import Run
+from .search.method import joins_all_ranks
 from .search.problem import make_problem
 from .search.progress import ProgressReporter
 from .search.restart import restart_from
@@ -299,7 +300,7 @@ def _communicator(comm: Any, domain: Any, solver: str | None) -> Any:
     """Return the communicator of the ranks that share a solve, or None for this process alone."""
     if is_mesh(domain) and (comm is None or domain.comm.size > 1):
         return domain.comm
-    if comm is None and solver == "primal-dual":
+    if comm is None and joins_all_ranks(solver):
         return parallel.world()
     return comm
 

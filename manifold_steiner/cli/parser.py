@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from typing import Any
 
-from ..problem.options import ASSEMBLERS, P2_SPACES, REFINERS, SCHEMES, SOLVERS
+from ..problem.options import ASSEMBLERS, P2_SPACES, REFINERS_OF, SCHEMES_OF, SOLVER_NAMES
 from ..version import __version__
 
 
@@ -53,7 +53,7 @@ _PARAMETER = {"action": _Parameter, "dest": "solver_parameters", "metavar": "KEY
 _COLUMN = {"action": _Column, "dest": "columns", "metavar": "ROLE=NAME"}
 _SLOPE = _LINE | {"metavar": ("DEGREES", "FACTOR")}
 _EITHER = {"action": argparse.BooleanOptionalAction}
-_SCHEMES = sorted({scheme for known in SCHEMES.values() for scheme in known})
+_SCHEMES = sorted({scheme for known in SCHEMES_OF.values() for scheme in known})
 _OUTPUT: Flags = {
     "output": [
         ("--out", {"metavar": "DIR"}, "folder for the result's files"),
@@ -84,8 +84,8 @@ _SOLVE: Flags = {
     ],
     "method": [
         ("--scheme", {"choices": _SCHEMES}, "default: potential, or graph for a graph"),
-        ("--solver", {"choices": SOLVERS}, "default: the best for the scheme"),
-        ("--refine", {"choices": REFINERS["potential"]}, "default: mmg for rt0 and p2 only"),
+        ("--solver", {"choices": SOLVER_NAMES}, "default: the best for the scheme"),
+        ("--refine", {"choices": REFINERS_OF["potential"]}, "default: mmg for rt0 and p2 only"),
         ("--assembler", {"choices": ASSEMBLERS}, "default: Firedrake where it is installed"),
         ("--resolution", _WHOLE, "of the starting mesh of a built-in domain"),
         ("--selection", _EITHER, "select subsets in a conic solve (default: from 5 sources)"),

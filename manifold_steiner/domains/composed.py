@@ -11,7 +11,6 @@ from ..geometry.locate import Locator
 from ..geometry.markers import Markers
 from ..geometry.mesh import Mesh
 from ..geometry.placed import PlacedMesh
-from ..problem.options import Options
 from ..problem.supplies import Supplies
 from ..problem.units import Units
 from ..routing.heuristics.spanning import distances_between
@@ -65,9 +64,9 @@ class Domain:
         geometry = replace(self.geometry, places=self.places[rows], nodes=self.geometry.nodes[rows])
         return replace(self, geometry=geometry)
 
-    def first_mesh(self, options: Options) -> PlacedMesh:
+    def first_mesh(self) -> PlacedMesh:
         """Return the cells on which the relaxation starts."""
-        placed = self.geometry.first_mesh(options, self.free)
+        placed = self.geometry.first_mesh(self.free)
         return self.free.fit(self.cost.bounded(placed))
 
     def fit(self, placed: PlacedMesh) -> PlacedMesh:
@@ -105,7 +104,7 @@ class Domain:
             return distances_between(hints.mesh, hints.terminals, hints.use)
         if (direct := self.geometry.distances(self.free)) is not None:
             return direct
-        placed = self.first_mesh(Options())
+        placed = self.first_mesh()
         return distances_between(placed.mesh, placed.terminals, hints.use)
 
     def export(self, router: Router) -> Export:

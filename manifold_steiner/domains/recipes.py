@@ -14,7 +14,6 @@ from ..maps.plan import Plan
 from ..maps.raster import Raster
 from ..maps.reference import PROJECTED
 from ..problem.limits import TooLargeError
-from ..problem.options import Options
 from ..readers.cost_fields import varies
 from ..readers.graph_sources.given import GivenGraph
 from . import triangulation
@@ -24,6 +23,7 @@ from .coordinates import Coordinates, OnEarth, OnShape
 from .geometries.box import place_with_lines
 from .geometries.graph import place_on_graph
 from .geometries.smooth import place_on_shape
+from .meshing import Meshing
 from .request import Request
 from .varying_cost import VaryingCost
 
@@ -49,19 +49,18 @@ class Recipe:
 
     kind: str  # that of the domain
     takes: tuple[str, ...]  # of the keys of `_REFUSALS`
-    make: Callable[[Request, Options], Domain]
+    make: Callable[[Request, Meshing], Domain]
 
-    def compose(self, request: Request, options: Options) -> Domain:
+    def compose(self, request: Request, meshing: Meshing) -> Domain:
         """Return the domain, with one terminal for each row of the request's table."""
-        for name in _arguments_given(request, options):
+        for name in _arguments_given(request, meshing):
             if name not in self.takes:
                 raise InputError(_REFUSALS[name])
-        if options.resolution is not None and options.scheme == "graph":
+        if meshing.resolution is not None and not meshing.has_resolution:
             raise InputError(_REFUSALS["resolution"])
-        is_default = options.refine != "mmg" and options.scheme in ("potential", "subsets")
-        if request.features.lines and not is_default:
+        if request.features.lines and not meshing.keeps_lines:
             raise InputError("existing lines need the default scheme and refinement.")
-        return self.make(request, options)
+        return self.make(request, meshing)
 
 
 def recipe_for(request: Request) -> Recipe:
@@ -96,7 +95,7 @@ def recipe_for(request: Request) -> Recipe:
     return Recipe("surface", (*_FIELDS, "resolution"), _charted_shape)
 
 
-def _arguments_given(request: Request, options: Options) -> list[str]:
+def _arguments_given(request: Request, meshing: Meshing) -> list[str]:
     """Return the keys of `_REFUSALS` that apply. An empty list of features asks for nothing."""
     cost, features = request.cost, request.features
     is_given = {
@@ -107,32 +106,32 @@ def _arguments_given(request: Request, options: Options) -> list[str]:
         "existing": bool(features.lines),
         "zones": bool(features.zones or features.regions),
         "slope_cost": request.slope_cost is not None,
-        "resolution": options.resolution is not None,
+        "resolution": meshing.resolution is not None,
     }
     return [name for name, given in is_given.items() if given]
 
 
-def _graph(request: Request, options: Options) -> Domain:
+def _graph(request: Request, meshing: Meshing) -> Domain:
     geometry = place_on_graph(request)
     return Domain("graph", geometry, Coordinates(geometry.units))
 
 
-def _box(request: Request, options: Options) -> Domain:
-    geometry, free = place_with_lines(request, options)
+def _box(request: Request, meshing: Meshing) -> Domain:
+    geometry, free = place_with_lines(request, meshing)
     return Domain(request.source, geometry, Coordinates(geometry.units), free=free)
 
 
-def _shape(request: Request, options: Options) -> Domain:
-    geometry = place_on_shape(SHAPES[request.source], request.terminals, options)
+def _shape(request: Request, meshing: Meshing) -> Domain:
+    geometry = place_on_shape(SHAPES[request.source], request.terminals, meshing)
     return Domain("surface", geometry, Coordinates(geometry.units))
 
 
-def _earth(request: Request, options: Options) -> Domain:
-    geometry = place_on_shape(EARTH, on_ellipsoid(request.terminals), options)
+def _earth(request: Request, meshing: Meshing) -> Domain:
+    geometry = place_on_shape(EARTH, on_ellipsoid(request.terminals), meshing)
     return Domain("surface", geometry, OnEarth(geometry.units))
 
 
-def _mesh(request: Request, options: Options) -> Domain:
+def _mesh(request: Request, meshing: Meshing) -> Domain:
     polygons: Polygons = request.source
     domain = triangulation.of_polygons(polygons, request).domain(request.terminals)
     if (markers := polygons.markers) is not None:
@@ -140,18 +139,18 @@ def _mesh(request: Request, options: Options) -> Domain:
     return replace(domain, face_count=polygons.face_count, markers=markers)
 
 
-def _plane(request: Request, options: Options) -> Domain:
-    return triangulation.of_plane(request, options).domain(request.terminals)
+def _plane(request: Request, meshing: Meshing) -> Domain:
+    return triangulation.of_plane(request, meshing).domain(request.terminals)
 
 
-def _map(request: Request, options: Options) -> Domain:
+def _map(request: Request, meshing: Meshing) -> Domain:
     """Return the domain on the first extent round the sites that is wide enough, or the last."""
     extent = triangulation.survey_of(
-        request, partial(_require_room, request, options)
+        request, partial(_require_room, request, meshing)
     ).first_extent()
     while True:
         wider = extent.wider()
-        if (plan := _plan_for_blocks(extent, request, options)) is not None:
+        if (plan := _plan_for_blocks(extent, request, meshing)) is not None:
             domain = blocks.compose(extent, plan, must_suffice=wider is None)
         else:
             triangles = triangulation.of_map(extent, request, must_suffice=wider is None)
@@ -162,30 +161,30 @@ def _map(request: Request, options: Options) -> Domain:
         extent = wider
 
 
-def _plan_for_blocks(extent: Extent, request: Request, options: Options) -> Plan | None:
+def _plan_for_blocks(extent: Extent, request: Request, meshing: Meshing) -> Plan | None:
     """Return an extent's plan if blocks suit it and can reach the gap, or are all that fits."""
     pixels = int(extent.size.prod())
-    if not blocks.are_suited(pixels, request, options):
+    if not blocks.are_suited(pixels, request, meshing):
         return None
     plan = Plan.of(extent)
     try:
-        triangulation.require_room_for_pixels(pixels, request, options)
+        triangulation.require_room_for_pixels(pixels, request, meshing)
     except TooLargeError:
         return plan
-    return None if blocks.are_too_rough(extent, plan, options) else plan
+    return None if blocks.are_too_rough(extent, plan, meshing) else plan
 
 
-def _require_room(request: Request, options: Options, pixels: int) -> None:
-    if blocks.are_suited(pixels, request, options):
-        blocks.require_room(pixels, request, options)
+def _require_room(request: Request, meshing: Meshing, pixels: int) -> None:
+    if blocks.are_suited(pixels, request, meshing):
+        blocks.require_room(pixels, request, meshing)
     else:
-        triangulation.require_room_for_pixels(pixels, request, options)
+        triangulation.require_room_for_pixels(pixels, request, meshing)
 
 
-def _charted_shape(request: Request, options: Options) -> Domain:
+def _charted_shape(request: Request, meshing: Meshing) -> Domain:
     """Return a shape on its chart. The bound allows for the distortion, and holds on the shape."""
     shape = SHAPES[request.source]
-    triangles = triangulation.of_shape(shape, request, options)
+    triangles = triangulation.of_shape(shape, request, meshing)
     domain = triangles.domain(request.terminals)
     assert isinstance(domain.cost, VaryingCost) and triangles.model and triangles.model.chart
     cost = replace(domain.cost, allowance=shape.distortion(triangles.model.chart))

@@ -24,7 +24,6 @@ from ..maps.raster import Raster
 from ..maps.reference import PROJECTED
 from ..maps.window import Window, cut_out, is_wide_enough
 from ..problem.limits import require_cells, require_solver_memory
-from ..problem.options import Options
 from ..problem.terminals import Terminals
 from ..problem.units import Units
 from ..readers.cost_fields import Fields, centres_of, read_fields, varies
@@ -35,6 +34,7 @@ from .cost import Cost
 from .free_sets import FreeSets
 from .geometries.box import place_in_box
 from .geometries.surface import place_on_surface
+from .meshing import Meshing
 from .placing import check_distances, positions
 from .request import Request
 from .varying_cost import with_varying_cost
@@ -129,23 +129,23 @@ def _on_model(polygons: Polygons, request: Request) -> tuple[Request, list[str]]
     return replace(request, terminals=terminals, features=replace(features, lines=lines)), notes
 
 
-def of_plane(request: Request, options: Options) -> Triangulation:
+def of_plane(request: Request, meshing: Meshing) -> Triangulation:
     """Return the triangulation of a box in the plane."""
     if request.bounds is None and (varies(request.cost) or varies(request.metric)):
         raise InputError(
             "under a cost or a metric that varies, the best network may lie anywhere in the plane: "
             "give the bounds that it must keep to."
         )
-    plane = place_in_box(request, options, crops=False)
+    plane = place_in_box(request, meshing, crops=False)
     distinct = replace(plane, places=plane.places[np.unique(plane.nodes)])
-    mesh = distinct.first_mesh(options, FreeSets()).mesh.in_units(plane.units)
+    mesh = distinct.first_mesh(FreeSets()).mesh.in_units(plane.units)
     cells = np.where(mesh.area_vectors[:, 2:] > 0, mesh.cells, mesh.cells[:, ::-1])
     return of_polygons(Polygons.of(mesh.points, np.full(len(cells), 3), cells), request)
 
 
-def of_shape(shape: Shape, request: Request, options: Options) -> Triangulation:
+def of_shape(shape: Shape, request: Request, meshing: Meshing) -> Triangulation:
     """Return the triangulation of a smooth shape, whose chart takes each triangle onto it."""
-    resolution = max(options.resolution or 0, shape.resolution)
+    resolution = max(meshing.resolution or 0, shape.resolution)
     require_cells(shape.cells * resolution**2, f"the mesh of resolution {resolution}")
     chart = shape.chart(resolution)
     points, cells = chart.model.points, chart.model.cells
@@ -163,10 +163,10 @@ def survey_of(request: Request, require_room: Callable[[int], None]) -> Survey:
     return Survey.of(Layers.of(heights, cost), request.features, request.terminals, require_room)
 
 
-def require_room_for_pixels(pixels: int, request: Request, options: Options) -> None:
+def require_room_for_pixels(pixels: int, request: Request, meshing: Meshing) -> None:
     """Raise `TooLargeError` unless a solve fits in memory, with two triangles on each pixel."""
     values = min(len(request.terminals.descriptions), _MOST_VALUES)
-    require_solver_memory(2 * pixels, 2, values, options.memory, linear=True)
+    require_solver_memory(2 * pixels, 2, values, meshing.memory, linear=True)
 
 
 def of_map(extent: Extent, request: Request, must_suffice: bool) -> Triangulation | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..support.arrays import Array
 from .coupling import Coupling
+from .tariff import Tariff
 from .transport import Transport
 
 # Of all the masses. A net mass is taken as that much smaller, since a sum of masses is rounded.
@@ -13,14 +14,18 @@ _ROUNDING = 4e-12
 
 
 @dataclass(frozen=True, eq=False)
-class NetMasses(Coupling):
+class NetMasses:
     """Each leaf sends its net mass, which may be negative, to the root.
 
     The root is the last terminal. If there are several outlets, it is all of them, as one point
     without a limit. A subset of the leaves is an integer with one bit for each.
     """
 
-    is_partial = True
+    leaves: Array  # (leaves,) the terminal of each
+    root: int
+    masses: Array  # (leaves,)
+    tariff: Tariff
+    tied: Array  # the outlets that the root stands for, if there are several
 
     @classmethod
     def of(cls, transport: Transport) -> "NetMasses":
@@ -34,12 +39,12 @@ class NetMasses(Coupling):
                 outlets = polytope.receivers[polytope.optional]
         roots = outlets if len(outlets) else np.array([len(loads) - 1])
         leaves = np.setdiff1d(np.arange(len(loads)), roots)
-        pairs = np.column_stack([leaves, np.full(len(leaves), roots[-1])])
-        return cls(pairs, loads[leaves], transport.tariff, tied=outlets)
+        return cls(leaves, int(roots[-1]), loads[leaves], transport.tariff, outlets)
 
-    @property
-    def root(self) -> int:
-        return int(self.pairs[0, 1])
+    def sent_to_root(self) -> Coupling:
+        """Return the coupling that joins each leaf to the root, whose mesh and matrices serve."""
+        pairs = np.column_stack([self.leaves, np.full(len(self.leaves), self.root)])
+        return Coupling(pairs, self.masses, self.tariff, tied=self.tied)
 
     @property
     def subsets(self) -> int:

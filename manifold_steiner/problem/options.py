@@ -1,8 +1,8 @@
-"""The options of a solve, checked against each other and against the kind of domain."""
+"""The options of a solve, each checked by itself."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,16 +14,15 @@ from .limits import available_memory
 if TYPE_CHECKING:
     from .tariff import Tariff
 
-# In SCHEMES and REFINERS, the first entry is the default.
-SCHEMES = {
+# The names that the command offers. For each kind of domain, and each scheme, the default is first.
+SCHEMES_OF = {
     "surface": ("potential", "subsets", "rt0", "p2"),
     "plane": ("potential", "subsets", "staggered", "graph", "rt0", "p2"),
     "space": ("potential", "subsets", "staggered", "graph"),
     "graph": ("graph", "subsets"),
 }
-SOLVERS = ("admm", "clarabel", "mosek", "primal-dual", "highs")
-_SOLVERS_OF = {"graph": SOLVERS, "subsets": ("admm",)}  # the other schemes have all but HiGHS
-REFINERS = {
+SOLVER_NAMES = ("admm", "clarabel", "mosek", "primal-dual", "highs")
+REFINERS_OF = {
     "potential": ("bisect", "mmg"),
     "subsets": ("bisect",),
     "rt0": ("mmg", "bisect"),
@@ -85,8 +84,8 @@ class Options:
         if self.tariff is not None:
             object.__setattr__(self, "tariff", self.pricing.lines.tolist())
         self._check_parameters()
-        _choose("p2_space", self.p2_space, P2_SPACES, "")
-        _choose("assembler", self.assembler, ASSEMBLERS, "")
+        choose("p2_space", self.p2_space, P2_SPACES, "")
+        choose("assembler", self.assembler, ASSEMBLERS, "")
         if self.export_model is not None and self.export_model.suffix not in MODEL_FORMATS:
             raise InputError(f"export_model must end in one of {', '.join(MODEL_FORMATS)}.")
 
@@ -97,7 +96,7 @@ class Options:
         tolerance = self.tolerance
         if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < 1):
             raise InputError(f"the tolerance must be a number in (0, 1), not {tolerance!r}.")
-        _choose("preconditioner", self.preconditioner, PRECONDITIONERS, "")
+        choose("preconditioner", self.preconditioner, PRECONDITIONERS, "")
         if self.gamma is not None and self.preconditioner != "diagonal":
             raise InputError("gamma is for the diagonal preconditioner.")
 
@@ -137,37 +136,6 @@ class Options:
         """The number of threads of each rank."""
         return self.threads or default_threads()
 
-    def for_domain(self, kind: str) -> "Options":
-        """Return the options with the scheme and the refinement chosen, and all of them checked."""
-        scheme = _choose("scheme", self.scheme, SCHEMES[kind], f" for a {kind} domain")
-        where = f" for the {scheme} scheme"
-        solver = self.solver
-        if solver is not None:
-            _choose("solver", solver, _SOLVERS_OF.get(scheme, SOLVERS[:-1]), where)
-        if solver == "highs" and not self.pricing.is_flat():
-            raise InputError(
-                "HiGHS solves a linear programme, which needs alpha = 0 and no tariff: use "
-                "--solver admm."
-            )
-        refine = None
-        if scheme in REFINERS and kind != "graph":
-            refiners = REFINERS[scheme] if kind != "space" else ("bisect",)
-            refine = _choose("refine", self.refine, refiners, f"{where} on a {kind} domain")
-        elif self.refine is not None or self.assembler == "firedrake":
-            flag = "refine" if self.refine is not None else "assembler firedrake"
-            raise InputError(
-                f"--{flag} is for the schemes {', '.join(REFINERS)}, not for {scheme}."
-            )
-        if self.p2_space is not None and scheme != "p2":
-            raise InputError(f"p2_space is for the p2 scheme, not for {scheme}.")
-        conic = [name for name in ("selection", "export_model") if getattr(self, name) is not None]
-        is_iterative = solver in ("admm", "primal-dual") or (solver is None and not conic)
-        if self.iterations is not None and not is_iterative:
-            raise InputError("--iterations is for --solver admm and --solver primal-dual.")
-        if conic and (solver not in (None, "clarabel", "mosek") or scheme == "subsets"):
-            raise InputError(f"{conic[0]} is for --solver clarabel and --solver mosek.")
-        return replace(self, scheme=scheme, refine=refine)
-
 
 def _flattened(parameters: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Return the entries of nested dictionaries, with keys joined by `_` as in Firedrake."""
@@ -180,7 +148,8 @@ def _flattened(parameters: Mapping[str, Any], prefix: str = "") -> dict[str, Any
     return flat
 
 
-def _choose(name: str, value: str | None, allowed: tuple[str, ...], where: str) -> str:
+def choose(name: str, value: str | None, allowed: tuple[str, ...], where: str) -> str:
+    """Return the value of an option, or else the first that is `allowed`."""
     if value is not None and value not in allowed:
         raise InputError(f"{name} {value!r} is not available{where}: choose {', '.join(allowed)}.")
     return value or allowed[0]

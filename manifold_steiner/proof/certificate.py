@@ -5,21 +5,21 @@ their potentials drop along it. So every network costs at least Σ_j u_j(source)
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import SolverError
+from ..geometry.graph import Graph
+from ..geometry.mesh import Mesh
 from ..geometry.placed import PlacedMesh
 from ..problem.coupling import Coupling
-from ..problem.net_masses import NetMasses
 from ..relaxation.duals import Potentials
 from ..relaxation.subsets.worst import ratios_above
 from ..relaxation.tolls import NO_CHARGE, Charge, least_charge
 from ..support.arrays import Array
 from ..support.parallel import Ranks, led
 from ..support.team import Team
-from .subset_functions import mended
 
 _MARGIN = 1e-9  # covers rounding in the gradients, and the search's own 1e-11
 _LEAST_GAIN = 1e-7  # tolls that raise a bound by a smaller share are not worth their mention
@@ -35,7 +35,7 @@ class Certificate:
     charge: Charge = NO_CHARGE  # for the worst cells, and for any drops along free links
 
     @property
-    def mesh(self) -> Any:
+    def mesh(self) -> Mesh | Graph:
         """The mesh with the costs for which the potentials are feasible."""
         return self.placed.proving
 
@@ -44,11 +44,6 @@ class Certificate:
         charge = self.charge._replace(paid=self.charge.paid * factor)
         potentials = self.potentials.scaled(factor)
         return replace(self, potentials=potentials, bound=self.bound * factor, charge=charge)
-
-    @property
-    def is_by_subsets(self) -> bool:
-        """Whether it has a function for each subset, and so bounds every coupling."""
-        return isinstance(self.coupling, NetMasses)
 
     @property
     def at_terminals(self) -> Array:
@@ -71,7 +66,7 @@ class _Worst(NamedTuple):
 class _Survey:
     """A search for the worst cells, which ranks and threads share."""
 
-    mesh: Any
+    mesh: Mesh | Graph
     tolls: Array
     coupling: Coupling
     potentials: Potentials
@@ -109,26 +104,10 @@ class _Survey:
 def certify(
     placed: PlacedMesh, coupling: Coupling, potentials: Potentials, threads: int = 1
 ) -> Certificate:
-    """Make any potentials feasible. Nothing here relies on solver or assembler."""
-    mend = _by_subsets if isinstance(coupling, NetMasses) else _by_worst_ratio
-    return mend(placed, coupling, potentials, threads)
+    """Return the certificate that any potentials give, once divided by their worst ratio.
 
-
-def _by_subsets(
-    placed: PlacedMesh, masses: Any, potentials: Potentials, threads: int
-) -> Certificate:
-    """Return the certificate with one function for each subset."""
-    values = mended(placed, masses, potentials.unmixed(), threads)
-    bound = max(float(values[placed.terminals[masses.root], -1]), 0.0)
-    return Certificate(placed, masses, Potentials.separate(values), bound)
-
-
-def _by_worst_ratio(
-    placed: PlacedMesh, coupling: Coupling, potentials: Potentials, threads: int
-) -> Certificate:
-    """Return the certificate with one potential for each source, divided by the worst ratio.
-
-    Its bound is above their drops, where the worst cells pay their tolls instead.
+    Its bound is above their drops, where the worst cells pay their tolls instead. Nothing here
+    relies on the solver or the assembler.
     """
     mesh = placed.proving
     if not potentials.are_finite():
@@ -165,3 +144,9 @@ def require_consistent(bound: float, cost: float, sampled: bool) -> None:
             if sampled
             else f"internal error: {fault}, and was withheld. Please report this, with the input."
         )
+
+
+def below_cost(bound: float, cost: float, sampled: bool) -> float:
+    """Return the factor that takes off any excess of a bound over a cost, which is rounding."""
+    require_consistent(bound, cost, sampled)
+    return 1.0 if bound <= cost else cost / bound * (1 - 1e-15)

@@ -1,10 +1,12 @@
-"""Mending any functions, one for each subset, until they obey the Dreyfus–Wagner inequalities."""
+"""The certificate by subsets: functions that obey the Dreyfus–Wagner inequalities."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..geometry.elements.quadratic import to_bernstein
+from ..geometry.graph import Graph
+from ..geometry.mesh import Mesh
 from ..geometry.placed import PlacedMesh
 from ..problem.net_masses import NetMasses
 from ..relaxation.dreyfus_wagner.table import Table, greatest_shifts, in_blocks, offsets_for
@@ -16,7 +18,23 @@ _MARGIN = 1e-9  # covers the rounding of the prices and the costs
 _ROUNDING = 8 * np.finfo(float).eps  # of a function's values, as it is mended and then scaled
 
 
-def _steepness(mesh: Any, values: Array) -> tuple[Array, float]:
+@dataclass(frozen=True, eq=False)
+class SubsetCertificate:
+    placed: PlacedMesh
+    values: Array  # (nodes, subsets) a feasible function for each subset of the leaves
+    bound: float  # on every network, whoever it sends where
+
+
+def certify_subsets(
+    placed: PlacedMesh, masses: NetMasses, values: Array, threads: int
+) -> SubsetCertificate:
+    """Return the certificate that any functions (nodes, subsets) give, once they are mended."""
+    values = mended(placed, masses, values, threads)
+    bound = max(float(values[placed.terminals[masses.root], -1]), 0.0)
+    return SubsetCertificate(placed, values, bound)
+
+
+def _steepness(mesh: Mesh | Graph, values: Array) -> tuple[Array, float]:
     """Return (subsets,) the greatest ‖∇w‖ / c, and how much a change of one in w could add."""
     count, subsets = len(mesh.cells), values.shape[1]
     squares, sensitivity = np.zeros(subsets), 0.0

@@ -21,6 +21,8 @@ from ..support.clock import never
 from .patches import Patches
 from .subsets.gauge import unpack
 
+MOST_ITERATIONS = 20_000  # of ADMM, where no finer mesh will follow
+
 
 @dataclass(frozen=True, eq=False)
 class DiscreteProblem:
@@ -254,7 +256,7 @@ class Goal:
 
     tolerance: float = 1e-5  # relative
     enough: float = np.inf  # a proved dual value at which to stop at once
-    iterations: int = 600  # the most that ADMM spends on this goal
+    iterations: int = 600  # the most that ADMM spends on this goal; later, a finer mesh pays
     final: bool = True  # if not, a solve that cannot reach `enough` may be left rough
     stopped: Callable[[], bool] = never  # polled: time is up, or a signal
     seconds: float = np.inf  # until then

@@ -27,11 +27,6 @@ class Potentials:
         """Return functions (nodes, count) that are not mixed."""
         return cls(values, sparse.eye_array(values.shape[1], format="csr"))
 
-    def unmixed(self) -> Array:
-        """Return (nodes, count) such functions again, as they have been scaled since."""
-        factors = self.mix.diagonal()
-        return self.values if (factors == 1).all() else self.values * factors
-
     @property
     def is_local(self) -> bool:
         return sparse.issparse(self.values)

@@ -21,7 +21,7 @@ class Checkpoints:
         self._kept: tuple[float, float] | None = None
 
     def __call__(self, run: Run) -> None:
-        clock, figures = self._clock, (run.planner.cost, run.tree.bound)
+        clock, figures = self._clock, (run.context.planner.cost, run.context.bound)
         wait = max(_SOONEST, _RARITY * max(self._took, clock.reserved))
         due = clock.working - self._last >= wait and figures != self._kept
         if self._folder is None or not due or clock.stopped():

@@ -24,6 +24,7 @@ from ..readers.arguments import TerminalArguments
 from ..relaxation.discrete import Goal, Start, SubsetFlux
 from ..relaxation.dual_ascent import ascend
 from ..relaxation.duals import Potentials
+from ..relaxation.solvers.admm.driver import Admm
 from ..relaxation.solvers.admm.iteration import Iteration
 from ..relaxation.solvers.admm.subproblems import subproblems
 from ..relaxation.solvers.cholesky import numeric
@@ -69,7 +70,8 @@ def _route(kind: str) -> None:
 
 def _iterate(kind: str) -> None:
     """Compile ADMM's iteration."""
-    first_discretisation(_problem(kind))._minimiser(None).run(Goal(iterations=1))
+    problem = first_discretisation(_problem(kind))._discrete
+    Admm(problem, None, default_threads(), None).run(Goal(iterations=1))
 
 
 def _check(kind: str) -> None:
@@ -139,7 +141,7 @@ def _later_parts(kind: str) -> list[str]:
 def compiling_ahead(problem: Problem) -> Iterator[None]:
     """Once a solve finds a kernel missing, let another process compile those that come later."""
     helpers: list[subprocess.Popen[bytes]] = []
-    is_wanted = problem.options.team > 1 and problem.options.solver == "admm"
+    is_wanted = problem.options.team > 1 and problem.method.solver.is_scalable
 
     def begin() -> None:
         if is_wanted and not helpers and launched_ranks()[1] == 1:

@@ -1,5 +1,6 @@
 """From a finished search to a result in the user's units."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,17 @@ from ..errors import ManifoldSteinerError, SolverError
 from ..geometry.box import lift
 from ..output.network import Network
 from ..output.result import Result
-from ..problem.coupling import Coupling
 from ..problem.supplies import NO_FLOW, Supplies
 from ..problem.transport import Transport
 from ..relaxation.schemes.snapshot import Snapshot
 from ..support import datasets
 from ..support.arrays import Array, components
-from .evidence import datasets_of, final_proofs
 from .field import field_dataset
 from .loop import Run
-from .node_state import NodeState
 from .problem import Problem
+from .provers.base import Evidence
+from .provers.evidence import potentials_grid
+from .provers.track import TrackState
 
 _LARGE_LEAK = 0.1
 
@@ -28,44 +29,39 @@ def deliver(
     run: Run, status: str, seconds: float, with_field: bool = True
 ) -> tuple[Result, ManifoldSteinerError | None]:
     """Return the result, and the failure that the caller must raise once it is saved."""
-    problem, transport, router = run.problem, run.problem.transport, run.planner.router
-    export = problem.domain.export(router)
+    problem, router = run.context.problem, run.context.planner.router
+    transport, export = problem.transport, problem.domain.export(router)
     network, paths = _network(export, router.supplies, problem)
-    coupling, state = _reported(run)
+    coupling, state = run.relaxation.tree.shown(router)
     notes, failure = [*problem.notes, *run.notes, *export.notes], run.failure
     try:
-        first = None if state is None else state.certificate
-        proofs, bound = final_proofs(run.tree, first, network.cost, problem)
+        evidence = _best_evidence(run, state, network.cost)
     except SolverError as error:
-        proofs, bound, failure, status = [], None, error, "cycle_limit"
+        evidence, failure, status = None, error, "cycle_limit"
         notes += [] if run.failure else [f"stopped early: {error}"]
-    certificates, bundled = datasets_of(proofs, problem)
     loads = router.supplies.loads.sum(axis=1)
     details = _details(run, export, state, loads)
-    if proofs:
-        details["proof"] = "subsets" if proofs[-1].is_by_subsets else "potential"
+    if evidence is not None:
+        details["proof"] = evidence.kind
     if details.get("leak", 0.0) > _LARGE_LEAK:
         notes.append(
             f"p2 leaks {details['leak']:.2g} of a unit flux across edges, so its energy may be far "
             "too low; raise --resolution"
         )
     wanted = network.cost * (1 - max(problem.options.gap, 2e-8))
-    if status == "gap_reached" and bound is not None and bound < wanted:
+    if status == "gap_reached" and evidence is not None and evidence.bound < wanted:
         status = "bound_stalled"
         notes.append("the bound lost some of its value to rounding in your coordinates")
-    if (
-        state
-        and status != "gap_reached"
-        and run.tree.subsets is None
-        and not state.cycle.solution.converged
-    ):
+    rests_on_field = status != "gap_reached" and run.leader is run.relaxation
+    if rests_on_field and state is not None and not state.cycle.solution.converged:
         notes.append(_unconverged(state))
+    files = export.annex | (evidence.files if evidence else {}) | paths
     energy = None if state is None else state.energies[-1] * problem.cost_unit
     moved = zip(coupling.pairs.tolist(), (coupling.masses * transport.mass).tolist(), strict=True)
     result = Result(
         status=status,
         network=network,
-        lower_bound=bound,
+        lower_bound=evidence.bound if evidence else None,
         relaxed_energy=energy,
         domain=problem.domain.kind,
         scheme=str(problem.options.scheme),
@@ -81,8 +77,8 @@ def deliver(
         notes=notes,
         field=field_dataset(state, coupling, problem) if state and with_field else None,
         surface=export.surface,
-        certificates=certificates,
-        _annex=export.annex | bundled | paths | _outlines(problem) | _connections(problem),
+        certificates=evidence.certificates if evidence else (),
+        _annex=files | _outlines(problem) | _connections(problem),
         _inputs=problem.record.inputs,
         _derivatives=export.derivatives and export.derivatives.scaled(problem.price_unit),
         _snapshot=_snapshot(state, problem) if state and with_field else None,
@@ -90,16 +86,28 @@ def deliver(
     return result, failure
 
 
-def _unconverged(state: NodeState) -> str:
+def _best_evidence(run: Run, shown: TrackState | None, cost: float) -> Evidence | None:
+    """Return the proof of the best bound. The potentials of the `shown` field go with any proof."""
+    for prover in sorted(run.context.provers, key=lambda prover: -prover.bound):
+        if (evidence := prover.certificate(cost)) is None:
+            continue
+        if evidence.certificates or shown is None or shown.certificate is None:
+            return evidence
+        grid = potentials_grid(shown.certificate, run.context.problem)
+        return replace(evidence, certificates=(grid,))
+    return None
+
+
+def _unconverged(state: TrackState) -> str:
     """Return the note for a last solve that did not meet its tolerance."""
-    solution, solver = state.cycle.solution, state.scheme.options.solver
+    solution, solver = state.cycle.solution, state.scheme.solver.name
     return (
         f"solver: {solver} did not converge in {solution.iterations:,} iterations, so the relaxed "
         f"energy and the field are rough; its largest residual is {max(solution.residuals):.2g}"
     )
 
 
-def _snapshot(state: NodeState, problem: Problem) -> Snapshot | None:
+def _snapshot(state: TrackState, problem: Problem) -> Snapshot | None:
     snapshot = state.scheme.snapshot(state.cycle)
     return snapshot and snapshot.moved(problem.domain.coordinates.stored)
 
@@ -154,20 +162,11 @@ def _connections(problem: Problem) -> dict[str, Any]:
     return {"connections.vtp": datasets.polydata(points, ends, length=ways.lengths)}
 
 
-def _reported(run: Run) -> tuple[Coupling, NodeState | None]:
-    """Return a coupling that the network serves, and the state that says the most about it."""
-    tree, router = run.tree, run.planner.router
-    served = [leaf.state for leaf in tree.served_leaves(router) if leaf.state]
-    solved = [node.state for node in tree.nodes if node.state]
-    state = max(served or solved, key=lambda each: len(each.energies), default=None)
-    return tree.cases.reported(router, state.scheme.coupling if state and served else None), state
-
-
-def _details(run: Run, export: Export, state: NodeState | None, loads: Array) -> dict[str, Any]:
+def _details(run: Run, export: Export, state: TrackState | None, loads: Array) -> dict[str, Any]:
     """Return the result's `details`. `loads` has what each terminal sends."""
-    problem = run.problem
+    problem = run.context.problem
     details = {"paired": problem.transport.paired} | export.details
-    details |= run.tree.cases.details() | _outlets(problem.transport, loads)
+    details |= run.relaxation.tree.cases.details() | _outlets(problem.transport, loads)
     details |= {} if problem.system is None else {"crs": problem.system}
     if (ways := problem.connections) is not None:
         details["map"] = {"scale": ways.scale.tolist(), "metres": problem.system is not None}

@@ -1,8 +1,7 @@
-"""The discrete problem on one mesh. `discretise` returns one, and `solve` minimises several."""
+"""The discrete problem on one mesh, as `discretise` returns it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,16 +12,15 @@ from ..errors import InputError
 from ..firedrake.functions import vector_functions
 from ..firedrake.host import Host
 from ..geometry.elements.nodal import NodalFields
-from ..relaxation.discrete import DiscreteProblem, Minimiser, Start, SubsetFlux
+from ..relaxation.discrete import DiscreteProblem
 from ..relaxation.schemes.protocol import Scheme
 from ..relaxation.solvers import mosek
-from ..relaxation.solvers.choice import make_minimiser
-from ..relaxation.solvers.conic import build_model, names_of
 from ..relaxation.solvers.selection import all_subsets
 from ..support import datasets
 from ..support.arrays import Array, Sparse
 from ..support.clock import never
 from ..support.parallel import petsc
+from .models import in_user_units, mosek_task
 from .problem import Problem
 
 
@@ -56,14 +54,10 @@ class Discretisation:
         self._discrete: DiscreteProblem = scheme.discretise(placed)  # for a domain of unit size
         self._host = Host()
 
-    def _in_user_units(self, discrete: DiscreteProblem) -> DiscreteProblem:
-        problem = self._problem
-        units, mass, tariff = problem.domain.units, problem.transport.mass, problem.options.pricing
-        return discrete.in_units(units, self._scheme.dimension, mass, tariff)
-
     @cached_property
     def _posed(self) -> DiscreteProblem:
-        return self._in_user_units(self._scheme.as_posed(self._placed, self._discrete))
+        posed = self._scheme.as_posed(self._placed, self._discrete)
+        return in_user_units(self._problem, self._scheme, posed)
 
     @property
     def masses(self) -> Array:
@@ -114,7 +108,7 @@ class Discretisation:
         {0, 2} at the point q, times its measure.
         """
         mosek.package()
-        return _task(self._posed, all_subsets(self._posed, self._problem.options.memory))
+        return mosek_task(self._posed, all_subsets(self._posed, self._problem.options.memory))
 
     def function(self, v: ArrayLike) -> Any:
         """Return the flux that a vector of unknowns stands for, as a Firedrake `Function`.
@@ -142,21 +136,6 @@ class Discretisation:
         grid.field_data.update(domain.marker_tables(mesh))
         return grid
 
-    def _minimiser(self, start: Start | None) -> Minimiser:
-        """Return a minimiser. A conic one writes each of its models, if that was asked for."""
-        path = self._problem.options.export_model
-
-        def write(cones: SubsetFlux) -> None:
-            if path is not None:
-                self._write(cones, path)
-
-        return make_minimiser(self._discrete, start, self._scheme.options, write)
-
-    def _write(self, cones: SubsetFlux, path: Path) -> None:
-        cones = replace(cones, limits=cones.limits * self._problem.price_unit)
-        with _task(self._in_user_units(self._discrete), cones) as task:
-            mosek.write_task(task, path)
-
     def __repr__(self) -> str:
         rows, unknowns = self._discrete.divergence.shape
         return (
@@ -167,19 +146,19 @@ class Discretisation:
 
 def first_discretisation(problem: Problem) -> Discretisation:
     """Return the discretisation on the starting mesh, for a problem that has one coupling."""
-    if problem.options.scheme == "subsets":
+    if problem.method.forced_prover is not None:
         raise InputError("the scheme subsets is no discretisation of the paper's relaxation.")
     if problem.transport.coupling is None:
         raise InputError(
             "with several sources and several sinks there is one discrete problem for each "
             "coupling: say who goes where, with `pairs`."
         )
-    scheme = problem.scheme(problem.transport.coupling, never)
+    scheme = problem.method.scheme_for(problem.domain, problem.transport.coupling, never)
     if len(scheme.coupling.tied) and not scheme.proves:
         raise InputError(
             "only the default scheme has one discrete problem for a choice of outlets."
         )
-    return Discretisation(problem, scheme, scheme.first(None))
+    return Discretisation(problem, scheme, scheme.first_mesh(None))
 
 
 def flux_fields(
@@ -188,10 +167,6 @@ def flux_fields(
     """Return the fluxes for some columns of a scheme's own unknowns, in the user's coordinates."""
     fields = scheme.flux_fields(placed, unknowns)
     return fields and fields.mapped(placed.mesh, problem.domain.in_coordinates(placed.mesh))
-
-
-def _task(discrete: DiscreteProblem, cones: SubsetFlux) -> Any:
-    return mosek.build_task(build_model(discrete, cones), names_of(discrete, cones))
 
 
 def _matrix(matrix: Sparse) -> Any:

@@ -11,8 +11,8 @@ from ..relaxation.schemes.protocol import Field
 from ..support import datasets
 from ..support.arrays import Array
 from .discretisation import flux_fields
-from .node_state import NodeState
 from .problem import Problem
+from .provers.track import TrackState
 
 
 def _shown(field: Field, problem: Problem) -> tuple[Field, Any]:
@@ -26,7 +26,7 @@ def _shown(field: Field, problem: Problem) -> tuple[Field, Any]:
     return replace(field, points=true.points, cells=true.cells, fluxes=fluxes), shrinkage
 
 
-def field_dataset(state: NodeState, reported: Coupling, problem: Problem) -> Any:
+def field_dataset(state: TrackState, reported: Coupling, problem: Problem) -> Any:
     """Return the grid for `field.vtu`. It has fluxes only if they are those of `reported`."""
     scheme, units, own = state.scheme, problem.domain.units, state.scheme.coupling
     field, shrinkage = _shown(scheme.field(state.cycle), problem)
@@ -37,11 +37,11 @@ def field_dataset(state: NodeState, reported: Coupling, problem: Problem) -> Any
     tables = problem.domain.marker_tables(field.mesh) if field.mesh is not None else {}
     # A source that may go anywhere has the same flux, so long as it goes to one place.
     if own is reported or (len(own.tied) and len(own.masses) == len(reported.masses)):
-        if not scheme.is_local(state.cycle) or len(problem.domain.places) <= MANY_TERMINALS:
+        if not field.is_local or len(problem.domain.places) <= MANY_TERMINALS:
             scales = own.masses * problem.transport.mass * units.length ** (1 - dimension)
             arrays |= {f"flux_{k}": scales[k] * flux for k, flux in enumerate(field.fluxes)}
             tables |= _nodal_fluxes(state, problem)
-        for sources, density in scheme.subset_densities(state.cycle).items():
+        for sources, density in field.subset_densities.items():
             arrays["_".join(["psi", *map(str, sources)])] = density * per_cell * shrinkage
     points, cells, real = field.points, field.cells, problem.domain.free.real_cells(field.mesh)
     if not isinstance(real, slice):
@@ -53,7 +53,7 @@ def field_dataset(state: NodeState, reported: Coupling, problem: Problem) -> Any
     return grid
 
 
-def _nodal_fluxes(state: NodeState, problem: Problem) -> dict[str, Array]:
+def _nodal_fluxes(state: TrackState, problem: Problem) -> dict[str, Array]:
     """Return the mass fluxes at the nodes of each cell, for the schemes whose unknowns they are."""
     scheme, unknowns = state.scheme, state.cycle.solution.unknowns
     if scheme.proves or unknowns is None:

@@ -1,25 +1,16 @@
 """The arguments of `solve`, read, checked and placed."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..domains.composed import Domain
 from ..domains.recipes import recipe_for
-from ..domains.remeshing import mmg
 from ..domains.request import DomainArguments, read_request
-from ..firedrake import runtime
 from ..geometry.figures import Figure
-from ..problem.coupling import Coupling
-from ..problem.net_masses import NetMasses
 from ..problem.options import Options
 from ..problem.transport import Transport, make_transport
 from ..readers.arguments import TerminalArguments
 from ..readers.graph_sources.streets import Connections
-from ..relaxation.schemes.choice import scheme_class, subset_scheme_class
-from ..relaxation.schemes.protocol import Scheme
-from ..relaxation.solvers import mosek
-from ..relaxation.solvers.choice import check_parameters, choose_solver, options_for
-from ..support import parallel
+from .method import Method, for_domain, meshing_for, resolve
 from .provenance import Provenance, provenance
 
 
@@ -27,7 +18,7 @@ from .provenance import Provenance, provenance
 class Problem:
     domain: Domain  # with one terminal for each of the transport's
     transport: Transport
-    options: Options  # with every choice made
+    method: Method
     notes: list[str]
     system: str | None  # of the coordinates
     zones: list[tuple[Figure, float]]  # only to be drawn: they are in the domain's costs
@@ -46,16 +37,14 @@ class Problem:
         return float(self.options.pricing.price(self.transport.mass))
 
     @property
+    def options(self) -> Options:
+        """The options, with every choice made."""
+        return self.method.options
+
+    @property
     def proves(self) -> bool:
         """Whether the scheme gives a lower bound."""
-        return scheme_class(self.options.scheme, self.domain.kind).proves
-
-    def scheme(self, coupling: Coupling, stopped: Callable[[], bool]) -> Scheme:
-        """Return the scheme that discretises one coupling."""
-        kind = scheme_class(self.options.scheme, self.domain.kind)
-        if isinstance(coupling, NetMasses):
-            kind = subset_scheme_class(self.domain.kind)
-        return kind(self.domain, coupling, options_for(coupling, self.options), stopped)
+        return self.method.scheme.proves
 
 
 def make_problem(
@@ -64,8 +53,8 @@ def make_problem(
     """Return the problem that the arguments pose. Raises `InputError` if they pose none."""
     request = read_request(domain_arguments, terminal_arguments, options.pricing.is_flat())
     recipe = recipe_for(request)
-    options = options.for_domain(recipe.kind)
-    domain = recipe.compose(request, options)
+    options = for_domain(options, recipe.kind)
+    domain = recipe.compose(request, meshing_for(options))
     table, features = request.terminals, request.features
     transport = make_transport(table, domain.geometry.nodes, options.pricing)
     notes = [
@@ -75,39 +64,16 @@ def make_problem(
         *features.notes,
         *transport.notes,
     ]
-    solver = choose_solver(options, transport.example, domain.given_cells)
-    options = _with_components(replace(options, solver=solver))
-    check_parameters(options)
+    method = resolve(options, domain, transport.example)
     domain = domain.keeping(transport.rows)
-    record = provenance(domain_arguments, terminal_arguments, request, options)
+    record = provenance(domain_arguments, terminal_arguments, request, method)
     return Problem(
         domain,
         transport,
-        options,
+        method,
         notes,
         request.system,
         features.zones,
         request.connections,
         record,
     )
-
-
-def _with_components(options: Options) -> Options:
-    """Return the options with the assembler and the threads chosen.
-
-    Raises `MissingComponentError` now, and not in mid-run, if something that they need is absent.
-    """
-    if options.threads is None and parallel.led().size > 1:
-        options = replace(options, threads=1)
-    if options.assembler == "auto":
-        assembles = options.refine is not None and runtime.is_at_hand()
-        options = replace(options, assembler="firedrake" if assembles else "numpy")
-    if options.assembler == "firedrake":
-        runtime.firedrake()
-    if options.refine == "mmg" and options.cycles != 0:
-        mmg.find_program()
-    if options.export_model is not None:
-        mosek.package()  # the model is written before MOSEK asks for its licence
-    elif options.solver == "mosek":
-        mosek.require_licence()
-    return options

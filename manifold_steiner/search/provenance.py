@@ -14,22 +14,15 @@ import numpy as np
 from ..domains.request import DomainArguments, Request
 from ..maps.raster import Raster
 from ..output.folder import digest_of
-from ..problem.options import Options
 from ..readers.arguments import TerminalArguments
 from ..readers.formats import BUILT_IN
 from ..support.parts import split_location
+from .method import Method
 
 # The files that a reader opens beside the one that it is given.
 _COMPANIONS = ".dbf", ".shx", ".prj", ".cpg", ".tfw", ".hdr", ".bin"
 _ALWAYS = "numpy", "scipy", "numba", "pyvista", "vtk"
 _FOR_MAPS = "rasterio", "pyogrio", "pyproj", "shapely"
-_BY_CHOICE = {
-    "firedrake": "firedrake",
-    "primal-dual": "petsc4py",
-    "mosek": "mosek",
-    "clarabel": "clarabel",
-    "highs": "highspy",
-}
 
 
 class Provenance(NamedTuple):
@@ -38,7 +31,7 @@ class Provenance(NamedTuple):
 
 
 def provenance(
-    given: DomainArguments, terminals: TerminalArguments, request: Request, options: Options
+    given: DomainArguments, terminals: TerminalArguments, request: Request, method: Method
 ) -> Provenance:
     """Return what a result records of its run. The details name files, and no folder."""
     roles = {
@@ -75,12 +68,11 @@ def provenance(
     layers = {role: split_location(roles[role])[1] for role in paths}
     if named := {role: name for role, name in layers.items() if name is not None}:
         stated["layers"] = named
+    options = method.options
     chosen = {field.name: _plain(getattr(options, field.name)) for field in fields(options)}
 
     is_map = request.system is not None or isinstance(request.source, Raster)
-    choices = options.assembler, options.solver
-    names = [*_ALWAYS, *(_BY_CHOICE[each] for each in choices if each in _BY_CHOICE)]
-    versions = _versions([*names, *(_FOR_MAPS if is_map else ())])
+    versions = _versions([*_ALWAYS, *method.libraries, *(_FOR_MAPS if is_map else ())])
     records = [
         {"role": role, "path": file.name, "sha256": digest_of(file)} for role, file in inputs
     ]

@@ -213,7 +213,7 @@ def test_a_note_says_why_the_gap_stays(arguments, words):
 
 
 def test_it_is_not_begun_without_the_time_to_finish(monkeypatch):
-    monkeypatch.setattr("manifold_steiner.search.turning.seconds_needed", lambda *_: 1e6)
+    monkeypatch.setattr("manifold_steiner.search.provers.by_subsets.seconds_needed", lambda *_: 1e6)
     result = ms.solve(ms.sample_path("plate_three_holes.obj"), ms.sample_path("plate.csv"))
     assert result.status == "bound_stalled" and "raise --time-limit" in result.notes[-1]
 

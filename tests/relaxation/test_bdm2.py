@@ -16,7 +16,7 @@ from manifold_steiner.problem.options import Options
 from manifold_steiner.problem.tariff import Tariff
 from manifold_steiner.relaxation.discrete import Goal
 from manifold_steiner.relaxation.schemes import bdm2, potential
-from manifold_steiner.relaxation.solvers.choice import make_minimiser
+from manifold_steiner.search.method import SOLVERS
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "admm"])
@@ -31,7 +31,8 @@ def test_its_minimum_is_that_of_linear_potentials(solver):
         ),
     )
     goal = Goal(1e-5, iterations=5000)
-    energies = [make_minimiser(p, None, Options(solver=solver)).run(goal).energy for p in problems]
+    minimisers = [SOLVERS[solver](Options()).minimiser(p, None, lambda _: None) for p in problems]
+    energies = [minimiser.run(goal).energy for minimiser in minimisers]
     assert energies[0] == pytest.approx(energies[1], rel=1e-4)
 
 

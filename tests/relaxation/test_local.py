@@ -9,7 +9,8 @@ import manifold_steiner as ms
 from manifold_steiner.geometry.mesh import Mesh
 from manifold_steiner.relaxation.clusters import cut_into_clusters
 from manifold_steiner.relaxation.schemes import local, potential
-from manifold_steiner.search import evidence, field
+from manifold_steiner.search import field
+from manifold_steiner.search.provers import evidence
 
 
 def ladder(seed):

@@ -9,6 +9,7 @@ from support import assert_verifies, brute_ratios
 import manifold_steiner as ms
 from manifold_steiner.relaxation.discrete import Goal
 from manifold_steiner.relaxation.solvers.admm import control
+from manifold_steiner.relaxation.solvers.admm.driver import Admm
 from manifold_steiner.relaxation.solvers.admm.iteration import Iteration
 from manifold_steiner.relaxation.solvers.admm.subproblems import subproblems
 from manifold_steiner.support.parallel import Ranks
@@ -26,7 +27,7 @@ def test_spikes_are_flattened_without_a_change_to_the_drops(domain, dimension, a
     random = np.random.default_rng(3)
     posed = ms.discretise(domain, random.random((6, dimension)), alpha=alpha, assembler="numpy")
     problem = posed._discrete
-    sound = posed._minimiser(None).run(Goal(tolerance=2e-2)).potentials
+    sound = Admm(problem, None, 1, None).run(Goal(tolerance=2e-2)).potentials
     sound *= 0.97 / ratios(problem, sound, alpha).max()
     spikes = random.normal(size=sound.shape) * (random.random((len(sound), 1)) < 0.1)
     spikes[problem.supply.any(axis=1)] = 0.0

@@ -16,15 +16,14 @@ from manifold_steiner.routing.heuristics.crossover import cross
 from manifold_steiner.routing.heuristics.fermat import Table, fermat_candidate, fermat_point
 from manifold_steiner.routing.routers.surface import SurfaceRouter
 from manifold_steiner.routing.skeleton import route
-from manifold_steiner.search.schedule import Schedule
+from manifold_steiner.search.loop import Run
 
 
 @pytest.fixture
 def first_cost(monkeypatch):
     def cost(*arguments, **options):
         with monkeypatch.context() as patch:
-            patch.setattr(Schedule, "next", lambda _: None)
-            patch.setattr(Schedule, "status", lambda _: "cycle_limit")
+            patch.setattr(Run, "_next", lambda _: None)
             return ms.solve(*arguments, **options, solver="admm").network.cost
 
     return cost

@@ -7,11 +7,11 @@ import pytest
 from support import hills, polygon
 
 import manifold_steiner as ms
-from manifold_steiner.search import evidence
-from manifold_steiner.search import node_state as coupling
+from manifold_steiner.search.provers import evidence, relaxation
+from manifold_steiner.search.provers.track import TrackState
 
 
-@pytest.mark.parametrize("module", [coupling, evidence])
+@pytest.mark.parametrize("module", [relaxation, evidence])
 def test_a_bound_above_the_network_is_an_internal_error(module, monkeypatch, tmp_path):
     certify, seen = module.certify, []
 
@@ -34,7 +34,7 @@ def test_the_relaxed_energy_is_what_the_solver_had():
 
 
 def test_the_search_goes_on_while_the_best_proof_is_on_an_earlier_mesh(monkeypatch):
-    monkeypatch.setattr(coupling, "with_proof", lambda before, _: before)
+    monkeypatch.setattr(TrackState, "with_proof", lambda before, *_: before)
     places = 0.1 + 0.8 * np.random.default_rng(0).random((12, 2))
     result = ms.solve(hills(5, 0), places, gap=1e-3, cycles=1)
     assert len({entry["lower_bound"] for entry in result.history}) == 1 < len(result.history)

@@ -11,7 +11,7 @@ from support import AXES, assert_verifies, data, enumerated, fold, instance, pol
 import manifold_steiner as ms
 from manifold_steiner.problem import partial_coupling as partial_coupling
 from manifold_steiner.problem import polytope as polytope
-from manifold_steiner.search import evidence
+from manifold_steiner.search.provers import evidence
 
 NAN, INF = np.nan, np.inf
 PIPES = [(1.0, 0.9), (2.0, 0.3), (3.5, 0.05)]

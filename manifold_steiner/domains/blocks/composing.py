@@ -21,11 +21,11 @@ from ...maps.plan import Plan
 from ...maps.raster import Raster
 from ...maps.window import Window, beside_the_rest, cut_out
 from ...problem.limits import MOST_PIXELS, TooLargeError, require_memory
-from ...problem.options import Options
 from ...support.arrays import Array, components, lengths
 from ..composed import Domain
 from ..free_sets import FreeSets
 from ..geometries.surface import SurfaceGeometry, place_on_surface
+from ..meshing import Meshing
 from ..request import Request
 from ..triangulation import needs_medium
 from .cost import BlockCost
@@ -40,7 +40,7 @@ _CURVATURE = 0.25  # the share of the gap that the allowance for it may take
 _LONGEST_EDGE = 2.0  # pixels; a free pair of vertices that are farther apart is a link
 
 
-def are_suited(pixels: int, request: Request, options: Options) -> bool:
+def are_suited(pixels: int, request: Request, meshing: Meshing) -> bool:
     """Return whether an extent of so many pixels should be taken by blocks.
 
     That needs a proof that refines by bisection, a network without cycles, and costs of pixels.
@@ -50,27 +50,26 @@ def are_suited(pixels: int, request: Request, options: Options) -> bool:
         of_pixels = isinstance(cost, Raster) or np.size(cost) in (1, np.prod(source.shape))
     else:
         of_pixels = isinstance(cost, Raster)
-    bisects = options.scheme in ("potential", "subsets") and options.refine == "bisect"
-    refines = bisects and options.cycles != 0
     varies = needs_medium(request) or request.slope_cost is not None
     is_forest = request.terminals.pairs is None
-    return pixels >= LEAST_PIXELS and refines and is_forest and of_pixels and not varies
+    is_large = pixels >= LEAST_PIXELS
+    return is_large and meshing.refines_blocks and is_forest and of_pixels and not varies
 
 
-def are_too_rough(extent: Extent, plan: Plan, options: Options) -> bool:
+def are_too_rough(extent: Extent, plan: Plan, meshing: Meshing) -> bool:
     """Return whether blocks would lose much of the gap: to the earth's curvature across a pixel,
     or to a wall through whose corners their bound would pass.
     """
-    is_curved = plan.loss_at(plan.from_map(extent.survey.sites)) > _CURVATURE * options.gap
+    is_curved = plan.loss_at(plan.from_map(extent.survey.sites)) > _CURVATURE * meshing.gap
     return is_curved or has_thin_wall(extent.values.costs)
 
 
-def require_room(pixels: int, request: Request, options: Options) -> None:
+def require_room(pixels: int, request: Request, meshing: Meshing) -> None:
     """Raise `TooLargeError` unless so many pixels can be held."""
     if pixels > MOST_PIXELS:
         raise TooLargeError(f"{pixels:,} pixels would be read, and the limit is {MOST_PIXELS:,}.")
     need = pixels * _BYTES_PER_PIXEL[isinstance(request.source, Raster)]
-    require_memory(need, options.memory, f"reading {pixels:,} pixels", "crop the map")
+    require_memory(need, meshing.memory, f"reading {pixels:,} pixels", "crop the map")
 
 
 def compose(extent: Extent, plan: Plan, must_suffice: bool) -> Domain | None:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 from ...geometry.placed import Cells, PlacedMesh
-from ...problem.options import Options
 from ...problem.supplies import Supplies
 from ...problem.units import Units
 from ...routing.routers.base import Router
@@ -28,7 +27,7 @@ class Geometry(ABC, Generic[Cells, AnyRouter]):
     notes: list[str]
 
     @abstractmethod
-    def first_mesh(self, options: Options, free: FreeSets) -> PlacedMesh[Cells]:
+    def first_mesh(self, free: FreeSets) -> PlacedMesh[Cells]:
         """Return the cells on which the relaxation starts."""
 
     def fit(self, placed: PlacedMesh[Cells]) -> PlacedMesh[Cells]:

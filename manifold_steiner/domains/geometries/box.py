@@ -12,7 +12,6 @@ from ...geometry.mesh import Mesh
 from ...geometry.placed import PlacedMesh
 from ...geometry.refinement.marking import separate
 from ...problem.limits import require_cells
-from ...problem.options import Options
 from ...problem.supplies import Supplies
 from ...problem.units import Units
 from ...routing.routers.flat import FlatRouter
@@ -22,6 +21,7 @@ from ...support import datasets
 from ...support.arrays import Array, lengths
 from ..export import Export, Slopes
 from ..free_sets import FreeSets
+from ..meshing import Meshing
 from ..placing import coincidences
 from ..request import Request
 from .base import Geometry
@@ -35,23 +35,23 @@ _WIDEST = 64  # spans of the terminals; wider bounds would only add cells and ro
 @dataclass(frozen=True, eq=False)
 class BoxGeometry(Geometry[Mesh, FlatRouter]):
     box: Box
+    resolution: int  # the cells along its longest side, in the first mesh
 
-    def first_mesh(self, options: Options, free: FreeSets) -> PlacedMesh[Mesh]:
+    def first_mesh(self, free: FreeSets) -> PlacedMesh[Mesh]:
         if not len(free.segments):
-            return PlacedMesh(*self._mesh_through(self.places, options))
+            return PlacedMesh(*self._mesh_through(self.places))
         points = np.vstack([self.places, *free.segments])
         distinct, number = np.unique(coincidences(points), return_inverse=True)
-        mesh, vertices = self._mesh_through(points[distinct], options)
+        mesh, vertices = self._mesh_through(points[distinct])
         terminals, ends = np.split(vertices[number], [len(self.places)])
         ends = ends.reshape(-1, 2)
         movable = Box(mesh.points.min(axis=0), mesh.points.max(axis=0)).interior(mesh.points)
         movable[vertices] = False
         return PlacedMesh(insert_segments(mesh, ends[ends[:, 0] != ends[:, 1]], movable), terminals)
 
-    def _mesh_through(self, points: Array, options: Options) -> tuple[Mesh, Array]:
+    def _mesh_through(self, points: Array) -> tuple[Mesh, Array]:
         """Return a mesh of the box, and its vertex at each of some distinct points."""
-        box = self.box.clear_of(points)
-        resolution = options.resolution or _RESOLUTION[box.dimension]
+        box, resolution = self.box.clear_of(points), self.resolution
         cubes = box.cells_per_side(resolution).prod(dtype=float)
         require_cells(cubes * (4 * box.dimension - 6), "the mesh")
         mesh = separate(box.triangulate(resolution), points)
@@ -79,7 +79,7 @@ class BoxGeometry(Geometry[Mesh, FlatRouter]):
         return Export(skeleton, skeleton.lengths, is_new.astype(float), annex=annex, slopes=slopes)
 
 
-def place_in_box(request: Request, options: Options, crops: bool) -> BoxGeometry:
+def place_in_box(request: Request, meshing: Meshing, crops: bool) -> BoxGeometry:
     """Return the plane or space with the terminals in it.
 
     With `crops`, very wide bounds are cut down to the terminals' surroundings. That is right only
@@ -98,7 +98,7 @@ def place_in_box(request: Request, options: Options, crops: bool) -> BoxGeometry
     if request.bounds is None:
         # No network gains by leaving a box that holds the terminals and all that is drawn.
         drawn = np.vstack([within, *(line[:, :dimension] for line in request.features.chains)])
-        square, extent = options.scheme == "staggered", Units.around(drawn)
+        square, extent = meshing.is_square, Units.around(drawn)
         sides = np.ones(dimension) if square else np.ptp(drawn, axis=0) / extent.length
         half = (sides / 2 + _MARGIN[square]) * extent.length
         corners = extent.centre + [-half, half]
@@ -115,16 +115,18 @@ def place_in_box(request: Request, options: Options, crops: bool) -> BoxGeometry
     corners = np.hstack([corners, np.tile(units.centre[dimension:], (2, 1))])
     units = Units.around(corners).focused(points)
     places = units.inward(points) * (np.arange(3) < dimension)
-    return BoxGeometry(units, places, nodes, notes, Box(*units.inward(corners)[:, :dimension]))
+    box = Box(*units.inward(corners)[:, :dimension])
+    resolution = meshing.resolution or _RESOLUTION[dimension]
+    return BoxGeometry(units, places, nodes, notes, box, resolution)
 
 
-def place_with_lines(request: Request, options: Options) -> tuple[BoxGeometry, FreeSets]:
+def place_with_lines(request: Request, meshing: Meshing) -> tuple[BoxGeometry, FreeSets]:
     """Return the plane or space, and the existing lines in it, which only space may have."""
     lines = request.features.lines
     for number, line in enumerate(lines):
         if line.shape[1] < 3:
             raise InputError(f"existing line {number} is in space, so it needs z as well.")
-    geometry = place_in_box(request, options, crops=not lines)
+    geometry = place_in_box(request, meshing, crops=not lines)
     if not lines:
         return geometry, FreeSets()
     box, units = geometry.box, geometry.units

@@ -12,7 +12,6 @@ from ...errors import InputError
 from ...geometry.box import lift
 from ...geometry.graph import Graph
 from ...geometry.placed import PlacedMesh
-from ...problem.options import Options
 from ...problem.supplies import Supplies
 from ...problem.units import Units
 from ...readers.graph_sources.given import GivenGraph
@@ -35,7 +34,7 @@ class GraphGeometry(Geometry[Graph, GraphRouter]):
     def given_cells(self) -> int:
         return len(self.graph.edges)
 
-    def first_mesh(self, options: Options, free: FreeSets) -> PlacedMesh[Graph]:
+    def first_mesh(self, free: FreeSets) -> PlacedMesh[Graph]:
         return PlacedMesh(self.graph, self.nodes)
 
     def router(

@@ -15,7 +15,6 @@ from ...geometry.placed import PlacedMesh
 from ...geometry.refinement.bisection import bisect
 from ...geometry.refinement.marking import crowded
 from ...problem.limits import require_cells
-from ...problem.options import Options
 from ...problem.supplies import Supplies
 from ...problem.terminals import Terminals
 from ...problem.units import Units
@@ -23,6 +22,7 @@ from ...routing.routers.lifted import ShapeRouter
 from ...support.arrays import lengths
 from ..export import Export, Slopes, surface_dataset
 from ..free_sets import FreeSets
+from ..meshing import Meshing
 from ..placing import check_distances, coincidences
 from .base import Geometry
 
@@ -39,7 +39,7 @@ class SmoothGeometry(Geometry[Mesh, ShapeRouter]):
     shape: Shape  # in the domain's units
     mesh: Mesh  # the first, with the terminals as vertices
 
-    def first_mesh(self, options: Options, free: FreeSets) -> PlacedMesh[Mesh]:
+    def first_mesh(self, free: FreeSets) -> PlacedMesh[Mesh]:
         return self.fit(PlacedMesh(self.mesh, self.nodes))
 
     def fit(self, placed: PlacedMesh[Mesh]) -> PlacedMesh[Mesh]:
@@ -77,11 +77,9 @@ class SmoothGeometry(Geometry[Mesh, ShapeRouter]):
         return grid
 
 
-def place_on_shape(shape: Shape, terminals: Terminals, options: Options) -> SmoothGeometry:
+def place_on_shape(shape: Shape, terminals: Terminals, meshing: Meshing) -> SmoothGeometry:
     """Return the shape with each terminal at its nearest point."""
-    # A conic solve of `p2` takes seconds on even a thousand triangles.
-    usual = shape.resolution * 5 // 8 if options.scheme == "p2" else shape.resolution
-    resolution = options.resolution or usual
+    resolution = meshing.resolution or int(meshing.coarseness * shape.resolution)
     require_cells(shape.cells * resolution**2, f"the mesh of resolution {resolution}")
     if terminals.points is None or terminals.points.shape[1] != 3:
         raise InputError("terminals on a built-in surface need the coordinates x, y and z.")

@@ -15,7 +15,6 @@ from ...geometry.locate import ROUNDING, Locator
 from ...geometry.mesh import Mesh
 from ...geometry.placed import PlacedMesh
 from ...geometry.refinement.marking import close_in
-from ...problem.options import Options
 from ...problem.supplies import Supplies
 from ...problem.terminals import Terminals
 from ...problem.units import Units
@@ -38,7 +37,7 @@ class SurfaceGeometry(Geometry[Mesh, SurfaceRouter]):
     def given_cells(self) -> int:
         return len(self.mesh.cells)
 
-    def first_mesh(self, options: Options, free: FreeSets) -> PlacedMesh[Mesh]:
+    def first_mesh(self, free: FreeSets) -> PlacedMesh[Mesh]:
         return PlacedMesh(self.mesh, self.nodes)
 
     def fit_remeshed(self, placed: PlacedMesh[Mesh]) -> PlacedMesh[Mesh]:

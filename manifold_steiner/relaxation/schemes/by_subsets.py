@@ -5,7 +5,7 @@ coefficients of quadratics: a split holds on a whole cell if it holds for those.
 """
 
 from abc import abstractmethod
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from ...geometry.elements.quadratic import control_gradients, from_bernstein, to_bernstein
@@ -17,15 +17,16 @@ from ...problem.net_masses import NetMasses
 from ...routing.routers.base import Hints, Router
 from ...routing.skeleton import Skeleton
 from ...support.kdtree import kd_tree
-from ..discrete import DiscreteProblem, Start
+from ..discrete import DiscreteProblem
 from ..dreyfus_wagner.effort import require_room
-from ..dreyfus_wagner.problem import RecursionProblem, RecursionSolution, RecursionStart
+from ..dreyfus_wagner.problem import RecursionProblem, RecursionSolution
 from ..duals import Potentials
 from . import potential
+from .cycle import Cycle
 from .graph import GraphScheme
-from .protocol import Cycle, Scheme
+from .protocol import Outset, Scheme, Stage
 from .recursion import Recursion, graph_of
-from .simplicial import Placed
+from .refiners import Placed
 from .subset_losses import lost_to_splits, lost_to_turning
 from .transfer import carry
 
@@ -33,42 +34,44 @@ _SHORTER = 0.97  # than a path by the nodes; it leaves the functions that are no
 _LEAST_COST = 1e-9  # of the greatest, for the solver; a curved cell may have no stretch at all
 
 
-class _BySubsets(Scheme[Any]):
-    """What meshes and graphs have in common."""
+@dataclass(frozen=True, eq=False)
+class SubsetScheme(Scheme[Any]):
+    """What meshes and graphs have in common. Its coupling is `net.sent_to_root()`."""
 
-    coupling: NetMasses
+    net: NetMasses
 
     @abstractmethod
     def _nodes(self, placed: Any) -> Graph:
         """Return the graph on which the recursion runs."""
 
     @property
-    def space(self) -> str:
-        return "subsets"
-
-    @property
     def solved_for(self) -> Coupling:
         return self.coupling
 
     def _checked(self, placed: Any) -> Any:
-        require_room(self.coupling, len(placed.mesh.cells), self.dimension, self.options.memory)
+        require_room(self.net, len(placed.mesh.cells), self.dimension, self.options.memory)
         return placed
 
     def _posed(self, placed: PlacedMesh, usual: DiscreteProblem) -> RecursionProblem:
         """Return the problem that has the operators of one for the usual potentials."""
         given = {field.name: getattr(usual, field.name) for field in fields(usual)}
-        masses, ends = self.coupling, placed.terminals
+        masses, ends = self.net, placed.terminals
         return RecursionProblem(
             **given, prices=masses.prices, leaves=ends[masses.leaves], root=int(ends[masses.root])
         )
 
-    def first_start(self, first: Any) -> RecursionStart:
-        return Recursion(self._nodes(first), first, self).start()
+    def _recursion(self, placed: PlacedMesh) -> Recursion:
+        return Recursion(self._nodes(placed), placed, self.net, self.options.team, self.stopped)
+
+    def begin(self, outset: Outset[Any]) -> Stage[Any]:
+        first = outset.first_mesh()
+        return Stage(self, first, self._recursion(first).start(self.dimension))
 
     def network(self, cycle: Cycle[Any]) -> Skeleton | None:
-        if len(self.coupling.tied):  # its root is no one terminal
+        """Return the best network along the nodes that has the solution's topology."""
+        if len(self.net.tied):  # its root is no one terminal
             return None
-        return Recursion(self._nodes(cycle.placed), cycle.placed, self).network(_solved(cycle).tree)
+        return self._recursion(cycle.placed).network(_solved(cycle).tree)
 
     def details(self, cycle: Cycle[Any]) -> dict[str, Any]:
         solution = _solved(cycle)
@@ -86,31 +89,33 @@ def _solved(cycle: Cycle[Any]) -> RecursionSolution:
     return cycle.solution
 
 
-class MeshSubsetScheme(_BySubsets, potential.PotentialScheme):
+class MeshSubsetScheme(SubsetScheme, potential.PotentialScheme):
     def _degree(self, cycle: int, cells: int, lost: float) -> int:
         return 2
 
-    def first(self, router: Router | None) -> Placed:
-        return super().first(None)
+    def first_mesh(self, router: Router | None) -> Placed:
+        return super().first_mesh(None)
 
     def _nodes(self, placed: Placed) -> Graph:
         return graph_of(placed.proving)
 
-    def first_start(self, first: Placed) -> RecursionStart:
+    def begin(self, outset: Outset[Placed]) -> Stage[Placed]:
         """Return the recursion's costs as coefficients, which smooths their creases a little."""
-        start = super().first_start(first)
-        return replace(start, potentials=_SHORTER * start.potentials)
+        stage = super().begin(outset)
+        assert stage.start is not None
+        shorter = replace(stage.start, potentials=_SHORTER * stage.start.potentials)
+        return replace(stage, start=shorter)
 
     def discretise(self, placed: Placed) -> RecursionProblem:
         usual = potential.discretise(placed, self.coupling, control_gradients(placed.mesh))
         costs = usual.costs.clip(_LEAST_COST * usual.costs.max())
         return self._posed(placed, replace(usual, costs=costs))
 
-    def refine(self, cycle: Cycle[Placed]) -> tuple[Placed, Start]:
+    def refine(self, cycle: Cycle[Placed]) -> Stage[Placed]:
         old, problem, solution = cycle.placed, cycle.problem, _solved(cycle)
         assert isinstance(problem, RecursionProblem)
         losses = lost_to_turning(old.mesh, problem, solution) + lost_to_splits(old.mesh, solution)
-        losses += self.density(cycle) * old.mesh.volumes * old.losses
+        losses += cycle.density() * old.mesh.volumes * old.losses
         mesh, parents = refine_by_losses(old.mesh, losses)
         new = self._checked(replace(old, mesh=mesh))
 
@@ -118,7 +123,7 @@ class MeshSubsetScheme(_BySubsets, potential.PotentialScheme):
         start = solution.as_start(self.potentials(cycle).values)
         carried = carry(old, replace(start, splits=start.splits.moved(nearest)), new, parents)
         coefficients = to_bernstein(mesh) @ carried.potentials
-        return self.domain.fit(new), replace(carried, potentials=coefficients)
+        return Stage(self, self.domain.fit(new), replace(carried, potentials=coefficients))
 
     def potentials(self, cycle: Cycle[Placed]) -> Potentials:
         return Potentials.separate(from_bernstein(cycle.placed.mesh) @ cycle.solution.potentials)
@@ -127,7 +132,7 @@ class MeshSubsetScheme(_BySubsets, potential.PotentialScheme):
         return self._with_use(Hints(), cycle)
 
 
-class GraphSubsetScheme(_BySubsets, GraphScheme):
+class GraphSubsetScheme(SubsetScheme, GraphScheme):
     @property
     def _is_local(self) -> bool:
         return False
@@ -136,7 +141,7 @@ class GraphSubsetScheme(_BySubsets, GraphScheme):
     def _ascends(self) -> bool:
         return False
 
-    def first(self, router: Router | None) -> PlacedMesh[Graph]:
+    def first_mesh(self, router: Router | None) -> PlacedMesh[Graph]:
         return self._checked(self._graph())
 
     def _nodes(self, placed: PlacedMesh[Graph]) -> Graph:

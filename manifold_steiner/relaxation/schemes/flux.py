@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ...domains.remeshing.sizing import COARSEST
 from ...errors import InputError
 from ...geometry.elements.flux_spaces import bdm2_fields, p2_fields, rt0_fields
 from ...geometry.elements.nodal import NodalFields
@@ -16,9 +15,11 @@ from ...routing.routers.base import Router
 from ...support.arrays import Array
 from ..discrete import DiscreteProblem, Start
 from .bdm2 import discretise_bdm2
+from .cycle import Cycle
 from .flux_problems import discretise_p2, discretise_rt0, is_flat, p2_leak
-from .protocol import Cycle, Field
-from .simplicial import Placed, SimplicialScheme
+from .protocol import Field, Outset, Stage
+from .refiners import Placed, as_oriented
+from .simplicial import SimplicialScheme
 from .snapshot import Snapshot
 from .transfer import in_new_frames
 
@@ -41,14 +42,21 @@ def _carried(old: Placed, start: Start, new: Placed, parents: Array) -> Start:
 
 
 class _FluxScheme(SimplicialScheme):
-    def first(self, router: Router | None) -> Placed:
-        placed = self._checked(self.domain.first_mesh(self.options))
-        placed = self._oriented(placed, f"the {self.options.scheme} scheme")
+    _name: ClassVar[str]
+
+    @property
+    def _space(self) -> str:
+        """The name of the space that the unknowns lie in."""
+        return self._name
+
+    def first_mesh(self, router: Router | None) -> Placed:
+        placed = self._checked(self.domain.first_mesh())
+        placed = as_oriented(placed, self.domain, f"the {self._name} scheme")
         mesh = placed.mesh
         slivers = np.quantile(mesh.diameters**2 / mesh.volumes, 0.9) > _THINNEST
         unfit = self.domain.given_cells and (len(mesh.cells) > _COARSE_ENOUGH or slivers)
-        if self.options.refine == "mmg" and self.cycle_limit > 0 and unfit:
-            placed = self._remeshed(placed, np.full(len(mesh.points), COARSEST / 2 * mesh.size))
+        if self.cycle_limit > 0 and unfit:
+            placed = self.refiner.coarsened(placed)
         return self._parted(placed)
 
     def _parted(self, placed: Placed) -> Placed:
@@ -58,21 +66,23 @@ class _FluxScheme(SimplicialScheme):
             mesh = separate(mesh, mesh.points[placed.terminals])
         return self.domain.fit(replace(placed, mesh=mesh))
 
-    def refine(self, cycle: Cycle[Placed]) -> tuple[Placed, Start | None]:
+    def refine(self, cycle: Cycle[Placed]) -> Stage[Placed]:
         placed, parents = self._next(cycle)
         placed = self._parted(self._checked(placed))
         if len(placed.mesh.cells) != len(parents):
             parents = Locator(cycle.placed.mesh).nearest(placed.mesh.centres)[0]
-        return placed, _carried(cycle.placed, cycle.solution.as_start(), placed, parents)
+        start = _carried(cycle.placed, cycle.solution.as_start(), placed, parents)
+        return Stage(self, placed, start)
 
     def snapshot(self, cycle: Cycle[Placed]) -> Snapshot:
-        return Snapshot.of(self.space, cycle.placed, self.coupling, cycle.solution.as_start())
+        return Snapshot.of(self._space, cycle.placed, self.coupling, cycle.solution.as_start())
 
-    def resumed(self, first: Placed, snapshot: Snapshot) -> tuple[Placed, Start] | None:
-        if (earlier := snapshot.restated(self.coupling, 1)) is None:
-            return None
+    def begin(self, outset: Outset[Placed]) -> Stage[Placed]:
+        first, snapshot = outset.first_mesh(), outset.snapshot_in(self._space)
+        if snapshot is None or (earlier := snapshot.restated(self.coupling, 1)) is None:
+            return Stage(self, first)
         parents = Locator(earlier.placed.mesh).nearest(first.mesh.centres)[0]
-        return first, _carried(earlier.placed, earlier.start, first, parents)
+        return Stage(self, first, _carried(earlier.placed, earlier.start, first, parents))
 
     def field(self, cycle: Cycle[Placed]) -> Field:
         mesh = cycle.placed.mesh
@@ -81,11 +91,14 @@ class _FluxScheme(SimplicialScheme):
         else:
             ways = np.broadcast_to(np.eye(3), (len(mesh.cells), 3, 3))
         fluxes = cycle.solution.fluxes(cycle.problem, ways)
-        return Field("triangle", mesh.points, mesh.cells, self.density(cycle), fluxes, mesh)
+        subsets = cycle.subset_densities(self.coupling, self.solved_for)
+        return Field("triangle", mesh.points, mesh.cells, cycle.density(), fluxes, subsets, mesh)
 
 
 class Rt0Scheme(_FluxScheme):
-    default_cycles = 5
+    """Raviart and Thomas's (1977) fluxes of the lowest order."""
+
+    _name, _usual_cycles = "rt0", 5
 
     def discretise(self, placed: Placed) -> DiscreteProblem:
         operators = self._assembler.rt0_operators(placed.mesh)
@@ -96,7 +109,9 @@ class Rt0Scheme(_FluxScheme):
 
 
 class P2Scheme(_FluxScheme):
-    default_cycles = 3
+    """Quadratic fluxes."""
+
+    _name, _usual_cycles = "p2", 3
 
     @cached_property
     def _as_printed(self) -> bool:
@@ -106,7 +121,7 @@ class P2Scheme(_FluxScheme):
         """
         if self.options.p2_space is not None:
             return self.options.p2_space == "printed"
-        mesh = self.domain.first_mesh(self.options).mesh
+        mesh = self.domain.first_mesh().mesh
         return not self.domain.given_cells or (mesh.metric is None and is_flat(mesh))
 
     def discretise(self, placed: Placed) -> DiscreteProblem:
@@ -122,7 +137,7 @@ class P2Scheme(_FluxScheme):
         return discretise_bdm2(mesh, rows, self.coupling, self._assembler.broken_operators(mesh))
 
     @property
-    def space(self) -> str:
+    def _space(self) -> str:
         return "printed" if self._as_printed else "bdm2"
 
     def flux_fields(self, placed: Placed, unknowns: Array) -> NodalFields:

@@ -10,23 +10,17 @@ from ...geometry.placed import PlacedMesh
 from ...problem.limits import require_solver_memory
 from ...routing.routers.base import Hints, Router
 from ...routing.routers.graph import GraphRouter
-from ...support.arrays import (
-    Array,
-    Sparse,
-    components,
-    dissection_rank,
-    first_of_each,
-    lengths,
-    scatter,
-)
-from ..discrete import DiscreteProblem, Minimiser, Start
+from ...support.arrays import Sparse, components, dissection_rank, first_of_each, lengths, scatter
+from ..discrete import DiscreteProblem
 from ..duals import Potentials
 from .ascent import Ascender
+from .cycle import Cycle
 from .local import first_locality, grown, may_be_local, supplied, values_held
-from .protocol import Cycle, Field, Scheme
+from .protocol import Field, Outset, Scheme, Stage
 from .snapshot import Snapshot
 
 Placed = PlacedMesh[Graph]
+_SPACE = "graph"  # of the unknowns, as a snapshot names it
 _FREE = 1e-4  # the cost of a negligible edge, as a share of the longest one; it must be positive
 _LEAST_FLOWS_FOR_ASCENT = 1_000_000  # edges times sources; ADMM takes seconds on so many
 _LONGEST = 1e3  # the terminals are about one apart, so a dearer edge is as good as none
@@ -46,27 +40,31 @@ class GraphScheme(Scheme[Placed]):
         """Whether the first cycle is dual ascent's: for a large Steiner problem, by default."""
         coupling, options = self.coupling, self.options
         is_steiner = coupling.tariff.is_flat() and not (coupling.is_partial or len(coupling.tied))
-        is_open = options.solver == "admm" and options.cycles is None and options.iterations is None
+        is_open = self.solver.is_scalable and options.cycles is None and options.iterations is None
         is_large = self._edges * len(coupling.masses) > _LEAST_FLOWS_FOR_ASCENT
         return self.proves and is_steiner and coupling.hub is not None and is_open and is_large
 
-    def opening(self, router: Router) -> tuple[Scheme, Placed, Minimiser] | None:
-        if not self._ascends:
-            return None
-        assert isinstance(router, GraphRouter)
-        placed = self._graph()
-        scheme = AscentScheme(self.domain, self.coupling, self.options, self.stopped)
-        return scheme, placed, Ascender(placed, self.coupling, router, self.options.memory)
+    def begin(self, outset: Outset[Placed]) -> Stage[Placed]:
+        """Return a cycle of dual ascent, or else a start from the user's earlier result."""
+        if isinstance(outset.router, GraphRouter) and self._ascends:
+            placed = self._graph()
+            ascent = AscentScheme(
+                self.domain, self.coupling, self.solver, self.refiner, self.stopped
+            )
+            minimiser = Ascender(placed, self.coupling, outset.router, self.options.memory)
+            return Stage(ascent, placed, minimiser=minimiser)
+        first, snapshot = outset.first_mesh(), outset.snapshot_in(_SPACE)
+        return (snapshot and self._resumed(first, snapshot)) or Stage(self, first)
 
     @property
     def _is_local(self) -> bool:
-        return self.proves and may_be_local(self.coupling, self.options)
+        return self.proves and may_be_local(self.coupling, self.solver)
 
     @property
     def _edges(self) -> int:
         return self.domain.given_cells
 
-    def first(self, router: Router | None) -> Placed:
+    def first_mesh(self, router: Router | None) -> Placed:
         if router is None or not self._is_local:
             require_solver_memory(self._edges, 1, len(self.coupling.masses), self.options.memory)
             return self._graph()
@@ -82,7 +80,7 @@ class GraphScheme(Scheme[Placed]):
         return placed
 
     def _graph(self) -> Placed:
-        return self.domain.first_mesh(self.options)
+        return self.domain.first_mesh()
 
     def discretise(self, placed: Placed) -> DiscreteProblem:
         graph, coupling = placed.mesh, self.coupling
@@ -102,28 +100,29 @@ class GraphScheme(Scheme[Placed]):
         )
         return supplied(problem, placed, coupling, graph.edges)
 
-    def refine(self, cycle: Cycle[Placed]) -> tuple[Placed, Start | None]:
+    def refine(self, cycle: Cycle[Placed]) -> Stage[Placed]:
         placed, solution, edges = cycle.placed, cycle.solution, np.arange(self._edges)
-        values = super().potentials(cycle).values
+        values = cycle.potentials().values
         start = solution.as_start(values).inherited(edges, len(edges))
         if placed.locality is None:
-            return placed, start
+            return Stage(self, placed, start)
         wider = replace(placed, locality=grown(placed.locality, solution, placed, self.coupling))
-        return self._checked(wider), replace(start, cover=placed.locality.cover)
+        return Stage(self, self._checked(wider), replace(start, cover=placed.locality.cover))
 
     def snapshot(self, cycle: Cycle[Placed]) -> Snapshot | None:
-        start = cycle.solution.as_start(super().potentials(cycle).values)
-        return Snapshot.of(self.space, cycle.placed, self.coupling, start)
+        start = cycle.solution.as_start(cycle.potentials().values)
+        return Snapshot.of(_SPACE, cycle.placed, self.coupling, start)
 
-    def resumed(self, first: Placed, snapshot: Snapshot) -> tuple[Placed, Start] | None:
+    def _resumed(self, first: Placed, snapshot: Snapshot) -> Stage[Placed] | None:
         earlier = snapshot.restated(self.coupling, 1)
         if earlier is None or not np.array_equal(earlier.placed.mesh.edges, first.mesh.edges):
             return None
         if (locality := earlier.placed.locality) is None:
-            return self._checked(replace(first, locality=None)), earlier.start
+            return Stage(self, self._checked(replace(first, locality=None)), earlier.start)
         if not self._is_local:
             return None
-        return replace(first, locality=locality), replace(earlier.start, cover=locality.cover)
+        start = replace(earlier.start, cover=locality.cover)
+        return Stage(self, replace(first, locality=locality), start)
 
     @property
     def dimension(self) -> int:
@@ -145,11 +144,8 @@ class GraphScheme(Scheme[Placed]):
         found = super().potentials(cycle)
         return replace(found, values=found.values[first_of_each(joined)])
 
-    def density(self, cycle: Cycle[Placed], at_points: Array | None = None) -> Array:
-        return super().density(cycle, at_points) / cycle.problem.costs
-
     def hints(self, cycle: Cycle[Placed]) -> Hints:
-        return replace(super().hints(cycle), use=self.density(cycle))
+        return replace(super().hints(cycle), use=cycle.density() / cycle.problem.costs)
 
     def field(self, cycle: Cycle[Placed]) -> Field:
         edges, points = cycle.placed.mesh.edges, cycle.placed.mesh.points
@@ -157,14 +153,18 @@ class GraphScheme(Scheme[Placed]):
         sizes = lengths(spans)[:, None]
         headings = np.where(sizes > 0, spans / sizes.clip(1e-300), [1.0, 0, 0])
         fluxes = cycle.solution.fluxes(cycle.problem, headings[..., None])
-        return Field("line", points, edges, self.density(cycle), fluxes)
+        weights = cycle.problem.costs  # along an edge, a density is per unit of its weight
+        subsets = cycle.subset_densities(self.coupling, self.solved_for)
+        subsets = {sources: density / weights for sources, density in subsets.items()}
+        density = cycle.density() / weights
+        return Field("line", points, edges, density, fluxes, subsets, is_local=cycle.is_local)
 
 
 class AscentScheme(GraphScheme):
     """The cycle of dual ascent. Its potentials are sparse, and its flux is the router's own."""
 
-    def is_local(self, cycle: Cycle[Placed]) -> bool:
-        return True
+    def field(self, cycle: Cycle[Placed]) -> Field:
+        return replace(super().field(cycle), is_local=True)
 
     def snapshot(self, cycle: Cycle[Placed]) -> None:
         return None

@@ -13,7 +13,6 @@ from scipy.sparse.csgraph import depth_first_order, dijkstra
 from ...geometry.placed import PlacedMesh
 from ...problem.coupling import Coupling
 from ...problem.limits import MANY_TERMINALS
-from ...problem.options import Options
 from ...problem.partial_coupling import PartialCoupling
 from ...routing.routers.base import Router
 from ...routing.skeleton import hang
@@ -22,6 +21,7 @@ from ...support.lanes import WIDTH, padded
 from ..clusters import Clusters, cut_into_clusters
 from ..discrete import DiscreteProblem, Solution
 from ..patches import Patches
+from ..solving import Solver
 from .ties import tied
 
 _FEW = 16  # sources; patches would give a point nearly as many values
@@ -87,13 +87,13 @@ class _Ruler:
         return (vertices @ self._around).T.tocsr()
 
 
-def may_be_local(coupling: Coupling, options: Options) -> bool:
+def may_be_local(coupling: Coupling, solver: Solver) -> bool:
     """Return whether local potentials are worth trying.
 
     Without cycles, no patch of theirs could grow.
     """
-    fewest = _FEW if options.cycles != 0 else MANY_TERMINALS
-    return options.solver == "admm" and coupling.hub is not None and len(coupling.masses) > fewest
+    fewest = _FEW if solver.options.cycles != 0 else MANY_TERMINALS
+    return solver.is_scalable and coupling.hub is not None and len(coupling.masses) > fewest
 
 
 def first_locality(placed: PlacedMesh, coupling: Coupling, router: Router) -> Locality | None:

@@ -6,7 +6,7 @@ corners holds everywhere. Point q of the discrete problem is corner q % k of cel
 Linear potentials are among the quadratic ones, need one point a cell, and cost a quarter as much.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -16,19 +16,22 @@ import numpy as np
 from ...geometry.elements.nodal import NodalFields
 from ...geometry.elements.quadratic import as_quadratic, elimination_order
 from ...geometry.placed import PlacedMesh
-from ...geometry.refinement.coarsening import coarsen
+from ...geometry.refinement.coarsening import Coarsening, coarsen
 from ...geometry.refinement.marking import grade
 from ...problem.coupling import Coupling
 from ...routing.routers.base import Hints, Router
 from ...support.arrays import Array, Sparse, compact, lengths
-from ..discrete import DiscreteProblem, Solution, Start
+from ..discrete import DiscreteProblem, Start
 from ..duals import Potentials
+from .cycle import Cycle
 from .local import first_locality, grown, may_be_local, supplied
-from .protocol import Cycle, Field
-from .simplicial import Placed, SimplicialScheme
+from .protocol import Field, Outset, Stage
+from .refiners import Placed
+from .simplicial import SimplicialScheme
 from .snapshot import Snapshot
 from .transfer import as_fine_as, carry, from_coarse_solve, points_per_cell
 
+_SPACE = "potential"  # of the unknowns, as a snapshot names it
 _MOST_CELLS_FOR_QUADRATIC = 250_000  # on a finer input, linear potentials are accurate enough
 _LEAST_CELLS_FOR_LINEAR = 20_000  # on a coarser one, quadratic potentials take seconds anyway
 _LINEAR_ERROR = 0.12  # over the root of the cells per terminal, as measured on a scanned surface
@@ -81,13 +84,9 @@ class PotentialScheme(SimplicialScheme):
     proves = True
 
     @property
-    def space(self) -> str:
-        return "potential"
-
-    @property
     def _may_vary_degree(self) -> bool:
-        options = self.options
-        return options.solver == "admm" and options.refine != "mmg" and options.cycles != 0
+        is_nested = self.refiner.keeps_numbering
+        return self.solver.is_scalable and is_nested and self.options.cycles != 0
 
     @property
     def _cycles_on_fine_input(self) -> float:
@@ -129,13 +128,12 @@ class PotentialScheme(SimplicialScheme):
     def solved_for(self) -> Coupling:
         return self._equivalent[0]
 
-    def first(self, router: Router | None) -> Placed:
-        placed = self.domain.first_mesh(self.options)
+    def first_mesh(self, router: Router | None) -> Placed:
+        placed = self.domain.first_mesh()
         placed = replace(placed, degree=self._degree(0, len(placed.mesh.cells), lost=1.0))
-        if self.options.refine == "mmg":
-            placed = self._oriented(placed, "Mmg")
+        placed = self.refiner.prepared(placed)
         placed = placed if self.cycle_limit == 0 else self._graded(placed)
-        if router is not None and may_be_local(self.solved_for, self.options):
+        if router is not None and may_be_local(self.solved_for, self.solver):
             placed = replace(placed, locality=first_locality(placed, self.solved_for, router))
         return self._checked(placed)
 
@@ -149,19 +147,28 @@ class PotentialScheme(SimplicialScheme):
         mesh = grade(placed.mesh, placed.terminals, share * spacing)
         return self.domain.fit(replace(placed, mesh=mesh))
 
-    def coarse_solve(self, first: Placed) -> tuple[Placed, Callable[[Solution], Start]] | None:
+    def begin(self, outset: Outset[Placed]) -> Stage[Placed]:
+        """Return a start from the user's earlier result, or else from a coarse solve, or none."""
+        first, snapshot = outset.first_mesh(), outset.snapshot_in(_SPACE)
+        if snapshot is not None and (stage := self._resumed(first, snapshot)):
+            return stage
+        if (coarse := self._coarsened(first)) is None:
+            return Stage(self, first)
+        placed = PlacedMesh(coarse.mesh, np.arange(len(first.terminals)), degree=1)
+        return Stage(self, first, from_coarse_solve(coarse, outset.solve_roughly(placed), first))
+
+    def _coarsened(self, first: Placed) -> Coarsening | None:
         """Return a coarse mesh for a large one of even cost, whose solve gives a head start.
 
         It would miss the roads of an uneven cost.
         """
-        mesh, plain = first.mesh, first.degree == 1 and first.locality is None
-        large = len(mesh.cells) > _MOST_CELLS_FOR_QUADRATIC and self.options.solver == "admm"
-        if not (plain and large and first.lower is None and 0 < mesh.cost.min() == mesh.cost.max()):
+        mesh, is_plain = first.mesh, first.degree == 1 and first.locality is None
+        if not (is_plain and len(mesh.cells) > _MOST_CELLS_FOR_QUADRATIC):
             return None
-        if (coarse := coarsen(mesh, first.terminals, _COARSE_VERTICES)) is None:
+        is_even = first.lower is None and 0 < mesh.cost.min() == mesh.cost.max()
+        if not (is_even and self.solver.is_scalable):
             return None
-        placed = PlacedMesh(coarse.mesh, np.arange(len(first.terminals)), degree=1)
-        return placed, lambda solution: from_coarse_solve(coarse, solution, first)
+        return coarsen(mesh, first.terminals, _COARSE_VERTICES)
 
     def discretise(self, placed: Placed) -> DiscreteProblem:
         assembler = self._assembler
@@ -169,12 +176,13 @@ class PotentialScheme(SimplicialScheme):
         gradients = by_degree[placed.degree]
         return discretise(placed, self.solved_for, gradients(placed.mesh))
 
-    def refine(self, cycle: Cycle[Placed]) -> tuple[Placed, Start]:
-        cells, number = self.cells(cycle), cycle.number + 1
+    def refine(self, cycle: Cycle[Placed]) -> Stage[Placed]:
+        cells, number = cycle.cells, cycle.number + 1
         if number == self._early_cycles and self._degree(number, cells, self._lost(cycle)) == 2:
-            return self._after(cycle, cycle.placed, np.arange(cells))  # refinement enough
+            # The higher degree is refinement enough.
+            return Stage(self, *self._after(cycle, cycle.placed, np.arange(cells)))
         placed, start = self._after(cycle, *self._next(cycle))
-        return self.domain.fit(placed), start
+        return Stage(self, self.domain.fit(placed), start)
 
     def _after(self, cycle: Cycle[Placed], placed: Placed, parents: Array) -> tuple[Placed, Start]:
         """Return the next mesh with its degree and its grown patches, and a start on it.
@@ -192,25 +200,25 @@ class PotentialScheme(SimplicialScheme):
 
     def _start(self, cycle: Cycle[Placed]) -> Start:
         """Return a cycle's solution as a start on its own mesh, at the quadratic nodes."""
-        values = super().potentials(cycle).values
+        values = cycle.potentials().values
         return cycle.solution.as_start(as_quadratic(cycle.placed.mesh, values, cycle.placed.degree))
 
-    def carry_home(self, cycle: Cycle[Placed]) -> tuple[Placed, Start] | None:
+    def carry_home(self, cycle: Cycle[Placed]) -> Stage[Placed] | None:
         """Return the domain's own mesh, bisected until it is as fine as Mmg's."""
         if not cycle.placed.stand_in:
             return None
-        home = self.domain.first_mesh(self.options)
+        home = self.domain.first_mesh()
         mesh, parents = as_fine_as(home.mesh, cycle.placed.mesh, _ABOUT_AS_FINE)
         placed, start = self._after(cycle, replace(home, mesh=mesh), parents)
-        return self.domain.fit(placed), start
+        return Stage(self, self.domain.fit(placed), start)
 
     def snapshot(self, cycle: Cycle[Placed]) -> Snapshot:
-        return Snapshot.of(self.space, cycle.placed, self.solved_for, self._start(cycle))
+        return Snapshot.of(_SPACE, cycle.placed, self.solved_for, self._start(cycle))
 
-    def resumed(self, first: Placed, snapshot: Snapshot) -> tuple[Placed, Start] | None:
+    def _resumed(self, first: Placed, snapshot: Snapshot) -> Stage[Placed] | None:
         earlier = snapshot.restated(self.solved_for, points_per_cell(snapshot.placed))
         if earlier is None or (
-            earlier.placed.locality and not may_be_local(self.solved_for, self.options)
+            earlier.placed.locality and not may_be_local(self.solved_for, self.solver)
         ):
             return None
         old = earlier.placed
@@ -218,10 +226,10 @@ class PotentialScheme(SimplicialScheme):
         # was never coarser than the last would grow at every step.
         stay = np.allclose(old.mesh.points[old.terminals], self.domain.places, 0, 1e-9)
         slack = _AS_FINE if stay else _ABOUT_AS_FINE
-        keeps_mesh = self.cycle_limit == 0 or self.options.refine == "mmg"
+        keeps_mesh = self.cycle_limit == 0 or not self.refiner.keeps_numbering
         mesh, parents = as_fine_as(first.mesh, old.mesh, np.inf if keeps_mesh else slack)
         placed, start = _carried(old, earlier.start, replace(first, mesh=mesh), parents)
-        return self.domain.fit(self._checked(placed)), start
+        return Stage(self, self.domain.fit(self._checked(placed)), start)
 
     def as_posed(self, placed: Placed, problem: DiscreteProblem) -> DiscreteProblem:
         rows = placed.terminals if problem.merged is None else problem.merged[placed.terminals]
@@ -242,7 +250,7 @@ class PotentialScheme(SimplicialScheme):
         """Return the share of its energy that a cycle loses to the lowered costs of its cells."""
         if not cycle.placed.losses.any():
             return 0.0
-        energies = self.density(cycle) * cycle.placed.mesh.volumes
+        energies = cycle.density() * cycle.placed.mesh.volumes
         return float(energies @ cycle.placed.losses / max(energies.sum(), 1e-300))
 
     def details(self, cycle: Cycle[Placed]) -> dict[str, Any]:
@@ -256,14 +264,13 @@ class PotentialScheme(SimplicialScheme):
 
     def hints(self, cycle: Cycle[Placed]) -> Hints:
         hints = super().hints(cycle)
-        is_remeshed = self.options.refine == "mmg"  # then its mesh is not the router's
-        return hints if is_remeshed else self._with_use(hints, cycle)
+        return self._with_use(hints, cycle) if self.refiner.keeps_numbering else hints
 
     def _with_use(self, hints: Hints, cycle: Cycle[Placed]) -> Hints:
         """Return the hints with the cycle's mesh, and how much the flux uses each of its cells."""
         placed = cycle.placed
         # Across the width of a cell, a stretch that is used in full has about the density one.
-        scales, spread = placed.mesh.scales[:, 0], self.density(cycle) * placed.mesh.diameters
+        scales, spread = placed.mesh.scales[:, 0], cycle.density() * placed.mesh.diameters
         use = np.divide(spread, scales, out=np.ones(len(scales)), where=scales > 0)
         return replace(
             hints, mesh=placed.mesh, terminals=placed.terminals, use=use, lost=self._lost(cycle)
@@ -272,7 +279,9 @@ class PotentialScheme(SimplicialScheme):
     def field(self, cycle: Cycle[Placed]) -> Field:
         mesh, fluxes = cycle.placed.mesh, self._fluxes(cycle)
         kind = "triangle" if mesh.dimension == 2 else "tetra"
-        return Field(kind, mesh.points, mesh.cells, self.density(cycle), fluxes, mesh)
+        subsets = cycle.subset_densities(self.coupling, self.solved_for)
+        density = cycle.density()
+        return Field(kind, mesh.points, mesh.cells, density, fluxes, subsets, mesh, cycle.is_local)
 
     def _fluxes(self, cycle: Cycle[Placed]) -> Iterator[Array]:
         # The multipliers point up the potentials, from the sink to the source.

@@ -9,8 +9,9 @@ from ...problem.coupling import Coupling
 from ...problem.limits import require_solver_memory
 from ...routing.routers.base import Router
 from ...support.arrays import Array, scatter
-from ..discrete import DiscreteProblem, Start
-from .protocol import Cycle, Field, Scheme
+from ..discrete import DiscreteProblem
+from .cycle import Cycle
+from .protocol import Field, Scheme, Stage
 
 _RESOLUTION, _CYCLES = {2: 32, 3: 8}, {2: 5, 3: 3}  # by dimension
 
@@ -47,7 +48,7 @@ class StaggeredScheme(Scheme[Grid]):
     """Point q is cell q."""
 
     @property
-    def default_cycles(self) -> int:
+    def _usual_cycles(self) -> int:
         return _CYCLES[self.domain.box.dimension]
 
     def _check_size(self, cells: int) -> None:
@@ -55,7 +56,7 @@ class StaggeredScheme(Scheme[Grid]):
             cells, self.domain.box.dimension, len(self.coupling.masses), self.options.memory
         )
 
-    def first(self, router: Router | None) -> Grid:
+    def first_mesh(self, router: Router | None) -> Grid:
         box, places = self.domain.box, self.domain.places
         resolution = self.options.resolution or _RESOLUTION[box.dimension]
         self._check_size(int(box.cells_per_side(resolution).prod(dtype=float)))
@@ -68,11 +69,12 @@ class StaggeredScheme(Scheme[Grid]):
     def discretise(self, placed: Grid) -> DiscreteProblem:
         return discretise(placed, placed.locate(self.domain.places), self.coupling)
 
-    def refine(self, cycle: Cycle[Grid]) -> tuple[Grid, Start]:
+    def refine(self, cycle: Cycle[Grid]) -> Stage[Grid]:
         old = cycle.placed
-        grid = refine_grid(old, self.density(cycle), old.locate(self.domain.places))
+        grid = refine_grid(old, cycle.density(), old.locate(self.domain.places))
         self._check_size(len(grid.levels))
-        return grid, cycle.solution.as_start().inherited(old.locate(grid.centres), len(old.levels))
+        start = cycle.solution.as_start().inherited(old.locate(grid.centres), len(old.levels))
+        return Stage(self, grid, start)
 
     def field(self, cycle: Cycle[Grid]) -> Field:
         grid, problem, solution = cycle.placed, cycle.problem, cycle.solution
@@ -83,4 +85,5 @@ class StaggeredScheme(Scheme[Grid]):
         cells = cells.reshape(len(problem.weights), -1)
         ways = np.broadcast_to(np.eye(3, problem.dimension), (len(cells), 3, problem.dimension))
         kind = "pixel" if problem.dimension == 2 else "voxel"
-        return Field(kind, points, cells, solution.density(problem), solution.fluxes(problem, ways))
+        subsets = cycle.subset_densities(self.coupling, self.solved_for)
+        return Field(kind, points, cells, cycle.density(), solution.fluxes(problem, ways), subsets)

@@ -19,13 +19,13 @@ from ...problem.limits import require_memory
 from ...support.arrays import Array
 from ...support.clock import Stopped
 from ..discrete import DiscreteProblem, Goal, Solution, Start, SubsetFlux
+from ..solving import Observer
 from ..subsets.gauge import pack, unpack
 from ..subsets.worst import worst_subsets
 from .admm.driver import Admm
 from .conic import ConicAnswer, ConicModel, build_model, read_answer
 
 Backend = Callable[[ConicModel, Goal], ConicAnswer]
-Observer = Callable[[SubsetFlux], None]  # hears of the cones of each model before it is solved
 
 _LIST_ALL = 4  # with so few sources, one solve with all subsets beats several with a selection
 _IN_USE = 1e-4  # of the largest density; an interior-point solver leaves less in every subset

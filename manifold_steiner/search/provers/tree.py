@@ -9,23 +9,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..problem.net_masses import NetMasses
-from ..proof.certificate import Certificate
-from ..relaxation.schemes.protocol import Scheme
-from ..routing.routers.base import Router
-from ..support.arrays import Array
+from ...problem.coupling import Coupling
+from ...proof.certificate import Certificate
+from ...routing.routers.base import Router
+from ...support.arrays import Array
+from ..problem import Problem
 from .cases import Restriction, cases_of
-from .node_state import NodeState
-from .problem import Problem
+from .track import Track, TrackState
 
 
-@dataclass(eq=False)
-class Node:
+@dataclass(eq=False, kw_only=True)
+class Node(Track[Certificate]):
+    """The track of one coupling, whole or partial."""
+
     number: int
-    scheme: Scheme  # for the coupling of its restriction
     members: Array  # the cases that it is still responsible for
-    is_divisible: bool
-    state: NodeState | None = None  # until it is first solved
 
 
 class Tree:
@@ -36,7 +34,6 @@ class Tree:
         self._proofs = np.full(self.cases.count, None)  # the certificate of each bound
         self.nodes: list[Node] = []  # those that are still of use
         self.leaves: list[Node] = []  # the last few solved ones of a whole coupling, for the field
-        self.subsets: Node | None = None  # once there is one, it is responsible for every case
         self.first_cells = 0  # of the first mesh that was solved
         for restriction in self.cases.roots():
             self._add(restriction)
@@ -46,27 +43,36 @@ class Tree:
         return float(self.bounds.min())
 
     def _add(self, restriction: Restriction) -> Node:
-        scheme = self._problem.scheme(restriction.coupling, self._stopped)
-        node = Node(self._count, scheme, restriction.members, restriction.is_divisible)
+        method, domain = self._problem.method, self._problem.domain
+        scheme = method.scheme_for(domain, restriction.coupling, self._stopped)
+        node = Node(
+            scheme, restriction.is_divisible, number=self._count, members=restriction.members
+        )
         self._count += 1
         self.nodes.append(node)
         return node
 
-    def add_subsets(self, masses: NetMasses) -> None:
-        """Add the node of the certificate by subsets. The others stay, for the field."""
-        scheme = self._problem.scheme(masses, self._stopped)
-        self.subsets = Node(self._count, scheme, np.arange(self.cases.count), is_divisible=False)
-        self._count += 1
+    @property
+    def hub(self) -> int:
+        """The terminal that the first node's masses reach or leave, or else the first of all."""
+        return (self.nodes[0].scheme.solved_for.hub or 0) if self.nodes else 0
 
     def weakest(self) -> list[Node]:
         """Return the nodes that are responsible for the case with the least bound."""
-        if self.subsets is not None:
-            return [self.subsets]
         return [node for node in self.nodes if self.bounds.argmin() in node.members]
 
     def served_leaves(self, router: Router) -> list[Node]:
         """Return the leaves whose couplings the router's network serves."""
         return [leaf for leaf in self.leaves if self.cases.is_served(leaf.scheme.coupling, router)]
+
+    def shown(self, router: Router) -> tuple[Coupling, TrackState[Certificate] | None]:
+        """Return a coupling that the network serves, and the state that says the most about it."""
+        served = [leaf.state for leaf in self.served_leaves(router) if leaf.state]
+        solved = [node.state for node in self.nodes if node.state]
+        state = max(served or solved, key=lambda each: len(each.energies), default=None)
+        return self.cases.reported(
+            router, state.scheme.coupling if state and served else None
+        ), state
 
     def isolate(self, restriction: Restriction) -> Node:
         """Return the node of one whole coupling, which is made if there is none."""
@@ -86,14 +92,13 @@ class Tree:
         for restriction in self.cases.parts(members):
             self._add(restriction)
 
-    def record(self, node: Node, state: NodeState) -> None:
+    def record(self, node: Node, state: TrackState[Certificate]) -> None:
         """Give a node its new state, and raise the bounds that its certificate improves."""
         node.state, proof = state, state.certificate
-        self.first_cells = self.first_cells or node.scheme.cells(state.cycle)
+        self.first_cells = self.first_cells or state.cycle.cells
         if not node.scheme.coupling.is_partial and node not in self.leaves:
             self.leaves.append(node)
-        is_forced = self._problem.options.scheme == "subsets"
-        if proof is None or (is_forced and not proof.is_by_subsets):
+        if proof is None or self._problem.method.forced_prover is not None:
             return
         if self._problem.domain.cost.is_sampled:  # it may have replaced one that was refuted
             own = [old is not None and old.coupling is proof.coupling for old in self._proofs]
@@ -116,6 +121,4 @@ class Tree:
         found = dict.fromkeys(self._proofs.tolist())
         if None in found:
             return {}
-        if whole := [proof for proof in found if proof.is_by_subsets]:  # it bounds them all
-            return {max(whole, key=lambda proof: proof.bound): np.arange(self.cases.count)}
         return {proof: np.flatnonzero(np.equal(self._proofs, proof)) for proof in found}

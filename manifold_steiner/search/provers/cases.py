@@ -1,7 +1,7 @@
 """The cases that a proof must cover: the couplings that the user's masses allow.
 
-This is the one place in the search that knows which kind of transport it is. The tree, the
-schedule and the delivery ask only what `Cases` offers.
+This is the one place in the search that knows which kind of transport it is. The tree, its
+prover and the delivery ask only what `Cases` offers.
 """
 
 from dataclasses import dataclass, replace
@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.coupling import Coupling
-from ..problem.partial_coupling import PartialCoupling
-from ..problem.polytope import TransportPolytope
-from ..proof.certificate import Certificate
-from ..routing.routers.base import Router
-from ..routing.shipments import shipments, table_served
-from ..support.arrays import Array
-from .problem import Problem
+from ...problem.coupling import Coupling
+from ...problem.partial_coupling import PartialCoupling
+from ...problem.polytope import TransportPolytope
+from ...proof.certificate import Certificate
+from ...routing.routers.base import Router
+from ...routing.shipments import shipments, table_served
+from ...support.arrays import Array
+from ..problem import Problem
 
 _MOST_APART = 24  # couplings of unit masses, so few that each gets a certificate of its own
 _LEAST_GROUP = 3  # fewer couplings are solved one by one

@@ -1,0 +1,185 @@
+"""What the provers by finite elements share: mesh, minimise, certify, and refine."""
+
+import logging
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any, Generic
+
+import numpy as np
+
+from ...relaxation.discrete import MOST_ITERATIONS, DiscreteProblem, Goal, Minimiser, Solution
+from ...relaxation.schemes.cycle import Cycle
+from ...relaxation.schemes.protocol import Outset, Scheme, Stage
+from ...relaxation.solving import Purpose
+from ...support.clock import Stopped
+from ..models import model_writer
+from .base import Prover
+from .track import Proved, Track, TrackState
+
+_log = logging.getLogger(__name__)
+_STALL_CYCLES = 3  # one or two may refine where it does not help
+_COARSE_TOLERANCE = 2e-3  # of a coarse solve, whose mesh is no more exact than that
+# By the cells' dimension: how many times as long as its set-up it takes to certify, deliver and
+# save a mesh. In space the exact search for the worst subset is far dearer.
+_ENDING = {1: 3.0, 2: 3.0, 3: 10.0}
+_PER_CERTIFICATE = 1 / 3  # of the time for an ending, to check again one that is already held
+
+
+class CycleProver(Prover, Generic[Proved]):
+    """Each step is one cycle of one track."""
+
+    _track: Track[Proved]  # that of the last step
+    _number: int  # of its cycle
+    # The stage of the step in progress, its problem, and the minimiser that a new goal resumes.
+    _posed: tuple[Stage, DiscreteProblem, Minimiser] | None = None
+
+    @abstractmethod
+    def _next_track(self) -> Track[Proved]:
+        """Return the track for the next step."""
+
+    @abstractmethod
+    def _certify(self, scheme: Scheme, cycle: Cycle) -> Proved:
+        """Return the certificate that a cycle's solution gives."""
+
+    def _record(self, state: TrackState[Proved]) -> None:
+        """Give the track of this step its new state."""
+        self._track.state = state
+
+    def _outset(self) -> Outset:
+        scheme, router = self._track.scheme, self.context.planner.router
+        return Outset(lambda: scheme.first_mesh(router), self._solve_roughly, None, None)
+
+    @property
+    def _bounds_all(self) -> bool:
+        """Whether the track's own bound holds for every network."""
+        return True
+
+    @property
+    def _state(self) -> TrackState[Proved]:
+        return self._track.solved
+
+    def step(self) -> None:
+        self._track = self._next_track()
+        last = self._track.state
+        self._number = 0 if last is None else last.cycle.number + 1
+        self.context.tell("meshing")
+        self._posed = self._pose(self._next_stage())
+        self._minimise(self._goal(is_rough=not self.context.has_searched))
+
+    def finish_step(self, has_searched: bool) -> None:
+        if has_searched:  # the goal has moved
+            self._minimise(self._goal())
+        if self._stalls(self._state):
+            _log.info("the energy has settled below what the gap needs: solving to the end")
+            self._minimise(self._goal(is_final=True))
+        state = self._state
+        if state.is_last or state.energies[-1] >= self.context.enough or self._stalls(state):
+            self._prove_at_home()
+        self.release()
+
+    def release(self) -> None:
+        self._posed = None
+
+    def figures(self) -> dict[str, Any] | None:
+        state = self._state
+        if state.cycle.number != self._number:
+            return None
+        energy = state.energies[-1] * self.context.problem.cost_unit
+        own = {"cycle": self._number, "cells": state.cycle.cells, "relaxed_energy": energy}
+        return own | state.scheme.details(state.cycle)
+
+    def _next_stage(self) -> Stage:
+        scheme, last = self._track.scheme, self._track.state
+        if last is not None and last.scheme is scheme:  # and not one that only opened the track
+            return scheme.refine(last.cycle)
+        return scheme.begin(self._outset())
+
+    def _pose(self, stage: Stage) -> tuple[Stage, DiscreteProblem, Minimiser]:
+        """Return a stage with its problem and its minimiser, and reserve time for its ending."""
+        clock, scheme = self.context.clock, stage.scheme
+        clock.check()
+        begun, problem = clock.working, scheme.discretise(stage.placed)
+        if stage.minimiser is not None:
+            return stage, problem, stage.minimiser
+        clock.check()
+        observer = model_writer(self.context.problem, scheme, problem)
+        minimiser = scheme.solver.minimiser(problem, stage.start, observer)
+
+        ending, left = _ENDING[scheme.dimension] * (clock.working - begun), clock.left
+        if left < ending / 2:
+            _log.info("not even a first iterate on the next mesh could be certified in time")
+            raise Stopped
+        leader = max(self.context.provers, key=lambda prover: prover.bound)
+        others = _PER_CERTIFICATE * leader.certificate_count
+        clock.reserve(min(ending * (1 + others), 0.7 * left))
+        return replace(stage, start=None), problem, minimiser
+
+    def _solve_roughly(self, placed: Any) -> Solution:
+        _log.info("solving a coarse mesh first, for a start")
+        minimiser = self._pose(Stage(self._track.scheme, placed))[2]
+        return minimiser.run(Goal(_COARSE_TOLERANCE, stopped=self.context.clock.stopped))
+
+    def _goal(self, is_rough: bool = False, is_final: bool = False) -> Goal:
+        """Return when the solver should stop in this cycle."""
+        track, context = self._track, self.context
+        is_final = is_final or self._number >= track.scheme.cycle_limit
+        purpose = Purpose(
+            enough=context.enough if track.scheme.proves else None,
+            is_rough=is_rough,
+            is_final=is_final and not track.is_divisible,
+            may_branch=track.is_divisible,
+            is_partial=track.scheme.coupling.is_partial,
+        )
+        goal = track.scheme.solver.goal(purpose)
+        if (asked := context.problem.options.tolerance) is not None:
+            goal = replace(goal, tolerance=asked, iterations=MOST_ITERATIONS, final=True)
+        return replace(goal, stopped=context.clock.stopped, seconds=context.clock.left)
+
+    def _minimise(self, goal: Goal) -> None:
+        """Minimise and certify, going on from any earlier call in this step."""
+        assert self._posed is not None
+        (stage, problem, minimiser), tell = self._posed, self.context.tell
+        scheme, before = stage.scheme, self._track.state
+        tell("solving")
+        is_proof = scheme.proves and not stage.placed.stand_in
+        if is_proof and self._bounds_all:
+            goal = replace(goal, report=lambda proved: tell("solving", proved))
+        else:
+            goal = replace(goal, report=lambda _: tell("solving"))
+        solution = minimiser.run(goal)
+        if before is not None and solution is before.cycle.solution:
+            return
+
+        cycle = Cycle(self._number, stage.placed, problem, solution)
+        _log.info(
+            "%s, cycle %d: %s took %d iterations on %d cells, for a tolerance of %.2g",
+            *(self.name, cycle.number, scheme.solver.name, solution.iterations),
+            *(cycle.cells, goal.tolerance),
+        )
+        proof = self._certify(scheme, cycle) if is_proof else None
+        if before is None:
+            self._record(TrackState(scheme, cycle, (solution.energy,), proof))
+        else:
+            self._record(before.after(scheme, cycle, proof))
+
+    def _prove_at_home(self) -> None:
+        """After Mmg, carry the potentials back to the domain's own mesh, and finish there."""
+        state = self._state
+        if (home := state.scheme.carry_home(state.cycle)) is None:
+            return
+        _log.info("Mmg's mesh is only near the domain: proving the bound on the domain itself")
+        home, problem, minimiser = self._pose(home)
+        cycle = Cycle(state.cycle.number, home.placed, problem, minimiser.run(self._goal()))
+        self._record(state.with_proof(cycle, self._certify(home.scheme, cycle)))
+
+    def _stalls(self, state: TrackState[Proved]) -> bool:
+        """Return whether the relaxed energy has settled below the bound that is needed."""
+        if not state.scheme.proves or len(state.energies) <= _STALL_CYCLES:
+            return False
+        recent = state.energies[-1 - _STALL_CYCLES :]
+        change, shortfall = float(np.ptp(recent)), self.context.enough - recent[-1]
+        is_settled = change < max(self.context.problem.options.gap / 2, 1e-4) * recent[-1]
+        return is_settled and change < shortfall / 3
+
+    def _is_refinable(self, state: TrackState[Proved]) -> bool:
+        return not state.is_last and not self._stalls(state)
