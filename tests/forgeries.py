@@ -55,7 +55,7 @@ def extend_the_line(f):
 def hide_the_couplings(f):
     """A certificate of one coupling is passed off as one of all."""
     f.summary["details"]["couplings"] = None
-    f.summary["files"].remove("certificate-1.vtu")
+    f.summary["files"].pop("certificate-1.vtu")
     f.state(lower_bound=0.0)
 
 
@@ -65,7 +65,7 @@ def shrink_an_open_row(f):
 
 
 def drop_a_coupling(f):
-    f.summary["files"].remove("certificate-1.vtu")
+    f.summary["files"].pop("certificate-1.vtu")
     f.state(lower_bound=drops_of(f.certificate))
 
 

@@ -20,8 +20,8 @@ def solve(**arguments: Any) -> int:
     return parallel.lead(lambda: _solve(**arguments), parallel.world(), lambda status: status)
 
 
-def _solve(json: bool, quiet: bool, **arguments: Any) -> int:
-    with Reporter(json, quiet) as reporter:
+def _solve(json: bool, quiet: bool, verbose: bool, **arguments: Any) -> int:
+    with Reporter(json, quiet, verbose) as reporter:
         if "start" in arguments:
             arguments["start"] = ms.load(arguments["start"])
         try:
@@ -36,13 +36,21 @@ def _solve(json: bool, quiet: bool, **arguments: Any) -> int:
 
 
 def demo(
-    name: str | None, quick: bool, out: str | None, json: bool, picture: bool, quiet: bool
+    name: str | None,
+    quick: bool,
+    out: str | None,
+    json: bool,
+    picture: bool,
+    quiet: bool,
+    verbose: bool,
 ) -> int:
     if name is None:
         for known, summary in demos.catalogue().items():
             print(f"{known:<16}{summary}")
         return 0
-    return 0 if demos.run(name, quick, out, picture, Reporter(json, quiet)) else INTERRUPTED
+    return (
+        0 if demos.run(name, quick, out, picture, Reporter(json, quiet, verbose)) else INTERRUPTED
+    )
 
 
 def verify(folder: str, inputs: bool) -> int:

@@ -60,6 +60,7 @@ _OUTPUT: Flags = {
         ("--json", _ON, "print the summary, and nothing else, on standard output"),
         ("--no-picture", _OFF, "do not draw picture.png"),
         ("--quiet", _ON, "print no progress, notes or figures"),
+        ("--verbose", _ON, "also print each decision of the run, with its reason"),
     ]
 }
 _SOLVE: Flags = {

@@ -1,6 +1,7 @@
 """What the command prints. Progress and notes go to standard error, figures to standard output."""
 
 import json
+import logging
 from typing import TYPE_CHECKING, Any, Self
 
 from rich.console import Console
@@ -10,6 +11,7 @@ from .escaping import printable
 if TYPE_CHECKING:
     from ..output.result import Result
 
+_LOG = logging.getLogger("manifold_steiner")
 _MEANINGS = {
     "bound_stalled": "the relaxation has converged, and a gap remains",
     "cycle_limit": "the last cycle is done",
@@ -24,22 +26,40 @@ def _number(value: float | None, form: str = ".7g") -> str:
     return "none" if value is None else format(value, form)
 
 
+class _Explanations(logging.Handler):
+    """Prints the decisions that the package logs."""
+
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self._console = console
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._console.print(printable(record.getMessage()), style="dim")
+
+
 class Reporter:
-    def __init__(self, as_json: bool, quiet: bool) -> None:
+    def __init__(self, as_json: bool, quiet: bool, verbose: bool = False) -> None:
         self.as_json, self.quiet, self._started = as_json, quiet, False
         self._console = Console(
             stderr=True, quiet=quiet, highlight=False, markup=False, emoji=False, soft_wrap=True
         )
         self._spinner = self._console.status("reading")
         self._compiling, self._printed = False, 0.0
+        self._explanations = _Explanations(self._console) if verbose else None
 
     def __enter__(self) -> Self:
         if self._console.is_terminal:
             self._spinner.start()
+        if self._explanations is not None:
+            _LOG.addHandler(self._explanations)
+            _LOG.setLevel(logging.INFO)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._spinner.stop()
+        if self._explanations is not None:
+            _LOG.removeHandler(self._explanations)
+            _LOG.setLevel(logging.NOTSET)
 
     def event(self, entry: dict[str, Any]) -> None:
         """Show an event: on a terminal in one line that changes, and in a log now and then."""

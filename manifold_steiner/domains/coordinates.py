@@ -72,7 +72,7 @@ class OnEarth(Coordinates):
         export = export.one_way(supplies)
         route = export.skeleton
         skeleton = replace(route, points=from_ellipsoid(route.points))
-        annex = {"route.vtp": datasets.polydata(route.points, route.edges)}
+        annex = {"route": datasets.polydata(route.points, route.edges)}
         return replace(export, skeleton=skeleton, annex=annex)
 
     def gradients(self, points: Array, gradients: Array) -> Array:
@@ -108,9 +108,11 @@ class OnMap(Coordinates):
 
     def delivered(self, export: Export, supplies: Supplies) -> Export:
         about = {"scale": self.frame.scale.tolist(), "metres": self.in_metres}
-        if "chart.vtp" in export.annex:  # a varying cost has put its samples there
-            about["medium"] = True
         export = replace(export, details={"map": about})
+        if export.geometry == "chart":
+            export = replace(export, geometry="charted map")
+        elif not self.frame.is_plain:
+            export = replace(export, geometry="map")
         if self.frame.is_plain:
             return export
 
@@ -120,7 +122,7 @@ class OnMap(Coordinates):
         chart.cell_data["face"] = np.arange(chart.n_cells)
         plan.points = self._plan.points
         lines = datasets.polydata(route.points, route.edges, face=route.cells)
-        annex = {"chart.vtp": chart, "route.vtp": lines} | export.annex
+        annex = {"chart": chart, "route": lines} | export.annex
         images = self._images(self.units.inward(route.points), route.edges, route.cells)
         return replace(export, skeleton=replace(route, points=images), surface=plan, annex=annex)
 

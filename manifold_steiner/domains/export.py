@@ -28,6 +28,7 @@ class Slopes:
 class Export:
     """A network and what it lies on, in the user's units."""
 
+    geometry: str  # as the schema of a saved result names it
     skeleton: Skeleton
     lengths: Array  # (pieces,)
     unit_costs: Array  # (pieces,)
@@ -37,7 +38,7 @@ class Export:
     details: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     seams: Array | None = None  # (pairs, 2) points that are one place of a periodic surface
-    annex: dict[str, Any] = field(default_factory=dict)  # further files that `verify` needs
+    annex: dict[str, Any] = field(default_factory=dict)  # more files for `verify`, by their roles
     slopes: Slopes | None = None  # none on a graph
     derivatives: Derivatives | None = None  # made from those
 

@@ -101,6 +101,7 @@ class VaryingCost(Cost):
         surface = replace(self.shown(model), origin=self.faces).in_units(units)
         chart = free.marked(self._chart_file(model))
         return Export(
+            "chart",
             replace(route, points=points, edges=edges),
             sizes * units.length,
             prices / sizes * units.cost,
@@ -108,7 +109,7 @@ class VaryingCost(Cost):
             self.faces[cells],
             notes=[_SAMPLED] if medium.is_sampled else [],
             seams=seams if len(seams) else None,
-            annex={"chart.vtp": chart, "route.vtp": self._route_file(route)},
+            annex={"chart": chart, "route": self._route_file(route)},
             slopes=self._slopes(cells, ends, geometry.factors),
         )
 

@@ -8,13 +8,13 @@ from typing import Any
 from ..firedrake.host import Host
 from ..problem.derivatives import Derivatives
 from ..problem.tariff import Tariff
+from ..proof.verify.schema import FORMAT
 from ..relaxation.schemes.snapshot import Snapshot
 from ..support.arrays import Array
 from ..version import __version__
 from .network import Network
 from .packing import expanded
 
-FORMAT = 5  # of the files that are written
 # The fields that the summary holds just as they are.
 PLAIN: tuple[str, ...] = ("lower_bound", "relaxed_energy", "version", "status", "domain", "scheme")
 PLAIN += ("solver", "assembler", "seconds", "names", "coupling", "details", "notes", "history")
@@ -64,7 +64,8 @@ class Content:
     """PyVista grids of potentials that bound the couplings, with the reported one's first."""
     version: str = __version__
     """The version of manifold-steiner that made it."""
-    _annex: dict[str, Any] = dataclasses.field(default_factory=dict)  # more files for `verify`
+    _geometry: str  # as the schema names it
+    _annex: dict[str, Any] = dataclasses.field(default_factory=dict)  # more files, by their roles
     _inputs: tuple[Path, ...] = ()  # where the files of `details["inputs"]` are
     _derivatives: Derivatives | None = None
     _snapshot: Snapshot | None = None  # for `start`; it is not saved
@@ -115,6 +116,7 @@ class Content:
         """Return the content of `summary.json`."""
         summary: dict[str, Any] = {"format": FORMAT, "version": self.version}
         summary |= {"status": self.status, "alpha": self.alpha, "network_cost": self.network.cost}
+        summary |= {"geometry": self._geometry}
         summary |= {"tariff": self.tariff} if self.tariff else {}
         summary |= {"gap": self.gap, "cells": 0 if self.field is None else self.field.n_cells}
         summary |= {"terminals": self.terminals.tolist(), "masses": self.masses.tolist()}

@@ -10,7 +10,6 @@ summaries among its drafts tell the next save which files it left.
 import hashlib
 import json
 import os
-import re
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -18,27 +17,18 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..proof.verify.schema import role_of
 from ..support.atomic import flush, replacing, require_writable, writing_to
 
 SUMMARY, PICTURE = "summary.json", "picture.png"
-ANNEX = (
-    "blocks.vtp",
-    "pixels.vtp",
-    "connections.vtp",
-    "subsets.vtu",
-    "chart.vtp",
-    "route.vtp",
-    "paths.vtp",
-    "branches.vtu",
-    "zones.vtp",
-    "existing.vtp",
-)
-FILE_NAMES = re.compile(
-    r"network\.(vtp|csv|obj|geojson|gpkg)|field\.vtu|certificate(-\d+)?\.vtu|surface\.vtp|"
-    + "|".join(map(re.escape, [SUMMARY, PICTURE, *ANNEX]))
-)
+_COPIES = "network.csv", "network.obj", "network.geojson", "network.gpkg"
 _DRAFTS, _LOCK = ".manifold-steiner-drafts", ".manifold-steiner-lock"
 _EARLIER = "earlier.json"  # the summary that is being replaced, among the drafts
+
+
+def _is_of_a_result(name: str) -> bool:
+    """Return whether a result may have a file of this name."""
+    return name in (SUMMARY, PICTURE, *_COPIES) or role_of(name) is not None
 
 
 def require_free(folder: Path, picture: bool, inputs: Iterable[Path] = ()) -> None:
@@ -46,7 +36,7 @@ def require_free(folder: Path, picture: bool, inputs: Iterable[Path] = ()) -> No
     require_writable(folder)
     if folder.is_dir():
         with Folder.held(folder) as held:
-            names = [path.name for path in folder.iterdir() if FILE_NAMES.fullmatch(path.name)]
+            names = [path.name for path in folder.iterdir() if _is_of_a_result(path.name)]
             held.require_free([name for name in names if picture or name != PICTURE], inputs)
 
 
@@ -125,7 +115,7 @@ class Folder:
             (self.drafts / draft).replace(self.path / draft)
 
     def _unchanged(self, digests: dict[str, str]) -> list[Path]:
-        files = [self.path / name for name in digests if FILE_NAMES.fullmatch(name)]
+        files = [self.path / name for name in digests if _is_of_a_result(name)]
         plain = [file for file in files if file.is_file() and not file.is_symlink()]
         return [file for file in plain if digest_of(file) == digests[file.name]]
 

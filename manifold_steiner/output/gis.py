@@ -18,7 +18,7 @@ def write_maps(result: Content, folder: Path) -> None:
     others = {
         "terminals": Rows(list(places), {"name": result.names, "mass": result.masses.tolist()})
     }
-    if (ways := result._annex.get("connections.vtp")) is not None:
+    if (ways := result._annex.get("connections")) is not None:
         table = {"name": result.details["sites"], "length": ways["length"].tolist()}
         others["connections"] = Rows(list(np.array(ways.points)[:, :2].reshape(-1, 2, 2)), table)
     write_layers(folder, stretches, others, system, result.details.get("shape") == "earth")

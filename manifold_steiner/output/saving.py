@@ -13,29 +13,29 @@ import pyvista as pv
 
 from ..errors import InputError
 from ..problem.derivatives import Derivatives
+from ..proof.verify.schema import PROOF_ROLES, file_name, in_current_format, role_of
 from ..support import datasets
-from .content import FORMAT, PLAIN, Content
-from .folder import ANNEX, FILE_NAMES, SUMMARY, Folder
+from .content import PLAIN, Content
+from .folder import SUMMARY, Folder
 from .gis import write_maps
 from .network import Network
 from .whereabouts import end_of, way_to
 
 
 def _datasets(result: Content) -> dict[str, Any]:
+    """Return the result's VTK files, by their names."""
     network = result.network
     arrays = {"mass": network.mass, "length": network.length, "unit_cost": network.unit_cost}
     if network.face is not None:
         arrays["face"] = network.face
-    files = {"network.vtp": datasets.polydata(network.points, network.segments, **arrays)}
+    lines = datasets.polydata(network.points, network.segments, **arrays)
     if network.seams is not None:
-        files["network.vtp"].field_data["seams"] = network.seams
+        lines.field_data["seams"] = network.seams
     if result._derivatives is not None:
-        files["network.vtp"].field_data.update(result._derivatives.as_arrays())
-    files |= {"field.vtu": result.field, "surface.vtp": result.surface, **result._annex}
-    files |= {
-        f"certificate{f'-{k}' if k else ''}.vtu": grid for k, grid in enumerate(result.certificates)
-    }
-    return {name: dataset for name, dataset in files.items() if dataset is not None}
+        lines.field_data.update(result._derivatives.as_arrays())
+    by_role = {"network": lines, "field": result.field, "surface": result.surface, **result._annex}
+    files = {file_name(role): dataset for role, dataset in by_role.items() if dataset is not None}
+    return files | {file_name("certificate", k): grid for k, grid in enumerate(result.certificates)}
 
 
 def write(result: Content, folder: Folder) -> None:
@@ -51,7 +51,8 @@ def write(result: Content, folder: Folder) -> None:
         result.network.write_obj(folder.drafts / "network.obj")
     write_maps(result, folder.drafts)
     ways = [way_to(file, folder.path) for file in result._inputs]
-    folder.commit(summary | {"ways": ways, "files": list(files), "stamp": stamp}, result._inputs)
+    roles = {name: role_of(name) for name in files}
+    folder.commit(summary | {"ways": ways, "files": roles, "stamp": stamp}, result._inputs)
 
 
 def _without_folders(summary: dict[str, Any]) -> dict[str, Any]:
@@ -80,7 +81,7 @@ def _as_xml(dataset: Any) -> str:
 
 
 def _read(path: Path, stamp: int) -> Any:
-    if not FILE_NAMES.fullmatch(path.name) or not path.is_file():
+    if not path.is_file():
         raise ValueError(f"{path.name} is missing")
     with pv.vtk_verbosity("off"), pv.VtkErrorCatcher(send_to_logging=False) as caught:
         try:
@@ -115,39 +116,31 @@ def _network(lines: Any, summary: dict[str, Any]) -> Network:
     )
 
 
-def _in_current_format(summary: dict[str, Any]) -> dict[str, Any]:
-    """Return a summary of any released format as one of the current format."""
-    if summary["format"] not in range(1, FORMAT + 1):
-        raise ValueError(f"its format is {summary['format']}; upgrade manifold-steiner to read it")
-    if summary["format"] < 5:  # an input's own entry said where it was
-        summary["ways"] = [entry["path"] for entry in summary["details"].get("inputs", [])]
-    return summary
-
-
 def read(folder: Path, proofs: bool = True) -> Content:
     """Return the result that is saved in a folder.
 
     Without `proofs`, its certificates are not read.
     """
     try:
-        summary = _in_current_format(json.loads((folder / SUMMARY).read_bytes()))
-        files = {
-            name: _read(folder / Path(name).name, summary["stamp"])
-            for name in summary["files"]
-            if proofs or not name.startswith(("certificate", "branches", "subsets"))
-        }
+        summary = in_current_format(json.loads((folder / SUMMARY).read_bytes()))
+        files = [
+            (role, _read(folder / name, summary["stamp"]))
+            for name, role in summary["files"].items()
+            if proofs or role not in PROOF_ROLES
+        ]
+        by_role = {role: dataset for role, dataset in files if role != "certificate"}
+        lines = by_role.pop("network")
         return Content(
-            network=_network(files["network.vtp"], summary),
+            network=_network(lines, summary),
             terminals=np.array(summary["terminals"]),
             masses=np.array(summary["masses"]),
-            field=files.get("field.vtu"),
-            surface=files.get("surface.vtp"),
-            certificates=tuple(
-                grid for name, grid in files.items() if name.startswith("certificate")
-            ),
-            _annex={name: files[name] for name in ANNEX if name in files},
+            field=by_role.pop("field", None),
+            surface=by_role.pop("surface", None),
+            certificates=tuple(grid for role, grid in files if role == "certificate"),
+            _geometry=summary["geometry"],
+            _annex=by_role,
             _inputs=tuple(end_of(way, folder) for way in summary["ways"]),
-            _derivatives=Derivatives.from_arrays(dict(files["network.vtp"].field_data)),
+            _derivatives=Derivatives.from_arrays(dict(lines.field_data)),
             **{name: summary[name] for name in PLAIN},
         )
     except OSError as error:

@@ -78,6 +78,7 @@ def deliver(
         field=field_dataset(state, coupling, problem) if state and with_field else None,
         surface=export.surface,
         certificates=evidence.certificates if evidence else (),
+        _geometry=export.geometry,
         _annex=files | _outlines(problem) | _connections(problem),
         _inputs=problem.record.inputs,
         _derivatives=export.derivatives and export.derivatives.scaled(problem.price_unit),
@@ -138,7 +139,7 @@ def _network(
         return network, {}
     segment, pair = np.nonzero(skeleton.flows[piece] * (1 - 2 * back[:, None]) > NO_FLOW)
     paths = datasets.polydata(network.points, network.segments[segment], segment=segment, pair=pair)
-    return network, {"paths.vtp": paths}
+    return network, {"paths": paths}
 
 
 def _outlines(problem: Problem) -> dict[str, Any]:
@@ -150,7 +151,7 @@ def _outlines(problem: Problem) -> dict[str, Any]:
     sizes = np.array([len(r) for r, _ in rings])
     starts = np.delete(np.arange(len(points)), np.cumsum(sizes) - 1)
     factors = np.repeat([factor for _, factor in rings], sizes - 1)
-    return {"zones.vtp": datasets.polydata(points, starts[:, None] + [0, 1], cost=factors)}
+    return {"zones": datasets.polydata(points, starts[:, None] + [0, 1], cost=factors)}
 
 
 def _connections(problem: Problem) -> dict[str, Any]:
@@ -159,7 +160,7 @@ def _connections(problem: Problem) -> dict[str, Any]:
         return {}
     points = lift(ways.ends.reshape(-1, 2))
     ends = np.arange(len(points)).reshape(-1, 2)
-    return {"connections.vtp": datasets.polydata(points, ends, length=ways.lengths)}
+    return {"connections": datasets.polydata(points, ends, length=ways.lengths)}
 
 
 def _details(run: Run, export: Export, state: TrackState | None, loads: Array) -> dict[str, Any]:

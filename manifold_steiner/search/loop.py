@@ -67,6 +67,11 @@ class Run:
 
     def complete(self) -> str:
         """Run to the end, and return the status."""
+        status = self._take_steps()
+        _log.info("stopping with the status %s after %d steps", status, len(self.history))
+        return status
+
+    def _take_steps(self) -> str:
         try:
             self._finder.start(self._restart.network if self._restart else None)
             while (prover := self._next()) is not None:

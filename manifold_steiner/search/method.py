@@ -4,6 +4,7 @@ This is the one module that compares the names of schemes, solvers and refiners.
 the objects what they can do.
 """
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -40,6 +41,7 @@ SOLVERS: dict[str, type[Solver]] = {
 }
 REFINERS: dict[str | None, type[Refiner]] = {"bisect": Bisection, "mmg": Mmg}
 
+_log = logging.getLogger(__name__)
 _MOST_FLOWS_FOR_HIGHS = 40_000  # edges times sources; the simplex method takes seconds on those
 _MOST_SOURCES_FOR_CONIC = 2  # a conic solver's factor grows as the cube of the sources
 _P2_COARSENESS = 5 / 8  # a conic solve of `p2` takes seconds on even a thousand triangles
@@ -137,6 +139,10 @@ def resolve(options: Options, domain: Domain, coupling: Coupling) -> Method:
     if "preconditioner" in options.solver_parameters and name != "primal-dual":
         raise InputError(f"the preconditioner is for --solver primal-dual, and not for {name}.")
     solver.check()
+    _log.info(
+        "method: the scheme %s, the solver %s, the refiner %s and the assembler %s",
+        *(options.scheme, name, options.refine or "none", options.assembler),
+    )
 
     # Whoever asks for a step of the paper's pipeline gets the paper's relaxation, and no other.
     is_default = name in ("admm", "highs") and options.refine != "mmg"

@@ -40,8 +40,8 @@ def restart_from(earlier: Any, problem: Problem) -> Restart:
             f"{len(domain.places)}: they may move, but their number must stay."
         )
     points, edges = earlier.network.points, earlier.network.segments
-    if "route.vtp" in earlier._annex and "map" not in earlier.details:  # the network on its model
-        route = earlier._annex["route.vtp"]
+    if "route" in earlier._annex and "map" not in earlier.details:  # the network on its model
+        route = earlier._annex["route"]
         points, edges = np.array(route.points), cells_of(route)
     points, cells = domain.coordinates.restored(points), np.zeros(len(edges), np.int64)
     if isinstance(domain.geometry, GraphGeometry):

@@ -108,7 +108,7 @@ def test_a_cost_that_is_constant_on_cells_keeps_the_plain_files(fd):
     x, _ = fd.SpatialCoordinate(mesh)
     cost = fd.Function(fd.FunctionSpace(mesh, "DG", 0)).interpolate(fd.conditional(x < 0.5, 1, 3))
     result = ms.solve(mesh, [(0.1, 0.4), (0.8, 0.4)], cost=2 * cost)
-    assert result.network.cost == pytest.approx(2.6) and "chart.vtp" not in result._annex
+    assert result.network.cost == pytest.approx(2.6) and "chart" not in result._annex
     assert set(cost.dat.data_ro[result.network.face]) == {1, 3}
 
 

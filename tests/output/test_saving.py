@@ -9,9 +9,11 @@ import networkx
 import numpy as np
 import pytest
 import pyvista as pv
+from forger import PROBLEMS, Forger
 from support import ROOT, edit_summary, polygon
 
 import manifold_steiner as ms
+from manifold_steiner.proof.verify.schema import in_current_format
 
 
 def test_a_result_loads_as_it_was_saved(result, folder):
@@ -41,12 +43,33 @@ def test_results_of_every_format_still_open(name, tmp_path):
     folder = ROOT / "tests" / f"format-{name}"
     summary = json.loads((folder / "summary.json").read_text())
     loaded = ms.load(folder)
-    assert loaded.summary() == {
-        k: v for k, v in (summary | {"format": 5}).items() if k not in ("files", "stamp")
-    }
+    kept = {k: v for k, v in summary.items() if k not in ("files", "stamp")}
+    assert loaded.summary() == kept | {"format": 5, "geometry": loaded.summary()["geometry"]}
     assert ms.verify(folder)
     loaded.save(tmp_path, picture=False)
     assert ms.verify(tmp_path)
+    assert {*json.loads((tmp_path / "summary.json").read_text())["files"]} == {*summary["files"]}
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_the_geometry_that_a_result_states_is_the_one_that_its_files_imply(name, tmp_path):
+    summary = Forger(name, tmp_path).summary
+    as_before = summary | {"format": 4, "geometry": None, "files": list(summary["files"])}
+    converted = in_current_format(as_before)
+    assert (converted["geometry"], converted["files"]) == (summary["geometry"], summary["files"])
+
+
+@pytest.mark.parametrize("files", [{"../network.vtp": "network"}, {"network.vtp": "surface"}])
+def test_a_file_in_another_role_or_another_folder_is_refused(files, folder):
+    edit_summary(folder, files=files)
+    for read in (ms.load, ms.verify):
+        with pytest.raises(ms.InputError, match="which no result has in that role"):
+            read(folder)
+
+
+def test_a_geometry_that_is_not_of_the_domain_fails(folder):
+    edit_summary(folder, geometry="plane")
+    assert "is not known" in ms.verify(folder).failed[0]
 
 
 def test_a_loaded_cost_is_the_saved_one_unless_the_polylines_say_otherwise(result, folder):

@@ -8,10 +8,11 @@ from support import assert_verifies, brute_ratios
 
 import manifold_steiner as ms
 from manifold_steiner.relaxation.discrete import Goal
-from manifold_steiner.relaxation.solvers.admm import control
 from manifold_steiner.relaxation.solvers.admm.driver import Admm
 from manifold_steiner.relaxation.solvers.admm.iteration import Iteration
+from manifold_steiner.relaxation.solvers.admm.settings import Settings
 from manifold_steiner.relaxation.solvers.admm.subproblems import subproblems
+from manifold_steiner.relaxation.solvers.built_in import AdmmSolver
 from manifold_steiner.support.parallel import Ranks
 
 
@@ -56,7 +57,7 @@ def test_a_repair_reaches_the_gap_in_fewer_iterations(domain, shape, alpha, monk
         return result, sum(entry["iterations"] for entry in result.history)
 
     repaired, fewer = solved()
-    monkeypatch.setattr(control, "_REPAIRABLE", 0.0)
+    monkeypatch.setattr(AdmmSolver, "settings", Settings(repairable=0.0))
     plain, more = solved()
     assert repaired.status == plain.status == "gap_reached"
     assert ("values_per_point" in repaired.details) == (domain == "plane")

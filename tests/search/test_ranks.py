@@ -68,14 +68,14 @@ def test_ranks_that_repair_their_potentials_agree_on_the_rows_that_they_share():
     done = script(
         3,
         """
-        from manifold_steiner.relaxation.solvers.admm.control import Control
-        repair, outcomes = Control._repair, []
+        from manifold_steiner.relaxation.solvers.admm.rounds import SourceController
+        repair, outcomes = SourceController._repair, []
         def noted(control, goal):
             repair(control, goal)
             shared = control.mixture.u[control.iteration._top.rows]
             assert len(shared) and np.allclose(world.bcast(shared), shared, 0, 1e-12)
             outcomes.append(control.mixture.proved >= goal.enough)
-        Control._repair = noted
+        SourceController._repair = noted
         places = np.random.default_rng(3).random((60, 2))
         result = ms.solve("plane", places, alpha=0.5, gap=0.012, comm=world, threads=1)
         assert outcomes[-1] and result.details["ranks"] == 3

@@ -19,7 +19,7 @@ from ..coordinates import Coordinates
 from ..export import Export
 from ..free_sets import FreeSets
 from ..geometries.surface import SurfaceGeometry
-from .true_ground import Corridors
+from .true_ground import Corridors, DomainCorridor
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +93,14 @@ class BlockGeometry(SurfaceGeometry):
 
     def export(self, router: Any, free: FreeSets) -> Export:
         """Return the network as its corridor delivers it, so it is in the map's coordinates."""
-        export: Export = router.corridor.export(router.on_corridor)
+        corridor, on_corridor = router.route
+        assert isinstance(corridor, DomainCorridor)
+        export = corridor.domain.export(on_corridor)
         points = self.coordinates.on_map(self.units.outward(self.surface.points))
         blocks = free.marked(datasets.polydata(points, self.surface.cells, cost=self.factors))
-        annex = export.annex | {"pixels.vtp": export.surface, "blocks.vtp": blocks}
-        return replace(export, surface=self.overview, annex=annex, slopes=None)
+        annex = export.annex | {"pixels": export.surface, "blocks": blocks}
+        geometry = "map blocks" if export.geometry == "map" else "blocks"
+        return replace(export, geometry=geometry, surface=self.overview, annex=annex, slopes=None)
 
     def export_mesh(self, mesh: Mesh) -> Any:
         """Return the grid in the map's x and y, with costs for a metre, as the raster has them."""

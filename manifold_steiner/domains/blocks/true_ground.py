@@ -10,8 +10,14 @@ from ...maps.window import cut_out
 from ...problem.units import Units
 from ...routing.routers.pyramid import Corridor
 from ...support.arrays import Array
+from ..composed import Domain
 from ..geometries.surface import SurfaceGeometry
 from ..triangulation import of_window
+
+
+@dataclass(frozen=True, eq=False)
+class DomainCorridor(Corridor):
+    domain: Domain  # of its pixels, which delivers a network on them
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +38,10 @@ class Corridors:
         domain = of_window(window, survey.layers).domain(survey.table).keeping(rows)
         geometry, own = domain.geometry, domain.units
         assert isinstance(geometry, SurfaceGeometry)
-        return Corridor(
+        return DomainCorridor(
             mesh=geometry.mesh,
             terminals=geometry.nodes,
             unit=own.length * own.cost / (units.length * units.cost),
             to_plan=lambda points: self.plan.from_map(domain.coordinates.stored(points)),
-            export=domain.export,
+            domain=domain,
         )

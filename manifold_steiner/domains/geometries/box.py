@@ -75,8 +75,11 @@ class BoxGeometry(Geometry[Mesh, FlatRouter]):
         slopes, annex = Slopes((skeleton.lengths * is_new)[:, None]), {}
         if len(free.segments):
             ends = self.units.outward(free.segments.reshape(-1, 3))
-            annex["existing.vtp"] = datasets.polydata(ends, np.arange(len(ends)).reshape(-1, 2))
-        return Export(skeleton, skeleton.lengths, is_new.astype(float), annex=annex, slopes=slopes)
+            annex["existing"] = datasets.polydata(ends, np.arange(len(ends)).reshape(-1, 2))
+        geometry = "plane" if self.box.dimension == 2 else "space"
+        return Export(
+            geometry, skeleton, skeleton.lengths, is_new.astype(float), annex=annex, slopes=slopes
+        )
 
 
 def place_in_box(request: Request, meshing: Meshing, crops: bool) -> BoxGeometry:

@@ -48,7 +48,9 @@ class GraphGeometry(Geometry[Graph, GraphRouter]):
         dataset.field_data["network_nodes"] = router.nodes
         labels = [self.labels[node] for node in router.nodes]
         weights = graph.lengths[pieces]
-        return Export(router.skeleton, weights, np.ones(len(pieces)), dataset, labels=labels)
+        return Export(
+            "graph", router.skeleton, weights, np.ones(len(pieces)), dataset, labels=labels
+        )
 
     def export_mesh(self, mesh: Graph) -> Any:
         return datasets.grid("line", mesh.points, mesh.edges)

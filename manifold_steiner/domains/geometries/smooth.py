@@ -62,6 +62,7 @@ class SmoothGeometry(Geometry[Mesh, ShapeRouter]):
         first, second = skeleton.points[skeleton.edges.T]
         arcs, middles = self.shape.arcs(first, second) * self.units.length, (first + second) / 2
         return Export(
+            self.shape.name,
             replace(skeleton, points=self.units.outward(skeleton.points)),
             arcs,
             np.ones(len(first)),

@@ -70,7 +70,7 @@ class SurfaceGeometry(Geometry[Mesh, SurfaceRouter]):
         dataset = free.marked(surface_dataset(surface))
         weights = skeleton.lengths * self.factors[skeleton.cells]
         slopes = Slopes(weights[:, None], self.surface.part(skeleton.cells).normals[:, None])
-        return Export(skeleton, skeleton.lengths, costs, dataset, faces, slopes=slopes)
+        return Export("surface", skeleton, skeleton.lengths, costs, dataset, faces, slopes=slopes)
 
     def on_edges(self, skeleton: Skeleton, free: FreeSets) -> Skeleton:
         """Return a network on `surface` with its pieces in the triangle of a zero-cost edge

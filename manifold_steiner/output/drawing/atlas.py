@@ -30,7 +30,7 @@ Projection = Callable[[Array], Array]
 
 
 def is_map(result: Content) -> bool:
-    return bool(result.details.keys() & {"map", "crs"}) or "zones.vtp" in result._annex
+    return bool(result.details.keys() & {"map", "crs"}) or "zones" in result._annex
 
 
 def draw_map(figure: Figure, result: Content) -> tuple[Scene, list[Any]]:
@@ -40,7 +40,7 @@ def draw_map(figure: Figure, result: Content) -> tuple[Scene, list[Any]]:
     view = _view_round(scene.points[:, :2])
     if result.details.get("shape") == "earth":
         _graticule(axes, result, project)
-    elif "connections.vtp" in result._annex:
+    elif "connections" in result._annex:
         _streets(axes, result, project)
     elif result.surface is not None:
         points = project(np.array(result.surface.points))
@@ -48,7 +48,7 @@ def draw_map(figure: Figure, result: Content) -> tuple[Scene, list[Any]]:
             view = view.clip(points[:, :2].min(axis=0), points[:, :2].max(axis=0))
         axes.set_facecolor(_VOID if "map" in result.details else "white")
         _backdrop(axes, result.surface, points, view)
-    zones = result._annex.get("zones.vtp")
+    zones = result._annex.get("zones")
     key = [] if zones is None else _zones(axes, zones, project)
     paint_network(axes, scene, np.eye(3), lambda points: np.ones(len(points), bool))
     if len(result.names) <= _MOST_NAMES:
@@ -152,7 +152,7 @@ def round_ticks(low: float, high: float) -> Array:
 
 def _streets(axes: Any, result: Content, project: Projection) -> None:
     """Draw the streets, and the connections of the sites to them."""
-    for lines, colour in ((result.surface, _VOID), (result._annex["connections.vtp"], RIM)):
+    for lines, colour in ((result.surface, _VOID), (result._annex["connections"], RIM)):
         ends = project(np.array(lines.points))[cells_of(lines), :2]
         width = 1.2 if lines is result.surface else 0.4
         axes.add_collection(LineCollection(list(ends), colors=colour, linewidths=width, zorder=0))

@@ -59,7 +59,7 @@ def make_scene(result: Content, project: Callable[[Array], Array] | None = None)
     if project is not None:
         points, backdrop, free = project(points), None, project(free)
     elif result.details.get("shape") == "earth":
-        points = np.array(result._annex["route.vtp"].points)
+        points = np.array(result._annex["route"].points)
     elif result.domain == "graph" and not points.any():
         points, backdrop = _layout(result), None
     elif (stretch != 1).any():
@@ -126,7 +126,7 @@ def _marks(result: Content, points: Array) -> dict[str, Array]:
 
 
 def _free_lines(result: Content) -> Array:
-    if (lines := result._annex.get("existing.vtp")) is not None:
+    if (lines := result._annex.get("existing")) is not None:
         return np.array(lines.points)[cells_of(lines)]
     if result.domain != "surface":
         return np.zeros((0, 2, 3))

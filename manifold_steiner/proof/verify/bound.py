@@ -3,13 +3,11 @@
 import numpy as np
 
 from .claims import Claim, Polytope
-from .cover import covers_domain
 from .parts import Certificate, certificates
-from .recursion import SUBSETS, bound_by_subsets
+from .recursion import bound_by_subsets
 from .saved import TOLERANCE, Array, Saved, agree, indices, require
-from .slopes import costs_of, require_level_outside, slopes
+from .slopes import require_level_outside, slopes
 from .subsets import worst_ratios
-from .tolls import border_prices
 
 
 def _cell_ratios(saved: Saved, certificate: Certificate, costs: Array) -> Array:
@@ -21,7 +19,7 @@ def _cell_ratios(saved: Saved, certificate: Certificate, costs: Array) -> Array:
         at_points = worst_ratios(q, masses, saved.price, level)
         np.maximum.at(ratios, np.repeat(priced, len(q) // max(len(priced), 1)), at_points)
         drops = np.ptp(values[costs[chosen] == 0], axis=1).max(initial=0)
-        is_level = saved.kind == "graph" or drops <= 1e-12 * np.abs(values).max(initial=0)
+        is_level = saved.is_graph or drops <= 1e-12 * np.abs(values).max(initial=0)
         require(is_level, f"the potentials of {name} are not constant on free ground")
     require(ratios.max() <= 1 + TOLERANCE / 2, f"the potentials of {name} are not feasible")
     return ratios
@@ -34,13 +32,13 @@ def _claim(saved: Saved, certificate: Certificate) -> Claim:
     So they drop by at most the level times its whole cost, and the excess times each toll.
     """
     name, file, rows, columns, potentials, level = certificate
-    costs, ends = costs_of(saved, file), potentials.at(np.array(file.data.field_data["terminals"]))
+    costs, ends = saved.cell_costs(file), potentials.at(np.array(file.data.field_data["terminals"]))
     excess = _cell_ratios(saved, certificate, costs).clip(max=1) - level
     require_level_outside(saved, name, file, potentials)
-    free = file.cells[(costs == 0) & (saved.kind == "graph"), :2]
+    free = file.cells[(costs == 0) & (saved.is_graph), :2]
     lost = np.abs(np.subtract(*map(potentials.at, free.T))).sum()
     if len(above := np.flatnonzero(excess > 0)):
-        lost += excess[above] @ border_prices(saved, file, above) * saved.price(rows[:, 2].sum())
+        lost += excess[above] @ saved.border_prices(file, above) * saved.price(rows[:, 2].sum())
     indices(rows[:, :2] + 1, len(ends) + 1, "a coupling's terminal")
     rates = ends[:, columns] / np.bincount(columns, rows[:, 2])[columns]
     return Claim(rows, rates / level, float(lost / level))
@@ -51,9 +49,9 @@ def is_on_domain(saved: Saved) -> str:
     require(not stand_in, "the bound is for a remeshed surface, and proves nothing of the input")
     saved = saved.as_proved()
     for file in {id(each.file): each.file for each in certificates(saved)}.values():
-        covers_domain(saved, file)
-    if SUBSETS in saved.summary["files"]:
-        covers_domain(saved, saved.read(SUBSETS))
+        saved.check_cover(file)
+    if saved.names("subsets"):
+        saved.check_cover(saved.read("subsets"))
     return "the certificate covers the domain"
 
 
@@ -62,7 +60,7 @@ def gives_stated_bound(saved: Saved) -> str:
     listed = [*certificates(saved)]
     claims = [_claim(saved, each) for each in listed]
     details, stated = saved.summary["details"], saved.summary["lower_bound"]
-    if SUBSETS in saved.summary["files"]:  # any other certificate is only for one coupling
+    if saved.names("subsets"):  # any other certificate is only for one coupling
         bound = bound_by_subsets(saved)
         require(agree(bound, stated), f"the subsets give the bound {bound:.9g}, not {stated:.9g}")
         return f"the functions of the subsets are feasible and give the bound {bound:.9g}"

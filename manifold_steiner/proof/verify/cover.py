@@ -2,13 +2,9 @@
 
 import numpy as np
 
-from .blocks import check_block_costs
-from .medium import check_norms
 from .saved import Array, File, Saved, in_triangles, indices, norms, require
-from .smooth import SMOOTH
 
 EDGES = [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]  # in VTK's order
-_BATCH = 50_000  # cells
 
 
 def split_nodes(cells: Array) -> tuple[Array, Array]:
@@ -41,13 +37,13 @@ def _check_edge_nodes(points: Array, cells: Array, slack: float) -> None:
     require(np.abs(offsets).max() <= slack, "an edge's node is not at its middle")
 
 
-def _check_box(saved: Saved, file: File, slack: float) -> None:
+def check_box(saved: Saved, file: File, dimension: int) -> None:
     """The best network lies in the terminals' convex hull, so a box around them is enough.
 
     If the cells lie on either side of each inner facet, and the other facets on the walls, they
     cover the box a whole number of times.
     """
-    cells, dimension = split_nodes(file.cells)[0], {"plane": 2, "space": 3}[saved.kind]
+    cells, slack = split_nodes(file.cells)[0], saved.resolution(file.points)
     level = np.ptp(file.points[:, dimension:], axis=0).max(initial=0) <= slack
     require(cells.shape[1] == dimension + 1 and level, "the mesh has the wrong dimension")
     require((file.positive("cost") <= 1).all(), "a cell has a higher cost than the domain")
@@ -63,9 +59,10 @@ def _check_box(saved: Saved, file: File, slack: float) -> None:
     require(np.abs(volumes).sum() < 1.5 * (high - low).prod(), "the cells fill the box twice")
 
 
-def _check_tiling(saved: Saved, file: File, slack: float) -> None:
+def check_tiling(saved: Saved, file: File) -> None:
     """The cells of each triangle tile it, and meet those of its neighbours node to node."""
     surface, (_, points, nodes) = saved.model, file
+    slack = saved.resolution(points)
     require(nodes.shape[1] == 6, "the mesh has the wrong dimension")
     cells, homes = nodes[:, :3], file.data.cell_data["triangle"]
     homes = indices(homes, len(surface.cells), "a cell's triangle")
@@ -123,55 +120,16 @@ def _check_vertices_meet(surface: File, points: Array, cells: Array, homes: Arra
     )
 
 
-def _check_surface(saved: Saved, file: File, slack: float) -> None:
-    _check_tiling(saved, file, slack)
-    true = saved.model.positive("cost", True)[file.data.cell_data["triangle"].astype(np.int64)]
-    fair = file.positive("cost", True) <= true * (1 + 1e-12)
-    require(fair.all(), "a cell has a higher cost than the domain")
+def terminal_nodes(file: File) -> Array:
+    """Return the node of each terminal in a certificate."""
+    return indices(file.data.field_data["terminals"], len(file.points), "a terminal's node")
 
 
-def _check_blocks(saved: Saved, file: File, slack: float) -> None:
-    _check_tiling(saved, file, slack)
-    check_block_costs(saved, file)
-
-
-def _check_chart(saved: Saved, file: File, slack: float) -> None:
-    _check_surface(saved, file, slack)
-    check_norms(saved, file)
-
-
-def _check_smooth(saved: Saved, file: File, slack: float) -> None:
-    shape, costs = SMOOTH[saved.kind], file.positive("cost")
-    require(file.cells.shape[1] == 6, "the mesh has the wrong dimension")
-    for at in range(0, len(costs), _BATCH):
-        stretch = shape.least_stretch(file.points[file.cells[at : at + _BATCH, :3]])
-        fair = costs[at : at + _BATCH] <= stretch * (1 + 1e-8)
-        require(fair.all(), "a cell has a higher cost than the shape under it allows")
-    shape.check_single_cover(file.points, file.cells[:, :3])
-
-
-def _check_graph(saved: Saved, file: File, terminals: Array) -> None:
-    graph = saved.read("surface.vtp")
-    same = np.array_equal(file.cells, graph.cells) and np.array_equal(file.points, graph.points)
-    require(same, "the certificate is on another graph")
-    ends = graph.data.field_data["network_nodes"][: len(saved.terminals)]
-    require(np.array_equal(terminals, ends), "the certificate has other terminals")
-
-
-_CHECKS = {"surface": _check_surface, "plane": _check_box, "space": _check_box}
-_CHECKS |= {"chart": _check_chart, "map": _check_surface, "charted map": _check_chart}
-_CHECKS |= {"blocks": _check_blocks}
-_CHECKS |= dict.fromkeys(SMOOTH, _check_smooth)
-
-
-def covers_domain(saved: Saved, file: File) -> None:
-    terminals = indices(file.data.field_data["terminals"], len(file.points), "a terminal's node")
-    if saved.kind == "graph":
-        return _check_graph(saved, file, terminals)
-    slack = saved.resolution(file.points)
+def check_nodes(saved: Saved, file: File) -> None:
+    """Check that quadratic cells share their edges' nodes, and have the terminals as vertices."""
+    terminals, slack = terminal_nodes(file), saved.resolution(file.points)
     _check_edge_nodes(file.points, file.cells, slack)
     are_vertices = np.isin(terminals, split_nodes(file.cells)[0]).all()
     placed = are_vertices and len(terminals) == len(saved.terminals)
     placed = placed and np.abs(file.points[terminals] - saved.places).max() <= slack
     require(placed, "the terminals are not vertices of the mesh")
-    _CHECKS[saved.kind](saved, file, slack)

@@ -10,9 +10,9 @@ _GRAZING = 1e-9  # barycentric: a segment on a side is in the cells on both side
 
 
 def _segments(saved: Saved) -> Array:
-    if "existing.vtp" not in saved.summary["files"]:
+    if not saved.names("existing"):
         return np.zeros((0, 2, 3))
-    lines = saved.read("existing.vtp")
+    lines = saved.read("existing")
     return lines.points[lines.cells]
 
 

@@ -32,7 +32,7 @@ def _basis(degree: int, places: Array) -> Array:
 
 class Chart:
     def __init__(self, saved: Saved) -> None:
-        file = saved.read("chart.vtp")
+        file = saved.read("chart")
         self._corners, arrays = file.points[file.cells], file.data.cell_data
         terms = arrays["coordinates"] if "coordinates" in arrays else self._corners[:, [0, 2, 1]]
         self._terms = np.array(terms, float).reshape(len(file.cells), -1, 3)
@@ -85,7 +85,7 @@ def _samples(file: File, rows: slice | Array) -> Array | None:
 
 def measure(saved: Saved, lines: File) -> tuple[Array, Array]:
     """Return the true length of each piece, and the medium's mean price along it."""
-    chart, route = Chart(saved), saved.read("route.vtp")
+    chart, route = Chart(saved), saved.read("route")
     triangles, ends = route.data.cell_data["face"], route.points[route.cells]
     steps, (along, weights) = ends[:, 1:] - ends[:, :1], np.polynomial.legendre.leggauss(4)
     apart = chart.push(triangles, ends, steps)[0] - lines.points[lines.cells]
@@ -116,7 +116,7 @@ def check_norms(saved: Saved, file: File) -> None:
     """
     chart = Chart(saved)
     order = int(indices(file.data.field_data["order"], 31, "the order")[0])
-    sampled = "samples" in saved.read("route.vtp").data.cell_data
+    sampled = "samples" in saved.read("route").data.cell_data
     fine = order >= min(max(2 * chart.degree - 2, 4 if sampled else 2), _MOST_ORDER)
     same = sampled == ("samples" in file.data.cell_data)
     require(fine and same, "the certificate has too few samples of the medium")

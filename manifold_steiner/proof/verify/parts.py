@@ -37,17 +37,17 @@ def _level(file: File, number: int) -> float:
 
 
 def certificates(saved: Saved) -> Iterator[Certificate]:
-    for name in saved.summary["files"]:
-        if name.startswith("certificate"):
-            file = saved.read(name)
+    for name, role in saved.summary["files"].items():
+        if role == "certificate":
+            file = saved.folder.read(name)
             rows, columns, masses = _table(file.data.field_data["coupling"])
             if "mix" in file.data.field_data:
                 potentials: Whole | Local = Local(file, masses, saved.is_flat)
             else:
                 potentials = Whole(file, file.data.point_data["potential"], masses)
             yield Certificate(name, file, rows, columns, potentials, _level(file, 0))
-        elif name == "branches.vtu":
-            yield from _unbundled(saved.read(name))
+        elif role == "branches":
+            yield from _unbundled(saved.read(role))
 
 
 def _unbundled(bundle: File) -> Iterator[Certificate]:

@@ -10,10 +10,9 @@ import numpy as np
 from .claims import Polytope
 from .cover import EDGES, split_nodes
 from .saved import TOLERANCE, Array, File, Saved, indices, require
-from .slopes import costs_of, require_level_outside, slopes
+from .slopes import require_level_outside, slopes
 from .values import Whole
 
-SUBSETS = "subsets.vtu"
 _ROUNDING = 1e-12  # of all the masses, or of the functions at the terminals
 _BATCH = 200_000  # values that are held at once
 
@@ -42,7 +41,7 @@ def _prices(saved: Saved, masses: Array) -> Array:
 
 
 def _check_slopes(saved: Saved, file: File, functions: Whole, rounding: float) -> None:
-    costs, anywhere = costs_of(saved, file), functions.at(file.cells[0, :1])
+    costs, anywhere = saved.cell_costs(file), functions.at(file.cells[0, :1])
     for chosen, values, prices in functions.batches():
         sizes = np.linalg.norm(slopes(saved, file, chosen, values, costs[chosen]), axis=1)
         is_gentle = (sizes <= prices * (1 + TOLERANCE)).all()
@@ -81,7 +80,7 @@ def _worst_violation(coefficients: Array) -> float:
 
 def bound_by_subsets(saved: Saved) -> float:
     """Return the bound that `subsets.vtu` proves. Raises `CheckError` if it is not feasible."""
-    file = saved.read(SUBSETS)
+    file = saved.read("subsets")
     leaves, masses = _leaves_and_masses(saved, file)
     values = np.array(file.data.point_data["value"], float).reshape(len(file.points), -1)
     is_whole = values.shape[1] == 2 ** len(leaves) - 1 and np.isfinite(values).all()
@@ -91,7 +90,7 @@ def bound_by_subsets(saved: Saved) -> float:
     functions = Whole(file, values, _prices(saved, masses))
 
     _check_slopes(saved, file, functions, rounding)
-    require_level_outside(saved, SUBSETS, file, functions)
+    require_level_outside(saved, "the subsets", file, functions)
     is_one_point = np.ptp(at_roots, axis=0).max() <= rounding
     require(is_one_point, "the function of a subset differs between the outlets")
     at_leaves = ends[leaves, 2 ** np.arange(len(leaves)) - 1]

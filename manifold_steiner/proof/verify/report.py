@@ -10,10 +10,12 @@ import numpy as np
 
 from ...errors import InputError
 from . import bound, network
+from .geometries import on_its_geometry
 from .originals.checks import OF_NETWORK, OF_PROOF
 from .originals.files import UncheckedError, are_unchanged
 from .originals.scene import Scene
-from .saved import CheckError, Saved
+from .saved import CheckError, Folder
+from .schema import NewerFormatError
 
 
 @dataclass(frozen=True)
@@ -38,14 +40,16 @@ def verify(folder: str | PathLike[str], inputs: bool = False) -> Verification:
     Raises `InputError` if the folder has no readable summary.
     """
     try:
-        saved = Saved(Path(folder))
-        proves, version = saved.summary["lower_bound"] is not None, saved.summary["format"]
+        files = Folder(Path(folder))
+        proves, saved = files.summary["lower_bound"] is not None, on_its_geometry(files)
+    except NewerFormatError as error:
+        raise InputError(f"{folder} cannot be verified: {error}.") from error
     except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(
             f"{folder} holds no result: cannot read summary.json ({error})."
         ) from error
-    if version not in (1, 2, 3, 4, 5):
-        raise InputError(f"{folder} has format {version}; upgrade manifold-steiner to verify it.")
+    except CheckError as error:
+        return Verification([], [str(error)])
     checks = [network.lies_on_domain, network.carries_masses, network.has_stated_cost]
     checks += [network.has_true_copies]
     if proves:

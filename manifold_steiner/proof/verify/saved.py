@@ -1,13 +1,16 @@
-"""The files of a result, as arrays."""
+"""The files of a result as arrays, and what the checks ask of its geometry."""
 
 import json
+from abc import ABC, abstractmethod
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 import pyvista as pv
 from numpy.typing import NDArray
+
+from .schema import FILES, in_current_format
 
 Array: TypeAlias = NDArray[Any]
 TOLERANCE = 1e-6  # relative, on costs, masses and ratios
@@ -48,18 +51,19 @@ class File(NamedTuple):
         return values
 
 
-class Saved:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+class Folder:
+    """A result's summary, in the current format, and its files."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.summary = in_current_format(json.loads((path / "summary.json").read_bytes()))
         self.read = cache(self._read)  # several checks need each file
-        self.inputs: list[tuple[str, Path]] | None = None  # once an audit has found them
 
     def _read(self, name: str) -> File:
-        require((self.folder / name).is_file(), f"{name} is missing")
+        require((self.path / name).is_file(), f"{name} is missing")
         with pv.vtk_verbosity("off"), pv.VtkErrorCatcher(send_to_logging=False) as caught:
             try:
-                dataset = pv.get_reader(self.folder / name).read()
+                dataset = pv.get_reader(self.path / name).read()
             except RuntimeError:
                 dataset = pv.PolyData()
         require(dataset.n_cells and not caught.events, f"{name} is damaged")
@@ -72,54 +76,78 @@ class Saved:
         require(plain and np.isfinite(points).all(), f"{name} has strange cells or points")
         return File(dataset, points, cells)
 
-    @property
-    def kind(self) -> str:
-        """The sort of domain: `surface`, `plane`, `space`, `graph`, `chart`, `map`, `charted map`,
-        or the name of a smooth shape.
+
+class Saved(ABC):
+    """A result on one geometry. `geometries.py` has a class for each."""
+
+    domain: ClassVar[str] = "surface"  # the summary's word for it
+    has_triangles: ClassVar[bool] = False  # whether its `model` stands for the user's ground
+    is_graph: ClassVar[bool] = False
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder, self.summary = folder, folder.summary
+        self.inputs: list[tuple[str, Path]] | None = None  # once an audit has found them
+
+    def names(self, *roles: str) -> list[str]:
+        """Return the names of the files that have some roles."""
+        return [name for name, role in self.summary["files"].items() if role in roles]
+
+    def read(self, role: str) -> File:
+        """Return the file of a role."""
+        return self.folder.read(FILES[role])
+
+    @abstractmethod
+    def measure(self, lines: File) -> tuple[Array, Array]:
+        """Return the length of each piece and the cost under it, by the domain alone."""
+
+    @abstractmethod
+    def check_cover(self, file: File) -> None:
+        """Check that a certificate's cells are the domain, at a cost that is no higher."""
+
+    @abstractmethod
+    def border_prices(self, file: File, cells: Array) -> Array:
+        """Return no less than the price of a unit mass round each of some cells of a certificate.
+
+        That bounds what an optimal network can spend in the cell.
         """
-        kind = self.summary["domain"]
-        if kind == "surface" and "chart.vtp" in self.summary["files"]:
-            about = self.summary["details"].get("map")
-            return "chart" if about is None else "charted map" if about.get("medium") else "map"
-        return str(self.summary["details"].get("shape", kind) if kind == "surface" else kind)
 
-    @property
-    def terminals(self) -> Array:
-        return np.array(self.summary["terminals"], float)
+    def cell_costs(self, file: File) -> Array:
+        """Return (cells,) the cost of each cell of a certificate."""
+        return file.positive("cost", True)
 
-    @property
-    def _is_routed(self) -> bool:
-        return self.kind in ("chart", "map", "charted map", "earth")
-
-    @property
-    def has_blocks(self) -> bool:
-        """Whether it is a large map, whose proof is on blocks and whose network is on pixels."""
-        return "blocks.vtp" in self.summary["files"]
+    def corner_metrics(self, file: File, cells: Array) -> Array | None:
+        """Return (cells, 3, 3, 3) the metric at the corners of some cells of a certificate, or None
+        if lengths are Euclidean.
+        """
+        return None
 
     def as_proved(self) -> "Saved":
         """Return the result as its certificates see it."""
-        return _OnBlocks(self) if self.has_blocks else self
+        return self
 
     @property
     def ground(self) -> File:
         """The triangles that the network lies on, or the graph, in the user's coordinates."""
-        return self.read("pixels.vtp" if self.has_blocks else "surface.vtp")
+        return self.read("surface")
 
     @property
     def model(self) -> File:
         """The flat triangles that stand for those, and that the certificate refines."""
-        is_charted = self.kind in ("chart", "map", "charted map")
-        return self.read("chart.vtp") if is_charted else self.ground
+        return self.ground
 
     @property
     def route(self) -> File:
         """The network on those."""
-        return self.read("route.vtp" if self._is_routed else "network.vtp")
+        return self.read("network")
 
     @property
     def places(self) -> Array:
         """The terminals on those."""
-        return self.route.points[: len(self.terminals)] if self._is_routed else self.terminals
+        return self.terminals
+
+    @property
+    def terminals(self) -> Array:
+        return np.array(self.summary["terminals"], float)
 
     @property
     def coupling(self) -> Array:
@@ -149,33 +177,12 @@ class Saved:
         return float(5e-7 * size + 1e-14 * np.abs(points).max())
 
 
-class _OnBlocks(Saved):
-    """A large map's certificates refine `blocks.vtp`, which is flat and has the map's x and y."""
-
-    def __init__(self, saved: Saved) -> None:
-        vars(self).update(vars(saved))
-
-    @property
-    def kind(self) -> str:
-        return "blocks"
-
-    @property
-    def model(self) -> File:
-        return self.read("blocks.vtp")
-
-    @property
-    def places(self) -> Array:
-        return self.terminals * [1, 1, 0]
-
-
 def norms(vectors: Array) -> Array:
     return np.linalg.norm(vectors, axis=-1)
 
 
 def in_triangles(points: Array, corners: Array, slack: float) -> Array:
-    """Return whether each point is within `slack` of the plane and the sides of its triangle (n, 3,
-    3).
-    """
+    """Return whether each point is within `slack` of the plane and the sides of its triangle."""
     sides = np.roll(corners, -1, axis=1) - corners
     normals = np.cross(sides[:, 0], sides[:, 1])
     normals /= norms(normals)[:, None]

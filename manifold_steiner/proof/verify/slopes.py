@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .blocks import block_metrics
 from .cover import EDGES, split_nodes
 from .existing import require_level_lines
 from .saved import Array, File, Saved, require
@@ -34,11 +33,7 @@ def _corner_gradients(
 def slopes(saved: Saved, file: File, chosen: Array, potentials: Array, cost: Array) -> Array:
     """Return (points, dimension, sources) the gradients over the cost."""
     chosen, potentials, cost = chosen[cost > 0], potentials[cost > 0], cost[cost > 0]
-    cells, metric = file.cells[chosen], None
-    if saved.kind in ("chart", "charted map"):
-        metric = np.array(file.data.cell_data["metric"][chosen]).reshape(-1, 3, 3, 3)
-    elif saved.kind == "blocks" and "metric" in file.data.cell_data:
-        metric = np.repeat(block_metrics(file, chosen)[:, None], 3, axis=1)
+    cells, metric = file.cells[chosen], saved.corner_metrics(file, chosen)
     if cells.shape[1] == 2:
         return np.diff(potentials, axis=1) / cost[:, None, None]
     gradients = _corner_gradients(file.points, cells, potentials, metric)
@@ -46,18 +41,11 @@ def slopes(saved: Saved, file: File, chosen: Array, potentials: Array, cost: Arr
     return gradients.reshape(-1, *gradients.shape[2:])
 
 
-def costs_of(saved: Saved, file: File) -> Array:
-    """Return (cells,) the cost of each cell of a certificate, or the weight of each edge."""
-    on_graph = saved.kind == "graph"
-    return saved.model.positive("weight", True) if on_graph else file.positive("cost", True)
-
-
 def require_level_outside(saved: Saved, name: str, file: File, potentials: Whole | Local) -> None:
     """Check the free places that are no cells: lines in space, and all beyond a map's window."""
     ends = potentials.at(np.array(file.data.field_data["terminals"]))
     rounding = 1e-12 * np.abs(ends).max()
-    may_be_map = saved.kind in ("surface", "map", "charted map", "blocks")
-    if may_be_map and "outside" in saved.model.data.cell_data:
+    if saved.has_triangles and "outside" in saved.model.data.cell_data:
         beyond = saved.model.data.cell_data["outside"][file.data.cell_data["triangle"]] > 0
         level = np.ptp(potentials.at(np.unique(file.cells[beyond])), axis=0).max() <= rounding
         require(level, f"the potentials of {name} change along the border of the map's window")

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..dreyfus_wagner.problem import RecursionProblem, RecursionStart
 from ..solving import Observer, Purpose, Solver
 from . import mosek
 from .admm.driver import Admm
+from .admm.settings import FOR_SOURCES, FOR_SUBSETS, Settings
 from .fallback import WithFallback
 from .primal_dual.driver import PrimalDual
 from .selection import ConicMinimiser
@@ -26,11 +28,14 @@ class AdmmSolver(Solver):
 
     name = "admm"
     is_scalable = True
+    settings: ClassVar[Settings] = FOR_SOURCES
 
     def minimiser(
         self, problem: DiscreteProblem, start: Start | None, observer: Observer
     ) -> Minimiser:
-        return Admm(problem, start, self.options.team, self.options.iterations, led())
+        return Admm(
+            problem, start, self.options.team, self.options.iterations, led(), self.settings
+        )
 
     def goal(self, purpose: Purpose) -> Goal:
         goal, gap = self._plain_goal(purpose), self.options.gap
@@ -50,13 +55,15 @@ class AdmmSolver(Solver):
 class SubsetSolver(AdmmSolver):
     """The solver of the certificate by subsets: ADMM on a mesh, and the recursion on a graph."""
 
+    settings = FOR_SUBSETS
+
     def minimiser(
         self, problem: DiscreteProblem, start: Start | None, observer: Observer
     ) -> Minimiser:
         assert isinstance(problem, RecursionProblem) and isinstance(start, RecursionStart)
         if problem.dimension == 1:
             return Recursed(problem, start)
-        return SubsetAdmm(problem, start, self.options.team, self.options.iterations)
+        return SubsetAdmm(problem, start, self.options.team, self.options.iterations, self.settings)
 
 
 class PrimalDualSolver(Solver):

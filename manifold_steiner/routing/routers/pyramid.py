@@ -8,7 +8,7 @@ triangles of the pixels near it, which also price it.
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ...errors import InputError
 from ...geometry.blocks.pyramid import Level, Pyramid, along, pixels_near
 from ...geometry.box import lift
 from ...geometry.mesh import Mesh
+from ...problem.supplies import Supplies
 from ...problem.units import Units
 from ...support.arrays import Array, components
 from ...support.clock import Stopped
@@ -52,14 +53,19 @@ class Corridor:
     terminals: Array
     unit: float  # its cost of one, in the router's units
     to_plan: Callable[[Array], Array]  # takes its points to (count, 2) in the plan
-    export: Callable[[Router], Any]  # takes a router on its mesh
+
+
+class Route(NamedTuple):
+    """A network on true triangles, which price it."""
+
+    corridor: Corridor
+    router: SurfaceRouter  # it holds the network, in the corridor's units
 
 
 class PyramidRouter(Router):
-    """Its skeleton is in the domain's units, and has the cells of `corridor`."""
+    """Its skeleton is in the domain's units, and has the cells of its route's corridor."""
 
-    corridor: Corridor
-    on_corridor: SurfaceRouter
+    route: Route
     has_exact_search = False
 
     def __init__(
@@ -68,12 +74,14 @@ class PyramidRouter(Router):
         sites: Array,
         corridor_on: Callable[[Array], Corridor],
         units: Units,
-        *arguments: Any,
+        supplies: Supplies,
+        hub: int,
+        stopped: Callable[[], bool],
     ) -> None:
         """`sites` has each terminal's number in the pyramid, and `corridor_on` takes flat indices
         of pixels. `units` are between the plan and the domain.
         """
-        super().__init__(*arguments)
+        super().__init__(supplies, hub, stopped)
         self._pyramid, self._sites, self._corridor_on = pyramid, sites, corridor_on
         self._units, self._precision = units, _ROUGH
         self._fruitless_gap = np.inf  # at the last search, if that gained little
@@ -90,11 +98,12 @@ class PyramidRouter(Router):
 
     @property
     def price(self) -> float:
-        return self.on_corridor.price * self.corridor.unit
+        return self.route.router.price * self.route.corridor.unit
 
     def piece_costs(self, skeleton: Skeleton) -> Array:
         assert skeleton is self.skeleton
-        return self.on_corridor.piece_costs(self.on_corridor.skeleton) * self.corridor.unit
+        corridor, router = self.route
+        return router.piece_costs(router.skeleton) * corridor.unit
 
     def start(self) -> None:
         """Do nothing more: only a good first network is worth the descent to the pixels."""
@@ -129,7 +138,7 @@ class PyramidRouter(Router):
     def _in_plan(self, skeleton: Skeleton) -> Skeleton:
         return replace(skeleton, points=self._units.outward(skeleton.points) * [1, 1, 0])
 
-    def _descended(self, guide: Skeleton, spacing: int, also: Any = False) -> Skeleton:
+    def _descended(self, guide: Skeleton, spacing: int, also: Array | None = None) -> Skeleton:
         """Return the best network near a `guide` in the plan, which is right to `spacing` pixels.
 
         The first corridor has `also` some more tiles.
@@ -138,12 +147,14 @@ class PyramidRouter(Router):
             finer = max(round(spacing / _FINER), 1)
             roomy = _SEEDS * finer**2 / (2 * max(guide.lengths.sum(), 1.0))
             radius = max(_NARROWEST * spacing, roomy * (not self.stopped()))
-            active = self._pyramid.tiles_near(_points_on(guide, 2), radius) | also
+            active = self._pyramid.tiles_near(_points_on(guide, 2), radius)
+            if also is not None:
+                active = active | also
             level = self._pyramid.level(active, finer, *_shortcuts(guide, finer, len(self._sites)))
             if (tree := self._tree_on(level, guide)) is None:
                 break
             guide, spacing = replace(tree, points=level.graph.points[tree.points]), finer
-            also = finer > 1 and level.regions(tree.points)
+            also = level.regions(tree.points) if finer > 1 else None
         return guide
 
     def _tree_on(self, level: Level, guide: Skeleton) -> Skeleton | None:
@@ -186,7 +197,7 @@ class PyramidRouter(Router):
         in_plan = replace(router.skeleton, points=lift(corridor.to_plan(router.skeleton.points)))
         cost = router.cost * corridor.unit
         if self._offer(replace(in_plan, points=self._units.inward(in_plan.points)), cost):
-            self.corridor, self.on_corridor = corridor, router
+            self.route = Route(corridor, router)
         return in_plan, cost
 
     def _corridor_near(self, points: Array) -> Corridor:

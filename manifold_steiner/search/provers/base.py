@@ -76,7 +76,7 @@ class Evidence:
     kind: str  # the result's `details["proof"]`
     bound: float
     certificates: tuple["DataSet", ...] = ()  # of couplings
-    files: dict[str, "DataSet"] = field(default_factory=dict)  # all others, by name
+    files: dict[str, "DataSet"] = field(default_factory=dict)  # all others, by their roles
 
 
 class Prover(ABC):

@@ -99,7 +99,7 @@ class SubsetProver(CycleProver[SubsetCertificate]):
         grid = bare_grid(placed, problem)
         grid.point_data["value"] = proof.values if factor == 1 else factor * proof.values
         grid.field_data["leaves"] = net.leaves
-        return Evidence(self.name, factor * proof.bound, files={"subsets.vtu": grid})
+        return Evidence(self.name, factor * proof.bound, files={"subsets": grid})
 
     def _next_track(self) -> Track[SubsetCertificate]:
         self._own = self._own or Track(self._scheme)

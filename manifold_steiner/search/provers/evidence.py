@@ -88,7 +88,7 @@ def _datasets(
     values = [proof.potentials.at(proof.coupling.shares) for proof in rest]
     branches = bundle([*map(bare, meshes)], parts, tables, values)
     _record_levels(branches, rest)
-    return grids, {"branches.vtu": branches}
+    return grids, {"branches": branches}
 
 
 def _record_levels(grid: "DataSet", proofs: list[Certificate]) -> None:

@@ -149,6 +149,10 @@ class RelaxationProver(CycleProver[Certificate]):
 
     def _next_track(self) -> Node:
         assert self._chosen is not None
+        if self.tree.cases.count > 1:
+            _log.info(
+                "taking node %d, with %d cases", self._chosen.number, len(self._chosen.members)
+            )
         return self._chosen
 
     def _outset(self) -> Outset:

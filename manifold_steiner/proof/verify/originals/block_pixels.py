@@ -4,6 +4,7 @@ import numpy as np
 
 from ..blocks import block_metrics
 from ..saved import Array, File, require
+from ..schema import PROOF_ROLES
 from .files import UncheckedError
 from .raster_ground import Band, RasterGround
 from .scene import Scene
@@ -24,11 +25,8 @@ def audit_blocks(scene: Scene, factors: Array) -> str:
         raise UncheckedError("the blocks are on a finer grid than the heights")
     if grid.is_nearly_a_turn:
         raise UncheckedError("the map goes round the globe, and the width of its pixels is rounded")
-    names = [
-        name for name in saved.summary["files"] if name.endswith(".vtu") and name != "field.vtu"
-    ]
     count = 0
-    for file in map(saved.read, names):
+    for file in map(saved.folder.read, saved.names(*PROOF_ROLES)):
         costs = file.positive("cost", True)
         (paid,) = np.nonzero(costs > 0)
         corners = _in_pixels(grid, file.points)[file.cells[paid, :3]]

@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 import pyvista as pv
 
+from ..geometries import OnPixels
 from ..saved import Array, File, norms, require
 from .block_pixels import audit_blocks
 from .files import argument, library
@@ -74,10 +75,10 @@ def prices_network(scene: Scene) -> str | None:
     A sample on a border may have the cost of either side, so the price is a range.
     """
     saved, ground = scene.saved, scene.ground
-    if saved.kind in ("sphere", "torus") or not saved.summary["coupling"]:
+    if saved.summary["geometry"] in ("sphere", "torus") or not saved.summary["coupling"]:
         scene.costs(saved.terminals)
         return None
-    lines = saved.read("network.vtp")
+    lines = saved.read("network")
     starts, ends = lines.points[lines.cells.T]
     lengths, reach = ground.lengths(starts, ends), ground.reach(lines.points)
     counts = np.ceil(_SAMPLES * lengths / lengths.sum()).astype(int).clip(1)
@@ -103,13 +104,13 @@ def prices_network(scene: Scene) -> str | None:
 
 def _model(scene: Scene) -> File:
     """Return the triangles that the other checks hold the certificates to."""
-    return scene.saved.read("blocks.vtp" if scene.saved.has_blocks else "surface.vtp")
+    return scene.saved.read("blocks" if isinstance(scene.saved, OnPixels) else "surface")
 
 
 def _has_model(scene: Scene) -> bool:
     """Return whether the bound rests on triangles, and not on a built-in domain's closed form."""
     scene.costs(scene.saved.terminals)
-    return scene.saved.kind in ("surface", "map", "charted map", "chart")
+    return scene.saved.has_triangles
 
 
 def _some(indices: Array) -> Array:
@@ -139,7 +140,7 @@ def samples_costs(scene: Scene) -> str | None:
     """Check that the proof charges no more than the files do, in cost or in length."""
     if not _has_model(scene):
         return None
-    if scene.saved.has_blocks:
+    if isinstance(scene.saved, OnPixels):
         return audit_blocks(scene, _factors_of_blocks(scene))
     model, ground = _model(scene), scene.ground
     faces = _some(_inner_faces(model))

@@ -32,9 +32,9 @@ def _inputs(saved: Saved) -> list[tuple[str, Path]]:
     """Return the role and the path of each input, or raise `CheckError` if one is not as it was."""
     if saved.inputs is None:
         entries = saved.summary["details"]["inputs"]
-        ways = saved.summary.get("ways", [entry["path"] for entry in entries])
+        ways = saved.summary["ways"]
         saved.inputs = [
-            (entry["role"], _found(saved.folder, way, entry["sha256"]))
+            (entry["role"], _found(saved.folder.path, way, entry["sha256"]))
             for entry, way in zip(entries, ways, strict=True)
         ]
     return saved.inputs

@@ -29,15 +29,13 @@ def _is_sound(mesh: Any) -> bool:
 
 
 class MeshGround(Ground):
-    def __init__(self, path: Path, cost: str | None, files: list[str]) -> None:
+    def __init__(self, path: Path, cost: str | None, is_charted: bool) -> None:
         super().__init__(None)
         with pv.vtk_verbosity("off"):
             whole: Any = pv.read(path)
         if not whole.n_cells or not _is_sound(whole):
             raise UncheckedError(f"PyVista cannot read {path.name}")
-        if "chart.vtp" in files and not all(
-            kind < _FIRST_CURVED for kind in whole.distinct_cell_types
-        ):
+        if is_charted and not all(kind < _FIRST_CURVED for kind in whole.distinct_cell_types):
             raise UncheckedError(f"{path.name} has curved cells")
         if cost is not None and cost not in whole.array_names:
             raise UncheckedError(f"PyVista finds no array {cost!r} in {path.name}")

@@ -56,7 +56,7 @@ class Scene:
         is_file = isinstance(domain, Path)
         if is_file and domain.suffix.lower() in mesh_ground.SUFFIXES:
             name = cost if isinstance(cost, str) else None
-            return mesh_ground.MeshGround(domain, name, self.saved.summary["files"])
+            return mesh_ground.MeshGround(domain, name, bool(self.saved.names("chart")))
         if is_file and domain.suffix.lower() not in raster_ground.SUFFIXES:
             raise UncheckedError(f"the audit has no reader of its own for {domain.name}")
         if self.saved.summary["details"]["options"].get("layers", {}).keys() & {"domain", "cost"}:
@@ -95,7 +95,7 @@ class Scene:
     def existing(self) -> Layer | None:
         if (path := argument(self.saved, "existing")) is None:
             return None
-        if self.saved.kind == "space" or isinstance(self.ground, mesh_ground.MeshGround):
+        if self.saved.domain == "space" or isinstance(self.ground, mesh_ground.MeshGround):
             raise UncheckedError("the audit follows existing lines only on a map or the plane")
         self._require_none("layers")
         return read_layer(path, self._unsaid)

@@ -1,8 +1,7 @@
-"""ADMM as a minimiser. It runs on rank 0, and drives one `Control` on each rank that it uses."""
+"""ADMM as a minimiser. It runs on rank 0, and drives one controller on each rank that it uses."""
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -10,19 +9,22 @@ from ....support.arrays import Array
 from ....support.memory import give_back
 from ....support.parallel import Ensemble, Ranks
 from ...discrete import DiscreteProblem, Goal, Solution, Start
-from .control import Control, Figures, Setting
+from .control import Figures
 from .general import GeneralIteration
 from .iteration import Iteration
+from .rounds import Overview, SourceController
+from .settings import FOR_SOURCES, Settings
 from .subproblems import Subproblem, joined, subproblems
 
 _WORK_PER_THREAD = 3000  # points times vectors of sources; less does not repay a thread
 _MANY_POINTS = 50_000  # from so many, a step's temporary arrays are worth giving back
 
 
-def _control(setting: Setting, given: Any, ranks: Ranks) -> Control:
-    return Control(
-        Iteration(given, ranks) if isinstance(given, Subproblem) else given, setting, ranks
-    )
+def _controller(
+    overview: Overview, given: Subproblem | GeneralIteration, ranks: Ranks
+) -> SourceController:
+    iteration = Iteration(given, ranks) if isinstance(given, Subproblem) else given
+    return SourceController(iteration, overview, ranks)
 
 
 def _expected_flux(problem: DiscreteProblem) -> float:
@@ -44,26 +46,29 @@ class Admm:
         threads: int,
         iterations: int | None,
         ranks: Ranks | None = None,
+        settings: Settings = FOR_SOURCES,
     ) -> None:
         patches, general = problem.layout, problem.averaging is not None
         most = patches.cover.nnz * (1 + patches.clusters.width // 2) // _WORK_PER_THREAD
         if ranks is None or ranks.size > most or general or problem.choice is not None:
             ranks = Ranks()
-        setting = Setting(
+        overview = Overview(
             problem.extent,
             len(problem.weights),
             not patches.is_single or problem.dimension == 3,
             start is not None,
             iterations,
+            settings,
         )
-        first = setting.stiffness * _expected_flux(problem)
+        first = settings.first_rho(overview.is_warm) * _expected_flux(problem)
         threads = int(np.clip(most // ranks.size, 1, threads))
         given = (
             [GeneralIteration(problem, first, start)]
             if general
             else subproblems(problem, first, start, ranks.size, threads)
         )
-        self._problem, self._controls = problem, Ensemble(ranks, partial(_control, setting), given)
+        self._problem = problem
+        self._controls = Ensemble(ranks, partial(_controller, overview), given)
         self._last: Solution | None = None
 
     def _tidy(self) -> None:
@@ -74,7 +79,7 @@ class Admm:
         controls, last = self._controls, self._last
         deaf = replace(goal, stopped=Goal.stopped, report=Goal.report)
         self._tidy()
-        figures: Figures = controls.call("run", goal, deaf)[0]
+        figures: Figures = controls.call("iterate", goal, deaf)[0]
         if last is not None and last.iterations == figures.iterations and last.finished:
             return last
         found, leaks = joined(self._problem, controls.call("export", None, None))
