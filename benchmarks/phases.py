@@ -12,18 +12,21 @@ import numpy as np
 import manifold_steiner as ms
 from manifold_steiner import api
 from manifold_steiner.relaxation.solvers.admm import kernels
-from manifold_steiner.relaxation.solvers.admm.points import Plan, Worker
+from manifold_steiner.relaxation.solvers.admm.points import SweepPlan, Worker
 from manifold_steiner.relaxation.solvers.admm.repair import Repair
 from manifold_steiner.relaxation.solvers.cholesky import numeric
 from manifold_steiner.search import planning
-from manifold_steiner.search.provers import cycles, relaxation
+from manifold_steiner.search.provers import refining, relaxation
 
 from .harness import Figures, Row, bunny_case, cases, timed
 
 # Each phase, with the functions that it consists of. None of them calls another's.
 _PHASES: dict[str, list[tuple[Any, str]]] = {
     "search": [(planning.Planner, name) for name in ("__init__", "start", "improve")],
-    "meshes": [(api, "make_problem"), *((cycles.CycleProver, n) for n in ("_next_stage", "_pose"))],
+    "meshes": [
+        (api, "make_problem"),
+        *((refining.CycleProver, n) for n in ("_next_stage", "_pose")),
+    ],
     "sweep": [(kernels, "sweep")],
     "factors and solves": [(numeric, name) for name in ("factorise", "forward", "backward")],
     "repairs": [(Repair, "visit_all")],
@@ -66,7 +69,7 @@ def _profile(*arguments: Any, **options: Any) -> Figures:
     return {"Time": f"{seconds:.1f} s", **shares, "The sweep's traffic": f"{speed:.1f} GB/s"}
 
 
-def _traffic(worker: Worker, plan: Plan, state: kernels.State, *_: Any) -> int:
+def _traffic(worker: Worker, plan: SweepPlan, state: kernels.State, *_: Any) -> int:
     """Return the bytes that a sweep of all points reads and writes, if each array passes once."""
     filled, *slots = state.active
     changed = worker.right.nbytes + int(filled.sum()) * sum(table[0, 0].nbytes for table in slots)

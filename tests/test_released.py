@@ -29,7 +29,7 @@ def test_names_and_members_remain(release):
     assert all(name in ms.__all__ and hasattr(ms, name) for name in RELEASES[release]["names"])
     for name, members in RELEASES[release]["members"].items():
         public = getattr(ms, name)
-        assert set(members) <= {*dir(public), *public.__dataclass_fields__}
+        assert set(members) <= {*dir(public), *getattr(public, "__dataclass_fields__", ())}
 
 
 @pytest.mark.parametrize(("name", "keywords"), each("calls"))

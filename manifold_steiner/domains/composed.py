@@ -122,7 +122,7 @@ class Domain:
         """Return a certificate's mesh, which is in the user's units, as a PyVista grid."""
         return self.cost.recorded(self.geometry.export_mesh(mesh), mesh)
 
-    def shown(self, mesh: Any) -> Any:
+    def shown(self, mesh: Mesh) -> Mesh:
         """Return a mesh with each cell where the user sees it, for `coordinates.outward`."""
         return self.coordinates.shown(self.cost.shown(mesh))
 
@@ -131,7 +131,7 @@ class Domain:
         shown = self.shown(mesh)
         return Mesh.plain(self.coordinates.outward(shown.points), shown.cells)
 
-    def marker_tables(self, mesh: Any) -> dict[str, Array]:
+    def marker_tables(self, mesh: Mesh) -> dict[str, Array]:
         """Return a mesh's markers as field data: `cell_markers`, and `side_markers`, whose rows are
         a cell, the corner at which a side begins, and a marker.
         """

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -27,7 +26,7 @@ class Coordinates:
         """Return a network, which comes in true lengths, in these coordinates."""
         return export
 
-    def shown(self, mesh: Any) -> Any:
+    def shown(self, mesh: Mesh) -> Mesh:
         """Return a mesh laid out as in these coordinates, but still of about unit size."""
         return mesh
 

@@ -75,6 +75,6 @@ class Cost:
         """Return a certificate's grid with all that `verify` needs to know of the cost on it."""
         return grid
 
-    def shown(self, mesh: Any) -> Any:
+    def shown(self, mesh: Mesh) -> Mesh:
         """Return the mesh with each cell where it truly is, if the cells are only a model."""
         return mesh

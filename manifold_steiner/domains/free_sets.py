@@ -47,7 +47,7 @@ class FreeSets:
         cost = bounds.mesh.cost * ~self.border_cells[mesh.origin]
         return bounds._replace(mesh=replace(bounds.mesh, cost=cost))
 
-    def real_cells(self, mesh: Any) -> Array | slice:
+    def real_cells(self, mesh: Mesh) -> Array | slice:
         """Return which cells of a refinement are part of the user's domain."""
         return slice(None) if self.edge_cells is None else ~self.edge_cells[mesh.origin]
 

@@ -28,7 +28,7 @@ class Box:
         return np.maximum(np.round(resolution * sides / sides.max()), 1).astype(int)
 
     def triangulate(self, resolution: int) -> Mesh:
-        """Kuhn's simplices, mirrored from cell to cell, which bisection keeps well shaped."""
+        """Return Kuhn's (1960) simplices, mirrored from cell to cell, which bisect well."""
         counts = self.cells_per_side(resolution)
         nodes = np.indices(tuple(counts + 1)).reshape(self.dimension, -1).T
         cubes = np.indices(tuple(counts)).reshape(self.dimension, -1).T

@@ -16,16 +16,16 @@ from .mesh import Mesh
 Cells = TypeVar("Cells", Mesh, Graph)
 
 
-class CostBounds(NamedTuple):
+class CostBounds(NamedTuple, Generic[Cells]):
     """A domain's cost on some cells, from below and from above."""
 
-    mesh: Any  # the cells, with costs that are nowhere above the domain's
+    mesh: Cells  # the cells, with costs that are nowhere above the domain's
     kept: Array  # (cells,) the share of its true cost that each keeps
     borders: Array  # (cells,) no less than the true price of a unit mass once round each
     may_hide_wall: Array | None = None  # (cells,) where they are blocks of open and no-go pixels
 
     @classmethod
-    def exact(cls, mesh: Any) -> "CostBounds":
+    def exact(cls, mesh: Cells) -> "CostBounds[Cells]":
         """Return those of cells that have the domain's own costs."""
         return cls(mesh, np.ones(len(mesh.cells)), mesh.borders)
 
@@ -48,7 +48,7 @@ class PlacedMesh(Generic[Cells]):
     locality: Any = None  # the patches of a scheme with local potentials
 
     @cached_property
-    def cost_bounds(self) -> CostBounds:
+    def cost_bounds(self) -> CostBounds[Cells]:
         if self.lower is None:
             return CostBounds.exact(self.mesh)
         return self.lower(self.mesh, self.degree)

@@ -64,7 +64,7 @@ class Content:
     """PyVista grids of potentials that bound the couplings, with the reported one's first."""
     version: str = __version__
     """The version of manifold-steiner that made it."""
-    _geometry: str  # as the schema names it
+    _geometry: str | None = None  # as the schema names it, if that is not as `domain` does
     _annex: dict[str, Any] = dataclasses.field(default_factory=dict)  # more files, by their roles
     _inputs: tuple[Path, ...] = ()  # where the files of `details["inputs"]` are
     _derivatives: Derivatives | None = None
@@ -116,7 +116,7 @@ class Content:
         """Return the content of `summary.json`."""
         summary: dict[str, Any] = {"format": FORMAT, "version": self.version}
         summary |= {"status": self.status, "alpha": self.alpha, "network_cost": self.network.cost}
-        summary |= {"geometry": self._geometry}
+        summary |= {"geometry": self._geometry or self.domain}
         summary |= {"tariff": self.tariff} if self.tariff else {}
         summary |= {"gap": self.gap, "cells": 0 if self.field is None else self.field.n_cells}
         summary |= {"terminals": self.terminals.tolist(), "masses": self.masses.tolist()}

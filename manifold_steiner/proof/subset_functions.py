@@ -9,7 +9,7 @@ from ..geometry.graph import Graph
 from ..geometry.mesh import Mesh
 from ..geometry.placed import PlacedMesh
 from ..problem.net_masses import NetMasses
-from ..relaxation.dreyfus_wagner.table import Table, greatest_shifts, in_blocks, offsets_for
+from ..relaxation.dreyfus_wagner.table import FunctionTable, greatest_shifts, in_blocks, offsets_for
 from ..support.arrays import Array, components, first_of_each
 from ..support.team import Team
 
@@ -66,7 +66,7 @@ def mended(placed: PlacedMesh, masses: NetMasses, values: Array, threads: int) -
 
     coefficients = in_blocks(values if mesh.dimension == 1 else to_bernstein(mesh) @ values)
     offsets = offsets_for(np.arange(masses.subsets), len(values))
-    table = Table(coefficients.reshape(-1), offsets, len(values))
+    table = FunctionTable(coefficients.reshape(-1), offsets, len(values))
     leaves = placed.terminals[masses.leaves]
     values += greatest_shifts(table, np.ones(masses.subsets), leaves, Team(threads))
     return values

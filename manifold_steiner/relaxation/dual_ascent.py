@@ -1,4 +1,4 @@
-"""Wong's dual ascent: feasible potentials on a graph, where the price does not depend on the mass.
+"""Dual ascent (Wong, 1984): feasible potentials on a graph, where every mass has one price.
 
 The relaxation is then the bidirected cut relaxation. Each terminal grows a set of nodes round
 itself, and its potential rises on all of that set, until an arc into the set has no slack left. The

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..geometry.graph import Graph
+from ..geometry.mesh import Mesh
 from ..problem.coupling import Coupling
 from ..support.arrays import Array, Sparse, row_keys
 from ..support.kdtree import kd_tree
@@ -45,12 +47,12 @@ class Potentials:
         values = self.values if nodes is None else self.values[nodes]
         return values @ (self.mix * shares).toarray()
 
-    def chunks(self, mesh: Any) -> list[Array]:
+    def chunks(self, mesh: Mesh | Graph) -> list[Array]:
         """Return the cells of a mesh or a graph in runs, in which neighbours share functions."""
         order, per_node = self._in_order(mesh), self.values.size / self.values.shape[0]
         return np.array_split(order, int(len(order) * (per_node + 4) * 2 // _CHUNK) + 1)
 
-    def _in_order(self, mesh: Any) -> Array:
+    def _in_order(self, mesh: Mesh | Graph) -> Array:
         """Return the cells by their places or, on a graph without any, by their functions."""
         nodes = mesh.cells[:, 0]
         if not self.is_local:

@@ -25,7 +25,7 @@ from ..relaxation.discrete import Goal, Start, SubsetFlux
 from ..relaxation.dual_ascent import ascend
 from ..relaxation.duals import Potentials
 from ..relaxation.solvers.admm.driver import Admm
-from ..relaxation.solvers.admm.iteration import Iteration
+from ..relaxation.solvers.admm.iteration import PotentialIteration
 from ..relaxation.solvers.admm.subproblems import subproblems
 from ..relaxation.solvers.cholesky import numeric
 from ..routing.routers.base import Hints
@@ -79,7 +79,7 @@ def _check(kind: str) -> None:
     posed = first_discretisation(_problem(kind))
     problem, none = posed._discrete, np.zeros(0, np.int64)
     part = next(subproblems(problem, 1.0, Start(SubsetFlux.zero(problem.dimension)), 1, 1))
-    iteration = Iteration(part, Ranks())
+    iteration = PotentialIteration(part, Ranks())
     factor = numeric.make_factor(part.layout.structure, part.layout.grounded)
     numeric.forward(factor, none, iteration.u)
     numeric.backward(factor, none, iteration.u, iteration.u)

@@ -43,7 +43,8 @@ def field_dataset(state: TrackState, reported: Coupling, problem: Problem) -> An
             tables |= _nodal_fluxes(state, problem)
         for sources, density in field.subset_densities.items():
             arrays["_".join(["psi", *map(str, sources)])] = density * per_cell * shrinkage
-    points, cells, real = field.points, field.cells, problem.domain.free.real_cells(field.mesh)
+    points, cells = field.points, field.cells
+    real = slice(None) if field.mesh is None else problem.domain.free.real_cells(field.mesh)
     if not isinstance(real, slice):
         used, cells = np.unique(cells[real], return_inverse=True)
         points, arrays = points[used], {name: values[real] for name, values in arrays.items()}

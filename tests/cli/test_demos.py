@@ -38,6 +38,7 @@ EXPECTED = {
     "fig12": (GAP, 0, 0.01),
     "fig13": (GAP, 0, 0.005),
 }
+AUDITED = "mesh-file", "terrain", "pipelines", "power-line"  # they read their input from files
 HOSTED = "firedrake-host", "flat-torus", "paper-pipeline", "design-loop"
 
 
@@ -53,15 +54,18 @@ def test_each_demo_runs_at_its_quick_setting(name, command, tmp_path):
         "demo", name, "--quick", "--json", "--no-picture", "--out", tmp_path
     )
     folders = [path.parent for path in tmp_path.rglob("summary.json")]
-    assert folders and not any(ms.verify(folder, inputs=True).failed for folder in folders)
+    assert folders
+    for folder in folders:
+        audit = ms.verify(folder, inputs=True)
+        assert audit.failed == []
+        assert any("the network costs" in line for line in audit.passed)
+        if name in AUDITED:
+            assert any("the files price the network" in line for line in audit.passed)
     summary = json.loads(output)
     figure, low, high = EXPECTED[name]
-    assert (
-        status == 0
-        and low
-        <= (summary if "status" in summary else next(iter(summary.values())))[figure]
-        <= high
-    )
+    first = summary if "status" in summary else next(iter(summary.values()))
+    assert status == 0
+    assert low <= first[figure] <= high
 
 
 def test_the_sample_meshes_are_what_their_script_makes(tmp_path):

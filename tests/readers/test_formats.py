@@ -15,7 +15,7 @@ import meshio
 import nibabel
 import numpy as np
 import pytest
-from support import PACE, ROOT, cube, data, hills, sheet, usgs_ramp
+from support import PACE, ROOT, cube, hills, sheet, usgs_ramp
 
 import manifold_steiner as ms
 from manifold_steiner.readers.formats import read_domain
@@ -353,34 +353,65 @@ def test_a_damaged_file_is_refused_or_gives_a_valid_mesh(tmp_path):
     assert done.returncode == 0, done.stdout[-60:] + done.stderr[-1500:]
 
 
-def test_the_shared_faulty_maps_are_right():
-    folder = data("../faults/cases.json").parent
-    for case in json.loads((folder / "cases.json").read_text()):
-        if case["kind"] != "map":
-            continue
-        options = {name: folder / file for name, file in case["options"].items()}
-        if case["right"] == "refused":
-            with pytest.raises(ms.InputError, match="not connected"):
-                ms.solve(folder / case["domain"], case["terminals"])
-            continue
-        result = ms.solve(folder / case["domain"], case["terminals"], **options)
-        assert result.status == "gap_reached", case
-        if case["right"] == "detour":
-            assert 110 < result.network.cost < 130
-        else:
-            assert case["right"] in ("solved", pytest.approx(result.network.cost, rel=1e-4)), case
+@pytest.mark.parametrize(
+    "content",
+    [
+        PACE.replace("EOF", "SECTION NodeWeights\nNW 0\nNW 7\nNW 0\nNW 0\nEND\nEOF"),
+        PACE.replace("EOF", "SECTION MaximumDegrees\nMD 2\nMD 2\nMD 2\nMD 2\nEND\nEOF"),
+        PACE.replace("EOF", "SECTION Presolve\nFixed 9\nEND\nEOF"),
+        PACE.replace("Edges 4", "Edges 4\nHopLimit 1"),
+    ],
+    ids=["node weights", "degrees", "presolved", "hops"],
+)
+def test_a_variant_of_the_steiner_problem_is_refused(content, tmp_path):
+    with pytest.raises(ms.InputError, match="only the plain Steiner problem"):
+        ms.solve(written(tmp_path, "a.stp", content))
 
 
-def test_the_shared_faulty_files_are_right():
-    folder = data("../faults/cases.json").parent
-    for case in json.loads((folder / "cases.json").read_text()):
-        if case["kind"] != "file":
-            continue
-        arguments = folder / case["domain"], case["terminals"]
-        if case["right"] == "refused" or case["domain"] == "presolve.stp":
-            with pytest.raises(ms.InputError, match="only the plain Steiner problem"):
-                ms.solve(*arguments)
-            continue
-        result = ms.solve(*arguments, **case["options"])
-        assert result.status == "gap_reached", case
-        assert case["right"] in ("solved", pytest.approx(result.network.cost, abs=1e-3)), case
+def esri(folder, rows, no_data=None):
+    """Return the path of an Esri grid whose pixels are two wide."""
+    head = f"ncols {len(rows[0].split())}\nnrows {len(rows)}\n"
+    head += "xllcorner 0\nyllcorner 0\ncellsize 2\n"
+    head += "" if no_data is None else f"NODATA_value {no_data}\n"
+    return written(folder, "a.asc", head + "\n".join(rows) + "\n")
+
+
+@pytest.mark.parametrize(
+    ("declared", "stored"),
+    [
+        ("-777.7", repr(float(np.float32(-777.7)))),
+        ("-3.4e+38", repr(float(np.float32(-3.4e38)))),
+        (repr(float(np.finfo("f4").min)), "-3.402823e+38"),
+        ("null", "null"),
+    ],
+)
+def test_no_data_in_any_precision_is_a_wall(declared, stored, tmp_path):
+    wall, ends = f"0.5 0.5 {stored} 0.5 0.5", [(1, 1), (9, 1)]
+    with pytest.raises(ms.InputError, match="not connected"):
+        ms.solve(esri(tmp_path, [wall] * 3, declared), ends)
+    with_gap = ms.solve(esri(tmp_path, ["0.5 " * 5, wall, wall], declared), ends)
+    assert 8 * 1.2 < with_gap.network.cost < 8 * 1.7
+
+
+def test_a_strip_of_data_one_pixel_wide_is_crossed(tmp_path):
+    banks = "1 1 -9 -9 -9 1 1"
+    result = ms.solve(esri(tmp_path, [banks, "1 " * 7, banks], -9), [(1, 3), (13, 3)])
+    assert result.network.cost == pytest.approx(12)
+
+
+def test_a_saddle_between_four_heights_is_crossed(tmp_path):
+    result = ms.solve(esri(tmp_path, ["9 0", "1 7"]), [(1, 1), (3, 3)])
+    assert result.status == "gap_reached"
+    assert result.network.cost >= np.sqrt(8 + 1) * (1 - 1e-9)
+
+
+def test_heights_of_zero_in_a_table_are_no_heights_on_a_map(tmp_path):
+    ramp = esri(tmp_path, [f"{100 + 1.5 * row} " * 6 for row in range(6)])
+    assert ms.solve(ramp, [(3, 1, 0), (3, 9, 0)]).network.cost == pytest.approx(10)
+
+
+def test_the_older_usgs_header_gives_the_same_surface(tmp_path):
+    newer = usgs_ramp()
+    older = written(tmp_path, "older.dem", newer[:864] + newer[1024:])
+    cost = ms.solve(written(tmp_path, "newer.dem", newer), [0, 5]).network.cost
+    assert ms.solve(older, [0, 5]).network.cost == pytest.approx(cost)

@@ -36,7 +36,9 @@ def shuffled_table(values, random):
     """Return a table with the functions in some order, and a way to read them back."""
     order = random.permutation(values.shape[1])
     blocks, places = tables.in_blocks(values[:, order]), np.argsort(order)
-    table = tables.Table(blocks.reshape(-1), tables.offsets_for(places, len(values)), len(values))
+    table = tables.FunctionTable(
+        blocks.reshape(-1), tables.offsets_for(places, len(values)), len(values)
+    )
     return table, lambda: np.hstack(blocks)[:, places]
 
 

@@ -9,7 +9,7 @@ from support import assert_verifies, brute_ratios
 import manifold_steiner as ms
 from manifold_steiner.relaxation.discrete import Goal
 from manifold_steiner.relaxation.solvers.admm.driver import Admm
-from manifold_steiner.relaxation.solvers.admm.iteration import Iteration
+from manifold_steiner.relaxation.solvers.admm.iteration import PotentialIteration
 from manifold_steiner.relaxation.solvers.admm.settings import Settings
 from manifold_steiner.relaxation.solvers.admm.subproblems import subproblems
 from manifold_steiner.relaxation.solvers.built_in import AdmmSolver
@@ -36,7 +36,7 @@ def test_spikes_are_flattened_without_a_change_to_the_drops(domain, dimension, a
     assert ratios(problem, spoilt, alpha).max() > 1.2
 
     part = next(subproblems(problem, 1.0, None, 1, threads))
-    iteration, rows = Iteration(part, Ranks()), part.layout.unknowns
+    iteration, rows = PotentialIteration(part, Ranks()), part.layout.unknowns
     u = iteration.u
     u[:-1, : problem.sources] = spoilt[rows]
     assert 0 in islice(iteration.repairing(u, 1.001), 30)
@@ -52,14 +52,15 @@ def test_spikes_are_flattened_without_a_change_to_the_drops(domain, dimension, a
 )
 def test_a_repair_reaches_the_gap_in_fewer_iterations(domain, shape, alpha, monkeypatch, tmp_path):
     def solved():
-        places = np.random.default_rng(3).random(shape)
-        result = ms.solve(domain, places, alpha=alpha, gap=0.012)
-        return result, sum(entry["iterations"] for entry in result.history)
+        """Return the results for three seeds, and all their iterations."""
+        places = [np.random.default_rng(seed).random(shape) for seed in (3, 4, 5)]
+        results = [ms.solve(domain, each, alpha=alpha, gap=0.012) for each in places]
+        return results, sum(entry["iterations"] for result in results for entry in result.history)
 
     repaired, fewer = solved()
     monkeypatch.setattr(AdmmSolver, "settings", Settings(repairable=0.0))
     plain, more = solved()
-    assert repaired.status == plain.status == "gap_reached"
-    assert ("values_per_point" in repaired.details) == (domain == "plane")
+    assert {result.status for result in repaired + plain} == {"gap_reached"}
+    assert ("values_per_point" in repaired[0].details) == (domain == "plane")
     assert fewer < more
-    assert_verifies(repaired, tmp_path)
+    assert_verifies(repaired[0], tmp_path)

@@ -13,7 +13,7 @@ import manifold_steiner as ms
 from manifold_steiner.problem.supplies import Supplies
 from manifold_steiner.problem.tariff import Tariff
 from manifold_steiner.routing.heuristics.crossover import cross
-from manifold_steiner.routing.heuristics.fermat import Table, fermat_candidate, fermat_point
+from manifold_steiner.routing.heuristics.fermat import Candidates, fermat_candidate, fermat_point
 from manifold_steiner.routing.routers.surface import SurfaceRouter
 from manifold_steiner.routing.skeleton import route
 from manifold_steiner.search.loop import Run
@@ -73,7 +73,7 @@ def test_a_branch_point_is_where_a_general_minimiser_puts_it(seed):
     assert found <= minimize(cost, corners.mean(axis=0), method="Nelder-Mead").fun + 1e-12
 
     apart = cdist(*[random.random((30, 2))] * 2).astype(np.float32)
-    table, totals = Table(apart, apart.argsort(axis=1).astype(np.int32)), weights @ apart[:3]
+    table, totals = Candidates(apart, apart.argsort(axis=1).astype(np.int32)), weights @ apart[:3]
     assert totals[fermat_candidate(table, (0, 1, 2), tuple(weights), 7)] <= totals.min() * (
         1 + 1e-5
     )

@@ -90,13 +90,13 @@ def test_spikes_on_the_rows_that_ranks_share_are_flattened():
         3,
         """
         from itertools import islice
-        from manifold_steiner.relaxation.solvers.admm.iteration import Iteration
+        from manifold_steiner.relaxation.solvers.admm.iteration import PotentialIteration
         from manifold_steiner.relaxation.solvers.admm.subproblems import subproblems
         from manifold_steiner.support import parallel
         posed = ms.discretise(*problem, assembler="numpy")._discrete
         part = list(subproblems(posed, 1.0, None, world.size, 1))[-1 - world.rank]
         ranks = parallel._Several(world)
-        iteration = Iteration(part, ranks)
+        iteration = PotentialIteration(part, ranks)
         u, shared = iteration.u, iteration._top.rows
         spikes = np.random.default_rng(0).normal(size=(len(shared), posed.sources))
         u[shared, : posed.sources] = 0.01 * spikes
@@ -153,8 +153,8 @@ def test_an_error_that_every_rank_meets_is_raised_on_each():
     done = script(
         2,
         """
-        from manifold_steiner.relaxation.solvers.admm.iteration import Iteration
-        Iteration.objective = lambda *_: np.nan
+        from manifold_steiner.relaxation.solvers.admm.iteration import PotentialIteration
+        PotentialIteration.objective = lambda *_: np.nan
         for given, kind in ((problem, ms.SolverError), (("plane", [(0, 0)]), ms.InputError)):
             try:
                 ms.solve(*given, comm=world)

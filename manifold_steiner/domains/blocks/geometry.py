@@ -12,6 +12,7 @@ from ...geometry.blocks.pyramid import Pyramid
 from ...geometry.mesh import Mesh
 from ...maps.plan import Plan
 from ...problem.supplies import Supplies
+from ...routing.routers.base import Router
 from ...routing.routers.pyramid import PyramidRouter
 from ...support import datasets
 from ...support.arrays import Array
@@ -91,8 +92,9 @@ class BlockGeometry(SurfaceGeometry):
         corridor_on = partial(self.corridors.on, rows=rows, units=self.units)
         return PyramidRouter(self.pyramid, rows, corridor_on, self.units, supplies, hub, stopped)
 
-    def export(self, router: Any, free: FreeSets) -> Export:
+    def export(self, router: Router, free: FreeSets) -> Export:
         """Return the network as its corridor delivers it, so it is in the map's coordinates."""
+        assert isinstance(router, PyramidRouter)
         corridor, on_corridor = router.route
         assert isinstance(corridor, DomainCorridor)
         export = corridor.domain.export(on_corridor)

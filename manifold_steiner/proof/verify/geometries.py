@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import blocks, cover, existing, medium
-from .saved import Array, File, Folder, Saved, in_triangles, indices, norms, require
+from .saved import Array, File, Saved, SavedFiles, in_triangles, indices, norms, require
 from .smooth import EARTH, SMOOTH, Smooth
 
 _BATCH = 50_000  # cells
@@ -283,7 +283,7 @@ GEOMETRIES: dict[str, type[Saved]] = {
 }
 
 
-def on_its_geometry(folder: Folder) -> Saved:
+def on_its_geometry(folder: SavedFiles) -> Saved:
     """Return the result in the class of the geometry that its summary names."""
     name, domain = folder.summary["geometry"], folder.summary["domain"]
     is_known = name in GEOMETRIES and GEOMETRIES[name].domain == domain

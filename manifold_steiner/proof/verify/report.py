@@ -14,7 +14,7 @@ from .geometries import on_its_geometry
 from .originals.checks import OF_NETWORK, OF_PROOF
 from .originals.files import UncheckedError, are_unchanged
 from .originals.scene import Scene
-from .saved import CheckError, Folder
+from .saved import CheckError, SavedFiles
 from .schema import NewerFormatError
 
 
@@ -40,7 +40,7 @@ def verify(folder: str | PathLike[str], inputs: bool = False) -> Verification:
     Raises `InputError` if the folder has no readable summary.
     """
     try:
-        files = Folder(Path(folder))
+        files = SavedFiles(Path(folder))
         proves, saved = files.summary["lower_bound"] is not None, on_its_geometry(files)
     except NewerFormatError as error:
         raise InputError(f"{folder} cannot be verified: {error}.") from error

@@ -51,7 +51,7 @@ class File(NamedTuple):
         return values
 
 
-class Folder:
+class SavedFiles:
     """A result's summary, in the current format, and its files."""
 
     def __init__(self, path: Path) -> None:
@@ -84,7 +84,7 @@ class Saved(ABC):
     has_triangles: ClassVar[bool] = False  # whether its `model` stands for the user's ground
     is_graph: ClassVar[bool] = False
 
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: SavedFiles) -> None:
         self.folder, self.summary = folder, folder.summary
         self.inputs: list[tuple[str, Path]] | None = None  # once an audit has found them
 

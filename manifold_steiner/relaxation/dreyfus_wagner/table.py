@@ -18,7 +18,7 @@ BLOCK = 2 * WIDTH  # functions side by side, which fill one cache line
 TILE = 2 * WIDTH  # rows whose splits are tried together
 
 
-class Table(NamedTuple):
+class FunctionTable(NamedTuple):
     values: Array  # flat
     offsets: Array  # (subsets + 1,) function J has values[offsets[J] + BLOCK × row]
     rows: int
@@ -39,7 +39,7 @@ def in_blocks(columns: Array) -> Array:
 
 
 @inlined
-def read_tile(table: Table, subset: int, first: int, tile: Array) -> None:
+def read_tile(table: FunctionTable, subset: int, first: int, tile: Array) -> None:
     """Copy one function at the rows from `first` into `tile[subset]`. The last row may repeat."""
     for k in range(TILE):
         row = min(first + k, table.rows - 1)
@@ -62,7 +62,7 @@ def least_split(tile: Array, subset: int) -> None:
 
 @kernel
 def _lower_to_splits(
-    table: Table, affine: Array, sizes: Array, size: int, run: tuple, scratch: tuple
+    table: FunctionTable, affine: Array, sizes: Array, size: int, run: tuple, scratch: tuple
 ) -> None:
     """Lower `slack[J]`, for each J of one size, to the least w_I + w_K − w_J in a run of rows.
 
@@ -89,7 +89,7 @@ def runs_of(rows: int, count: int) -> list[tuple[int, int]]:
     return [(min(k * step, rows), min((k + 1) * step, rows)) for k in range(count)]
 
 
-def greatest_shifts(table: Table, factors: Array, leaves: Array, team: Team) -> Array:
+def greatest_shifts(table: FunctionTable, factors: Array, leaves: Array, team: Team) -> Array:
     """Return (subsets,) the most that may be added to each function, once it is multiplied by its
     factor, such that every split holds, and each leaf's own function is zero at its row.
     """

@@ -1,7 +1,7 @@
 """`p2` without its leak: quadratic fields, tangent to each cell, whose flux across edges matches.
 
-That is Brezzi, Douglas and Marini's space of degree 2. Under the paper's energy, its dual is the
-continuous linear potentials, so it converges on any mesh as they do.
+That is Brezzi, Douglas and Marini's (1985) space of degree 2. Under the paper's energy, its dual
+is the continuous linear potentials, so it converges on any mesh as they do.
 """
 
 import numpy as np

@@ -41,14 +41,14 @@ class SubsetScheme(Scheme[Any]):
     net: NetMasses
 
     @abstractmethod
-    def _nodes(self, placed: Any) -> Graph:
+    def _nodes(self, placed: PlacedMesh) -> Graph:
         """Return the graph on which the recursion runs."""
 
     @property
     def solved_for(self) -> Coupling:
         return self.coupling
 
-    def _checked(self, placed: Any) -> Any:
+    def _checked(self, placed: PlacedMesh) -> PlacedMesh:
         require_room(self.net, len(placed.mesh.cells), self.dimension, self.options.memory)
         return placed
 

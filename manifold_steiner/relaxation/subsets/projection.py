@@ -1,4 +1,4 @@
-"""The projection onto K^α: Dykstra's algorithm (section 4.3) over the subsets in use.
+"""The projection onto K^α: Dykstra's (1983) algorithm, as in section 4.3, over the subsets in use.
 
 Dykstra's correction for a subset J is one vector ψ_J, repeated for each of its sources, so the
 projection of z is q_j = z_j − Σ_{J∋j} ψ_J. Each point keeps its few subsets and their ψ_J between

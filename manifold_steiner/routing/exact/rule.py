@@ -6,8 +6,9 @@ best network, and needs feasible potentials to prune even those.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic
 
+from ...geometry.placed import Cells
 from .dynamic import Guide
 
 EXHAUSTIVE = 11  # terminals up to which every topology is tried; that work triples with each
@@ -17,10 +18,10 @@ _AFFORDABLE = 1.5e6  # terminals times cells, at which it takes some ten seconds
 
 
 @dataclass(frozen=True, eq=False)
-class Proof:
+class Proof(Generic[Cells]):
     """Feasible potentials, which bound the cost of every network that a router may find."""
 
-    mesh: Any  # the mesh or graph that they are on, which may be an earlier cycle's
+    mesh: Cells  # the one that they are on, which may be an earlier cycle's
     bound: float
     is_local: bool  # whether they are held by patches, and are dear to expand
     is_rough: bool  # whether they were found before there was a good network

@@ -15,7 +15,7 @@ from ...problem.tariff import Tariff
 from ...problem.tariff_kernels import weight
 from ...support.arrays import Array
 from ...support.jit import inlined, kernel
-from .fermat import Table, fermat_candidate, fermat_point
+from .fermat import Candidates, fermat_candidate, fermat_point
 
 _QUEUE = 64  # the most branch points that one move settles; a disturbance dies out well before
 _STILL = 2e-3  # of the local spacing: a smaller shift changes the cost by its square
@@ -38,7 +38,7 @@ class Setting(NamedTuple):
     uniform: bool  # every edge of every tree has the weight one
     neighbours: Array  # (terminals, count) nearest first
     spacing: Array  # (terminals,) a typical length near each
-    table: Table
+    table: Candidates
 
 
 class Stage(NamedTuple):
@@ -77,7 +77,7 @@ def _uniform(work: Work) -> float:
 
 
 @inlined
-def _length(tree: Tree, table: Table, node: int) -> float:
+def _length(tree: Tree, table: Candidates, node: int) -> float:
     points, above = tree.points, tree.parent[node]
     if len(table.distances):
         return table.distances[int(points[node, 0]), int(points[above, 0])]
@@ -135,7 +135,7 @@ def _enqueue(work: Work, node: int, terminals: int) -> None:
 
 
 @kernel
-def _settle(tree: Tree, table: Table, node: int) -> float:
+def _settle(tree: Tree, table: Candidates, node: int) -> float:
     """Put a branch point where it is best for its neighbours. Returns how far it went, squared."""
     first, second, points = tree.children[node, 0], tree.children[node, 1], tree.points
     weights = tree.weights[first], tree.weights[second], tree.weights[node]
@@ -152,7 +152,7 @@ def _settle(tree: Tree, table: Table, node: int) -> float:
 
 
 @inlined
-def _reprice(tree: Tree, table: Table, node: int) -> float:
+def _reprice(tree: Tree, table: Candidates, node: int) -> float:
     before, tree.costs[node] = tree.costs[node], tree.weights[node] * _length(tree, table, node)
     return tree.costs[node] - before
 

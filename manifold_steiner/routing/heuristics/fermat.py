@@ -42,7 +42,7 @@ def fermat_point(points: Array, corners: tuple, weights: tuple) -> tuple[float, 
     )
 
 
-class Table(NamedTuple):
+class Candidates(NamedTuple):
     """The candidate points that a branch point may take.
 
     Without any, it may lie anywhere in space.
@@ -52,11 +52,11 @@ class Table(NamedTuple):
     nearest: Array  # (candidate points, some) nearest first
 
 
-NO_TABLE = Table(np.zeros((0, 0), np.float32), np.zeros((0, 0), np.int32))
+NO_TABLE = Candidates(np.zeros((0, 0), np.float32), np.zeros((0, 0), np.int32))
 
 
 @inlined
-def fermat_candidate(table: Table, ends: tuple, weights: tuple, candidate: int) -> int:
+def fermat_candidate(table: Candidates, ends: tuple, weights: tuple, candidate: int) -> int:
     """Return the candidate point with the least weighted distance from three.
 
     A tie is left with `candidate`.

@@ -1,4 +1,4 @@
-"""A quick tree on a graph, with which every search starts: Mehlhorn's heuristic."""
+"""A quick tree on a graph, with which every search starts: Mehlhorn's (1988) heuristic."""
 
 from collections.abc import Iterator
 

@@ -18,7 +18,7 @@ from ...support.clock import Stopped, never
 from ...support.parallel import Ranks, led
 from ...support.team import Team, allowed_threads
 from ..skeleton import Skeleton, route
-from .fermat import Table
+from .fermat import Candidates
 from .regions import claim, distances_within, shortest_ways
 from .spanning import spanning_trees
 from .topologies import Annealer
@@ -186,9 +186,9 @@ def _choose(links: Sparse, terminals: Array) -> tuple[Array, Array, Array]:
     return nodes, distance, owner
 
 
-def _table(distances: Array) -> Table:
+def _table(distances: Array) -> Candidates:
     count, parts = min(_NEAREST, len(distances)), []
     for rows in np.array_split(distances, len(distances) // 500 + 1):
         near = np.argpartition(rows, count - 1, axis=1)[:, :count]
         parts.append(np.take_along_axis(near, np.take_along_axis(rows, near, 1).argsort(axis=1), 1))
-    return Table(distances, np.vstack(parts).astype(np.int32))
+    return Candidates(distances, np.vstack(parts).astype(np.int32))

@@ -10,7 +10,7 @@ from ...support.arrays import Array
 from ...support.team import Team, allowed_threads
 from ..skeleton import Skeleton, hang, route
 from . import annealing
-from .fermat import Table
+from .fermat import Candidates
 
 _MOVES_PER_TERMINAL = 400  # in one run: each edge meets each of its near neighbours many times
 _MOVES_TO_STIR = 60  # for each terminal: enough to visit the ties round it
@@ -26,7 +26,12 @@ class Annealer:
     """
 
     def __init__(
-        self, apart: Array, table: Table, supplies: Supplies, hub: int, stopped: Callable[[], bool]
+        self,
+        apart: Array,
+        table: Candidates,
+        supplies: Supplies,
+        hub: int,
+        stopped: Callable[[], bool],
     ) -> None:
         self._supplies, self._hub, self._stopped = supplies, hub, stopped
         self._seeds = itertools.count(1)

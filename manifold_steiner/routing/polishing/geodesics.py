@@ -72,7 +72,7 @@ def _descend(
     def spans(points: Array) -> Array:
         return np.sqrt(counts * np.bincount(leg, lengths(difference @ points) ** 2) + _COLLAPSED**2)
 
-    damping = 1e-3  # toward Smith's iteration, which always descends
+    damping = 1e-3  # toward Smith's (1992) iteration, which always descends
     for _ in range(_MOST_STEPS * (len(points) > fixed)):
         sizes = spans(points)
         normals, bases, bends = _frames(shape, points[fixed:])

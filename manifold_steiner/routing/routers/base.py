@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -37,7 +37,9 @@ class Hints:
 
     ranked: list[int] = field(default_factory=list)  # sets of terminals, by falling energy
     mesh: Mesh | None = None
-    terminals: Any = None  # their vertices in `mesh`
+    terminals: Array = field(
+        default_factory=lambda: np.zeros(0, np.int64)
+    )  # their vertices in `mesh`
     use: Array | None = None  # (cells,) of `mesh` or a graph: about one where the flux runs
     proof: Proof | None = None
     lost: float = 0.0  # the share of the energy that the cells lose to their lowered costs

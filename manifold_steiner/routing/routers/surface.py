@@ -214,9 +214,8 @@ class SurfaceRouter(Router):
             if self.stopped() or (found is not None and links > _MOST_LINKS):
                 break
             samples = sample(mesh, cells, per_edge)
-            # Slivers spoil a graph's lengths. A long network shares some error with its candidates.
             thinness = samples.thinness
-            error = min(nominal * thinness**1.5, _MOST_ERROR) * min(1.0, 2 / np.sqrt(count))
+            error = _sampling_error(nominal, thinness, count)
             potentials = mesh.interpolation(samples.cells, samples.barycentric) @ guide.potentials
             terminals = np.searchsorted(samples.vertices, self._terminals)
             programme = Programme(
@@ -291,3 +290,13 @@ def _worth_sampling(mesh: Mesh, use: Array | None, terminals: Array) -> Array:
         if are_joined(links, len(mesh.points), terminals):
             return cells
     return np.arange(len(mesh.cells))
+
+
+def _sampling_error(nominal: float, thinness: float, terminals: int) -> float:
+    """Return the share by which a graph of samples may misjudge one network against another.
+
+    `nominal` holds on well-shaped cells. Slivers offer fewer directions, by an empirical power of
+    their `thinness`. Two large networks differ in few legs, so most of their error is shared.
+    """
+    on_one_path = min(nominal * thinness**1.5, _MOST_ERROR)
+    return on_one_path * min(1.0, 2 / float(np.sqrt(terminals)))

@@ -16,8 +16,8 @@ from ...relaxation.schemes.protocol import Scheme
 from ...relaxation.schemes.refiners import Bisection
 from ...relaxation.solvers.built_in import SubsetSolver
 from .base import Clue, Context, Estimate, Evidence
-from .cycles import CycleProver
 from .evidence import bare_grid
+from .refining import CycleProver
 from .track import Track
 
 _FIRST_BOUND = 0.4  # the share of its time after which its bound is of use

@@ -77,7 +77,7 @@ def _datasets(
     count = len(proofs) if len(proofs) <= _MOST_FILES else 1
     grids = tuple(_filled(bare(p.placed).copy(deep=False), p) for p in proofs[:count])
     if problem.domain.markers is not None:  # for `potential_functions`
-        mesh = proofs[0].mesh
+        mesh = proofs[0].placed.proving
         inward = replace(mesh, points=problem.domain.units.inward(mesh.points))
         grids[0].field_data.update(problem.domain.marker_tables(inward))
     if not (rest := proofs[count:]):

@@ -12,8 +12,8 @@ from ...relaxation.schemes.protocol import Outset, Scheme
 from ...routing.exact.dynamic import Guide
 from ...routing.exact.rule import Proof
 from .base import Clue, Context, Estimate, Evidence
-from .cycles import CycleProver
 from .evidence import evidence_of
+from .refining import CycleProver
 from .track import TrackState
 from .tree import Node, Tree
 

@@ -11,7 +11,7 @@ from ....support.parallel import Ensemble, Ranks
 from ...discrete import DiscreteProblem, Goal, Solution, Start
 from .control import Figures
 from .general import GeneralIteration
-from .iteration import Iteration
+from .iteration import PotentialIteration
 from .rounds import Overview, SourceController
 from .settings import FOR_SOURCES, Settings
 from .subproblems import Subproblem, joined, subproblems
@@ -23,7 +23,7 @@ _MANY_POINTS = 50_000  # from so many, a step's temporary arrays are worth givin
 def _controller(
     overview: Overview, given: Subproblem | GeneralIteration, ranks: Ranks
 ) -> SourceController:
-    iteration = Iteration(given, ranks) if isinstance(given, Subproblem) else given
+    iteration = PotentialIteration(given, ranks) if isinstance(given, Subproblem) else given
     return SourceController(iteration, overview, ranks)
 
 

@@ -25,7 +25,7 @@ _EFFORT = Effort(1, 4, 1e-6, 4)  # one search in every iteration, as no point re
 
 
 class GeneralIteration:
-    """Has the interface of `Iteration`. Arrays over points and rows are in the problem's order."""
+    """It has the methods of `PotentialIteration`. Its arrays are in the problem's own order."""
 
     cells = None  # its solution is no proof, so no cell pays a toll
 

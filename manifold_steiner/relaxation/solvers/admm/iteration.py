@@ -22,7 +22,7 @@ from ...subsets.projection import Effort, in_use, make_active_sets, make_scratch
 from ..cholesky import numeric
 from . import kernels
 from .choosing import Chooser
-from .points import Plan, Worker
+from .points import SweepPlan, Worker
 from .repair import Repair
 from .subproblems import Answer, Subproblem
 
@@ -38,7 +38,7 @@ _PASSES = 6  # of a repair, between two looks at its progress
 
 
 def _scales(clusters: Clusters, tariff: Tariff) -> tuple[Array, Array]:
-    """Return the weights of `Plan`.
+    """Return the weights of `SweepPlan`.
 
     A cluster's gradient is about as large as the price of its mass.
 
@@ -59,7 +59,7 @@ def _with_slack(worker: Worker, slack: float) -> Worker:
     return worker._replace(scratch=worker.scratch._replace(gauge=gauge))
 
 
-class Iteration:
+class PotentialIteration:
     """One rank's part of ADMM.
 
     Its methods are collective, and its arrays are in the order of its layout.
@@ -83,7 +83,7 @@ class Iteration:
 
         scales, passed = _scales(clusters, subproblem.tariff)
         tables = map(pad, (clusters.totals.reshape(scales.shape), scales, clusters.shares))
-        self._plan = Plan._make([layout.lanes, layout.stencils, *tables, passed])
+        self._plan = SweepPlan._make([layout.lanes, layout.stencils, *tables, passed])
         self._pace, self._steps = _GLOBAL_PACE if len(passed) == 1 else _LOCAL_PACE, 0
         self._base, self._change = np.zeros((2, len(layout.unknowns) + 1, width))
         active = make_active_sets(count, dimension, subproblem.widest * clusters.width)

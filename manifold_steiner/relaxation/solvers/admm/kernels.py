@@ -10,7 +10,7 @@ from ....support.jit import inlined, kernel
 from ....support.lanes import WIDTH, load, splat, store
 from ...subsets.projection import ActiveSets, Effort, add_slots, prefetch_slots, project
 from ...subsets.worst import worst_subset
-from .points import Plan, Worker, gradients, lift, prefetch_rows, scatter, set_field, visit
+from .points import SweepPlan, Worker, gradients, lift, prefetch_rows, scatter, set_field, visit
 
 OVER_RELAXATION = 1.7  # inside the 1.5 to 1.8 that usually speeds ADMM up; 2 no longer converges
 
@@ -48,7 +48,7 @@ def _next_to_visit(state: State, point: int, end: int) -> int:
 
 
 @kernel
-def sweep(worker: Worker, plan: Plan, state: State, pace: Pace, relaxation: float) -> None:
+def sweep(worker: Worker, plan: SweepPlan, state: State, pace: Pace, relaxation: float) -> None:
     """Relax the offsets, project z, and add GᵀWr(δ − 2ψ) to `right`, in one pass over the points.
 
     A point with no subset in use adds nothing, so it is visited only when its search is due.
@@ -92,7 +92,7 @@ def advance(columns: Array, panels: Array, u: Array, change: Array) -> None:
 
 @kernel
 def measure(
-    worker: Worker, plan: Plan, u: Array, costs: Array, floor: float, ratios: Array
+    worker: Worker, plan: SweepPlan, u: Array, costs: Array, floor: float, ratios: Array
 ) -> None:
     """Fill in the worst constraint ratio of Gu at each point, or `floor` where that is greater."""
     q, gauge = worker.scratch.q, worker.scratch.gauge
@@ -114,7 +114,7 @@ def rescale(active: ActiveSets, begin: int, end: int, factors: Array) -> None:
 
 
 @kernel
-def leaks(worker: Worker, plan: Plan, state: State, totals: Array) -> None:
+def leaks(worker: Worker, plan: SweepPlan, state: State, totals: Array) -> None:
     """Add up, for each patch, the flux of its clusters relative to their mean at its border."""
     dims, begin, end, _, field, _ = worker
     (rows, _, blocks), width, zero = plan.stencils, state.base.shape[1], len(state.base) - 1
@@ -135,22 +135,37 @@ def leaks(worker: Worker, plan: Plan, state: State, totals: Array) -> None:
 
 
 @kernel
-def widen(plan: Plan, points: Array, old: tuple, subsets: Array) -> None:
+def _bits_from(words: Array, lane: int) -> int:
+    """Return the word of a set of bits that holds a lane, with that lane's bit the lowest."""
+    return words[lane >> 6] >> (lane & 63)
+
+
+@kernel
+def _set_bits(words: Array, lane: int, bits: int) -> None:
+    words[lane >> 6] |= bits << (lane & 63)
+
+
+@kernel
+def _clear_bits(words: Array, lane: int, bits: int) -> None:
+    words[lane >> 6] &= ~(bits << (lane & 63))
+
+
+@kernel
+def widen(plan: SweepPlan, points: Array, old: tuple, subsets: Array) -> None:
     """Write subsets in the lanes of wider patches. A new patch takes the bit of the lane above."""
     lanes, width, (starts, patches, before) = plan.lanes, plan.masses.shape[1], old
+    whole_patch = (1 << width) - 1
     for part, point in enumerate(points):
         first, known, words = lanes.starts[point], starts[point], subsets[part]
         for entry in range(first, lanes.starts[point + 1]):
             if known < starts[point + 1] and patches[known] == lanes.patches[entry]:
                 lane, known = (known - starts[point]) * width, known + 1
-                bits = before[part, lane >> 6] >> (lane & 63)
+                bits = _bits_from(before[part], lane)
             else:
-                bits = -((words[lanes.parents[entry] >> 6] >> (lanes.parents[entry] & 63)) & 1)
-            lane = (entry - first) * width
-            words[lane >> 6] |= (bits & ((1 << width) - 1)) << (lane & 63)
+                bits = whole_patch * (_bits_from(words, lanes.parents[entry]) & 1)
+            _set_bits(words, (entry - first) * width, bits & whole_patch)
         for entry in range(first, lanes.starts[point + 1]):
-            lane = (entry - first) * width
-            words[lane >> 6] &= ~((((1 << width) - 1) & ~lanes.groups[entry]) << (lane & 63))
+            _clear_bits(words, (entry - first) * width, whole_patch & ~lanes.groups[entry])
 
 
 @kernel

@@ -27,7 +27,7 @@ class Worker(NamedTuple):
     right: Array  # (rows, width) its terms of the next right-hand side
 
 
-class Plan(NamedTuple):
+class SweepPlan(NamedTuple):
     """What never changes."""
 
     lanes: Lanes
@@ -39,7 +39,7 @@ class Plan(NamedTuple):
 
 
 @inlined
-def visit(worker: Worker, plan: Plan, point: int) -> Spot:
+def visit(worker: Worker, plan: SweepPlan, point: int) -> Spot:
     """Give the scratch the masses and the scales of a point's groups, and zero to other lanes."""
     lanes, scratch, width = plan.lanes, worker.scratch, plan.masses.shape[1]
     first, last = lanes.starts[point], lanes.starts[point + 1]
@@ -54,7 +54,7 @@ def visit(worker: Worker, plan: Plan, point: int) -> Spot:
 
 
 @inlined
-def entry_of(plan: Plan, spot: Spot, lane: int) -> tuple:
+def entry_of(plan: SweepPlan, spot: Spot, lane: int) -> tuple:
     """Return the entry that holds a vector of a point's lanes, and the vector's column there, and
     whether that entry splits another.
     """
@@ -63,7 +63,7 @@ def entry_of(plan: Plan, spot: Spot, lane: int) -> tuple:
 
 
 @inlined
-def prefetch_rows(plan: Plan, values: Array, point: int) -> None:
+def prefetch_rows(plan: SweepPlan, values: Array, point: int) -> None:
     """Begin to fetch the rows of an array (rows, width) that belong to a point's nodes."""
     rows = plan.stencils.rows
     for entry in range(max(plan.lanes.starts[point], 0), plan.lanes.starts[point + 1]):
@@ -72,7 +72,7 @@ def prefetch_rows(plan: Plan, values: Array, point: int) -> None:
 
 
 @inlined
-def gradients(worker: Worker, plan: Plan, u: Array, spot: Spot) -> None:
+def gradients(worker: Worker, plan: SweepPlan, u: Array, spot: Spot) -> None:
     """Fill `scratch.q` with the gradient of each group's sum of potentials, and other lanes with 0.
 
     That sum is its own cluster's potential, and its share of those above.
@@ -109,7 +109,7 @@ def set_field(worker: Worker, active: ActiveSets, spot: Spot, factors: tuple) ->
 
 
 @inlined
-def lift(worker: Worker, plan: Plan, entry: Any, lane: int) -> None:
+def lift(worker: Worker, plan: SweepPlan, entry: Any, lane: int) -> None:
     """The adjoint of that sharing. The lane above keeps the rest of its proximal term."""
     field, parent = worker.field, plan.lanes.parents[entry]
     patch = np.uint64(plan.lanes.patches[entry])
@@ -124,7 +124,7 @@ def lift(worker: Worker, plan: Plan, entry: Any, lane: int) -> None:
 
 
 @inlined
-def scatter(worker: Worker, plan: Plan, spot: Spot) -> None:
+def scatter(worker: Worker, plan: SweepPlan, spot: Spot) -> None:
     """Add Gᵀ times the worker's field to its right-hand side."""
     (rows, _, blocks), field, right, dims = plan.stencils, worker.field, worker.right, worker.dims
     point, width, stride = spot.point, right.shape[1], field.shape[1]

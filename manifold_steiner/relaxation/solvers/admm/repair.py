@@ -18,7 +18,7 @@ from ....support.team import Team
 from ...subsets.projection import Spot
 from ...subsets.worst import worst_subset
 from .layout import Layout
-from .points import Plan, Worker, entry_of, gradients, visit
+from .points import SweepPlan, Worker, entry_of, gradients, visit
 
 _OVERSHOOT = 1.8  # a step that ends inside the constraint leaves room for those of its neighbours
 
@@ -40,7 +40,9 @@ class Repair:
     make a violation worse at each pass.
     """
 
-    def __init__(self, u: Array, limits: Array, plan: Plan, layout: Layout, team: Team) -> None:
+    def __init__(
+        self, u: Array, limits: Array, plan: SweepPlan, layout: Layout, team: Team
+    ) -> None:
         never_seen = np.full(len(limits), -1, np.int64)
         self._ledger = Ledger(u, limits, np.zeros(len(u), np.int64), never_seen)
         self._plan, self._team, self._time = plan, team, 1
@@ -77,7 +79,7 @@ class Repair:
 
 
 @inlined
-def _has_moved(plan: Plan, ledger: Ledger, point: int) -> bool:
+def _has_moved(plan: SweepPlan, ledger: Ledger, point: int) -> bool:
     rows, entry, latest = plan.stencils.rows, plan.lanes.starts[point], 0
     for node in range(rows.shape[1]):
         latest = max(latest, ledger.moved[rows[entry, node]])
@@ -85,7 +87,7 @@ def _has_moved(plan: Plan, ledger: Ledger, point: int) -> bool:
 
 
 @inlined
-def _weigh_lanes(worker: Worker, plan: Plan, spot: Spot) -> tuple:
+def _weigh_lanes(worker: Worker, plan: SweepPlan, spot: Spot) -> tuple:
     """Put the weight of each lane's potential in the worst subset's sum in the field's first row.
 
     Returns that sum of gradients.
@@ -108,7 +110,7 @@ def _weigh_lanes(worker: Worker, plan: Plan, spot: Spot) -> tuple:
 
 
 @inlined
-def _slope(worker: Worker, plan: Plan, point: int, node: int, along: tuple) -> float:
+def _slope(worker: Worker, plan: SweepPlan, point: int, node: int, along: tuple) -> float:
     """Return the gradient of a node's basis function at a point, times a vector."""
     found = 0.0
     for k in range(len(worker.dims)):
@@ -117,7 +119,7 @@ def _slope(worker: Worker, plan: Plan, point: int, node: int, along: tuple) -> f
 
 
 @inlined
-def _shorten(worker: Worker, plan: Plan, u: Array, spot: Spot, share: float) -> None:
+def _shorten(worker: Worker, plan: SweepPlan, u: Array, spot: Spot, share: float) -> None:
     """Take a share off the worst subset's sum, by the least move of the potentials at a point."""
     rows, width, zero = plan.stencils.rows, u.shape[1], len(u) - 1
     along = _weigh_lanes(worker, plan, spot)
@@ -143,7 +145,9 @@ def _shorten(worker: Worker, plan: Plan, u: Array, spot: Spot, share: float) -> 
 
 
 @kernel
-def _repair_points(worker: Worker, plan: Plan, ledger: Ledger, points: Array, time: int) -> int:
+def _repair_points(
+    worker: Worker, plan: SweepPlan, ledger: Ledger, points: Array, time: int
+) -> int:
     """Project on the worst constraint at each of some points. Returns how many needed that."""
     q, gauge, rows, count = worker.scratch.q, worker.scratch.gauge, plan.stencils.rows, 0
     for point in points:

@@ -14,7 +14,7 @@ from ....support.parallel import Ranks
 from ...discrete import Goal, Residuals
 from .control import Controller, require_finite
 from .general import GeneralIteration
-from .iteration import Iteration
+from .iteration import PotentialIteration
 from .mixture import Mixture
 from .settings import Settings
 from .subproblems import Answer, small_cell_boosts
@@ -35,7 +35,7 @@ class Overview(NamedTuple):
 
 class SourceController(Controller):
     def __init__(
-        self, iteration: Iteration | GeneralIteration, overview: Overview, ranks: Ranks
+        self, iteration: PotentialIteration | GeneralIteration, overview: Overview, ranks: Ranks
     ) -> None:
         super().__init__(overview.settings, overview.is_warm, overview.iterations, ranks)
         self.iteration, self._overview = iteration, overview
@@ -125,7 +125,7 @@ class SourceController(Controller):
 
     def _repair_is_due(self, goal: Goal) -> bool:
         objective = self.mixture.objective
-        if not isinstance(self.iteration, Iteration) or self._proved >= goal.enough:
+        if not isinstance(self.iteration, PotentialIteration) or self._proved >= goal.enough:
             return False
         surplus, loss = objective - goal.enough, objective - self._proved
         return loss < min(self._repairable * surplus, self.settings.most_repaired_loss * objective)
@@ -136,7 +136,7 @@ class SourceController(Controller):
         A repair that falls short has used up the surplus, so the iterates are the better way on.
         """
         iteration, mixture, settings = self.iteration, self.mixture, self.settings
-        assert isinstance(iteration, Iteration)
+        assert isinstance(iteration, PotentialIteration)
         surplus, u, last = mixture.objective - goal.enough, mixture.u.copy(), np.inf
         self._repairable = (mixture.objective - self._proved) / surplus / 2
         allowed_ratio = 1 + settings.surplus_for_ratios * surplus / goal.enough

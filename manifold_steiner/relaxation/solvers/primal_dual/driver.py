@@ -10,7 +10,7 @@ from ....errors import SolverError
 from ....problem.options import Options
 from ....support.parallel import Ensemble, Ranks, led
 from ...discrete import DiscreteProblem, Goal, Residuals, Solution, Start, SubsetFlux
-from .iteration import Iteration, Measures
+from .iteration import Measures, PrimalDualIteration
 from .preconditioners import Diagonal, Preconditioner, Projection
 from .shares import Share, share_out
 
@@ -37,7 +37,7 @@ class PrimalDual:
         ranks = led()
         shares = share_out(problem, start, ranks.size)
         self._numbers = [(share.points, share.rows, share.unknowns) for share in shares]
-        self._iterations = Ensemble(ranks, partial(Iteration, make), shares[::-1])
+        self._iterations = Ensemble(ranks, partial(PrimalDualIteration, make), shares[::-1])
         self._done, self._energy = 0, 0.0
         self._residuals = Residuals(1.0, 1.0, 1.0)
         self._last: Solution | None = None

@@ -35,7 +35,7 @@ class Iterate(NamedTuple):
     test_field: Array
 
 
-class Iteration:
+class PrimalDualIteration:
     def __init__(
         self, make: Callable[[Share, Ranks], Preconditioner], share: Share, ranks: Ranks
     ) -> None:

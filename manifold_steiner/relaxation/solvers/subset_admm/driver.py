@@ -12,7 +12,7 @@ from ...dreyfus_wagner.problem import RecursionProblem, RecursionSolution, Recur
 from ..admm.control import Controller, require_finite
 from ..admm.settings import Settings
 from ..admm.subproblems import small_cell_boosts
-from .iteration import Iteration, Penalties, Survey
+from .iteration import Penalties, SubsetIteration, Survey
 
 _WORK_PER_THREAD = 30_000  # points times subsets; less does not repay a thread
 
@@ -37,7 +37,7 @@ class SubsetAdmm(Controller):
         self._penalties = self._wanted(flux, branching)
         work = len(problem.weights) * len(problem.prices)
         threads = int(np.clip(work // _WORK_PER_THREAD, 1, threads))
-        self._iteration = Iteration(problem, start, self._penalties, threads)
+        self._iteration = SubsetIteration(problem, start, self._penalties, threads)
         self._proved, self._best = -np.inf, np.zeros(0)  # the best bound, and its functions
         self._recent = [0.0, 0.0]  # the objectives of the last three rounds
         self._last: RecursionSolution | None = None

@@ -12,7 +12,7 @@ from ..admm.kernels import OVER_RELAXATION
 from ..cholesky import numeric
 
 
-class Plan(NamedTuple):
+class GradientPlan(NamedTuple):
     """What all the functions share."""
 
     dims: tuple  # an entry for each dimension, so that their number is compiled in
@@ -36,7 +36,7 @@ class Block(NamedTuple):
 
 
 @inlined
-def _gradient(plan: Plan, w: Array, point: int, lane: int) -> tuple:
+def _gradient(plan: GradientPlan, w: Array, point: int, lane: int) -> tuple:
     x = y = z = splat(0.0)
     for k in range(len(plan.dims) + 1):
         value = load(w, plan.rows[point, k] * BLOCK + lane)
@@ -47,20 +47,20 @@ def _gradient(plan: Plan, w: Array, point: int, lane: int) -> tuple:
 
 
 @inlined
-def _read(plan: Plan, field: Array, point: int, lane: int) -> tuple:
+def _read(plan: GradientPlan, field: Array, point: int, lane: int) -> tuple:
     at = point * len(plan.dims) * BLOCK + lane
     third = load(field, at + 2 * BLOCK) if len(plan.dims) > 2 else splat(0.0)
     return load(field, at), load(field, at + BLOCK), third
 
 
 @inlined
-def _write(plan: Plan, field: Array, point: int, lane: int, vector: tuple) -> None:
+def _write(plan: GradientPlan, field: Array, point: int, lane: int, vector: tuple) -> None:
     for k in range(len(plan.dims)):
         store(field, (point * len(plan.dims) + k) * BLOCK + lane, vector[k])
 
 
 @inlined
-def _square(plan: Plan, v: tuple) -> Any:
+def _square(plan: GradientPlan, v: tuple) -> Any:
     in_plane = v[0] * v[0] + v[1] * v[1]
     return in_plane + v[2] * v[2] if len(plan.dims) > 2 else in_plane
 
@@ -72,14 +72,14 @@ def _combined(a: Any, u: tuple, b: Any, v: tuple) -> tuple:
 
 
 @inlined
-def _kept(plan: Plan, block: Block, point: int, lane: int, vector: tuple) -> Any:
+def _kept(plan: GradientPlan, block: Block, point: int, lane: int, vector: tuple) -> Any:
     """Return the share of a vector that its projection on the point's ball keeps."""
     radius = splat(plan.costs[point]) * load(block.prices, lane)
     return lesser(radius / root(_square(plan, vector)), splat(1.0))  # which is one for 0 / 0
 
 
 @inlined
-def _pull(plan: Plan, block: Block, point: int, lane: int, z: tuple) -> None:
+def _pull(plan: GradientPlan, block: Block, point: int, lane: int, z: tuple) -> None:
     """Add GᵀWr(q − y) at a point to the right-hand side."""
     kept = _kept(plan, block, point, lane, z)
     scale = splat(plan.stiffness[point]) * (kept + kept - splat(1.0))
@@ -97,7 +97,9 @@ def _block(iterate: Block, number: int) -> Block:
 
 
 @kernel
-def step(plan: Plan, iterate: Block, factor: numeric.Factor, panels: Array, chosen: Array) -> None:
+def step(
+    plan: GradientPlan, iterate: Block, factor: numeric.Factor, panels: Array, chosen: Array
+) -> None:
     """For each chosen block of the iterate: solve for w, and update z and the copy from it."""
     relaxation = splat(OVER_RELAXATION)
     for number in chosen:
@@ -121,7 +123,7 @@ def step(plan: Plan, iterate: Block, factor: numeric.Factor, panels: Array, chos
 
 
 @kernel
-def restart(plan: Plan, iterate: Block, changes: Array, chosen: Array) -> None:
+def restart(plan: GradientPlan, iterate: Block, changes: Array, chosen: Array) -> None:
     """Multiply y by a factor at each point, keeping q, and form the right-hand side anew."""
     for number in chosen:
         block = _block(iterate, number)
@@ -138,7 +140,7 @@ def restart(plan: Plan, iterate: Block, changes: Array, chosen: Array) -> None:
 
 
 @kernel
-def begin(plan: Plan, iterate: Block, chosen: Array) -> None:
+def begin(plan: GradientPlan, iterate: Block, chosen: Array) -> None:
     """Set z to the projection of Gw."""
     for number in chosen:
         block = _block(iterate, number)
@@ -159,7 +161,7 @@ class Measures(NamedTuple):
 
 
 @kernel
-def measure(plan: Plan, iterate: Block, chosen: Array, found: Measures) -> None:
+def measure(plan: GradientPlan, iterate: Block, chosen: Array, found: Measures) -> None:
     """Fill in the measures of the chosen blocks. They must be zero on entry."""
     for number in chosen:
         block, scratch = _block(iterate, number), found.scratch
@@ -177,7 +179,7 @@ def measure(plan: Plan, iterate: Block, chosen: Array, found: Measures) -> None:
                 found.flux[point] += flux
 
 
-def multipliers(plan: Plan, z: Array, price: float) -> Array:
+def multipliers(plan: GradientPlan, z: Array, price: float) -> Array:
     """Return (points, dimension) y for one function, from its z."""
     sizes = np.sqrt(np.einsum("pd,pd->p", z, z))
     return z * (1 - price * plan.costs / sizes.clip(1e-300)).clip(0)[:, None]

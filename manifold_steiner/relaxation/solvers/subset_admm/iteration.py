@@ -14,7 +14,14 @@ from ....support.arrays import Array, expand
 from ....support.team import Team
 from ...discrete import SubsetFlux
 from ...dreyfus_wagner.problem import RecursionProblem, RecursionStart, SplitUse
-from ...dreyfus_wagner.table import BLOCK, Table, greatest_shifts, in_blocks, offsets_for, runs_of
+from ...dreyfus_wagner.table import (
+    BLOCK,
+    FunctionTable,
+    greatest_shifts,
+    in_blocks,
+    offsets_for,
+    runs_of,
+)
 from ...subsets.gauge import axes
 from ..admm.layout import extract_stencils
 from ..cholesky import numeric
@@ -42,7 +49,7 @@ class Survey:
     branching: Array  # (rows,) the multipliers of the splits there
 
 
-class Iteration:
+class SubsetIteration:
     """Functions with like detours share a block, so that whole blocks can rest."""
 
     def __init__(
@@ -88,7 +95,9 @@ class Iteration:
         self._factor = numeric.make_factor(structure, np.zeros(rows, bool))
         stiffness, anchors = np.empty(len(nodes)), np.empty(rows)
         dims = axes(problem.dimension)
-        self._plan = gradients.Plan(dims, number[nodes], blocks, problem.costs, stiffness, anchors)
+        self._plan = gradients.GradientPlan(
+            dims, number[nodes], blocks, problem.costs, stiffness, anchors
+        )
 
     def _resume(self, start: RecursionStart) -> None:
         self._team.run(lambda k: gradients.begin(self._plan, self._iterate, self._awake[k]))
@@ -105,8 +114,8 @@ class Iteration:
         lists.subsets[at], lists.parts[at] = used.subsets[order], used.parts[order]
         lists.multipliers[at] = used.weights[order] / self._plan.anchors[at[0]]
 
-    def _table(self, blocks: Array) -> Table:
-        return Table(blocks.reshape(-1), self._offsets, blocks.shape[1])
+    def _table(self, blocks: Array) -> FunctionTable:
+        return FunctionTable(blocks.reshape(-1), self._offsets, blocks.shape[1])
 
     def _by_subset(self, values: Array) -> Array:
         return values.ravel()[self._places]

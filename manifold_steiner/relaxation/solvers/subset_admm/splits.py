@@ -10,7 +10,7 @@ import numpy as np
 
 from ....support.arrays import Array
 from ....support.jit import inlined, kernel
-from ...dreyfus_wagner.table import BLOCK, TILE, Table, least_split, read_tile
+from ...dreyfus_wagner.table import BLOCK, TILE, FunctionTable, least_split, read_tile
 
 _SWEEPS = 2  # each projection starts from the last one, so these keep up with the iterate
 
@@ -70,7 +70,7 @@ def _add_least(lists: Lists, row: int, subset: int, scratch: Scratch, k: int) ->
 
 
 @kernel
-def renew(table: Table, lists: Lists, run: tuple, scratch: Scratch) -> None:
+def renew(table: FunctionTable, lists: Lists, run: tuple, scratch: Scratch) -> None:
     """In a run of rows, drop the idle splits, and add each subset's worst if it is violated."""
     tile = scratch.tile
     for first in range(run[0], run[1], TILE):
@@ -95,13 +95,13 @@ def _members(lists: Lists, row: int, entry: int) -> tuple:
 
 
 @inlined
-def _places(table: Table, row: int, members: tuple) -> tuple:
+def _places(table: FunctionTable, row: int, members: tuple) -> tuple:
     at, (a, b, c), offsets = BLOCK * row, members, table.offsets
     return np.uint64(offsets[a] + at), np.uint64(offsets[b] + at), np.uint64(offsets[c] + at)
 
 
 @kernel
-def project(table: Table, lists: Lists, run: tuple, mobility: Array) -> None:
+def project(table: FunctionTable, lists: Lists, run: tuple, mobility: Array) -> None:
     """Move a table toward the listed splits. A function whose mobility is zero stays as it is."""
     values = table.values
     for row in range(run[0], run[1]):
@@ -119,7 +119,7 @@ def project(table: Table, lists: Lists, run: tuple, mobility: Array) -> None:
 
 
 @kernel
-def push(right: Table, lists: Lists, run: tuple, mobility: Array, anchors: Array) -> None:
+def push(right: FunctionTable, lists: Lists, run: tuple, mobility: Array, anchors: Array) -> None:
     """Take the splits' forces off the right-hand side."""
     values = right.values
     for row in range(run[0], run[1]):
