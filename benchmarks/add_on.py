@@ -1,4 +1,4 @@
-"""The paper's pipeline beside ADMM, and what `start` saves."""
+"""How crisp the paper's pipeline makes the field, and what `start` saves."""
 
 import os
 import pickle
@@ -11,42 +11,63 @@ import manifold_steiner as ms
 
 from .harness import ROOT, Row, UnavailableError, on_path, surface_case, timed
 
+_PIPELINES = [
+    ("sphere", "p2", "primal-dual", None),
+    ("sphere", "p2", "primal-dual", 6),
+    ("sphere", "p2", "admm", 6),
+    ("sphere", "rt0", "primal-dual", None),
+    ("plate", "p2", "primal-dual", 7),
+    ("torus", "p2", "primal-dual", None),
+    ("spot-6", "p2", "admm", None),
+]
 _WORKER = """
 import pickle, sys, time, manifold_steiner as ms
-problem, options = pickle.load(sys.stdin.buffer)
+problem, cycles, options = pickle.load(sys.stdin.buffer)
 ms.solve(*problem, **options, cycles=0, iterations=2, solver_parameters={
     "preconditioner": "projection"} if options["solver"] == "primal-dual" else {})  # compiles
 start = time.perf_counter()
-result = ms.solve(*problem, **options)
-excess = result.relaxed_energy / result.network.cost - 1
-pickle.dump((time.perf_counter() - start, excess, len(result.history) - 1), sys.stdout.buffer)
+result = ms.solve(*problem, **options, cycles=cycles)
+pickle.dump((time.perf_counter() - start, result), sys.stdout.buffer)
 """
 
 
-def _with_firedrake(problem: tuple, **options: object) -> tuple[float, float, int]:
-    """Return the seconds, the relaxed energy's excess over the network, and the refinements."""
+def _with_firedrake(problem: tuple, cycles: int | None, **options: str) -> tuple[float, ms.Result]:
+    """Return the seconds and the result of a solve in the full install."""
     if (python := os.environ.get("BENCHMARK_MPI_PYTHON")) is None:
         raise UnavailableError("set BENCHMARK_MPI_PYTHON to the Python of the full install")
-    order = pickle.dumps((problem, options))
+    order = pickle.dumps((problem, cycles, options))
     answer = subprocess.check_output([python, "-P", "-c", _WORKER], input=order, env=on_path(ROOT))
     return pickle.loads(answer)
 
 
+def _width(result: ms.Result) -> float:
+    """Return the least area that holds 90% of the energy, over the network's length."""
+    density = result.field["energy_density"]
+    order = np.argsort(-density)
+    areas = result.field.compute_cell_sizes()["Area"][order]
+    energies = np.cumsum(areas * density[order])
+    count = energies.searchsorted(0.9 * energies[-1]) + 1
+    return float(areas[:count].sum() / result.network.length.sum())
+
+
 def paper_pipeline() -> Iterator[Row]:
-    problems = {name: (name, ROOT / "meshes" / f"{name}.csv") for name in ("torus", "sphere")}
-    for name, problem in (problems | {"spot-6": surface_case("spot-6")}).items():
-        for scheme in ("rt0", "p2"):
-            (seconds, excess, cycles), (admm, *_) = (
-                _with_firedrake(problem, scheme=scheme, solver=solver, refine="mmg")
-                for solver in ("primal-dual", "admm")
-            )
-            figures = {
-                "Cycles": str(cycles),
-                "Error of the energy": f"{excess:+.2%}",
-                "Time": f"{seconds:.1f} s",
-                "Time by ADMM": f"{admm:.1f} s",
-            }
-            yield Row(f"`{name}`, `{scheme}`", figures)
+    meshes = ROOT / "meshes"
+    problems = {
+        "sphere": ("sphere", np.eye(3)),
+        "torus": ("torus", meshes / "torus.csv"),
+        "plate": (meshes / "plate_three_holes.obj", meshes / "plate.csv"),
+        "spot-6": surface_case("spot-6"),
+    }
+    for name, scheme, solver, cycles in _PIPELINES:
+        seconds, result = _with_firedrake(problems[name], cycles, scheme=scheme, solver=solver)
+        figures = {
+            "Cycles": str(len(result.history) - 1),
+            "Width": f"{_width(result):.3f}",
+            "Energy": f"{result.relaxed_energy:.4f}",
+            "Above the network": f"{result.relaxed_energy / result.network.cost - 1:+.2%}",
+            "Time": f"{seconds:.0f} s",
+        }
+        yield Row(f"`{name}`, `{scheme}`, `{solver}`", figures)
 
 
 def warm_start() -> Iterator[Row]:

@@ -1,43 +1,56 @@
-"""A design loop: move the sink down the derivative of the cost, round a hot spot.
+"""A design loop by pyadjoint: where to cool a hot plate, so that cables across it cost less.
 
 This demo needs Firedrake.
 """
 
 from collections.abc import Iterator
-from importlib.util import find_spec
-
-import numpy as np
 
 import manifold_steiner as ms
 
-STEP = 0.06  # of the sink's position, for a unit of its derivative
+TERMINALS = [(0.1, 0.15), (0.12, 0.85), (0.45, 0.92), (0.9, 0.8), (0.3, 0.45), (0.9, 0.1)]
+PRICE_OF_COOLING = 2e-4
 
 
 def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]]:
-    if find_spec("firedrake") is None:
-        raise ms.MissingComponentError("this demo needs Firedrake: run scripts/install-firedrake.")
-    import firedrake as fd
+    try:
+        import firedrake as fd
+        from firedrake.adjoint import (
+            Control,
+            ReducedFunctional,
+            continue_annotation,
+            minimize,
+            pause_annotation,
+            set_working_tape,
+        )
+    except ImportError as error:
+        raise ms.MissingComponentError("this demo needs Firedrake.") from error
 
     mesh = fd.UnitSquareMesh(24, 24)
-    x, y = fd.SpatialCoordinate(mesh)
-    heat = fd.Function(fd.FunctionSpace(mesh, "CG", 1))
-    heat.interpolate(3 * fd.exp(-40 * ((x - 0.55) ** 2 + (y - 0.5) ** 2)))
+    space, (x, y) = fd.FunctionSpace(mesh, "CG", 1), fd.SpatialCoordinate(mesh)
+    heater = 200 * fd.exp(-40 * ((x - 0.55) ** 2 + (y - 0.5) ** 2))
 
-    sources = [(0.1, 0.15), (0.12, 0.85), (0.45, 0.92), (0.9, 0.8), (0.3, 0.45)]
-    terminals = np.array([*sources, (0.9, 0.1)])
-    options = {"alpha": 0.7, "cost": 1 + heat, "gap": 0.01}
-    result = first = ms.solve(mesh, terminals, **options)
-    yield "before", first, {}
+    def network(cooling: fd.Function) -> ms.Result:
+        """Return the best network, whose cost per unit length grows with the temperature."""
+        u, v, temperature = fd.TrialFunction(space), fd.TestFunction(space), fd.Function(space)
+        balance = fd.dot(fd.grad(u), fd.grad(v)) * fd.dx == (heater - cooling) * v * fd.dx
+        fd.solve(balance, temperature, fd.DirichletBC(space, 0, "on_boundary"))
+        return ms.solve(mesh, TERMINALS, alpha=0.7, cost=1 + temperature**2, gap=0.02)
 
-    for _ in range(2 if quick else 12):
-        pull = result.derivative("terminals")[-1, :2]
-        terminals[-1] -= STEP * pull / max(np.linalg.norm(pull), 1)
-        result = ms.solve(mesh, terminals, start=result, **options)
+    with set_working_tape():
+        continue_annotation()
+        try:
+            cooling = fd.Function(space)
+            before = network(cooling)
+            total = before.network.cost + PRICE_OF_COOLING * fd.assemble(cooling**2 * fd.dx)
+        finally:
+            pause_annotation()
+        yield "before", before, {}
+        functional = ReducedFunctional(total, Control(cooling))
+        best = minimize(functional, options={"maxiter": 2 if quick else 12})
 
-    # The derivative by the heat is a Cofunction. Applied to the heat, it says what that costs.
-    for_heat = fd.assemble(fd.action(result.derivative(heat), heat))
-    saving = 1 - result.network.cost / first.network.cost
-    yield "after", result, {"share saved": saving, "cost that is due to the heat": for_heat}
+    after, spent = network(best), PRICE_OF_COOLING * fd.assemble(best**2 * fd.dx)
+    saving = 1 - (after.network.cost + spent) / float(total)
+    yield "after", after, {"cost of the cooling": spent, "share saved": saving}
 
 
 if __name__ == "__main__":

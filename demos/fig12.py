@@ -1,8 +1,6 @@
-"""Figure 12: 2 and 3 terminals on a torus, and 3 on a torus with three holes.
+"""Figure 12: 2 and 3 terminals on a torus, and 3 on a torus with three holes, by P2 and Mmg.
 
-The paper gives no coordinates; these are our own. It suspects that the relaxation is not tight on
-the last surface, so these cases use the default scheme. It proves the network's cost by the
-certificate by subsets, and the relaxed energy shows by how much the relaxation falls short.
+The paper gives no coordinates; these are our own.
 """
 
 from collections.abc import Iterator
@@ -19,16 +17,16 @@ ANGLES = {  # round the axis, and round the tube
 
 
 def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]]:
-    gap = 0.01 if quick else 0.0005
+    pipeline = {"scheme": "p2", "solver": "admm", "cycles": 1 if quick else 6}
     for label in ["opposite"] if quick else ANGLES:
         around, tube = np.radians(ANGLES[label]).T
         ring = 1 + 0.4 * np.cos(tube)
         terminals = np.column_stack(
             [ring * np.cos(around), ring * np.sin(around), 0.4 * np.sin(tube)]
         )
-        yield label, ms.solve("torus", terminals, gap=gap), {}
+        yield label, ms.solve("torus", terminals, **pipeline), {}
     files = ms.sample_path("triple_torus.obj"), ms.sample_path("triple_torus.csv")
-    yield "three-holes", ms.solve(*files, gap=0.01 if quick else 0.0005), {}
+    yield "three-holes", ms.solve(*files, **pipeline), {}
 
 
 if __name__ == "__main__":

@@ -1,8 +1,6 @@
-"""Figure 13: 3 terminals on the graph of a function, and on plates with holes.
+"""Figure 13: 3 terminals on the graph of a function, and on plates with holes, by P2 and Mmg.
 
-The paper gives no coordinates; these are our own. It suspects that the relaxation is not tight on
-the plates, so these cases use the default scheme. It proves the network's cost by the certificate
-by subsets, and the relaxed energy shows by how much the relaxation falls short.
+The paper gives no coordinates; these are our own.
 """
 
 from collections.abc import Iterator
@@ -11,6 +9,7 @@ import manifold_steiner as ms
 
 
 def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]]:
+    pipeline = {"scheme": "p2", "solver": "admm", "cycles": 1 if quick else 7}
     cases = {
         "function_graph": "function_graph",
         "plate_one_hole": "plate",
@@ -18,7 +17,7 @@ def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]
     }
     for mesh, terminals in cases.items():
         files = ms.sample_path(f"{mesh}.obj"), ms.sample_path(f"{terminals}.csv")
-        yield mesh.replace("_", "-"), ms.solve(*files, gap=0.005 if quick else 0.0005), {}
+        yield mesh.replace("_", "-"), ms.solve(*files, **pipeline), {}
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from .errors import ManifoldSteinerError
 from .firedrake.expressions import as_numbers
 from .firedrake.host import read_inputs
 from .firedrake.reading import is_mesh
+from .firedrake.tape import taped
 from .output.folder import require_free
 from .output.result import Replica, Result
 from .problem.options import GAMMA, Options
@@ -45,6 +46,7 @@ class _Default(float):
 _DEFAULT_GAMMA = _Default(GAMMA)
 
 
+@taped
 def solve(
     domain: Any,
     terminals: Location | ArrayLike | Sequence[Any] | None = None,
@@ -94,7 +96,8 @@ def solve(
 
     A piece that carries a mass m costs m^alpha per unit length. Ctrl-C, SIGTERM and the time limit
     end the run early, with the best network and bound so far. SIGTERM is passed on to the program
-    once that is saved. It returns a `Result`, and prints nothing.
+    once that is saved. It returns a `Result`, and prints nothing. While pyadjoint records, the
+    network's cost is on its tape.
 
     Args:
         domain: What the network lies on: a file of a mesh, a raster, a graph or streets; "sphere",

@@ -22,7 +22,7 @@ def pytest_runtest_setup(item):
         pytest.skip("slow: run scripts/test --all")
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture
 def patient_with_highs(monkeypatch):
     """On a slow machine, ADMM would otherwise take over from HiGHS, with a looser bound."""
     monkeypatch.setattr("manifold_steiner.relaxation.solvers.fallback._FIRST_TRY", float("inf"))

@@ -40,7 +40,7 @@ def run(name: str, quick: bool, out: str | None, picture: bool, reporter: Report
         raise InputError(f"there is no demo {name!r}: choose {', '.join(_scripts())}.")
     if out is not None:
         require_free(Path(out), picture)
-    if firedrake.is_installed():  # before a script can, or PETSc would take our flags for its own
+    if firedrake.obstacle() is None:  # before a script can, or PETSc would take our flags
         firedrake.firedrake()
     summaries, finished = {}, True
     plain = Reporter(False, reporter.quiet or reporter.as_json)

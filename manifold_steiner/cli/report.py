@@ -81,11 +81,11 @@ class Reporter:
         if not self._started:
             self._console.print(_HEADER, style="dim")
             self._started = True
-        if entry.get("proof") == "subsets" and entry["cycle"] == 0:
+        if entry.get("proof") == "subsets" and entry["refinements"] == 0:
             self._console.print("with one function for each subset of the terminals:", style="dim")
-        figures = "".join(
-            f"{_number(entry[k]):>13}" for k in ("relaxed_energy", "lower_bound", "network_cost")
-        )
+        energy = entry.get("subsets_energy", entry["relaxed_energy"])
+        values = energy, entry["lower_bound"], entry["network_cost"]
+        figures = "".join(f"{_number(value):>13}" for value in values)
         self._printed = entry["seconds"]
         gap = _number(entry["gap"], ".3%")
         self._console.print(

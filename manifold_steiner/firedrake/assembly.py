@@ -7,7 +7,6 @@ from scipy import sparse
 
 from ..geometry.elements.flux_spaces import BrokenOperators, P2Operators, Rt0Operators
 from ..geometry.mesh import LOCAL_EDGES, Mesh
-from ..geometry.orientation import edge_directions
 from ..support.arrays import Array, Sparse, block_diagonal, scatter
 from . import forms
 from .mesh_map import make_mesh_map
@@ -129,12 +128,13 @@ def rt0_operators(mesh: Mesh) -> Rt0Operators:
         scheme.pairing, assembler.cell_numbers(_tests(scheme.pairing)), edges
     )
 
-    # Firedrake's basis has its own sign and scale on each edge; the paper's has the flux ±ℓ_e.
-    side = np.empty(len(mesh.edges), np.int64)
-    side[mesh.cell_edges.ravel()] = np.arange(mesh.cells.size)
-    wanted = edge_directions(mesh).ravel()[side] * mesh.edge_lengths
-    scale = sparse.diags_array(wanted / divergence[side // 3, np.arange(len(side))])
-    return Rt0Operators(divergence @ scale, integral @ scale)
+    # Firedrake's basis has its own sign and scale on each side of a cell; ours has the outflow ℓ_e.
+    own, edges = np.arange(len(mesh.cells)).repeat(3), mesh.cell_edges.ravel()
+    scales = (mesh.edge_lengths[edges] / divergence[own, edges]).reshape(-1, 1, 3)
+    rows, columns = np.arange(len(edges)).repeat(3), mesh.cell_edges[own].ravel()
+    integrals = scales * integral[rows, columns].reshape(-1, 3, 3)
+    outflows = mesh.edge_lengths[mesh.cell_edges]
+    return Rt0Operators(block_diagonal(outflows[:, None]), block_diagonal(integrals))
 
 
 def p2_operators(mesh: Mesh) -> P2Operators:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from ..geometry.elements.flux_spaces import node_normals
 from ..geometry.mesh import Mesh
-from ..geometry.orientation import UnfitMeshError, oriented
+from ..geometry.orientation import is_oriented_manifold, oriented
 from ..support.kdtree import kd_tree
 from .reading import read_mesh
 from .runtime import firedrake
@@ -113,10 +113,8 @@ def _node_normals(space: Any) -> Any:
     """Return the function in `p2`'s space whose value at each node is the mean normal there."""
     polygons, mesh = read_mesh(space.mesh()), space.mesh()
     triangles = Mesh.plain(polygons.points, polygons.corners.reshape(-1, 3))
-    try:
-        wound = oriented(triangles)
-    except UnfitMeshError as error:
-        raise InputError(f"the mesh has no mean normals, since it has {error}.") from error
+    if not is_oriented_manifold(wound := oriented(triangles)):
+        raise InputError("the mesh has no mean normals, since it is no orientable manifold.")
     places = _fd.Function(space).interpolate(_fd.SpatialCoordinate(mesh)).dat.data_ro
     normals = _fd.Function(space)
     normals.dat.data[:] = node_normals(wound)[kd_tree(wound.quadratic_points).query(places)[1]]

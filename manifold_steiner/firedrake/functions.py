@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..geometry.elements.nodal import NodalFields
 from ..geometry.locate import Locator
 from ..geometry.mesh import LOCAL_EDGES, Mesh
+from ..geometry.orientation import is_wound_alike
 from ..geometry.refinement.bisection import bisect
 from ..support.arrays import Array, Sparse, scatter
 from ..support.datasets import cells_of
@@ -62,7 +63,10 @@ def vector_functions(grid: Any, fields: NodalFields, host: Host, name: str) -> l
         own.mesh.geometric_dimension,
     )
     broken = fd.VectorFunctionSpace(own.mesh, "DG", degree, variant="equispaced")
-    if fields.family in ("RT", "BDM"):
+    is_conforming = fields.family in ("RT", "BDM")
+    if is_conforming and not is_wound_alike(_simplices(grid)):
+        space = broken  # Firedrake has no such spaces on a one-sided or branching surface
+    elif is_conforming:
         own.orient(_simplices(grid).area_vectors)
         space = fd.FunctionSpace(own.mesh, fields.family, degree)
     else:

@@ -21,8 +21,10 @@ class Host:
     comm: Any = None  # of the ranks that made the call together, if they are several
     cells: Subdivision | None = None  # of the user's Firedrake mesh
     cost: Any = None  # a UFL cost, on copies of its functions as they were in the solve
-    copies: dict[Any, Any] = field(default_factory=dict)  # of each function of the cost
-    in_metric: list[Any] = field(default_factory=list)  # the functions of a UFL metric
+    copies: dict[Any, Any] = field(
+        default_factory=dict
+    )  # of each function and constant of the cost
+    in_metric: list[Any] = field(default_factory=list)  # those of a UFL metric
     meshes: dict[str, MeshMap] = field(default_factory=dict)  # those made for the result, by name
 
     def __reduce__(self) -> tuple:
@@ -31,8 +33,8 @@ class Host:
     def derivative(self, derivatives: Derivatives, function: Any) -> Any:
         """Return the `Cofunction` that is the derivative of the network's cost by a function.
 
-        The change in the cost field is interpolated by polynomials on each cell, and those are
-        integrated along the network. This is the adjoint of that.
+        By a `Constant`, it is a number or an array. The change in the cost field is interpolated by
+        polynomials on each cell, and those are integrated along the network.
         """
         from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives
 
@@ -42,10 +44,20 @@ class Host:
             )
         if any(function is other for other in self.in_metric):
             raise InputError("the metric depends on that function too, and has no derivative here.")
-        fd, test = firedrake(), firedrake().TestFunction(function.function_space())
-        change = expand_derivatives(fd.derivative(self.cost, self.copies[function], test))
-        degree = min(int(np.max(estimate_total_polynomial_degree(change))), MOST_DEGREE)
-        return fd.assemble(fd.interpolate(change, _line_integral(derivatives, self.cells, degree)))
+        fd, cells, copy = firedrake(), self.cells, self.copies[function]
+
+        def along_network(change: Any) -> Any:
+            change = expand_derivatives(change)
+            degree = min(int(np.max(estimate_total_polynomial_degree(change))), MOST_DEGREE)
+            return fd.assemble(fd.interpolate(change, _line_integral(derivatives, cells, degree)))
+
+        if not isinstance(function, fd.Constant):
+            test = fd.TestFunction(function.function_space())
+            return along_network(fd.derivative(self.cost, copy, test))
+        variable = fd.variable(copy)
+        slopes = fd.diff(fd.replace(self.cost, {copy: variable}), variable)
+        found = [along_network(slopes[k] if k else slopes) for k in np.ndindex(copy.ufl_shape)]
+        return np.reshape(found, copy.ufl_shape)[()]
 
 
 def _line_integral(derivatives: Derivatives, cells: Subdivision, degree: int) -> Any:
@@ -87,7 +99,7 @@ def read_inputs(domain: Any, terminals: Any, cost: Any, metric: Any) -> Inputs:
         return Inputs(domain, terminals, cost, metric, Host())
 
     cells = subdivision_of(domain, functions_in(cost, metric))
-    host = Host(cells=cells, in_metric=functions_in(metric))
+    host = Host(cells=cells, in_metric=functions_in(metric) + _constants_in(metric))
     if is_expression(cost):
         host.cost, host.copies = _frozen(cost)
     cost, metric = read_expression(cost, cells), read_expression(metric, cells)
@@ -95,14 +107,17 @@ def read_inputs(domain: Any, terminals: Any, cost: Any, metric: Any) -> Inputs:
 
 
 def _frozen(expression: Any) -> tuple[Any, dict[Any, Any]]:
-    """Return the expression on copies of its functions and constants; and each function's copy."""
-    import ufl
-    from ufl.algorithms.analysis import extract_type
-
+    """Return the expression on copies of its functions and constants; and the copy of each."""
     fd = firedrake()
     copies = {function: function.copy(deepcopy=True) for function in functions_in(expression)}
     constants = {
         constant: fd.Constant(constant.values().reshape(constant.ufl_shape))
-        for constant in extract_type(expression, fd.Constant)
+        for constant in _constants_in(expression)
     }
-    return ufl.replace(expression, copies | constants), copies
+    return fd.replace(expression, copies | constants), copies | constants
+
+
+def _constants_in(value: Any) -> list[Any]:
+    from ufl.algorithms.analysis import extract_type
+
+    return list(extract_type(value, firedrake().Constant)) if is_expression(value) else []

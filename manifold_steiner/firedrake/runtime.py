@@ -1,12 +1,12 @@
 """The one place that imports Firedrake."""
 
 import os
+import re
 import sys
 import tempfile
 import warnings
 from functools import cache
-from importlib import import_module
-from importlib.util import find_spec
+from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,22 @@ from ..errors import MissingComponentError
 from ..support.launch import launched_ranks
 from ..support.parallel import led, petsc
 
+_OLDEST = 2026, 10  # the first release that is supported
 
-def is_installed() -> bool:
-    return find_spec("firedrake") is not None
+
+@cache
+def obstacle() -> str | None:
+    """Return why Firedrake cannot be used, or None if a supported one is installed."""
+    try:
+        version = metadata.version("firedrake")  # which no mere folder of that name has
+    except metadata.PackageNotFoundError:
+        return "Firedrake is not installed. Run scripts/install-firedrake or use the Docker image"
+    needed = "{}.{} or later, with real numbers".format(*_OLDEST)
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) < _OLDEST:
+        return f"Firedrake {version} is installed. Install {needed}"
+    if import_module("petsctools").get_petscvariables()["PETSC_SCALAR"] != "real":
+        return f"Firedrake {version} is built for complex numbers. Install {needed}"
+    return None
 
 
 def is_at_hand() -> bool:
@@ -24,15 +37,16 @@ def is_at_hand() -> bool:
 
     Its first import is collective over all ranks of the job.
     """
-    return is_installed() and ("firedrake" in sys.modules or led().size >= launched_ranks()[1])
+    has_all_ranks = "firedrake" in sys.modules or led().size >= launched_ranks()[1]
+    return obstacle() is None and has_all_ranks
 
 
 @cache
 def firedrake() -> Any:
-    if not is_installed():
+    """Return the package. Raises `MissingComponentError` if there is none that is supported."""
+    if (reason := obstacle()) is not None:
         raise MissingComponentError(
-            "Firedrake is not installed. Run scripts/install-firedrake or use the Docker image, "
-            "or use --assembler numpy, which gives the same matrices."
+            f"{reason}, or use --assembler numpy, which gives the same matrices."
         )
     ranks = led()  # its import is collective, though only rank 0 assembles
     ranks.each(_import, [None] * ranks.size)

@@ -1,4 +1,4 @@
-"""Consistent winding of triangles, which `rt0`, `p2` and Mmg need."""
+"""Consistent winding of triangles, and the signs of the fluxes across their edges."""
 
 from dataclasses import replace
 
@@ -7,14 +7,6 @@ import numpy as np
 from ..support.arrays import Array, components, group
 from .editing.seams import fan_counts
 from .mesh import LOCAL_EDGES, Mesh
-
-
-class UnfitMeshError(Exception):
-    """The mesh is no orientable manifold. `place` is a point of the fault."""
-
-    def __init__(self, fault: str, place: Array) -> None:
-        super().__init__(fault)
-        self.place = place
 
 
 def edge_directions(mesh: Mesh) -> Array:
@@ -28,6 +20,18 @@ def shared_sides(mesh: Mesh) -> Array:
     starts, sides = group(mesh.cell_edges.ravel(), len(mesh.edges))
     first = starts[:-1][mesh.edge_valence == 2]
     return np.column_stack([sides[first], sides[first + 1]])
+
+
+def crossings(mesh: Mesh) -> Array:
+    """Return (crossings, 2) the sides by which a flux across an edge leaves and enters.
+
+    A side is 3 × cell + local edge. The flux leaves the cell that runs along the edge from its
+    lower vertex, if one does. An edge with more than two cells has a crossing to each other.
+    """
+    edges = mesh.cell_edges.ravel()
+    sides = np.lexsort((-edge_directions(mesh).ravel(), edges))
+    firsts = sides[np.searchsorted(edges[sides], edges[sides])]
+    return np.column_stack([firsts, sides])[firsts != sides]
 
 
 def cells_to_flip(mesh: Mesh) -> tuple[Array, Array]:
@@ -50,24 +54,16 @@ def flip(mesh: Mesh, cells: Array) -> Mesh:
 
 
 def oriented(mesh: Mesh) -> Mesh:
-    """Return the mesh with consistent winding, or raise `UnfitMeshError`."""
-    crowded = np.flatnonzero(mesh.edge_valence > 2)
-    if len(crowded):
-        place = mesh.points[mesh.edges[crowded[0]]].mean(axis=0)
-        raise UnfitMeshError(
-            f"{len(crowded)} non-manifold edges, shared by more than two faces", place
-        )
-    wrong, one_sided = cells_to_flip(mesh)
-    if one_sided.any():
-        sides = shared_sides(mesh)
-        clash = sides[np.equal(*edge_directions(mesh).ravel()[sides.T]), 0] // 3
-        place = mesh.centres[clash[one_sided[clash]][0]]
-        raise UnfitMeshError("a one-sided part that is not orientable, like a Möbius band", place)
-    mesh = flip(mesh, wrong)
+    """Return the mesh with consistent winding, as far as its parts have two sides."""
+    return flip(mesh, cells_to_flip(mesh)[0])
 
-    pinched = np.flatnonzero(fan_counts(mesh) > 1)
-    if len(pinched):
-        raise UnfitMeshError(
-            f"{len(pinched)} non-manifold vertices, where sheets touch", mesh.points[pinched[0]]
-        )
-    return mesh
+
+def is_wound_alike(mesh: Mesh) -> bool:
+    """Return whether no edge has two cells that run along it in the same direction."""
+    keys = 2 * mesh.cell_edges + (edge_directions(mesh) > 0)
+    return bool(np.bincount(keys.ravel()).max() == 1)
+
+
+def is_oriented_manifold(mesh: Mesh) -> bool:
+    """Return whether its winding is consistent, and no sheets meet at an edge or at a vertex."""
+    return is_wound_alike(mesh) and bool(fan_counts(mesh).max() <= 1)

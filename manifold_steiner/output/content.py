@@ -84,7 +84,7 @@ class Content:
     @property
     def gap(self) -> float | None:
         """(cost − lower bound) / cost."""
-        cost = self.network.cost
+        cost = float(self.network.cost)
         if self.lower_bound is None:
             return None
         return (cost - self.lower_bound) / cost if cost else 0.0
@@ -115,7 +115,11 @@ class Content:
     def summary(self) -> dict[str, Any]:
         """Return the content of `summary.json`."""
         summary: dict[str, Any] = {"format": FORMAT, "version": self.version}
-        summary |= {"status": self.status, "alpha": self.alpha, "network_cost": self.network.cost}
+        summary |= {
+            "status": self.status,
+            "alpha": self.alpha,
+            "network_cost": float(self.network.cost),
+        }
         summary |= {"geometry": self._geometry or self.domain}
         summary |= {"tariff": self.tariff} if self.tariff else {}
         summary |= {"gap": self.gap, "cells": 0 if self.field is None else self.field.n_cells}

@@ -61,6 +61,10 @@ class Network:
             return self._saved_cost
         return total
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Return its fields for pickle, without any tie to pyadjoint's tape."""
+        return vars(self) | {"_saved_cost": self._saved_cost and float(self._saved_cost)}
+
     @property
     def reused(self) -> Array:
         """(segments,) whether each runs along an existing line or over free ground."""

@@ -95,7 +95,7 @@ class Result(Content):
 
         By `"terminals"`, it is an array (terminals, 3) of vectors along the surface. By `"cost"`,
         it has one value for each input face. By a Firedrake `Function` on which the cost depends,
-        it is a `Cofunction`.
+        it is a `Cofunction`; and by such a `Constant`, a number.
         """
         if (found := self._derivatives) is None:
             raise InputError("a result on a graph, or from an older version, has no derivatives.")

@@ -234,6 +234,21 @@ class Start:
             test_field=None if self.test_field is None else self.test_field[donors],
         )
 
+    def mesh_error(self, problem: DiscreteProblem, dimension: int) -> float:
+        """Return about the share of the energy that the size of the cells along the flux costs.
+
+        On cells of width h, a line of length one spreads over a band of about h^(2/3), as measured.
+        A band costs about the square of its width more than a line. `dimension` is the cells'.
+        """
+        parts = self.parts
+        measures = problem.weights[parts.points]
+        spent = lengths(parts.psi) * measures  # the length of each part's line
+        if dimension == 1 or not spent.any():
+            return np.inf
+        widths = measures ** (1 / dimension)
+        typical = np.exp(spent @ np.log(widths) / spent.sum())
+        return float(typical * problem.sources / spent.sum()) ** (4 / 3)
+
     def test_field_on(self, problem: DiscreteProblem) -> Array:
         """Return the test field, or zero if the last solver gave none."""
         shape = len(problem.weights), problem.dimension, problem.sources

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+import numpy as np
+
 from ..errors import InputError
 from ..problem.options import Options
 from .discrete import DiscreteProblem, Goal, Minimiser, Start, SubsetFlux
@@ -19,6 +21,7 @@ class Purpose:
     """Why the loop wants a solve. Each solver sets its own tolerance from that."""
 
     enough: float | None  # the bound that reaches the gap; None if the scheme gives no bound
+    mesh_error: float = np.inf  # about the share of the energy that the size of the cells costs
     is_rough: bool = False  # whether it only guides the first search for a network
     is_final: bool = False  # whether no finer mesh will follow
     may_branch: bool = False  # whether its cases can still be solved apart
@@ -34,6 +37,7 @@ class Solver(ABC):
     # Whether it has an answer at any time, in work that grows only as the problem does. Such a
     # solver is given local potentials, linear potentials, coarse starts and partial couplings.
     is_scalable: ClassVar[bool] = False
+    gives_dual: ClassVar[bool] = True  # whether its solutions have potentials
     options: Options
 
     @abstractmethod

@@ -65,7 +65,7 @@ def deliver(
         relaxed_energy=energy,
         domain=problem.domain.kind,
         scheme=str(problem.options.scheme),
-        solver=str(problem.options.solver),
+        solver=problem.method.solver.name,
         assembler=problem.options.assembler,
         seconds=seconds,
         terminals=network.points[: len(transport.names)].copy(),

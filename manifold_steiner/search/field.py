@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ..geometry.elements.nodal import NodalFields
 from ..problem.coupling import Coupling
 from ..problem.limits import MANY_TERMINALS
-from ..relaxation.schemes.protocol import Field
+from ..relaxation.schemes.protocol import Field, Scheme
 from ..support import datasets
 from ..support.arrays import Array
-from .discretisation import flux_fields
 from .problem import Problem
 from .provers.track import TrackState
 
@@ -54,10 +54,18 @@ def field_dataset(state: TrackState, reported: Coupling, problem: Problem) -> An
     return grid
 
 
+def flux_fields(
+    problem: Problem, scheme: Scheme, placed: Any, unknowns: Array
+) -> NodalFields | None:
+    """Return the fluxes for some columns of a scheme's own unknowns, in the user's coordinates."""
+    fields = scheme.flux_fields(placed, unknowns)
+    return fields and fields.mapped(placed.mesh, problem.domain.in_coordinates(placed.mesh))
+
+
 def _nodal_fluxes(state: TrackState, problem: Problem) -> dict[str, Array]:
     """Return the mass fluxes at the nodes of each cell, for the schemes whose unknowns they are."""
     scheme, unknowns = state.scheme, state.cycle.solution.unknowns
-    if scheme.proves or unknowns is None:
+    if scheme.gives_bound or unknowns is None:
         return {}
     masses = scheme.coupling.masses * problem.transport.mass
     fields = flux_fields(problem, scheme, state.cycle.placed, unknowns * masses)

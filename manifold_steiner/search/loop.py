@@ -160,7 +160,9 @@ class Run:
             "gap": gap if problem.proves else None,
             "seconds": self._clock.seconds,
         }
-        self.history.append(figures | standing)
+        self.history.append(
+            {"cycle": len(self.history), "relaxed_energy": None} | figures | standing
+        )
         self.context.reporter.cycle(self.history[-1])
 
     @property
@@ -173,7 +175,8 @@ class Run:
             return "gap_reached"
         if self._clock.stopped():
             return self._clock.reason
-        is_graph = self.context.problem.domain.kind == "graph"  # it has no finer mesh
+        problem = self.context.problem
+        is_graph = problem.proves and problem.domain.kind == "graph"  # it has no finer mesh
         return "bound_stalled" if is_graph or self.leader.has_stalled() else "cycle_limit"
 
     def _status_if_cut_short(self, cause: str) -> str:

@@ -44,7 +44,7 @@ class Problem:
     @property
     def proves(self) -> bool:
         """Whether the scheme gives a lower bound."""
-        return self.method.scheme.proves
+        return self.method.scheme.gives_bound and self.method.solver.gives_dual
 
 
 def make_problem(

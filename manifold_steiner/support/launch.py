@@ -3,14 +3,22 @@
 import os
 import sys
 
+# The variables in which each launcher gives the rank and the number of ranks. PMIx has none for the
+# number, so Slurm's count serves: that of the step, or else of the job.
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("PMI_RANK", "PMI_SIZE"),
+    ("PMIX_RANK", "SLURM_STEP_NUM_TASKS"),
+    ("PMIX_RANK", "SLURM_NTASKS"),
+)
 _command_line_is_ours = False
 
 
 def launched_ranks() -> tuple[int, int]:
     """Return this process's rank, and the number of ranks."""
-    for prefix in ("OMPI_COMM_WORLD", "PMI"):
-        if f"{prefix}_SIZE" in os.environ:
-            return int(os.environ.get(f"{prefix}_RANK", 0)), int(os.environ[f"{prefix}_SIZE"])
+    for rank, size in _LAUNCHERS:
+        if rank in os.environ and size in os.environ:
+            return int(os.environ[rank]), int(os.environ[size])
     return 0, 1
 
 

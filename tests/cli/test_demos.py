@@ -18,8 +18,8 @@ EXPECTED = {
     "hundreds": (GAP, 0, 0.03),
     "terrain": (GAP, 0, 0.01),
     "firedrake-host": (COST, TRIPOD, 1.1 * np.pi),  # two sides of the triangle go round the bump
-    "paper-pipeline": (COST, 5.699296, 5.699298),
-    "design-loop": (GAP, 0, 0.01),
+    "paper-pipeline": (ENERGY, 0.99 * 5.21909, 1.01 * 5.21909),
+    "design-loop": (GAP, 0, 0.02),
     "hyperbolic": (COST, 6 * np.arctanh(0.85) - 1e-7, 1.0005 * 6 * np.arctanh(0.85)),
     "flat-torus": (COST, np.hypot(0.3, 0.1) - 1e-9, np.hypot(0.3, 0.1) + 1e-9),
     "roads": (GAP, 0, 0.03),
@@ -35,11 +35,11 @@ EXPECTED = {
     "fig9": (COST, 2.854465, 2.854467),
     "fig10": (COST, 2.439157, 2.439159),
     "fig11": (ENERGY, 0.95 * TRIPOD, 1.05 * TRIPOD),
-    "fig12": (GAP, 0, 0.01),
-    "fig13": (GAP, 0, 0.005),
+    "fig12": (ENERGY, 0.97 * 3.5648, 1.03 * 3.5648),
+    "fig13": (ENERGY, 0.97 * 3.0196, 1.03 * 3.0196),
 }
 AUDITED = "mesh-file", "terrain", "pipelines", "power-line"  # they read their input from files
-HOSTED = "firedrake-host", "flat-torus", "paper-pipeline", "design-loop"
+HOSTED = "firedrake-host", "flat-torus", "design-loop"
 
 
 def test_every_demo_is_listed_and_tested(command):

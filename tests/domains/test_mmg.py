@@ -70,13 +70,77 @@ def test_a_bound_after_mmg_is_on_the_users_surface(options, tmp_path):
     assert_verifies(result, tmp_path)
 
 
-@pytest.mark.parametrize(
-    ("mesh", "fault"), [(book(), "non-manifold edges"), (moebius(), "not orientable")]
-)
-@pytest.mark.parametrize("options", [{"scheme": "rt0"}, {"scheme": "p2"}, {"refine": "mmg"}])
-def test_an_unfit_mesh_is_refused_with_the_place(mesh, fault, options):
-    with pytest.raises(ms.InputError, match=rf"{fault}.*look at \("):
-        ms.solve(mesh, [2, 5], **options)
+def pinched():
+    """A sheet, two of whose far corners are one vertex."""
+    points, triangles = sheet(6)
+    points[[0, 48]] = 0.5, 0.5, 0.7
+    return points, np.where(triangles == 48, 0, triangles)
+
+
+UNFIT = {"branching": (book(), [2, 5]), "one-sided": (moebius(), [2, 25, 40])}
+UNFIT["pinched"] = pinched(), [5, 43, 17]
+
+
+@pytest.mark.parametrize("name", UNFIT)
+@pytest.mark.parametrize(("scheme", "error"), [("rt0", 0.05), ("p2", 0.01), ("potential", 0.01)])
+def test_a_mesh_that_mmg_cannot_take_is_bisected(name, scheme, error):
+    options = {"scheme": scheme, "refine": "mmg", "solver": "admm"}
+    result = ms.solve(*UNFIT[name], **options, cycles=9 if scheme == "rt0" else 4)
+    optimum = ms.solve(*UNFIT[name]).network.cost
+    assert result.relaxed_energy == pytest.approx(optimum, rel=error)
+    assert result.network.cost == pytest.approx(optimum, rel=1e-4)
+
+
+@pytest.mark.firedrake
+@pytest.mark.parametrize("name", UNFIT)
+@pytest.mark.parametrize("scheme", ["rt0", "p2"])
+def test_the_forms_agree_with_the_closed_forms_on_such_a_mesh(name, scheme, fd):
+    options = {"scheme": scheme, "cycles": 0, "solver": "clarabel"}
+    by_forms, plain = (
+        ms.solve(*UNFIT[name], **options, assembler=a) for a in ("firedrake", "numpy")
+    )
+    assert by_forms.relaxed_energy == pytest.approx(plain.relaxed_energy, rel=1e-5)
+    assert fd.norm(by_forms.flux_functions()[0]) > 0
+
+
+def test_terminals_that_only_a_vertex_joins_are_refused_with_the_place():
+    bow_tie = [(0, 0, 0), (-1, 1, 0), (-1, -1, 0), (1, 0, 1), (1, 0, -1)], [(0, 1, 2), (0, 3, 4)]
+    with pytest.raises(ms.InputError, match=r"touch at a vertex; look at \(0, 0, 0\)"):
+        ms.solve(bow_tie, [1, 3], scheme="rt0")
+
+
+def rod(length):
+    """A tube of radius one on sixteen sides, each of which is two needles."""
+    own, after = np.arange(16), (np.arange(16) + 1) % 16
+    ring = np.column_stack([np.cos(np.pi * own / 8), np.sin(np.pi * own / 8), np.zeros(16)])
+    sides = [own, after, after + 16], [own, after + 16, own + 16]
+    return np.vstack([ring, ring + np.array([0, 0, length])]), np.hstack(sides).T
+
+
+@pytest.mark.parametrize(("length", "apart", "cycles"), [(40, 2, 5), (300, 150, 1)])
+def test_a_thin_rod_keeps_its_girth(length, apart, cycles):
+    ends = [(1, 0, (length - apart) / 2), (-1, 0, (length + apart) / 2)]
+    result = ms.solve(rod(length), ends, scheme="rt0", cycles=cycles)
+    assert result.relaxed_energy == pytest.approx(
+        np.hypot(16 * np.sin(np.pi / 16), apart), rel=0.01
+    )
+
+
+def test_each_cycle_sharpens_the_field():
+    def width(cycles):
+        field = ms.solve("sphere", AXES[:3], scheme="p2", solver="admm", cycles=cycles).field
+        order = np.argsort(-field["energy_density"])
+        areas = field.compute_cell_sizes()["Area"][order]
+        energies = np.cumsum(areas * field["energy_density"][order])
+        return areas[energies <= 0.9 * energies[-1]].sum() / TRIPOD
+
+    assert width(4) < min(width(2) / 2, 0.06)
+
+
+def test_the_mesh_of_a_low_failure_is_used(fake_mmg):
+    fake_mmg(f'"{mmg.find_program()}" "$@"; exit 1')
+    result = ms.solve(hills(5, 0), [0, 5, 33], scheme="rt0", cycles=1)
+    assert result.details["drift"] > 0
 
 
 @pytest.fixture
@@ -143,7 +207,7 @@ def test_no_size_map_leaves_a_triangle_turned_over(seed, monkeypatch):
     assert [turned_over(mesh) for mesh, _ in meshes] == [0] * 5
 
 
-def test_a_folded_result_of_mmg_is_retried_and_then_refused(monkeypatch):
+def test_a_folded_result_of_mmg_is_retried_and_then_given_up(monkeypatch):
     flat, attempts = Mesh.plain(*sheet(2)), []
     folded = replace(flat, points=flat.points + (np.arange(9) == 4)[:, None] * [0.9, 0.1, 0])
     monkeypatch.setattr(mmg, "_attempt", lambda *_: attempts.pop())
@@ -151,11 +215,17 @@ def test_a_folded_result_of_mmg_is_retried_and_then_refused(monkeypatch):
     attempts[:] = [flat, folded]
     assert not turned_over(mmg.remesh(*arguments)[0])
     attempts[:] = [folded] * 4
-    with pytest.raises(ms.SolverError, match="keeps folding"):
-        mmg.remesh(*arguments)
+    assert mmg.remesh(*arguments) is None
 
 
 def test_a_mesh_of_genus_one_has_the_energy_of_its_equator():
     terminals = [(0.6, 0, 0), (-0.6, 0, 0)]
     result = ms.solve(ms.sample_path("torus.obj"), terminals, scheme="rt0", cycles=3)
     assert result.relaxed_energy == pytest.approx(0.6 * np.pi, rel=0.02)
+
+
+@pytest.mark.slow
+def test_the_network_after_mmg_is_as_good_as_the_default_schemes():
+    problem = data("meshes/spot_triangulated.obj"), np.random.default_rng(2).choice(2900, 13, False)
+    by_p2 = ms.solve(*problem, alpha=0.9, scheme="p2", solver="admm", cycles=1)
+    assert by_p2.network.cost <= 1.0002 * ms.solve(*problem, alpha=0.9).network.cost

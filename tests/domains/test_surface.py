@@ -296,6 +296,6 @@ def test_a_coarse_solve_first_proves_the_same_and_gives_a_head_start(monkeypatch
     assert 0.99 < ms.solve(*problem, gap=0.01).lower_bound / optimum < 1
 
     warm = ms.solve(*problem, gap=0.01, cycles=0, iterations=4)
-    monkeypatch.setattr(potential.PotentialScheme, "coarse_solve", lambda *_: None)
+    monkeypatch.setattr(potential.PotentialScheme, "_coarsened", lambda *_: None)
     cold = ms.solve(*problem, gap=0.01, cycles=0, iterations=4)
     assert cold.lower_bound < 0.3 * optimum < warm.lower_bound

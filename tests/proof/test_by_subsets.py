@@ -232,3 +232,11 @@ def test_it_is_not_begun_without_the_time_to_finish(monkeypatch):
 def test_where_it_is_asked_for_and_cannot_run_the_cause_is_named(arguments, cause):
     with pytest.raises(ms.InputError, match=cause):
         ms.solve("plane", **arguments, scheme="subsets")
+
+
+def test_the_history_runs_on_when_the_run_turns():
+    history = ms.solve("plane", polygon(5), masses=[1.3, 0.9, 0.8, -1.9, -1.1], alpha=0.2).history
+    by_subsets = [entry for entry in history if entry.get("proof") == "subsets"]
+    assert [entry["cycle"] for entry in history] == [*range(len(history))]
+    assert by_subsets[0]["refinements"] == 0 < by_subsets[0]["cycle"]
+    assert all(entry["relaxed_energy"] is None and entry["subsets_energy"] for entry in by_subsets)

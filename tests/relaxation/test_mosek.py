@@ -74,7 +74,7 @@ def solve_in_place(task):
 def test_the_round_trip_through_a_task_equals_the_direct_solve(scheme, monkeypatch):
     options = {"scheme": scheme, "alpha": 0.5, "cycles": 0}
     direct = ms.solve(*PROBLEM, solver="clarabel", **options)
-    monkeypatch.setattr(backend, "require_licence", lambda: None)
+    monkeypatch.setattr(backend, "require_licence", lambda _: None)
     monkeypatch.setattr(backend, "_optimize", solve_in_place)
     through = ms.solve(*PROBLEM, solver="mosek", **options)
     assert through.relaxed_energy == pytest.approx(direct.relaxed_energy, rel=1e-6)
@@ -122,15 +122,35 @@ def test_a_licensed_solve_equals_clarabel():
     assert found.lower_bound == pytest.approx(expected.lower_bound, rel=1e-5)
 
 
-def test_an_optimal_status_with_a_wide_gap_is_an_error(monkeypatch):
+def test_a_rough_optimum_is_kept_and_has_converged_unless_mosek_stalled(monkeypatch):
     model = ConicModel(np.array([1.0, 0]), sparse.csr_array([[0, 1.0]]), np.array([3.0]), 0, 2)
     monkeypatch.setattr(mosek.Task, "getsolsta", lambda *_: mosek.solsta.optimal)
     with backend.build_task(model) as task:
         solve_in_place(task)
-        backend.read_task(task)
+        assert backend.read_task(task, has_stalled=True).converged
         task.putxx(mosek.soltype.itr, [3.01, 3.0])
-        with pytest.raises(ms.SolverError, match="short of the optimum"):
-            backend.read_task(task)
+        assert backend.read_task(task).converged
+        assert not backend.read_task(task, has_stalled=True).converged
+
+
+def test_parameters_reach_the_licence_probe_and_may_be_enums(monkeypatch):
+    waits = []
+
+    def optimize(task):
+        waits.append(task.getintparam(mosek.iparam.license_wait))
+        return solve_in_place(task)
+
+    monkeypatch.setattr(mosek.Task, "optimize", optimize)
+    parameters = {mosek.iparam.license_wait: mosek.onoffkey.on}
+    ms.solve(*PROBLEM, solver="mosek", cycles=0, solver_parameters=parameters)
+    assert waits == [1, 1]
+
+
+def test_the_log_is_printed_if_it_is_asked_for(capsys):
+    with mosek.Task() as task:
+        backend.configure({"MSK_IPAR_LOG": 1}, task)
+        task.analyzeproblem(mosek.streamtype.log)
+    assert capsys.readouterr().out
 
 
 def test_the_licence_is_probed_with_a_cone(monkeypatch):

@@ -1,6 +1,7 @@
 """Solver parameters, residuals, and the note on a solve that did not converge."""
 
 import networkx
+import numpy as np
 import pytest
 from support import AXES, polygon
 
@@ -66,7 +67,7 @@ def test_mosek_gets_the_threads_and_its_own_parameters(monkeypatch):
         )
         raise ms.SolverError("no licence is needed to see that")
 
-    monkeypatch.setattr(backend, "require_licence", lambda: None)
+    monkeypatch.setattr(backend, "require_licence", lambda _: None)
     monkeypatch.setattr(backend, "_optimize", optimize)
     with pytest.raises(ms.SolverError):
         ms.solve(
@@ -105,7 +106,7 @@ def test_the_command_reads_parameters(command, tmp_path):
     good = "--solver-parameter=tolerance=1e-3", "--solver-parameter=equilibrate_enable=false"
     assert command(*call, *good, "--solver-parameter=max_iter=99")[0] == 0
     status, _, errors = command(*call, *good, "--solver-parameter=max_iter=1")
-    assert status == 1 and "MaxIterations" in errors
+    assert status == 1 and "max_iter" in errors
 
 
 @pytest.mark.firedrake
@@ -131,3 +132,27 @@ def test_petsc_takes_its_own_options():
     ):
         with pytest.raises(ms.InputError, match=cause):
             energy(parameters)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "words"),
+    [({"max_iter": 2}, "reached the max_iter"), ({"direct_solve_method": "none"}, "direct_solve")],
+)
+def test_a_setting_that_stops_clarabel_is_named(parameters, words):
+    with pytest.raises(ms.ManifoldSteinerError, match=words):
+        ms.solve("plane", np.eye(2), solver="clarabel", cycles=0, solver_parameters=parameters)
+
+
+def test_highs_takes_other_threads_after_its_first_solve():
+    for threads in (1, 2, 1):
+        options = {"solver": "highs", "solver_parameters": {"threads": threads}}
+        result = ms.solve(([(0, 1), (1, 2), (0, 2)], [1, 1, 3]), [0, 2], **options)
+        assert result.lower_bound == pytest.approx(2)
+
+
+@pytest.mark.firedrake
+def test_petscs_own_error_on_a_short_solve_is_named():
+    parameters = {"pc_type": "none", "ksp_max_it": 1, "ksp_error_if_not_converged": True}
+    options = {"scheme": "rt0", "solver": "primal-dual", "solver_parameters": parameters}
+    with pytest.raises(ms.ManifoldSteinerError, match=r"PETSc.*DIVERGED_MAX_IT"):
+        ms.solve("plane", np.eye(2), cycles=0, **options)

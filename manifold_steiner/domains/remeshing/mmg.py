@@ -16,6 +16,8 @@ import numpy as np
 
 from ...errors import InputError, MissingComponentError, SolverError
 from ...geometry.mesh import Mesh
+from ...geometry.orientation import is_oriented_manifold
+from ...geometry.refinement.bisection import bisect
 from ...readers.mesh_files.medit import read_medit
 from ...support.arrays import Array, components, lengths
 from ...support.clock import Stopped
@@ -23,6 +25,9 @@ from ...support.kdtree import kd_tree
 from .folds import CREASE, bends, unfolded
 
 _HAUSDORFF = 0.004  # of the mesh's size
+_HAUSDORFF_OF_THIN = 0.08  # of a thin part's radius; Mmg keeps well within it
+_LONGEST_CELL = 6  # in typical chords
+_LOW_FAILURE = 1  # the exit status with which Mmg stops early, and still writes a conforming mesh
 _PATIENCE = 60  # seconds, and one more for each thousand triangles
 _GRADATION = 1.7
 _ATTEMPTS = (1.0, 0.87, 1.15, 0.75)  # factors on the sizes; rounding decides which runs go wrong
@@ -55,12 +60,14 @@ def remesh(
     terminals: Array,
     stopped: Callable[[], bool],
     labels: Labels | None = None,
-) -> tuple[Mesh, Array]:
-    """Return an oriented mesh with edges of about `sizes` (one a vertex), and the terminals' new
-    vertices.
+) -> tuple[Mesh, Array] | None:
+    """Return a mesh with edges of about `sizes` (vertices,), and the terminals' new vertices.
 
     Boundaries, creases, borders between costs, `labels` and the terminals stay where they are.
+    Returns None unless the mesh is an oriented manifold, or if Mmg keeps folding or tearing it.
     """
+    if not is_oriented_manifold(mesh):
+        return None
     labels = labels or Labels(np.zeros(len(mesh.cells)), np.zeros(len(mesh.edges)))
     for factor in _ATTEMPTS:
         new = _attempt(mesh, factor * sizes, terminals, labels, stopped)
@@ -69,9 +76,7 @@ def remesh(
         if whole and (mended := unfolded(new, mesh, placed)) is not None:
             return mended, placed
         sizes = _gentler(mesh, sizes)
-    raise SolverError(
-        "Mmg keeps folding or tearing the surface, or losing a terminal. Try --refine bisect."
-    )
+    return None
 
 
 def _gentler(mesh: Mesh, sizes: Array) -> Array:
@@ -85,6 +90,25 @@ def _shape(mesh: Mesh) -> tuple[int, bool]:
     return len(mesh.points) - len(mesh.edges) + len(mesh.cells), mesh.edge_valence.max() <= 2
 
 
+def _tolerances(mesh: Mesh) -> tuple[float, float]:
+    """Return how far Mmg may stray from the surface, and a typical chord that strays so far."""
+    bending = mesh.edge_lengths @ np.arccos(bends(mesh)[0].clip(-1, 1))
+    radius = float(mesh.volumes.sum() / max(bending, 1e-9))  # for a rod, its own
+    distance = min(_HAUSDORFF * max(mesh.size, 1), _HAUSDORFF_OF_THIN * radius)
+    return distance, float(np.sqrt(8 * distance * radius))
+
+
+def shortened(mesh: Mesh, sizes: Array) -> tuple[Mesh, Array]:
+    """Return the mesh with the needles along a thin part cut, and the `sizes` on its vertices.
+
+    Mmg would bend each such needle far off the surface, and take minutes to mend that.
+    """
+    longest, cut = _LONGEST_CELL * _tolerances(mesh)[1], mesh
+    while (is_long := cut.diameters > longest).any():
+        cut = bisect(cut, is_long)[0]
+    return cut, sizes if cut is mesh else sizes[kd_tree(mesh.points).query(cut.points)[1]]
+
+
 def _attempt(
     mesh: Mesh, sizes: Array, terminals: Array, labels: Labels, stopped: Callable[[], bool]
 ) -> Mesh:
@@ -92,14 +116,15 @@ def _attempt(
         np.column_stack([mesh.cost, labels.cells]), axis=0, return_inverse=True
     )
     costs, labels = kinds[:, 0], labels._replace(cells=references.ravel())
+    distance, chord = _tolerances(mesh)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         _write_mesh(folder / "in.mesh", mesh, sizes, labels, terminals)
         header = f"MeshVersionFormatted 2\nDimension 3\nSolAtVertices\n{len(sizes)}\n1 1"
         np.savetxt(folder / "in.sol", sizes, header=header, footer="End", comments="")
         arguments = ["-in", "in.mesh", "-sol", "in.sol", "-out", "out.mesh", "-nr"]
-        arguments += ["-hausd", str(_HAUSDORFF * max(mesh.size, 1)), "-hgrad", str(_GRADATION)]
-        arguments += ["-hmin", str(sizes.min() / 2), "-hmax", str(sizes.max())]
+        arguments += ["-hausd", str(distance), "-hgrad", str(_GRADATION)]
+        arguments += ["-hmin", str(min(sizes.min(), chord) / 2), "-hmax", str(sizes.max())]
         _run([find_program(), *arguments], folder, _PATIENCE + len(mesh.cells) / 1000, stopped)
         try:
             found = read_medit(folder / "out.mesh")
@@ -187,7 +212,7 @@ def _run(command: list[str], folder: Path, patience: float, stopped: Callable[[]
                 os.killpg(process.pid, 9)
             process.kill()
             process.wait()
-    if process.returncode != 0:
+    if process.returncode not in (0, _LOW_FAILURE):
         lines = re.findall(r"(?m)^[ #]*([^ #\n].*?)[ #]*$", log.read_text(errors="replace"))
         reason = next((s for s in lines if "error" in s.lower()), (lines or ["no message"])[-1])
         raise SolverError(

@@ -6,17 +6,17 @@ import numpy as np
 
 from ...support.arrays import Array, Sparse, block_diagonal, lengths, scatter
 from ..mesh import LOCAL_EDGES, Mesh
-from ..orientation import edge_directions
+from ..orientation import crossings, edge_directions
 from .nodal import NodalFields
 from .quadratic import corner_gradients
 
 
 @dataclass(frozen=True, eq=False)
 class Rt0Operators:
-    """Unknown e is the paper's V^e: the flux per unit length out of edge e's left cell."""
+    """The unknowns are the fluxes per unit length out of each side of each cell."""
 
-    divergence: Sparse  # (cells, edges) the integral over each cell
-    integral: Sparse  # (3 cells, edges) of V or, with a metric, of MV
+    divergence: Sparse  # (cells, 3 cells) the integral over each cell
+    integral: Sparse  # (3 cells, 3 cells) of V or, with a metric, of MV
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +34,19 @@ def _weighted(mesh: Mesh, integral: Sparse) -> Sparse:
 
 
 def rt0_operators(mesh: Mesh) -> Rt0Operators:
-    """Return the operators of `rt0` on an oriented mesh."""
-    count, edges = len(mesh.cells), mesh.cell_edges
-    outflows = edge_directions(mesh) * mesh.edge_lengths[edges]
-    opposite = mesh.points[mesh.cells[:, [2, 0, 1]]]
+    """Return the operators of `rt0` on cells that share no flux."""
+    outflows, opposite = mesh.edge_lengths[mesh.cell_edges], mesh.points[mesh.cells[:, [2, 0, 1]]]
     integrals = outflows[..., None] * (mesh.centres[:, None] - opposite) / 2
-    rows = np.arange(3 * count).reshape(count, 1, 3)
     return Rt0Operators(
-        scatter(outflows, np.arange(count)[:, None], edges, (count, len(mesh.edges))),
-        _weighted(mesh, scatter(integrals, rows, edges[..., None], (3 * count, len(mesh.edges)))),
+        block_diagonal(outflows[:, None]), _weighted(mesh, block_diagonal(integrals.mT))
     )
+
+
+def rt0_basis(mesh: Mesh) -> Sparse:
+    """Return (3 cells, crossings) takes the paper's V^e to the flux out of each side."""
+    sides = crossings(mesh)
+    columns = np.arange(len(sides))[:, None]
+    return scatter(np.array([1.0, -1]), sides, columns, (mesh.cells.size, len(sides)))
 
 
 def edge_outflows(mesh: Mesh, valence: int, moment: bool = False) -> Sparse:
@@ -133,35 +136,33 @@ def conforming_basis(mesh: Mesh) -> Sparse:
     """Return (18 cells, unknowns) spans the broken fields that are tangent, and whose flux has no
     jump.
 
-    An inner edge has its flux at its lower end, its upper end and its middle; then each cell has
-    the component along each of its sides, at the middle.
+    Each crossing of an edge has its flux at its lower end, its upper end and its middle; then
+    each cell has the component along each of its sides, at the middle.
     """
-    count = len(mesh.cells)
-    inner = mesh.edge_valence == 2
-    signs = edge_directions(mesh)
+    count, sides = len(mesh.cells), crossings(mesh)
     local = np.column_stack([LOCAL_EDGES[2], [3, 4, 5]])  # the nodes on each side
     places = mesh.quadratic_points[mesh.quadratic_cells[:, local]]
     opposite, areas = mesh.points[mesh.cells[:, [2, 0, 1]]], 2 * mesh.volumes[:, None, None]
-    # From the opposite corner, a vector is parallel to the other side at each end.
-    across = (places - opposite[:, :, None]) * (signs[..., None] / areas)[..., None]
     rows = 18 * np.arange(count)[:, None, None, None] + 3 * local[..., None] + np.arange(3)
-    slots = np.where(signs[..., None] > 0, [0, 1, 2], [1, 0, 2])
-    columns = 3 * (np.cumsum(inner) - 1)[mesh.cell_edges, None] + slots
-    shared, shape = inner[mesh.cell_edges], (18 * count, 3 * (inner.sum() + count))
-    own = 3 * inner.sum() + np.arange(3 * count).reshape(count, 3, 1)
+    shape = 18 * count, 3 * (len(sides) + count)
+    own = 3 * len(sides) + np.arange(3 * count).reshape(count, 3, 1)
     along = scatter((places[:, :, 1] - places[:, :, 0]) / areas, rows[:, :, 2], own, shape)
-    return along + scatter(across[shared], rows[shared], columns[shared][..., None], shape)
+
+    # From the opposite corner, a vector is parallel to the other side at each end.
+    outward = ((places - opposite[:, :, None]) / areas[..., None]).reshape(-1, 3, 3)
+    across = outward[sides] * np.array([1.0, -1])[:, None, None]
+    slots = np.where(edge_directions(mesh).reshape(-1, 1) > 0, [0, 1, 2], [1, 0, 2])
+    columns = 3 * np.arange(len(sides))[:, None, None] + slots[sides]
+    return along + scatter(across, rows.reshape(-1, 3, 3)[sides], columns[..., None], shape)
 
 
 def rt0_fields(mesh: Mesh, unknowns: Array) -> NodalFields:
-    """Return the fields with these unknowns (inner edges, fields), and no flux on the boundary."""
-    on_edges = np.zeros((len(mesh.edges), unknowns.shape[1]))
-    on_edges[mesh.edge_valence == 2] = unknowns
-    outflows = edge_directions(mesh) * mesh.edge_lengths[mesh.cell_edges]
+    """Return the fields with these unknowns (crossings, fields), and no flux on the boundary."""
+    out_of_sides = (rt0_basis(mesh) @ unknowns).reshape(len(mesh.cells), 3, -1)
     corners = mesh.corners()
     rays = corners[:, :, None] - corners[:, None, [2, 0, 1]]  # from opposite each side
-    sizes = outflows / (2 * mesh.volumes[:, None])
-    return NodalFields("RT", np.einsum("cnex,ce,cef->cnxf", rays, sizes, on_edges[mesh.cell_edges]))
+    sizes = mesh.edge_lengths[mesh.cell_edges] / (2 * mesh.volumes[:, None])
+    return NodalFields("RT", np.einsum("cnex,ce,cef->cnxf", rays, sizes, out_of_sides))
 
 
 def p2_fields(mesh: Mesh, unknowns: Array) -> NodalFields:

@@ -129,7 +129,7 @@ class MeshSubsetScheme(SubsetScheme, potential.PotentialScheme):
         return Potentials.separate(from_bernstein(cycle.placed.mesh) @ cycle.solution.potentials)
 
     def hints(self, cycle: Cycle[Placed]) -> Hints:
-        return self._with_use(Hints(), cycle)
+        return replace(self._with_use(Hints(), cycle), lost=self._lost(cycle))
 
 
 class GraphSubsetScheme(SubsetScheme, GraphScheme):

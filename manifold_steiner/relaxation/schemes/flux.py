@@ -10,15 +10,16 @@ from ...errors import InputError
 from ...geometry.elements.flux_spaces import bdm2_fields, p2_fields, rt0_fields
 from ...geometry.elements.nodal import NodalFields
 from ...geometry.locate import Locator
+from ...geometry.orientation import crossings, is_oriented_manifold, oriented
 from ...geometry.refinement.marking import separate
-from ...routing.routers.base import Router
-from ...support.arrays import Array
+from ...routing.routers.base import Hints, Router
+from ...support.arrays import Array, components
 from ..discrete import DiscreteProblem, Start
 from .bdm2 import discretise_bdm2
 from .cycle import Cycle
 from .flux_problems import discretise_p2, discretise_rt0, is_flat, p2_leak
 from .protocol import Field, Outset, Stage
-from .refiners import Placed, as_oriented
+from .refiners import Placed
 from .simplicial import SimplicialScheme
 from .snapshot import Snapshot
 from .transfer import in_new_frames
@@ -51,13 +52,27 @@ class _FluxScheme(SimplicialScheme):
 
     def first_mesh(self, router: Router | None) -> Placed:
         placed = self._checked(self.domain.first_mesh())
-        placed = as_oriented(placed, self.domain, f"the {self._name} scheme")
-        mesh = placed.mesh
+        self._require_sheets(placed)
+        placed = replace(placed, mesh=(mesh := oriented(placed.mesh)))
         slivers = np.quantile(mesh.diameters**2 / mesh.volumes, 0.9) > _THINNEST
         unfit = self.domain.given_cells and (len(mesh.cells) > _COARSE_ENOUGH or slivers)
         if self.cycle_limit > 0 and unfit:
             placed = self.refiner.coarsened(placed)
         return self._parted(placed)
+
+    def _require_sheets(self, placed: Placed) -> None:
+        """Raise `InputError` unless a flux can pass between the terminals, from cell to cell."""
+        mesh = placed.mesh
+        sheets = components(crossings(mesh) // 3, len(mesh.cells))
+        if np.ptp(own := sheets[_terminal_cells(placed)]) > 0:
+            inside, outside = mesh.cells[sheets == own[0]], mesh.cells[sheets != own[0]]
+            place = self.domain.coordinates.describe(
+                mesh.points[np.intersect1d(inside, outside)[0]]
+            )
+            raise InputError(
+                f"the {self._name} scheme passes a flux only across edges, and the terminals are "
+                f"on sheets that touch at a vertex; look at {place}. The default scheme takes it."
+            )
 
     def _parted(self, placed: Placed) -> Placed:
         """Return the mesh with no two terminals in one cell, where they would cancel."""
@@ -68,11 +83,17 @@ class _FluxScheme(SimplicialScheme):
 
     def refine(self, cycle: Cycle[Placed]) -> Stage[Placed]:
         placed, parents = self._next(cycle)
-        placed = self._parted(self._checked(placed))
+        placed = self.adopt(placed)
         if len(placed.mesh.cells) != len(parents):
             parents = Locator(cycle.placed.mesh).nearest(placed.mesh.centres)[0]
         start = _carried(cycle.placed, cycle.solution.as_start(), placed, parents)
         return Stage(self, placed, start)
+
+    def adopt(self, placed: Placed) -> Placed:
+        return self._parted(self._checked(placed))
+
+    def hints(self, cycle: Cycle[Placed]) -> Hints:
+        return self._with_use(super().hints(cycle), cycle)
 
     def snapshot(self, cycle: Cycle[Placed]) -> Snapshot:
         return Snapshot.of(self._space, cycle.placed, self.coupling, cycle.solution.as_start())
@@ -111,7 +132,7 @@ class Rt0Scheme(_FluxScheme):
 class P2Scheme(_FluxScheme):
     """Quadratic fluxes."""
 
-    _name, _usual_cycles = "p2", 3
+    _name, _usual_cycles = "p2", 4
 
     @cached_property
     def _as_printed(self) -> bool:
@@ -122,7 +143,8 @@ class P2Scheme(_FluxScheme):
         if self.options.p2_space is not None:
             return self.options.p2_space == "printed"
         mesh = self.domain.first_mesh().mesh
-        return not self.domain.given_cells or (mesh.metric is None and is_flat(mesh))
+        is_plain = mesh.metric is None and is_flat(mesh) and is_oriented_manifold(mesh)
+        return not self.domain.given_cells or is_plain
 
     def discretise(self, placed: Placed) -> DiscreteProblem:
         mesh, cells = placed.mesh, _terminal_cells(placed)
@@ -130,6 +152,11 @@ class P2Scheme(_FluxScheme):
             raise InputError(
                 "the printed p2 space is for flat cells with one cost each: with a metric, a cost "
                 "function or curved cells, use p2_space='bdm2'."
+            )
+        if self._as_printed and not is_oriented_manifold(mesh):
+            raise InputError(
+                "the printed p2 space needs one normal at each node, which a one-sided or "
+                "non-manifold surface lacks: use p2_space='bdm2'."
             )
         if self._as_printed:
             return discretise_p2(mesh, cells, self.coupling, self._assembler.p2_operators(mesh))

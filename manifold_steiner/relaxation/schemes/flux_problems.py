@@ -7,7 +7,13 @@ is a source or sink of the cell that it is given.
 import numpy as np
 from scipy import sparse
 
-from ...geometry.elements.flux_spaces import P2Operators, Rt0Operators, edge_outflows, tangent_bases
+from ...geometry.elements.flux_spaces import (
+    P2Operators,
+    Rt0Operators,
+    edge_outflows,
+    rt0_basis,
+    tangent_bases,
+)
 from ...geometry.mesh import Mesh
 from ...problem.coupling import Coupling
 from ...support.arrays import Array, Sparse, block_diagonal
@@ -39,12 +45,11 @@ def discretise_rt0(
 
     The boundary's unknowns are left out, which makes them zero.
     """
-    inner = mesh.edge_valence == 2
-    averaging = cell_means(mesh) @ operators.integral
+    basis = rt0_basis(mesh)
     return DiscreteProblem(
-        divergence=operators.divergence[:, inner],
+        divergence=operators.divergence @ basis,
         loads=coupling.supply(cells, len(mesh.cells)),
-        averaging=averaging[:, inner],
+        averaging=cell_means(mesh) @ operators.integral @ basis,
         weights=mesh.volumes,
         costs=cell_costs(mesh),
         masses=coupling.masses,

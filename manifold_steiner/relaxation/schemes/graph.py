@@ -29,7 +29,7 @@ _LONGEST = 1e3  # the terminals are about one apart, so a dearer edge is as good
 class GraphScheme(Scheme[Placed]):
     """Point q is edge q, with the edge's length as its cost. Only patches are ever refined."""
 
-    proves = True
+    gives_bound = True
 
     @property
     def cycle_limit(self) -> float:
@@ -179,7 +179,7 @@ class AscentScheme(GraphScheme):
 class AugmentedGraphScheme(GraphScheme):
     """Section 3.2. A network may leave this graph, so its bound is none for the box."""
 
-    proves = False
+    gives_bound = False
 
     @property
     def _edges(self) -> int:

@@ -81,7 +81,7 @@ def _carried(old: Placed, start: Start, new: Placed, parents: Array) -> tuple[Pl
 
 
 class PotentialScheme(SimplicialScheme):
-    proves = True
+    gives_bound = True
 
     @property
     def _may_vary_degree(self) -> bool:
@@ -117,7 +117,8 @@ class PotentialScheme(SimplicialScheme):
     def _equivalent(self) -> tuple[Coupling, Array, Array]:
         """The coupling to solve for, and the matrices that bring its potentials and fluxes back."""
         coupling, places = self.coupling, self.domain.places
-        if not coupling.tariff.is_flat() or coupling.hub is None or len(coupling.tied):
+        is_steiner = coupling.tariff.is_flat() and coupling.hub is not None
+        if not (is_steiner and self.proves) or len(coupling.tied):
             return coupling, np.eye(len(coupling.masses)), np.eye(len(coupling.masses))
         # Any terminal of a Steiner problem can be its sink, and a central one converges sooner.
         ends = np.unique(coupling.pairs)
@@ -231,11 +232,6 @@ class PotentialScheme(SimplicialScheme):
         placed, start = _carried(old, earlier.start, replace(first, mesh=mesh), parents)
         return Stage(self, self.domain.fit(self._checked(placed)), start)
 
-    def as_posed(self, placed: Placed, problem: DiscreteProblem) -> DiscreteProblem:
-        rows = placed.terminals if problem.merged is None else problem.merged[placed.terminals]
-        loads = self.coupling.supply(rows, problem.divergence.shape[0])
-        return replace(problem, loads=loads, masses=self.coupling.masses)
-
     def flux_fields(self, placed: Placed, unknowns: Array) -> NodalFields:
         mesh = placed.mesh
         vectors = unknowns.reshape(len(mesh.cells), -1, mesh.dimension, unknowns.shape[1])
@@ -263,18 +259,7 @@ class PotentialScheme(SimplicialScheme):
         return Potentials(values, own.mix @ Sparse(self._equivalent[1]))
 
     def hints(self, cycle: Cycle[Placed]) -> Hints:
-        hints = super().hints(cycle)
-        return self._with_use(hints, cycle) if self.refiner.keeps_numbering else hints
-
-    def _with_use(self, hints: Hints, cycle: Cycle[Placed]) -> Hints:
-        """Return the hints with the cycle's mesh, and how much the flux uses each of its cells."""
-        placed = cycle.placed
-        # Across the width of a cell, a stretch that is used in full has about the density one.
-        scales, spread = placed.mesh.scales[:, 0], cycle.density() * placed.mesh.diameters
-        use = np.divide(spread, scales, out=np.ones(len(scales)), where=scales > 0)
-        return replace(
-            hints, mesh=placed.mesh, terminals=placed.terminals, use=use, lost=self._lost(cycle)
-        )
+        return replace(self._with_use(super().hints(cycle), cycle), lost=self._lost(cycle))
 
     def field(self, cycle: Cycle[Placed]) -> Field:
         mesh, fluxes = cycle.placed.mesh, self._fluxes(cycle)

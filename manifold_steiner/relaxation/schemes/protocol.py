@@ -67,8 +67,8 @@ class Scheme(ABC, Generic[Placement]):
     The four abstract methods define a scheme. The others have defaults that suit a plain one.
     """
 
-    # Whether it bounds the cost of every network. Its cells are then a `PlacedMesh`.
-    proves: ClassVar[bool] = False
+    # Whether its dual bounds the cost of every network. Its cells are then a `PlacedMesh`.
+    gives_bound: ClassVar[bool] = False
     domain: Domain
     coupling: Coupling
     solver: Solver
@@ -115,13 +115,14 @@ class Scheme(ABC, Generic[Placement]):
         """Return a stage on the domain itself, if the cycle's mesh is only near the domain."""
         return None
 
-    def as_posed(self, placed: Placement, problem: DiscreteProblem) -> DiscreteProblem:
-        """Return the discrete problem for the scheme's own coupling, and not an equivalent one."""
-        return problem
-
     def flux_fields(self, placed: Placement, unknowns: Array) -> NodalFields | None:
         """Return the flux that each column of unknowns stands for, if the cells are simplices."""
         return None
+
+    @property
+    def proves(self) -> bool:
+        """Whether its solutions give certificates."""
+        return self.gives_bound and self.solver.gives_dual
 
     @property
     def options(self) -> Options:

@@ -1,5 +1,6 @@
 """The two ways from one mesh to the next: bisection, and remeshing by Mmg."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,15 +11,15 @@ import numpy as np
 from ...domains.composed import Domain
 from ...domains.remeshing import mmg
 from ...domains.remeshing.sizing import COARSEST, size_map
-from ...errors import InputError
 from ...geometry.locate import Locator
 from ...geometry.markers import labels_of
 from ...geometry.mesh import Mesh
-from ...geometry.orientation import UnfitMeshError, oriented
+from ...geometry.orientation import oriented
 from ...geometry.placed import PlacedMesh
 from ...support.arrays import Array
 
 Placed = PlacedMesh[Mesh]
+_log = logging.getLogger(__name__)
 _GEOMETRY = 0.4  # the share of the gap that flat cells on a curved domain may take
 
 
@@ -37,7 +38,7 @@ class Refiner(ABC):
         """Raise `MissingComponentError` if a program that it needs is absent."""
 
     def prepared(self, placed: Placed) -> Placed:
-        """Return a first mesh in the form that it needs. Raises `InputError` if there is none."""
+        """Return a first mesh in the form that it needs."""
         return placed
 
     def coarsened(self, placed: Placed) -> Placed:
@@ -65,6 +66,8 @@ class Bisection(Refiner):
 
 
 class Mmg(Refiner):
+    """Where Mmg cannot remesh, as on a one-sided or pinched surface, it bisects."""
+
     keeps_numbering = False
 
     @classmethod
@@ -72,31 +75,23 @@ class Mmg(Refiner):
         mmg.find_program()
 
     def prepared(self, placed: Placed) -> Placed:
-        return as_oriented(placed, self.domain, "Mmg")
+        return replace(placed, mesh=oriented(placed.mesh))
 
     def coarsened(self, placed: Placed) -> Placed:
         mesh = placed.mesh
-        return self._remeshed(placed, np.full(len(mesh.points), COARSEST / 2 * mesh.size))
+        return self.remeshed(placed, np.full(len(mesh.points), COARSEST / 2 * mesh.size)) or placed
 
     def refined(self, placed: Placed, density: Array, losses: Array) -> tuple[Placed, Array]:
-        new = self._remeshed(placed, size_map(placed.mesh, density, placed.terminals))
+        new = self.remeshed(placed, size_map(placed.mesh, density, placed.terminals))
+        if new is None:
+            _log.info("Mmg cannot remesh this surface: bisecting it instead")
+            return Bisection(self.domain, self.gap, self.stopped).refined(placed, density, losses)
         return new, Locator(placed.mesh).nearest(new.mesh.centres)[0]
 
-    def _remeshed(self, placed: Placed, sizes: Array) -> Placed:
-        old, labels = placed.mesh, None
+    def remeshed(self, placed: Placed, sizes: Array) -> Placed | None:
+        """Return a mesh whose edges have about the `sizes` (vertices,), or None if Mmg has none."""
+        (old, sizes), labels = mmg.shortened(placed.mesh, sizes), None
         if (marked := self.domain.markers_on(old)) is not None:
             labels = mmg.Labels(*map(labels_of, marked, (len(old.cells), len(old.edges))))
-        mesh, terminals = mmg.remesh(old, sizes, placed.terminals, self.stopped, labels)
-        return self.domain.fit_remeshed(PlacedMesh(mesh, terminals))
-
-
-def as_oriented(placed: Placed, domain: Domain, who: str) -> Placed:
-    """Return the mesh with all its cells wound alike. `who` needs that, and an error says so."""
-    try:
-        return replace(placed, mesh=oriented(placed.mesh))
-    except UnfitMeshError as error:
-        raise InputError(
-            f"{who} needs an orientable manifold, and the mesh has {error}; look at "
-            f"{domain.units.describe(error.place)}. The default scheme and refinement "
-            "take such a mesh."
-        ) from error
+        found = mmg.remesh(old, sizes, placed.terminals, self.stopped, labels)
+        return None if found is None else self.domain.fit_remeshed(PlacedMesh(*found))

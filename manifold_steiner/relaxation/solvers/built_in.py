@@ -23,6 +23,16 @@ from .subset_admm.on_graph import Recursed
 _BYTES_PER_FLOW = 2000  # of HiGHS, for one source on one edge
 
 
+def _following_mesh(goal: Goal, purpose: Purpose, loosest: float, share: float) -> Goal:
+    """Return the goal with a tolerance that is a `share` of the mesh's own error.
+
+    A band of flux costs hardly more than a line, so a fixed tolerance would leave the field as wide
+    as it was, however fine the mesh.
+    """
+    tolerance = float(np.clip(share * purpose.mesh_error, 2e-5, loosest))
+    return replace(goal, tolerance=tolerance, iterations=MOST_ITERATIONS)
+
+
 class AdmmSolver(Solver):
     """The alternating direction method of multipliers (Gabay and Mercier, 1976), on the dual."""
 
@@ -43,7 +53,7 @@ class AdmmSolver(Solver):
             tolerance = float(np.clip(gap / 4, 1e-7, 5e-5))
             return replace(goal, tolerance=tolerance, iterations=MOST_ITERATIONS)
         if purpose.enough is None:
-            return replace(goal, tolerance=1e-3 if purpose.is_final else 3e-3)
+            return _following_mesh(goal, purpose, 1e-3 if purpose.is_final else 3e-3, 0.3)
         goal = replace(goal, enough=purpose.enough, tolerance=max(gap / 10, 1e-5))
         if purpose.is_rough:
             return replace(goal, tolerance=5e-3, final=True)
@@ -81,7 +91,7 @@ class PrimalDualSolver(Solver):
         goal, options = self._plain_goal(purpose), self.options
         if purpose.enough is not None or options.cycles == 0 or self._is_as_printed:
             return replace(goal, tolerance=1e-3)
-        return replace(goal, tolerance=3e-3 if purpose.is_final else 1e-2)
+        return _following_mesh(goal, purpose, 3e-3 if purpose.is_final else 1e-2, 0.8)
 
     def check(self) -> None:
         """PETSc can judge its options only once it has a matrix, as the first solve starts."""
@@ -154,7 +164,6 @@ class MosekSolver(Solver):
         return ConicMinimiser(problem, start, backend, options.selection, options.memory, observer)
 
     def check(self) -> None:
+        mosek.configure(self.options.backend_parameters)
         if self.options.export_model is None:  # a model is written before MOSEK asks for a licence
-            mosek.require_licence()
-        if parameters := self.options.backend_parameters:
-            mosek.configure(parameters)
+            mosek.require_licence(self.options.backend_parameters)

@@ -18,6 +18,7 @@ _REGULARISATIONS = (1e-7, 1e-6, 1e-5)
 # These statuses come with an answer. Only the first counts as converged.
 _STATUS = clarabel.SolverStatus
 _SOLVED = (_STATUS.Solved, _STATUS.AlmostSolved)
+_LIMITS = {"MaxIterations": "max_iter", "MaxTime": "time_limit"}  # the setting behind a status
 
 
 def configure(parameters: Mapping[str, Any], settings: Any = None) -> None:
@@ -59,13 +60,20 @@ def solve_model(
     for regularisation in _REGULARISATIONS:
         settings.static_regularization_constant = regularisation * (1 if model.free else 0.1)
         configure(parameters or {}, settings)
-        solver = clarabel.DefaultSolver(*data, settings)
+        try:
+            solver = clarabel.DefaultSolver(*data, settings)
+        except Exception as error:  # it has no narrower class for a setting that it refuses
+            raise InputError(f"Clarabel cannot use those solver_parameters: {error}.") from error
         solver.set_termination_callback(lambda _: goal.stopped())
         found = solver.solve()
         if goal.stopped() and found.status not in _SOLVED:
             raise Stopped
         if found.status in _SOLVED:
             return _answer(found)
+        if (limit := _LIMITS.get(str(found.status))) in (parameters or {}):
+            raise SolverError(
+                f"Clarabel reached the {limit} of solver_parameters before it had a solution."
+            )
     raise SolverError(
         f"Clarabel ended with status {found.status} after {found.iterations} iterations. "
         "Badly shaped triangles are the usual cause; the default scheme and solver bear them."

@@ -64,6 +64,8 @@ class Highs:
         highs.silent()
         highs.setOptionValue("dual_feasibility_tolerance", 1e-10)  # its least; costs go to 1e-8
         configure(self._parameters, highs)
+        if "threads" in self._parameters:  # HiGHS keeps its first solve's threads for the process
+            highspy.Highs.resetGlobalScheduler(True)
         highs.passModel(self._programme())
         for event in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
             event.subscribe(lambda event: event.interrupt(goal.stopped()))

@@ -1,5 +1,7 @@
 """A conic model as a MOSEK task. Only `optimize` needs a licence."""
 
+import re
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -54,12 +56,21 @@ def build_task(model: ConicModel, names: tuple[list[str], list[str]] = ([], []))
     return task
 
 
+def _official_name(parameter: str) -> str:
+    """Return a name such as `MSK_IPAR_LOG`, also for the text of the enum `mosek.iparam.log`."""
+    enum = re.fullmatch(r"([ids])param\.(\w+)", parameter)
+    return f"MSK_{enum[1]}PAR_{enum[2]}".upper() if enum else parameter
+
+
 def configure(parameters: Mapping[str, Any], task: Any = None) -> None:
     """Put the user's parameters, such as `MSK_IPAR_LOG`, into a task, or only check them."""
     task = task or package().Task()
-    for name, value in parameters.items():
+    for given, value in parameters.items():
+        name = _official_name(given)
+        if name.startswith("MSK_IPAR_LOG"):
+            task.set_Stream(package().streamtype.log, sys.stdout.write)
         try:
-            task.putparam(name, str(int(value) if isinstance(value, bool) else value))
+            task.putparam(name, str(int(value) if isinstance(value, int) else value))
         except package().Error as error:
             raise InputError(
                 f"MOSEK cannot take {name!r} = {value!r} in solver_parameters: {error.msg}"
@@ -73,31 +84,27 @@ def _residuals(task: Any) -> Residuals:
     return Residuals(*(error / max(abs(primal), 1.0) for error in errors))
 
 
-def _is_optimal(task: Any) -> bool:
-    """Return whether MOSEK's own measures of the solution show it optimal.
+def read_task(task: Any, has_stalled: bool = False) -> ConicAnswer:
+    """Return the interior-point solution of a task. Raises `SolverError` unless it is optimal.
 
-    Its status cannot tell: after a stall that is unknown, or optimal within tolerances that
-    `intpnt_co_tol_near_rel` relaxes a thousandfold.
+    After a stall, MOSEK calls a solution optimal within far looser tolerances, or else unknown. Its
+    residuals then say whether it has converged.
     """
     mosek = package()
-    if task.getsolsta(mosek.soltype.itr) not in (mosek.solsta.optimal, mosek.solsta.unknown):
-        return False
-    return max(_residuals(task)) <= _NEARLY
-
-
-def read_task(task: Any) -> ConicAnswer:
-    """Return the interior-point solution of a task, if it is optimal."""
-    mosek = package()
     interior = mosek.soltype.itr
-    if not task.solutiondef(interior) or not _is_optimal(task):
-        status = task.getsolsta(interior) if task.solutiondef(interior) else "undefined"
+    status = task.getsolsta(interior) if task.solutiondef(interior) else "undefined"
+    is_optimal = status == mosek.solsta.optimal
+    is_accurate = (is_optimal or status == mosek.solsta.unknown) and max(
+        _residuals(task)
+    ) <= _NEARLY
+    if not (is_optimal or is_accurate):
         raise SolverError(
             f"MOSEK ended short of the optimum, with the solution status {status}; try --solver "
             "clarabel."
         )
     iterations = task.getintinf(mosek.iinfitem.intpnt_iter)
     x, y = np.array(task.getxx(interior)), np.array(task.gety(interior))
-    return ConicAnswer(x, y, iterations, _residuals(task), converged=True)
+    return ConicAnswer(x, y, iterations, _residuals(task), converged=is_accurate or not has_stalled)
 
 
 def _optimize(task: Any) -> Any:
@@ -114,10 +121,11 @@ def _optimize(task: Any) -> Any:
         raise SolverError(f"MOSEK failed: {error.msg} ({name})") from error
 
 
-def require_licence() -> None:
+def require_licence(parameters: Mapping[str, Any] | None = None) -> None:
     """Raise `MissingComponentError` unless MOSEK can solve a problem with a cone."""
     model = ConicModel(np.array([1.0, 0, 0]), Sparse([[0, 1.0, 1]]), np.ones(1), 0, 3)
     with build_task(model) as task:
+        configure(parameters or {}, task)  # which may say to wait for a licence
         _optimize(task)
 
 
@@ -130,9 +138,10 @@ def solve_model(
         task.putintparam(mosek.iparam.num_threads, threads)  # zero leaves it to MOSEK
         configure(parameters or {}, task)
         task.set_Progress(lambda _: int(goal.stopped()))
-        if _optimize(task) == mosek.rescode.trm_user_callback:
+        ending = _optimize(task)
+        if ending == mosek.rescode.trm_user_callback:
             raise Stopped
-        return read_task(task)
+        return read_task(task, has_stalled=ending != mosek.rescode.ok)
 
 
 def write_task(task: Any, path: Path) -> None:

@@ -24,7 +24,7 @@ _FIRST_BOUND = 0.4  # the share of its time after which its bound is of use
 
 
 class SubsetProver(CycleProver[SubsetCertificate]):
-    name = "subsets"
+    name, energy_key = "subsets", "subsets_energy"
 
     def __init__(self, context: Context) -> None:
         """Raises `InputError` if the user asked for this prover, and it cannot be had."""

@@ -3,7 +3,7 @@
 import logging
 from abc import abstractmethod
 from dataclasses import replace
-from typing import Any, Generic
+from typing import Any, ClassVar, Generic
 
 import numpy as np
 
@@ -28,8 +28,10 @@ _PER_CERTIFICATE = 1 / 3  # of the time for an ending, to check again one that i
 class CycleProver(Prover, Generic[Proved]):
     """Each step is one cycle of one track."""
 
+    energy_key: ClassVar[str]  # under which the history has its relaxation's energy
     _track: Track[Proved]  # that of the last step
     _number: int  # of its cycle
+    _mesh_error: float  # of the last stage that was posed
     # The stage of the step in progress, its problem, and the minimiser that a new goal resumes.
     _posed: tuple[Stage, DiscreteProblem, Minimiser] | None = None
 
@@ -84,8 +86,8 @@ class CycleProver(Prover, Generic[Proved]):
         state = self._state
         if state.cycle.number != self._number:
             return None
-        energy = state.energies[-1] * self.context.problem.cost_unit
-        own = {"cycle": self._number, "cells": state.cycle.cells, "relaxed_energy": energy}
+        own: dict[str, Any] = {"refinements": self._number, "cells": state.cycle.cells}
+        own[self.energy_key] = state.energies[-1] * self.context.problem.cost_unit
         return own | state.scheme.details(state.cycle)
 
     def _next_stage(self) -> Stage:
@@ -99,11 +101,13 @@ class CycleProver(Prover, Generic[Proved]):
         clock, scheme = self.context.clock, stage.scheme
         clock.check()
         begun, problem = clock.working, scheme.discretise(stage.placed)
+        start = stage.start
+        self._mesh_error = np.inf if start is None else start.mesh_error(problem, scheme.dimension)
         if stage.minimiser is not None:
             return stage, problem, stage.minimiser
         clock.check()
         observer = model_writer(self.context.problem, scheme, problem)
-        minimiser = scheme.solver.minimiser(problem, stage.start, observer)
+        minimiser = scheme.solver.minimiser(problem, start, observer)
 
         ending, left = _ENDING[scheme.dimension] * (clock.working - begun), clock.left
         if left < ending / 2:
@@ -125,6 +129,7 @@ class CycleProver(Prover, Generic[Proved]):
         is_final = is_final or self._number >= track.scheme.cycle_limit
         purpose = Purpose(
             enough=context.enough if track.scheme.proves else None,
+            mesh_error=self._mesh_error,
             is_rough=is_rough,
             is_final=is_final and not track.is_divisible,
             may_branch=track.is_divisible,
@@ -152,8 +157,8 @@ class CycleProver(Prover, Generic[Proved]):
 
         cycle = Cycle(self._number, stage.placed, problem, solution)
         _log.info(
-            "%s, cycle %d: %s took %d iterations on %d cells, for a tolerance of %.2g",
-            *(self.name, cycle.number, scheme.solver.name, solution.iterations),
+            "mesh %d: %s took %d iterations on %d cells, for a tolerance of %.2g",
+            *(cycle.number, scheme.solver.name, solution.iterations),
             *(cycle.cells, goal.tolerance),
         )
         proof = self._certify(scheme, cycle) if is_proof else None

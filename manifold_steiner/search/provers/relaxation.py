@@ -31,7 +31,7 @@ class RelaxationProver(CycleProver[Certificate]):
     `owes_cycle`, `can_improve` and `can_sharpen_field` each choose the node for the next step.
     """
 
-    name = "potential"
+    name, energy_key = "potential", "relaxed_energy"
     _track: Node
 
     def __init__(self, context: Context, tree: Tree) -> None:
@@ -56,6 +56,10 @@ class RelaxationProver(CycleProver[Certificate]):
         open_cases = int((tree.bounds < self.context.enough * (1 - _MESH_ERROR)).sum())
         per_case = _SECONDS_PER_CASE * sources * (0.3 + cells / 1000)
         return Estimate(tree.cases.left_to_branch(open_cases) * per_case)
+
+    def start_on(self, placed: Any) -> None:
+        """Take a mesh in place of the scheme's first."""
+        self._first_mesh = placed
 
     def owes_cycle(self) -> bool:
         """Return whether a cycle is due whatever the gap.

@@ -88,6 +88,7 @@ class LinearSolver:
         self._prefix, self._given = next(_PREFIXES), parameters
         self._ksp.setOptionsPrefix(self._prefix)
         self._matrix: Any = None
+        self._must_converge = False
 
     def _defaults(self) -> dict[str, Any]:
         if "pc_type" in self._given:
@@ -130,6 +131,9 @@ class LinearSolver:
                 reason = str(error).strip().splitlines()[-1]
                 raise InputError(f"PETSc cannot use those solver_parameters: {reason}") from error
             unused = [name for name in self._given if not self._ranks.max(database.used(name))]
+        # PETSc's own error would leave the matrices locked, so `solve` raises it instead.
+        self._must_converge = self._ksp.getErrorIfNotConverged()
+        self._ksp.setErrorIfNotConverged(False)
         if unused:
             raise InputError(f"solver_parameters has {unused[0]!r}, which PETSc did not use.")
 
@@ -137,6 +141,6 @@ class LinearSolver:
         """Solve for each column of a dense `Mat`. An iterative solver may stop short."""
         self._ksp.matSolve(right, found)
         reason, reasons = self._ksp.getConvergedReason(), petsc().KSP.ConvergedReason
-        if reason < 0 and reason != reasons.DIVERGED_MAX_IT:
+        if reason < 0 and (reason != reasons.DIVERGED_MAX_IT or self._must_converge):
             name = next(name for name, value in vars(reasons).items() if value == reason)
             raise SolverError(f"PETSc's linear solver failed, with the reason {name}.")

@@ -11,7 +11,8 @@ from ....support.parallel import Ranks
 from .algebra import Columns, LinearSolver, Operator
 from .shares import Share
 
-_LEVEL = 2.0  # Σ times the flux through a point; at 5, a solve takes twice the iterations
+# Σ times the flux through a point. A smaller one moves the flux faster, and the test field slower.
+_LEVEL = 0.2
 _RELAXATION = 1.8  # it saves about half of the iterations
 _SHIFT = 1e-10  # of the diagonal of ATAᵀ, whose rows may be dependent
 _IDLE = 1e-2  # an unknown without energy takes steps as if it had this share of its neighbours'
