@@ -1,6 +1,7 @@
 """The loop: which prover takes the next step, when to search for a network, and when to stop."""
 
 import logging
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -46,6 +47,8 @@ class Run:
         self.context = Context(problem, clock, reporter, planner, snapshot)
         self.relaxation = RelaxationProver(self.context, tree)
         self.context.provers.append(self.relaxation)
+        # The provers refer to their context, so their meshes would else wait for the collector.
+        weakref.finalize(self, self.context.provers.clear)
         self.history: list[dict[str, Any]] = []
         self.notes: list[str] = []
         self.failure: ManifoldSteinerError | None = None

@@ -1,5 +1,6 @@
 """What is delivered when a figure cannot be right, or a solve is cut short."""
 
+import gc
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from support import hills, polygon
 
 import manifold_steiner as ms
+from manifold_steiner.relaxation.discrete import DiscreteProblem
 from manifold_steiner.search.provers import evidence, relaxation
 from manifold_steiner.search.provers.track import TrackState
 
@@ -38,3 +40,15 @@ def test_the_search_goes_on_while_the_best_proof_is_on_an_earlier_mesh(monkeypat
     places = 0.1 + 0.8 * np.random.default_rng(0).random((12, 2))
     result = ms.solve(hills(5, 0), places, gap=1e-3, cycles=1)
     assert len({entry["lower_bound"] for entry in result.history}) == 1 < len(result.history)
+
+
+def test_a_solve_leaves_no_problem_for_the_collector():
+    ms.solve("plane", polygon(4), scheme="subsets", gap=0.02)  # compiling leaves cycles of its own
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(each) is DiscreteProblem for each in gc.get_objects())
+        ms.solve("plane", polygon(4), scheme="subsets", gap=0.02)
+        assert sum(type(each) is DiscreteProblem for each in gc.get_objects()) <= before
+    finally:
+        gc.enable()

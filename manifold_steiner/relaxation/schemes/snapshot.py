@@ -17,7 +17,7 @@ from ..subsets.gauge import pack, unpack
 class Snapshot:
     """It holds only arrays, so that a result can still be pickled."""
 
-    space: str  # the `Scheme.space` of its unknowns
+    space: str  # the name of the space that its unknowns lie in
     placed: PlacedMesh
     coupling: Coupling  # of the discrete problem
     start: Start

@@ -21,6 +21,7 @@ from .subset_admm.driver import SubsetAdmm
 from .subset_admm.on_graph import Recursed
 
 _BYTES_PER_FLOW = 2000  # of HiGHS, for one source on one edge
+_TIGHTEST, _ITERATIONS_FOR_FIELD = 2e-5, 3000  # for a scheme without a bound, on its finest mesh
 
 
 def _following_mesh(goal: Goal, purpose: Purpose, loosest: float, share: float) -> Goal:
@@ -29,8 +30,8 @@ def _following_mesh(goal: Goal, purpose: Purpose, loosest: float, share: float) 
     A band of flux costs hardly more than a line, so a fixed tolerance would leave the field as wide
     as it was, however fine the mesh.
     """
-    tolerance = float(np.clip(share * purpose.mesh_error, 2e-5, loosest))
-    return replace(goal, tolerance=tolerance, iterations=MOST_ITERATIONS)
+    tolerance = float(np.clip(share * purpose.mesh_error, _TIGHTEST, loosest))
+    return replace(goal, tolerance=tolerance, iterations=_ITERATIONS_FOR_FIELD)
 
 
 class AdmmSolver(Solver):

@@ -102,7 +102,9 @@ class CycleProver(Prover, Generic[Proved]):
         clock.check()
         begun, problem = clock.working, scheme.discretise(stage.placed)
         start = stage.start
-        self._mesh_error = np.inf if start is None else start.mesh_error(problem, scheme.dimension)
+        self._mesh_error = np.inf  # the gap sets the tolerance of a scheme that proves
+        if start is not None and not scheme.proves:
+            self._mesh_error = start.mesh_error(problem, scheme.dimension)
         if stage.minimiser is not None:
             return stage, problem, stage.minimiser
         clock.check()
