@@ -49,7 +49,14 @@ def minimise(problem: ms.Discretisation) -> list[np.ndarray]:
 
 
 def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]]:
-    problem = ms.discretise("torus", TERMINALS, alpha=ALPHA, scheme="p2", p2_space="bdm2")
+    problem = ms.discretise(
+        "torus",
+        TERMINALS,
+        alpha=ALPHA,
+        scheme="p2",
+        p2_space="bdm2",
+        resolution=8 if quick else None,
+    )
     unknowns = minimise(problem)
     for _ in range(1 if quick else 3):
         problem = problem.remesh(problem.sizes(unknowns))

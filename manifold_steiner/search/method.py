@@ -175,7 +175,7 @@ def _default_solver(options: Options, coupling: Coupling, given_cells: int) -> s
         edges = given_cells or options.graph_points * options.neighbours // 2
         is_small = edges * sources <= _MOST_FLOWS_FOR_HIGHS
         return "highs" if is_small and coupling.tariff.is_flat() else "admm"
-    stays_coarse = not given_cells or options.cycles == 0  # creases can make Mmg's meshes large
+    stays_coarse = options.cycles == 0 or options.scheme == "staggered"
     return "clarabel" if sources <= _MOST_SOURCES_FOR_CONIC and stays_coarse else "admm"
 
 

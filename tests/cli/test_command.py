@@ -48,6 +48,7 @@ def test_every_flag_is_a_keyword_of_solve():
         "help",
         "json",
         "quiet",
+        "verbose",
     }
     assert flags <= inspect.signature(ms.solve).parameters.keys()
 

@@ -38,7 +38,7 @@ EXPECTED = {
     "fig12": (ENERGY, 0.97 * 3.5648, 1.03 * 3.5648),
     "fig13": (ENERGY, 0.97 * 3.0196, 1.03 * 3.0196),
 }
-AUDITED = "mesh-file", "terrain", "pipelines", "power-line"  # they read their input from files
+AUDITED = "mesh-file", "power-line"  # all of their input is in files
 HOSTED = "firedrake-host", "flat-torus", "design-loop"
 
 

@@ -22,6 +22,7 @@ def brute_force(graph, terminals):
 
 
 @pytest.mark.parametrize("number", [1, 5, 9, 13, 16])
+@pytest.mark.usefixtures("patient_with_highs")
 def test_steinlib_optima_are_reached_and_proved(number):
     name = f"b{number:02}.stp"
     rows = csv.DictReader(data("graphs/optima.csv").read_text().splitlines())
@@ -47,6 +48,7 @@ def test_random_graphs_against_brute_force(seed, solver, tmp_path):
     assert_verifies(result, tmp_path)
 
 
+@pytest.mark.usefixtures("patient_with_highs")
 def test_a_fractional_programme_still_gives_the_best_tree():
     # Skutella's graph: the sink reaches each line of the Fano plane, and a line the points off it.
     lines = [{(k + step) % 7 for step in (0, 1, 3)} for k in range(7)]
@@ -94,6 +96,7 @@ def test_a_bad_graph_is_named(old, new, cause, tmp_path):
         ms.solve(tmp_path / "bad.gr")
 
 
+@pytest.mark.usefixtures("patient_with_highs")
 def test_a_steinlib_file_of_a_grid_has_the_rectilinear_optimum(tmp_path):
     grid = networkx.convert_node_labels_to_integers(networkx.grid_2d_graph(9, 7), 1)
     edges = "".join(f"E {a} {b} 3\n" for a, b in grid.edges)

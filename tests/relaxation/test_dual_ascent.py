@@ -32,6 +32,7 @@ def as_arrays(graph):
 
 @pytest.mark.parametrize("room", [0, 10**6], ids=["cut short", "whole"])
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.usefixtures("patient_with_highs")
 def test_the_potentials_are_feasible_and_nearly_reach_the_linear_programme(seed, room):
     given, terminals = grid(seed)
     graph, parents = as_arrays(given), np.full(len(given), -1)

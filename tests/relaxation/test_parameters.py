@@ -43,6 +43,7 @@ def test_clarabel_takes_its_own_settings_and_says_when_it_settles_for_less():
     assert "clarabel did not converge" in notes_on_convergence(result)[0]
 
 
+@pytest.mark.usefixtures("patient_with_highs")
 def test_highs_takes_its_own_options():
     problem = networkx.grid_2d_graph(4, 4), [(0, 0), (3, 1), (1, 3)]
     assert max(ms.solve(*problem).details["residuals"].values()) < 1e-9

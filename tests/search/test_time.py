@@ -49,6 +49,7 @@ def test_the_monitor_hears_of_the_network_and_the_bound_within_a_cycle():
     assert bounds[-1] <= result.lower_bound * (1 + 1e-6) and events[-1]["phase"] == "finishing"
 
 
+@pytest.mark.usefixtures("patient_with_highs")
 def test_a_linear_programme_that_never_ends_still_leaves_a_bound(monkeypatch, tmp_path):
     random, graph = np.random.default_rng(0), networkx.grid_2d_graph(6, 6)
     networkx.set_edge_attributes(graph, {e: random.uniform(1, 2) for e in graph.edges}, "weight")
