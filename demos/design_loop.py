@@ -46,7 +46,7 @@ def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]
             pause_annotation()
         yield "before", before, {}
         functional = ReducedFunctional(total, Control(cooling))
-        best = minimize(functional, options={"maxiter": 2 if quick else 12})
+        best = minimize(functional, options={"ftol": 0.2 if quick else 0.003})
 
     after, spent = network(best), PRICE_OF_COOLING * fd.assemble(best**2 * fd.dx)
     saving = 1 - (after.network.cost + spent) / float(total)

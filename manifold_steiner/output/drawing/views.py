@@ -38,6 +38,10 @@ def choose_views(scene: Scene) -> list[Array]:
     # How well each direction shows each target: its piece unforeshortened, and its surface face on.
     shown = lengths(np.cross(directions[:, None], spans[piece] / lengths(spans[piece])[:, None]))
     if scene.solid:
+        # Where several networks tie, the field may lie on another side than the one that is drawn.
+        on_field = _along_field(scene)
+        targets = np.vstack([targets, on_field])
+        shown = np.hstack([shown, np.ones((len(directions), len(on_field)))])
         normals = scene.backdrop.face_normals
         facing = np.abs(directions @ normals[scene.backdrop.find_closest_cell(targets)].T)
         shown *= np.sqrt(facing) * unhidden(scene.backdrop, targets, directions)
@@ -55,6 +59,16 @@ def choose_views(scene: Scene) -> list[Array]:
         pair = np.unravel_index(together.argmax(), together.shape)
         chosen = sorted(pair, key=lambda k: -scores[k])
     return [_frame(directions[k], up) for k in chosen]
+
+
+def _along_field(scene: Scene) -> Array:
+    """Return (targets, 3) centres of cells, spread as the energy is; none if there is no field."""
+    backdrop, shades = scene.backdrop, np.array(scene.backdrop["shade"])
+    density = np.where(shades > scene.limits[0] + 0.1, 10**shades, 0.0)
+    energies = np.cumsum(density * backdrop.compute_cell_sizes()["Area"])
+    count = _MOST_TARGETS // 2 if energies[-1] > 0 else 0
+    cells = energies.searchsorted((np.arange(count) + 0.5) / max(count, 1) * energies[-1])
+    return np.array(backdrop.cell_centers().points)[cells]
 
 
 def unhidden(backdrop: Any, targets: Array, directions: Array) -> Array:
