@@ -12,7 +12,7 @@ PIPELINE = {"solver": "primal-dual", "refine": "mmg"}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("scheme", "cycles"), [("rt0", 5), ("p2", 3)])
+@pytest.mark.parametrize(("scheme", "cycles"), [("rt0", 5), ("p2", 4)])
 @pytest.mark.parametrize("name", ["torus", "sphere", "spot"])
 def test_the_pipeline_ends_near_the_network(name, scheme, cycles):
     problem = name, ROOT / "meshes" / f"{name}.csv"
