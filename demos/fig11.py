@@ -11,15 +11,11 @@ def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]
     terminals = [(1, 0, 0), (0, 1, 0), (0, 0, 1), (0, -1, 0), (-1, 0, 0)]
     tripod = 3 * np.arccos(1 / np.sqrt(3))
     exact = {3: tripod, 4: tripod + np.pi / 2, 5: 2 * tripod}
-    size = (
-        {"resolution": 4, "cycles": 2, "solver": "admm"}
-        if quick
-        else {"cycles": 6, "solver": "admm"}
-    )
+    size = {"resolution": 4, "cycles": 2} if quick else {"cycles": 6}
     for count in [3] if quick else exact:
         yield (
             str(count),
-            ms.solve("sphere", terminals[:count], scheme="p2", **size),
+            ms.solve("sphere", terminals[:count], scheme="p2", solver="admm", **size),
             {"exact": exact[count]},
         )
 

@@ -99,10 +99,10 @@ class Reporter:
         if self.as_json:
             print(json.dumps(result.summary(), indent=1))
         elif not self.quiet:
-            meaning, has_bound = _MEANINGS.get(result.status), result.lower_bound is not None
+            meaning = _MEANINGS.get(result.status)
             lines = {
                 "network cost": _number(result.network.cost),
-                "lower bound": _number(result.lower_bound) + result._proviso * has_bound,
+                "lower bound": _number(result.lower_bound) + result._proviso,
                 "gap": _number(result.gap, ".3%"),
                 "relaxed energy": _number(result.relaxed_energy),
                 "status": result.status + (f" ({meaning})" if meaning else ""),

@@ -58,19 +58,16 @@ def functions_of(field: Any, host: Host, mesh: Any = None) -> dict[str, Any]:
 def vector_functions(grid: Any, fields: NodalFields, host: Host, name: str) -> list[Any]:
     """Return vector fields on the cells of a PyVista grid as functions in their own space."""
     fd, own = firedrake(), mesh_of(grid, host)
-    degree, width = (
-        1 + (fields.values.shape[1] > own.corners.shape[1]),
-        own.mesh.geometric_dimension,
-    )
+    degree = 1 + (fields.values.shape[1] > own.corners.shape[1])
+    width = own.mesh.geometric_dimension
     broken = fd.VectorFunctionSpace(own.mesh, "DG", degree, variant="equispaced")
-    is_conforming = fields.family in ("RT", "BDM")
-    if is_conforming and not is_wound_alike(_simplices(grid)):
-        space = broken  # Firedrake has no such spaces on a one-sided or branching surface
-    elif is_conforming:
-        own.orient(_simplices(grid).area_vectors)
+    if fields.family not in ("RT", "BDM"):
+        space = fd.VectorFunctionSpace(own.mesh, fields.family, degree, variant="equispaced")
+    elif is_wound_alike(simplices := _simplices(grid)):
+        own.orient(simplices.area_vectors)
         space = fd.FunctionSpace(own.mesh, fields.family, degree)
     else:
-        space = fd.VectorFunctionSpace(own.mesh, fields.family, degree, variant="equispaced")
+        space = broken  # Firedrake has no such spaces on a one-sided or branching surface
     found = []
     for k in range(fields.values.shape[3]):
         function = _from_nodes(broken, own, fields.values[:, :, :width, k])

@@ -110,7 +110,8 @@ class Content:
     @property
     def _proviso(self) -> str:
         """What has to be said wherever the bound is shown, with a space before it; or nothing."""
-        return " (rests on samples of the cost)" if self.details.get("sampled") else ""
+        is_sampled = self.lower_bound is not None and self.details.get("sampled")
+        return " (rests on samples of the cost)" if is_sampled else ""
 
     def summary(self) -> dict[str, Any]:
         """Return the content of `summary.json`."""

@@ -11,9 +11,8 @@ from ..errors import InputError
 from ..problem.options import Options
 from .discrete import DiscreteProblem, Goal, Minimiser, Start, SubsetFlux
 
-Observer = Callable[
-    [SubsetFlux], None
-]  # hears of the cones of each conic model before it is solved
+# It hears of the cones of each conic model, before that is solved.
+Observer = Callable[[SubsetFlux], None]
 
 
 @dataclass(frozen=True)

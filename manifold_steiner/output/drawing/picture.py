@@ -25,13 +25,12 @@ _FORMATS = (".png", ".pdf", ".svg")
 def _caption(result: Content) -> str:
     parts = [f"cost {result.network.cost:.6g}"]
     if result.lower_bound is not None:
-        bound = f"lower bound {result.lower_bound:.6g}"
-        parts += [bound, f"gap {100 * (result.gap or 0):.2g}%"]
+        parts += [f"lower bound {result.lower_bound:.6g}", f"gap {100 * (result.gap or 0):.2g}%"]
     elif result.relaxed_energy is not None:
         parts.append(f"relaxed energy {result.relaxed_energy:.6g} ({result.scheme})")
     figures = "     ".join([*parts, "by a tariff" if result.tariff else f"α = {result.alpha:.3g}"])
-    is_qualified = result.lower_bound is not None and result._proviso
-    return f"{figures}\nthe bound {result._proviso.strip(' ()')}" if is_qualified else figures
+    proviso = result._proviso.strip(" ()")
+    return f"{figures}\nthe bound {proviso}" if proviso else figures
 
 
 def _draw_views(figure: Figure, result: Content, opengl: bool) -> Scene:

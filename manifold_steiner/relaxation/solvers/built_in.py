@@ -1,5 +1,6 @@
 """The solvers that come with the package, each with its own tolerances."""
 
+from abc import abstractmethod
 from dataclasses import replace
 from functools import partial
 from typing import ClassVar
@@ -16,7 +17,7 @@ from .admm.driver import Admm
 from .admm.settings import FOR_SOURCES, FOR_SUBSETS, Settings
 from .fallback import WithFallback
 from .primal_dual.driver import PrimalDual
-from .selection import ConicMinimiser
+from .selection import Backend, ConicMinimiser
 from .subset_admm.driver import SubsetAdmm
 from .subset_admm.on_graph import Recursed
 
@@ -131,19 +132,29 @@ class HighsSolver(Solver):
             configure(parameters)
 
 
-class ClarabelSolver(Solver):
-    """An interior-point method for the conic model (4.3)–(4.4)."""
+class _ConicSolver(Solver):
+    """A solver of the conic model (4.3)–(4.4)."""
 
-    name, library = "clarabel", "clarabel"
+    @abstractmethod
+    def _backend(self) -> Backend:
+        """Return the function that solves one model, with the user's parameters."""
 
     def minimiser(
         self, problem: DiscreteProblem, start: Start | None, observer: Observer
     ) -> Minimiser:
+        selection, memory = self.options.selection, self.options.memory
+        return ConicMinimiser(problem, start, self._backend(), selection, memory, observer)
+
+
+class ClarabelSolver(_ConicSolver):
+    """An interior-point method that needs no licence."""
+
+    name, library = "clarabel", "clarabel"
+
+    def _backend(self) -> Backend:
         from .clarabel import solve_model
 
-        options = self.options
-        backend = partial(solve_model, parameters=options.backend_parameters)
-        return ConicMinimiser(problem, start, backend, options.selection, options.memory, observer)
+        return partial(solve_model, parameters=self.options.backend_parameters)
 
     def check(self) -> None:
         if parameters := self.options.backend_parameters:
@@ -152,17 +163,14 @@ class ClarabelSolver(Solver):
             configure(parameters)
 
 
-class MosekSolver(Solver):
-    """The paper's own solver for that model."""
+class MosekSolver(_ConicSolver):
+    """The paper's own solver."""
 
     name, library = "mosek", "mosek"
 
-    def minimiser(
-        self, problem: DiscreteProblem, start: Start | None, observer: Observer
-    ) -> Minimiser:
-        options, parameters = self.options, self.options.backend_parameters
-        backend = partial(mosek.solve_model, parameters=parameters, threads=options.team)
-        return ConicMinimiser(problem, start, backend, options.selection, options.memory, observer)
+    def _backend(self) -> Backend:
+        parameters, threads = self.options.backend_parameters, self.options.team
+        return partial(mosek.solve_model, parameters=parameters, threads=threads)
 
     def check(self) -> None:
         mosek.configure(self.options.backend_parameters)

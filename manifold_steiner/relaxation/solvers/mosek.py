@@ -94,9 +94,8 @@ def read_task(task: Any, has_stalled: bool = False) -> ConicAnswer:
     interior = mosek.soltype.itr
     status = task.getsolsta(interior) if task.solutiondef(interior) else "undefined"
     is_optimal = status == mosek.solsta.optimal
-    is_accurate = (is_optimal or status == mosek.solsta.unknown) and max(
-        _residuals(task)
-    ) <= _NEARLY
+    may_be_optimal = is_optimal or status == mosek.solsta.unknown
+    is_accurate = may_be_optimal and max(_residuals(task)) <= _NEARLY
     if not (is_optimal or is_accurate):
         raise SolverError(
             f"MOSEK ended short of the optimum, with the solution status {status}; try --solver "

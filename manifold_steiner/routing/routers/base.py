@@ -37,9 +37,7 @@ class Hints:
 
     ranked: list[int] = field(default_factory=list)  # sets of terminals, by falling energy
     mesh: Mesh | None = None
-    terminals: Array = field(
-        default_factory=lambda: np.zeros(0, np.int64)
-    )  # their vertices in `mesh`
+    terminals: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # vertices of `mesh`
     use: Array | None = None  # (cells,) of `mesh` or a graph: about one where the flux runs
     proof: Proof | None = None
     lost: float = 0.0  # the share of the energy that the cells lose to their lowered costs

@@ -86,9 +86,8 @@ class RelaxationProver(CycleProver[Certificate]):
             node = max(self.tree.weakest(), key=_last_energy)
             if (state := node.state) is None:
                 return self._choose(node)
-            is_nearly_closed = state.cycle.number == 0 and state.bound > enough * (
-                1 - _NEARLY_CLOSED
-            )
+            is_near = state.bound > enough * (1 - _NEARLY_CLOSED)
+            is_nearly_closed = state.cycle.number == 0 and is_near
             if self._is_refinable(state) and (is_nearly_closed or not node.is_divisible):
                 return self._choose(node)
             if not node.is_divisible:

@@ -70,9 +70,8 @@ class Tree:
         served = [leaf.state for leaf in self.served_leaves(router) if leaf.state]
         solved = [node.state for node in self.nodes if node.state]
         state = max(served or solved, key=lambda each: len(each.energies), default=None)
-        return self.cases.reported(
-            router, state.scheme.coupling if state and served else None
-        ), state
+        coupling = state.scheme.coupling if state and served else None
+        return self.cases.reported(router, coupling), state
 
     def isolate(self, restriction: Restriction) -> Node:
         """Return the node of one whole coupling, which is made if there is none."""
