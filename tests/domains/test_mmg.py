@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import AXES, TRIPOD, assert_verifies, book, cube, data, hills, moebius, sheet
+from support import AXES, ROOT, TRIPOD, assert_verifies, book, cube, data, hills, moebius, sheet
 
 import manifold_steiner as ms
 from manifold_steiner.domains.remeshing import mmg
@@ -126,15 +126,42 @@ def test_a_thin_rod_keeps_its_girth(length, apart, cycles):
     )
 
 
-def test_each_cycle_sharpens_the_field():
-    def width(cycles):
-        field = ms.solve("sphere", AXES[:3], scheme="p2", solver="admm", cycles=cycles).field
-        order = np.argsort(-field["energy_density"])
-        areas = field.compute_cell_sizes()["Area"][order]
-        energies = np.cumsum(areas * field["energy_density"][order])
-        return areas[energies <= 0.9 * energies[-1]].sum() / TRIPOD
+def tripod_by_p2(solver, cycles):
+    """Return the width of the field between three terminals on the sphere, and its energy."""
+    result = ms.solve("sphere", AXES[:3], scheme="p2", solver=solver, cycles=cycles)
+    density = result.field["energy_density"]
+    order = np.argsort(-density)
+    areas = result.field.compute_cell_sizes()["Area"][order]
+    energies = np.cumsum(areas * density[order])
+    return areas[energies <= 0.9 * energies[-1]].sum() / TRIPOD, result.relaxed_energy
 
-    assert width(4) < min(width(2) / 2, 0.06)
+
+def test_each_cycle_sharpens_the_field():
+    coarse, fine = (tripod_by_p2("admm", cycles)[0] for cycles in (2, 4))
+    assert fine < min(coarse / 2, 0.06)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("solver", "cycles", "widest"),
+    [
+        pytest.param("primal-dual", None, 0.08, marks=pytest.mark.firedrake),
+        pytest.param("primal-dual", 6, 0.03, marks=pytest.mark.firedrake),
+        ("admm", 6, 0.02),
+    ],
+)
+def test_the_pipeline_draws_thin_lines(solver, cycles, widest):
+    width, energy = tripod_by_p2(solver, cycles)
+    assert width <= widest
+    assert energy == pytest.approx(TRIPOD, rel=2e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.firedrake
+def test_on_the_plate_with_three_holes_the_energy_ends_below_the_tree():
+    plate = ROOT / "meshes/plate_three_holes.obj", ROOT / "meshes/plate.csv"
+    result = ms.solve(*plate, scheme="p2", solver="primal-dual", cycles=7)
+    assert result.relaxed_energy < 2.905 < result.network.cost
 
 
 def test_the_mesh_of_a_low_failure_is_used(fake_mmg):
