@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from ..geometry.box import Box
+from ..geometry.graph import Graph
 from ..geometry.locate import Locator
 from ..geometry.markers import Markers
 from ..geometry.mesh import Mesh
@@ -16,6 +16,7 @@ from ..problem.units import Units
 from ..routing.heuristics.spanning import distances_between
 from ..routing.routers.base import Hints, Router
 from ..support.arrays import Array
+from ..support.datasets import Dataset
 from .coordinates import Coordinates
 from .cost import Cost
 from .derivatives import derivatives_of
@@ -91,12 +92,12 @@ class Domain:
         if self.markers is None or not isinstance(self.geometry, SurfaceGeometry):
             return None
         surface = self.geometry.surface
-        faces = self.cost.input_faces(surface)[Locator(surface).nearest(mesh.centres)[0]]
+        faces = self.geometry.input_faces[Locator(surface).nearest(mesh.centres)[0]]
         return self.markers.of_cells(faces), self.markers.of_edges(mesh)
 
     def router(self, supplies: Supplies, hub: int, stopped: Callable[[], bool]) -> Router:
         """Return a router, which holds a first network."""
-        return self.cost.router(self.geometry, self.free, supplies, hub, stopped)
+        return self.geometry.router(self.free, supplies, hub, stopped)
 
     def distances(self, hints: Hints) -> Array:
         """Return rough distances between the terminals. Hints shorten them along the flux."""
@@ -109,7 +110,7 @@ class Domain:
 
     def export(self, router: Router) -> Export:
         """Return the router's network in the user's units and coordinates."""
-        export = self.cost.export(self.geometry, self.free, router)
+        export = self.geometry.export(router, self.free)
         if export.slopes is not None:
             derivatives = derivatives_of(export, router.supplies, self.coordinates, self.face_count)
             export = replace(export, derivatives=derivatives)
@@ -118,13 +119,14 @@ class Domain:
             export = replace(export, details=export.details | {"sampled": True})
         return export
 
-    def export_mesh(self, mesh: Any) -> Any:
+    def export_mesh(self, mesh: Mesh | Graph) -> Dataset:
         """Return a certificate's mesh, which is in the user's units, as a PyVista grid."""
-        return self.cost.recorded(self.geometry.export_mesh(mesh), mesh)
+        grid = self.geometry.export_mesh(mesh)
+        return self.cost.recorded(grid, mesh) if isinstance(mesh, Mesh) else grid
 
     def shown(self, mesh: Mesh) -> Mesh:
         """Return a mesh with each cell where the user sees it, for `coordinates.outward`."""
-        return self.coordinates.shown(self.cost.shown(mesh))
+        return self.coordinates.shown(self.geometry.shown(mesh))
 
     def in_coordinates(self, mesh: Mesh) -> Mesh:
         """Return the cells of a mesh at their places in the user's coordinates."""

@@ -117,6 +117,7 @@ class OnMap(Coordinates):
 
         export = export.one_way(supplies)
         route = export.skeleton
+        assert export.surface is not None
         chart, plan = export.surface.copy(), export.surface.copy()
         chart.cell_data["face"] = np.arange(chart.n_cells)
         plan.points = self._plan.points

@@ -1,17 +1,10 @@
-"""The cost of a domain: a lower bound on each cell, and the true price of a piece."""
-
-from collections.abc import Callable
-from typing import Any
+"""The cost of a domain: a lower bound on each cell of the proof."""
 
 from ..geometry.mesh import Mesh
 from ..geometry.placed import PlacedMesh
 from ..geometry.refinement.marking import refine_by_energy
-from ..problem.supplies import Supplies
-from ..routing.routers.base import Router
 from ..support.arrays import Array
-from .export import Export
-from .free_sets import FreeSets
-from .geometries.base import Geometry
+from ..support.datasets import Dataset
 
 
 class Cost:
@@ -52,29 +45,6 @@ class Cost:
         """
         return refine_by_energy(placed.mesh, density, cones, losses, allowed)
 
-    def router(
-        self,
-        geometry: Geometry,
-        free: FreeSets,
-        supplies: Supplies,
-        hub: int,
-        stopped: Callable[[], bool],
-    ) -> Router:
-        """Return a router that gives each piece its true price."""
-        return geometry.router(free, supplies, hub, stopped)
-
-    def export(self, geometry: Geometry, free: FreeSets, router: Router) -> Export:
-        """Return that router's network, in the user's units."""
-        return geometry.export(router, free)
-
-    def input_faces(self, surface: Mesh) -> Array:
-        """Return the user's face under each cell of a geometry's surface."""
-        return surface.origin
-
-    def recorded(self, grid: Any, mesh: Any) -> Any:
+    def recorded(self, grid: Dataset, mesh: Mesh) -> Dataset:
         """Return a certificate's grid with all that `verify` needs to know of the cost on it."""
         return grid
-
-    def shown(self, mesh: Mesh) -> Mesh:
-        """Return the mesh with each cell where it truly is, if the cells are only a model."""
-        return mesh

@@ -12,6 +12,7 @@ from ..problem.supplies import Supplies
 from ..routing.skeleton import Skeleton, one_way
 from ..support import datasets
 from ..support.arrays import Array
+from ..support.datasets import Dataset
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +33,15 @@ class Export:
     skeleton: Skeleton
     lengths: Array  # (pieces,)
     unit_costs: Array  # (pieces,)
-    surface: Any = None  # the surface or the graph, as a PyVista dataset
+    surface: Dataset | None = None  # the surface or the graph, as a PyVista dataset
     faces: Array | None = None  # (pieces,) the input face under each
     labels: list[Any] | None = None  # on a graph, the user's name for each node
     details: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     seams: Array | None = None  # (pairs, 2) points that are one place of a periodic surface
-    annex: dict[str, Any] = field(default_factory=dict)  # more files for `verify`, by their roles
+    annex: dict[str, Dataset] = field(
+        default_factory=dict
+    )  # more files for `verify`, by their roles
     slopes: Slopes | None = None  # none on a graph
     derivatives: Derivatives | None = None  # made from those
 
@@ -54,6 +57,6 @@ class Export:
         )
 
 
-def surface_dataset(surface: Mesh) -> Any:
+def surface_dataset(surface: Mesh) -> Dataset:
     """Return the triangles as PyVista `PolyData`, with the cell arrays `face` and `cost`."""
     return datasets.polydata(surface.points, surface.cells, face=surface.origin, cost=surface.cost)

@@ -6,7 +6,6 @@ a line is edges of cost zero. This module holds what the cells cannot say for th
 
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from ..geometry.mesh import Mesh
 from ..geometry.placed import CostBounds, Lowering, PlacedMesh
 from ..geometry.segments import links_under
 from ..support.arrays import Array
+from ..support.datasets import Dataset
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class FreeSets:
         """Return which cells of a refinement are part of the user's domain."""
         return slice(None) if self.edge_cells is None else ~self.edge_cells[mesh.origin]
 
-    def marked(self, surface: Any) -> Any:
+    def marked(self, surface: Dataset) -> Dataset:
         """Add the flags to a dataset of the surface, as cell arrays, and return it."""
         for name, flags in (("existing", self.edge_cells), ("outside", self.border_cells)):
             if flags is not None:

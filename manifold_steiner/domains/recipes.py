@@ -118,11 +118,11 @@ def _graph(request: Request, meshing: Meshing) -> Domain:
 
 def _box(request: Request, meshing: Meshing) -> Domain:
     geometry, free = place_with_lines(request, meshing)
-    return Domain(request.source, geometry, Coordinates(geometry.units), free=free)
+    return Domain(request.name, geometry, Coordinates(geometry.units), free=free)
 
 
 def _shape(request: Request, meshing: Meshing) -> Domain:
-    geometry = place_on_shape(SHAPES[request.source], request.terminals, meshing)
+    geometry = place_on_shape(SHAPES[request.name], request.terminals, meshing)
     return Domain("surface", geometry, Coordinates(geometry.units))
 
 
@@ -132,7 +132,8 @@ def _earth(request: Request, meshing: Meshing) -> Domain:
 
 
 def _mesh(request: Request, meshing: Meshing) -> Domain:
-    polygons: Polygons = request.source
+    polygons = request.source
+    assert isinstance(polygons, Polygons)
     domain = triangulation.of_polygons(polygons, request).domain(request.terminals)
     if (markers := polygons.markers) is not None:
         markers = replace(markers, segments=domain.units.inward(markers.segments))
@@ -183,7 +184,7 @@ def _require_room(request: Request, meshing: Meshing, pixels: int) -> None:
 
 def _charted_shape(request: Request, meshing: Meshing) -> Domain:
     """Return a shape on its chart. The bound allows for the distortion, and holds on the shape."""
-    shape = SHAPES[request.source]
+    shape = SHAPES[request.name]
     triangles = triangulation.of_shape(shape, request, meshing)
     domain = triangles.domain(request.terminals)
     assert isinstance(domain.cost, VaryingCost) and triangles.model and triangles.model.chart

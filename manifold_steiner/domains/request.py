@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..geometry.figures import Features
+from ..geometry.polygons import Polygons
 from ..maps.data_arrays import from_data_array, has_axes, is_data_array
 from ..maps.raster import Raster
 from ..maps.reference import (
@@ -55,7 +56,7 @@ class DomainArguments:
 class Request:
     """The same once the files are read, with all coordinates in one system."""
 
-    source: Any  # a built-in domain's name, or `Polygons`, a `Raster` or a `GivenGraph`
+    source: str | Polygons | Raster | GivenGraph  # the first is a built-in domain's name
     terminals: Terminals
     cost: Any  # as given, but for a raster, which has been read
     metric: Any
@@ -66,6 +67,12 @@ class Request:
     notes: list[str]
     slope_cost: SlopeCost | None = None
     connections: Connections | None = None  # on streets
+
+    @property
+    def name(self) -> str:
+        """That of the domain, which must be built in."""
+        assert isinstance(self.source, str)
+        return self.source
 
 
 def read_request(given: DomainArguments, terminals: TerminalArguments, is_flat: bool) -> Request:

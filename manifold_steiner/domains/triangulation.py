@@ -33,7 +33,7 @@ from .coordinates import Coordinates, OnMap
 from .cost import Cost
 from .free_sets import FreeSets
 from .geometries.box import place_in_box
-from .geometries.surface import place_on_surface
+from .geometries.surface import SurfaceGeometry, place_on_surface
 from .meshing import Meshing
 from .placing import check_distances, positions
 from .request import Request
@@ -58,7 +58,10 @@ class Triangulation:
 
     def domain(self, table: Terminals) -> Domain:
         """Return the domain on these triangles, with one terminal for each row of a table."""
-        geometry, free = place_on_surface(self.constrained, self.terminals, table)
+        return self.composed(*place_on_surface(self.constrained, self.terminals, table))
+
+    def composed(self, geometry: SurfaceGeometry, free: FreeSets) -> Domain:
+        """Return the domain, given the geometry and the free sets of these triangles."""
         cost = Cost()
         if self.fields is not None and self.model is not None:
             geometry, cost = with_varying_cost(geometry, self.model, self.fields)

@@ -30,7 +30,9 @@ class CostBounds(NamedTuple, Generic[Cells]):
         return cls(mesh, np.ones(len(mesh.cells)), mesh.borders)
 
 
-Lowering = Callable[[Any, int], CostBounds]  # takes a mesh, and the degree of its potentials
+Lowering = Callable[
+    [Cells, int], CostBounds[Cells]
+]  # takes a mesh, and the degree of its potentials
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ class PlacedMesh(Generic[Cells]):
     terminals: Array
     drift: float | None = None  # how far Mmg has moved the surface, if it has remeshed it
     stand_in: bool = False  # whether it is only near the domain, so that it proves nothing of it
-    lower: Lowering | None = None  # where flat cells of one cost misjudge the domain
+    lower: Lowering[Cells] | None = None  # where flat cells of one cost misjudge the domain
     # (links, 2) nodes that are joined for nothing, by a way that is no cell of the mesh
     tied: Array = field(default_factory=lambda: np.zeros((0, 2), np.int64))
     degree: int = 2  # of the potentials on it, or of those that would take as much memory

@@ -1,14 +1,15 @@
 """Many certificates as one dataset. Most are on the same mesh, which is held once."""
 
-from typing import Any
-
 import numpy as np
 import pyvista as pv
 
-from ..support.datasets import cells_of
+from ..support.arrays import Array
+from ..support.datasets import Dataset, cells_of
 
 
-def bundle(meshes: list[Any], parts: list[int], tables: list[Any], potentials: list[Any]) -> Any:
+def bundle(
+    meshes: list[Dataset], parts: list[int], tables: list[Array], potentials: list[Array]
+) -> Dataset:
     """Certificate k is on `meshes[parts[k]]`. Its table ends with each row's potential."""
     starts = np.cumsum([0, *(mesh.n_points for mesh in meshes)])
     cells = np.vstack([cells_of(mesh) + start for mesh, start in zip(meshes, starts, strict=False)])

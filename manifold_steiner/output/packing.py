@@ -1,19 +1,18 @@
 """Local potentials as the arrays of a certificate, and back."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from ..problem.tariff import Tariff
 from ..relaxation.duals import Potentials
+from ..support.datasets import Dataset
 
 
-def is_local(grid: Any) -> bool:
+def is_local(grid: Dataset) -> bool:
     return "mix" in grid.field_data
 
 
-def store_local(grid: Any, potentials: Potentials) -> None:
+def store_local(grid: Dataset, potentials: Potentials) -> None:
     values, mix = potentials.values, potentials.mix.tocoo()
     grid.point_data["local_count"] = np.diff(values.indptr).astype(np.int32)
     grid.field_data["local_functions"] = values.indices.astype(np.int32, copy=False)
@@ -24,7 +23,7 @@ def store_local(grid: Any, potentials: Potentials) -> None:
     grid.field_data["mix"] = np.vstack(table)
 
 
-def expanded(grid: Any, tariff: Tariff) -> Any:
+def expanded(grid: Dataset, tariff: Tariff) -> Dataset:
     """Return the certificate with the array `potential`, which may be large."""
     if not is_local(grid):
         return grid

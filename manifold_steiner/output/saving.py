@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..problem.derivatives import Derivatives
 from ..proof.verify.schema import PROOF_ROLES, file_name, in_current_format, role_of
 from ..support import datasets
+from ..support.datasets import Dataset
 from .content import PLAIN, Content
 from .folder import SUMMARY, Folder
 from .gis import write_maps
@@ -22,7 +23,7 @@ from .network import Network
 from .whereabouts import end_of, way_to
 
 
-def _datasets(result: Content) -> dict[str, Any]:
+def _datasets(result: Content) -> dict[str, Dataset]:
     """Return the result's VTK files, by their names."""
     network = result.network
     arrays = {"mass": network.mass, "length": network.length, "unit_cost": network.unit_cost}
@@ -65,7 +66,7 @@ def _without_folders(summary: dict[str, Any]) -> dict[str, Any]:
     return summary | {"details": details}
 
 
-def _as_xml(dataset: Any) -> str:
+def _as_xml(dataset: Dataset) -> str:
     """Return the text of a dataset's file. Writing to a full disk itself, VTK would crash."""
     from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter, vtkXMLUnstructuredGridWriter
 
@@ -80,7 +81,7 @@ def _as_xml(dataset: Any) -> str:
     return writer.GetOutputString()
 
 
-def _read(path: Path, stamp: int) -> Any:
+def _read(path: Path, stamp: int) -> Dataset:
     if not path.is_file():
         raise ValueError(f"{path.name} is missing")
     with pv.vtk_verbosity("off"), pv.VtkErrorCatcher(send_to_logging=False) as caught:
@@ -99,7 +100,7 @@ def _label(saved: Any) -> Any:
     return tuple(_label(part) for part in saved) if isinstance(saved, list) else saved
 
 
-def _network(lines: Any, summary: dict[str, Any]) -> Network:
+def _network(lines: Dataset, summary: dict[str, Any]) -> Network:
     arrays = {name: np.array(lines.cell_data[name]) for name in ("mass", "length", "unit_cost")}
     return Network(
         points=np.array(lines.points),

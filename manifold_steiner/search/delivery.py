@@ -15,6 +15,7 @@ from ..problem.transport import Transport
 from ..relaxation.schemes.snapshot import Snapshot
 from ..support import datasets
 from ..support.arrays import Array, components
+from ..support.datasets import Dataset
 from .field import field_dataset
 from .loop import Run
 from .problem import Problem
@@ -115,7 +116,7 @@ def _snapshot(state: TrackState, problem: Problem) -> Snapshot | None:
 
 def _network(
     export: Export, supplies: Supplies, problem: Problem
-) -> tuple[Network, dict[str, Any]]:
+) -> tuple[Network, dict[str, Dataset]]:
     """Return the network and, if it has cycles, a file that names each pair's segments."""
     skeleton = export.skeleton
     masses = supplies.masses(skeleton.flows) * problem.transport.mass
@@ -142,7 +143,7 @@ def _network(
     return network, {"paths": paths}
 
 
-def _outlines(problem: Problem) -> dict[str, Any]:
+def _outlines(problem: Problem) -> dict[str, Dataset]:
     """Return a file of the zones' sides, if there are zones."""
     rings = [(ring, factor) for zone, factor in problem.zones for ring in zone.chains]
     if not rings:
@@ -154,7 +155,7 @@ def _outlines(problem: Problem) -> dict[str, Any]:
     return {"zones": datasets.polydata(points, starts[:, None] + [0, 1], cost=factors)}
 
 
-def _connections(problem: Problem) -> dict[str, Any]:
+def _connections(problem: Problem) -> dict[str, Dataset]:
     """Return a file of the ways from the sites to the streets, if the domain is streets."""
     if (ways := problem.connections) is None:
         return {}

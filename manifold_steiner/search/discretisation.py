@@ -26,6 +26,7 @@ from ..relaxation.solvers.selection import all_subsets
 from ..support import datasets
 from ..support.arrays import Array, Sparse
 from ..support.clock import Clock, never
+from ..support.datasets import Dataset
 from ..support.jit import watching_compilation
 from ..support.parallel import petsc
 from .delivery import deliver
@@ -226,7 +227,7 @@ class Discretisation:
         return Cycle(0, self._placed, self._discrete, solution_of(self._discrete, unknowns))
 
     @cached_property
-    def _grid(self) -> Any:
+    def _grid(self) -> Dataset:
         grid = datasets.grid(*self._cells)
         grid.field_data.update(self._problem.domain.marker_tables(self._placed.mesh))
         return grid

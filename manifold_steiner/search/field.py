@@ -11,11 +11,12 @@ from ..problem.limits import MANY_TERMINALS
 from ..relaxation.schemes.protocol import Field, Scheme
 from ..support import datasets
 from ..support.arrays import Array
+from ..support.datasets import Dataset
 from .problem import Problem
 from .provers.track import TrackState
 
 
-def _shown(field: Field, problem: Problem) -> tuple[Field, Any]:
+def _shown(field: Field, problem: Problem) -> tuple[Field, Array | float]:
     """Return the field where the user sees it, and by how much that shrinks each cell."""
     own = field.mesh
     if own is None or (true := problem.domain.shown(own)) is own:
@@ -26,7 +27,7 @@ def _shown(field: Field, problem: Problem) -> tuple[Field, Any]:
     return replace(field, points=true.points, cells=true.cells, fluxes=fluxes), shrinkage
 
 
-def field_dataset(state: TrackState, reported: Coupling, problem: Problem) -> Any:
+def field_dataset(state: TrackState, reported: Coupling, problem: Problem) -> Dataset:
     """Return the grid for `field.vtu`. It has fluxes only if they are those of `reported`."""
     scheme, units, own = state.scheme, problem.domain.units, state.scheme.coupling
     field, shrinkage = _shown(scheme.field(state.cycle), problem)

@@ -21,6 +21,7 @@ from ...maps.plan import Plan
 from ...maps.raster import Raster
 from ...maps.window import Window, beside_the_rest, cut_out
 from ...problem.limits import MOST_PIXELS, TooLargeError, require_memory
+from ...routing.routers.true_ground import TrueGround
 from ...support.arrays import Array, components, lengths
 from ..composed import Domain
 from ..free_sets import FreeSets
@@ -32,7 +33,6 @@ from .cost import BlockCost
 from .geometry import BlockGeometry, OnPlan
 from .overview import overview_of
 from .painting import painted, points_along, typical_cost, with_free_lines
-from .true_ground import Corridors
 
 LEAST_PIXELS = 100_000  # on fewer, two triangles for each pixel are solved in seconds
 _BYTES_PER_PIXEL = 30, 46  # on level ground, and with heights
@@ -95,13 +95,12 @@ def compose(extent: Extent, plan: Plan, must_suffice: bool) -> Domain | None:
     typical = typical_cost(pixels)
     units = replace(geometry.units, cost=geometry.units.cost * typical * plan.pixel)
     coordinates = OnPlan(units, plan, pixels)
-    corridors = Corridors(extent, plan, window.terminals, fixed_pixels)
     own: dict[str, Any] = vars(geometry) | {"units": units, "notes": window.constrained.notes}
     blocks = BlockGeometry(
         **own,
         site_nodes=geometry.nodes,
         pyramid=pyramid,
-        corridors=corridors,
+        ground=TrueGround(extent, plan, window.terminals, fixed_pixels),
         coordinates=coordinates,
         overview=overview_of(ground, plan, extent, geometry, free),
     )

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -14,13 +12,15 @@ from ...maps.plan import Plan
 from ...problem.supplies import Supplies
 from ...routing.routers.base import Router
 from ...routing.routers.pyramid import PyramidRouter
+from ...routing.routers.true_ground import TrueGround
 from ...support import datasets
 from ...support.arrays import Array
+from ...support.datasets import Dataset
 from ..coordinates import Coordinates
 from ..export import Export
 from ..free_sets import FreeSets
-from ..geometries.surface import SurfaceGeometry
-from .true_ground import Corridors, DomainCorridor
+from ..geometries.surface import SurfaceGeometry, on_reachable
+from ..triangulation import of_window
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,30 +81,35 @@ class BlockGeometry(SurfaceGeometry):
 
     site_nodes: Array  # the vertex of each row of the user's table; `nodes` may lose some rows
     pyramid: Pyramid
-    corridors: Corridors
+    ground: TrueGround
     coordinates: OnPlan
-    overview: Any
+    overview: Dataset
 
     def router(
         self, free: FreeSets, supplies: Supplies, hub: int, stopped: Callable[[], bool]
-    ) -> Any:
-        rows = (self.nodes[:, None] == self.site_nodes).argmax(axis=1)
-        corridor_on = partial(self.corridors.on, rows=rows, units=self.units)
-        return PyramidRouter(self.pyramid, rows, corridor_on, self.units, supplies, hub, stopped)
+    ) -> Router:
+        arguments = self.pyramid, self._rows, self.ground, self.units
+        return PyramidRouter(*arguments, supplies, hub, stopped)
+
+    @property
+    def _rows(self) -> Array:
+        """(terminals,) the row of each in the user's table."""
+        return np.asarray((self.nodes[:, None] == self.site_nodes).argmax(axis=1))
 
     def export(self, router: Router, free: FreeSets) -> Export:
         """Return the network as its corridor delivers it, so it is in the map's coordinates."""
         assert isinstance(router, PyramidRouter)
-        corridor, on_corridor = router.route
-        assert isinstance(corridor, DomainCorridor)
-        export = corridor.domain.export(on_corridor)
+        corridor = router.route.corridor
+        triangles = of_window(corridor.window, self.ground.extent.survey.layers)
+        domain = triangles.composed(*on_reachable(corridor.ground, notes=[]))
+        export = domain.keeping(self._rows).export(router.route.router)
         points = self.coordinates.on_map(self.units.outward(self.surface.points))
         blocks = free.marked(datasets.polydata(points, self.surface.cells, cost=self.factors))
         annex = export.annex | {"pixels": export.surface, "blocks": blocks}
         geometry = "map blocks" if export.geometry == "map" else "blocks"
         return replace(export, geometry=geometry, surface=self.overview, annex=annex, slopes=None)
 
-    def export_mesh(self, mesh: Mesh) -> Any:
+    def export_mesh(self, mesh: Mesh) -> Dataset:
         """Return the grid in the map's x and y, with costs for a metre, as the raster has them."""
         points, metric = self.coordinates.on_map(mesh.points), mesh.metric
         cost = mesh.cost / self.coordinates.plan.pixel

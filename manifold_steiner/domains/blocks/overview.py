@@ -1,7 +1,5 @@
 """A coarse surface of a large raster, only to draw on."""
 
-from typing import Any
-
 import numpy as np
 
 from ...geometry.blocks.pixels import Pixels
@@ -10,6 +8,7 @@ from ...geometry.mesh import Mesh
 from ...maps.extent import Extent
 from ...maps.plan import Plan
 from ...maps.tiles import flat_tiles
+from ...support.datasets import Dataset
 from ..export import surface_dataset
 from ..free_sets import FreeSets
 from ..geometries.surface import SurfaceGeometry
@@ -20,7 +19,7 @@ _MOST_SQUARES = 80_000
 
 def overview_of(
     ground: Pixels, plan: Plan, extent: Extent, blocks: SurfaceGeometry, free: FreeSets
-) -> Any:
+) -> Dataset:
     """Return triangles in the map's coordinates, each with the least cost of the painted pixels
     under it and the face at its centre. Those that stand for the existing lines come last.
     """

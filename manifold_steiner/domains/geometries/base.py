@@ -3,14 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
+from ...geometry.mesh import Mesh
 from ...geometry.placed import Cells, PlacedMesh
 from ...problem.supplies import Supplies
 from ...problem.units import Units
 from ...routing.routers.base import Router
 from ...support import datasets
 from ...support.arrays import Array
+from ...support.datasets import Dataset
 from ..export import Export
 from ..free_sets import FreeSets
 
@@ -42,16 +44,21 @@ class Geometry(ABC, Generic[Cells, AnyRouter]):
     def router(
         self, free: FreeSets, supplies: Supplies, hub: int, stopped: Callable[[], bool]
     ) -> AnyRouter:
-        """Return a router that prices each piece by the cost of the cell under it."""
+        """Return a router that gives each piece its true price."""
 
     @abstractmethod
     def export(self, router: AnyRouter, free: FreeSets) -> Export:
         """Return that router's network, in the user's units."""
 
-    def export_mesh(self, mesh: Any) -> Any:
+    def export_mesh(self, mesh: Cells) -> Dataset:
         """Return a certificate's mesh, which is in the user's units, as a PyVista grid."""
+        assert isinstance(mesh, Mesh)
         kind = "quadratic_triangle" if mesh.dimension == 2 else "quadratic_tetra"
         return datasets.grid(kind, mesh.quadratic_points, mesh.quadratic_cells, cost=mesh.cost)
+
+    def shown(self, mesh: Mesh) -> Mesh:
+        """Return the mesh with each cell where it truly is, if the cells are only a model."""
+        return mesh
 
     def distances(self, free: FreeSets) -> Array | None:
         """Return (terminals, terminals) their distances, if those need no mesh."""

@@ -88,10 +88,10 @@ def place_in_box(request: Request, meshing: Meshing, crops: bool) -> BoxGeometry
     With `crops`, very wide bounds are cut down to the terminals' surroundings. That is right only
     where the cost is the same everywhere.
     """
-    terminals, dimension = request.terminals, {"plane": 2, "space": 3}[request.source]
+    terminals, dimension = request.terminals, {"plane": 2, "space": 3}[request.name]
     if terminals.points is None or terminals.points.shape[1] < dimension:
         axes = ", ".join("xyz"[:dimension])
-        raise InputError(f"terminals in the {request.source} need the coordinates {axes}.")
+        raise InputError(f"terminals in the {request.name} need the coordinates {axes}.")
     points, notes = lift(terminals.points), []
     units, within = Units.around(points), points[:, :dimension]
     if dimension == 2 and np.ptp(points[:, 2]) > 1e-9 * units.length:

@@ -18,6 +18,7 @@ from ...readers.graph_sources.given import GivenGraph
 from ...readers.graph_sources.lines import edges_under
 from ...routing.routers.graph import GraphRouter
 from ...support import datasets
+from ...support.datasets import Dataset
 from ...support.kdtree import kd_tree
 from ..export import Export
 from ..free_sets import FreeSets
@@ -52,14 +53,15 @@ class GraphGeometry(Geometry[Graph, GraphRouter]):
             "graph", router.skeleton, weights, np.ones(len(pieces)), dataset, labels=labels
         )
 
-    def export_mesh(self, mesh: Graph) -> Any:
+    def export_mesh(self, mesh: Graph) -> Dataset:
         return datasets.grid("line", mesh.points, mesh.edges)
 
 
 def place_on_graph(request: Request) -> GraphGeometry:
     """Return the part of the graph that holds the terminals. Existing lines get the weight 0."""
     terminals = request.terminals
-    given: GivenGraph = request.source
+    given = request.source
+    assert isinstance(given, GivenGraph)
     count = len(given.labels)
     points = np.zeros((count, 3)) if given.points is None else given.points
     if not np.isfinite(points).all():

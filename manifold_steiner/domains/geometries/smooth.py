@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,9 @@ from ...problem.supplies import Supplies
 from ...problem.terminals import Terminals
 from ...problem.units import Units
 from ...routing.routers.lifted import ShapeRouter
+from ...routing.routers.surface import SurfaceRouter
 from ...support.arrays import lengths
+from ...support.datasets import Dataset
 from ..export import Export, Slopes, surface_dataset
 from ..free_sets import FreeSets
 from ..meshing import Meshing
@@ -55,7 +56,7 @@ class SmoothGeometry(Geometry[Mesh, ShapeRouter]):
     def router(
         self, free: FreeSets, supplies: Supplies, hub: int, stopped: Callable[[], bool]
     ) -> ShapeRouter:
-        return ShapeRouter(self.shape, self.mesh, self.nodes, supplies, hub, stopped)
+        return ShapeRouter(self.shape, SurfaceRouter(self.mesh, self.nodes, supplies, hub, stopped))
 
     def export(self, router: ShapeRouter, free: FreeSets) -> Export:
         skeleton = router.skeleton
@@ -72,7 +73,7 @@ class SmoothGeometry(Geometry[Mesh, ShapeRouter]):
             slopes=Slopes(arcs[:, None], self.shape.locate(skeleton.points[skeleton.edges])[1]),
         )
 
-    def export_mesh(self, mesh: Mesh) -> Any:
+    def export_mesh(self, mesh: Mesh) -> Dataset:
         grid = super().export_mesh(mesh)
         grid.cell_data["triangle"] = mesh.origin
         return grid

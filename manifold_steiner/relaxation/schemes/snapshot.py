@@ -1,7 +1,7 @@
 """What a result keeps of its last cycle, so that a later solve can start from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Snapshot:
             space, replace(bare, degree=placed.degree, locality=placed.locality), coupling, start
         )
 
-    def moved(self, move: Any) -> "Snapshot":
+    def moved(self, move: Callable[[Array], Array]) -> "Snapshot":
         """Return it with a function applied to the points of its mesh."""
         mesh = replace(self.placed.mesh, points=move(self.placed.mesh.points))
         return replace(self, placed=replace(self.placed, mesh=mesh))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -32,16 +32,9 @@ _SETTLED = 1e-5  # once a halving gains less, about a third of this is left to g
 class LiftedRouter(Router):
     """It never settles: a finer mesh may rank two near ties the other way round."""
 
-    def __init__(
-        self,
-        mesh: Mesh,
-        terminals: Array,
-        supplies: Supplies,
-        hub: int,
-        stopped: Callable[[], bool],
-    ) -> None:
-        super().__init__(supplies, hub, stopped)
-        self._first, self._on_mesh = mesh, SurfaceRouter(mesh, terminals, supplies, hub, stopped)
+    def __init__(self, on_mesh: SurfaceRouter) -> None:
+        super().__init__(on_mesh.supplies, on_mesh.hub, on_mesh.stopped)
+        self._first, self._on_mesh = on_mesh.mesh, on_mesh
         self._lifted: Skeleton | None = None
 
     @abstractmethod
@@ -85,8 +78,8 @@ class LiftedRouter(Router):
 
 
 class ShapeRouter(LiftedRouter):
-    def __init__(self, shape: Shape, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(self, shape: Shape, on_mesh: SurfaceRouter) -> None:
+        super().__init__(on_mesh)
         self._shape = shape
         self._lift(lambda: True)
 
@@ -113,8 +106,8 @@ class ShapeRouter(LiftedRouter):
 class MediumRouter(LiftedRouter):
     """Its skeleton's cells are those of the medium's surface."""
 
-    def __init__(self, medium: Medium, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(self, medium: Medium, on_mesh: SurfaceRouter) -> None:
+        super().__init__(on_mesh)
         self._medium = medium
         self._lift(lambda: True)
 

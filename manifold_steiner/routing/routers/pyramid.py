@@ -7,7 +7,7 @@ triangles of the pixels near it, which also price it.
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,6 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.blocks.pyramid import Level, Pyramid, along, pixels_near
 from ...geometry.box import lift
-from ...geometry.mesh import Mesh
 from ...problem.supplies import Supplies
 from ...problem.units import Units
 from ...support.arrays import Array, components
@@ -29,6 +28,7 @@ from ..skeleton import Skeleton, divided, legs_of
 from .base import Hints, Router, grace
 from .graph import GraphRouter
 from .surface import SurfaceRouter
+from .true_ground import Corridor, TrueGround
 
 _MOST_FOR_EXACT = 8  # terminals; trying every topology on the coarsest graph then takes a second
 _HEATS = 0.03, 0.1  # of the annealer, for more
@@ -45,21 +45,12 @@ _MOST_LOST = 0.03  # a flux on blocks that lose more of its energy says little o
 _ROUGH = 3e-5  # the precision of the straightening, until a proof shows that more would tell
 
 
-@dataclass(frozen=True, eq=False)
-class Corridor:
-    """Some pixels as true triangles, in units of their own."""
-
-    mesh: Mesh
-    terminals: Array
-    unit: float  # its cost of one, in the router's units
-    to_plan: Callable[[Array], Array]  # takes its points to (count, 2) in the plan
-
-
 class Route(NamedTuple):
     """A network on true triangles, which price it."""
 
     corridor: Corridor
     router: SurfaceRouter  # it holds the network, in the corridor's units
+    unit: float  # the corridor's cost of one, in the domain's units
 
 
 class PyramidRouter(Router):
@@ -72,17 +63,18 @@ class PyramidRouter(Router):
         self,
         pyramid: Pyramid,
         sites: Array,
-        corridor_on: Callable[[Array], Corridor],
+        ground: TrueGround,
         units: Units,
         supplies: Supplies,
         hub: int,
         stopped: Callable[[], bool],
     ) -> None:
-        """`sites` has each terminal's number in the pyramid, and `corridor_on` takes flat indices
-        of pixels. `units` are between the plan and the domain.
+        """`sites` has each terminal's row in the user's table, which is its number in the pyramid.
+
+        `units` are between the plan and the domain.
         """
         super().__init__(supplies, hub, stopped)
-        self._pyramid, self._sites, self._corridor_on = pyramid, sites, corridor_on
+        self._pyramid, self._sites, self._ground = pyramid, sites, ground
         self._units, self._precision = units, _ROUGH
         self._fruitless_gap = np.inf  # at the last search, if that gained little
         coarsest = pyramid.coarsest
@@ -98,12 +90,12 @@ class PyramidRouter(Router):
 
     @property
     def price(self) -> float:
-        return self.route.router.price * self.route.corridor.unit
+        return self.route.router.price * self.route.unit
 
     def piece_costs(self, skeleton: Skeleton) -> Array:
         assert skeleton is self.skeleton
-        corridor, router = self.route
-        return router.piece_costs(router.skeleton) * corridor.unit
+        router = self.route.router
+        return router.piece_costs(router.skeleton) * self.route.unit
 
     def start(self) -> None:
         """Do nothing more: only a good first network is worth the descent to the pixels."""
@@ -190,14 +182,16 @@ class PyramidRouter(Router):
 
     def _straightened(self, guide: Skeleton, corridor: Corridor) -> tuple[Skeleton, float]:
         """Offer the best network with a guide's legs in a corridor. Return it, and its cost."""
-        arguments = corridor.terminals, self.supplies, self.hub, self._stopped_or_grace()
-        router = SurfaceRouter(corridor.mesh, *arguments)
-        vertices = kd_tree(corridor.to_plan(corridor.mesh.points), balanced=False)
+        mesh, terminals = corridor.ground.mesh, corridor.ground.nodes[self._sites]
+        router = SurfaceRouter(mesh, terminals, self.supplies, self.hub, self._stopped_or_grace())
+        vertices = kd_tree(corridor.to_plan(mesh.points), balanced=False)
         router.follow(guide, vertices.query(guide.points[:, :2])[1], self._precision)
         in_plan = replace(router.skeleton, points=lift(corridor.to_plan(router.skeleton.points)))
-        cost = router.cost * corridor.unit
+        own = corridor.ground.units
+        unit = own.length * own.cost / (self._units.length * self._units.cost)
+        cost = router.cost * unit
         if self._offer(replace(in_plan, points=self._units.inward(in_plan.points)), cost):
-            self.route = Route(corridor, router)
+            self.route = Route(corridor, router, unit)
         return in_plan, cost
 
     def _corridor_near(self, points: Array) -> Corridor:
@@ -209,7 +203,7 @@ class PyramidRouter(Router):
         while True:
             near = pixels_near(pixels, points, radius)
             try:
-                return self._corridor_on(near)
+                return self._ground.corridor(near)
             except InputError:  # the graphs know a zone only to the nearest pixel
                 if len(near) == pixels.costs.size or 3 * len(near) > _MOST_PIXELS:
                     raise

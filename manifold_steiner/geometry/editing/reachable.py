@@ -1,0 +1,131 @@
+"""The part of a mesh that a network can reach from its terminals, scaled to unit size."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...errors import InputError
+from ...problem.units import Units
+from ...support.arrays import Array, components
+from ..locate import ROUNDING, Locator
+from ..mesh import Mesh
+from ..refinement.marking import close_in
+from .constrained import ConstrainedMesh
+from .insertion import insert_terminals
+from .pinches import with_pinches_closed
+from .zero_cost_edges import with_zero_cost_edges
+
+
+@dataclass(frozen=True, eq=False)
+class Landing:
+    """A mesh in the units that suit some terminals, and the nearest place on it to each."""
+
+    whole: Units  # of all the mesh
+    units: Units  # of the terminals' surroundings, which all the rest is in
+    mesh: Mesh  # its `origin` numbers its own cells
+    locator: Locator
+    cells: Array  # (terminals,)
+    weights: Array  # (terminals, corners) barycentric in those
+    moves: Array  # (terminals,) how far each is from there
+
+    @classmethod
+    def of(cls, given: Mesh, points: Array) -> "Landing":
+        if np.isinf(given.cost).all():
+            raise InputError("the cost is infinite on every face.")
+        paid = given.cost[np.isfinite(given.cost) & (given.cost > 0)]
+        whole = Units.around(given.points, float(np.median(paid)) if len(paid) else 1.0)
+        units = whole.focused(points)
+        numbers = np.arange(len(given.cells))
+        mesh = Mesh(units.inward(given.points), given.cells, numbers, given.cost / units.cost)
+        locator = Locator(mesh)
+        return cls(whole, units, mesh, locator, *locator.nearest(units.inward(points)))
+
+    @property
+    def feet(self) -> Array:
+        """(terminals, 3) those nearest places."""
+        return self.mesh.position(self.cells, self.weights)
+
+
+@dataclass(frozen=True, eq=False)
+class Reachable:
+    units: Units
+    surface: Mesh  # its `origin` is the input's faces
+    mesh: Mesh  # the same with the terminals as vertices; its `origin` is the cells of `surface`
+    nodes: Array  # (terminals,) those vertices
+    # The next three are on the cells of `surface`.
+    factors: Array  # what zones and free sets multiply the user's cost by
+    edge_cells: Array  # flags the triangles that only stand for a zero-cost edge
+    border_cells: Array  # flags those that border on ground that was not read
+    notes: list[str]
+
+
+def reachable(given: ConstrainedMesh, landing: Landing, names: list[str]) -> Reachable:
+    """Return the open cells that are joined to the terminals, which `names` describes.
+
+    Raises `InputError` if a terminal is in a no-go area, or if no network joins them.
+    """
+    surface, points, count = landing.mesh, landing.feet, len(given.mesh.cells)
+    at_terminals = surface.cells[landing.cells][landing.weights > 1 - ROUNDING]
+    surface = with_pinches_closed(surface, np.append(given.free, at_terminals))
+
+    # A link between the parts of a free set passes over the surface, and over any terminal there.
+    is_link = np.pad(_are_links(surface, given.free), (count, 0))
+    surface = with_zero_cost_edges(surface, given.free)
+    parents = surface.origin
+    surface = replace(surface, origin=np.arange(len(surface.cells)))
+    surface, notes = _open_component(surface, landing, ~is_link, names)
+
+    edge_cells, parents = surface.origin >= count, parents[surface.origin]
+    border_cells = ~edge_cells & (False if given.outside is None else given.outside[parents])
+    mesh, nodes = _with_terminals(surface, points, is_link[surface.origin])
+    surface = replace(surface, origin=given.mesh.origin[parents])
+    factors = np.where(edge_cells, 0.0, 1.0 if given.factors is None else given.factors[parents])
+    return Reachable(landing.units, surface, mesh, nodes, factors, edge_cells, border_cells, notes)
+
+
+def _are_links(mesh: Mesh, free: Array) -> Array:
+    """Flag the free pairs of vertices that are no edge of the mesh."""
+    key = [len(mesh.points), 1]
+    return ~np.isin(free @ key, mesh.edges @ key) if len(free) else np.zeros(0, bool)
+
+
+def _with_terminals(surface: Mesh, points: Array, is_link: Array) -> tuple[Mesh, Array]:
+    """Return a refinement with a vertex at each point, and those vertices. None is on a link."""
+    whole = replace(surface, origin=np.arange(len(surface.cells)))
+    if not is_link.any():
+        return insert_terminals(close_in(whole, points), points)
+    mesh, nodes = insert_terminals(close_in(whole.part(~is_link), points), points)
+    origin = np.append(mesh.origin, whole.origin[is_link])
+    return Mesh(
+        mesh.points, np.vstack([mesh.cells, whole.cells[is_link]]), origin, whole.cost[origin]
+    ), nodes
+
+
+def _open_component(
+    mesh: Mesh, landing: Landing, is_ground: Array, names: list[str]
+) -> tuple[Mesh, list[str]]:
+    """Return the component of open cells that holds the terminals, and a note on any others.
+
+    The mesh's `origin` numbers its own cells, and `is_ground` flags those that can hold a terminal.
+    """
+    is_open, cells = np.isfinite(mesh.cost), landing.cells
+    if not is_open.all():
+        mesh = mesh.subset(is_open)
+        (ground,) = np.nonzero(is_ground[mesh.origin])
+        found, _, distances = Locator(mesh.part(ground)).nearest(landing.feet)
+        cells = ground[found]
+        if (distances > ROUNDING).any():
+            raise InputError(f"{names[distances.argmax()]}: the terminal is in a no-go area.")
+
+    part = components(mesh.edges, len(mesh.points))[mesh.cells[:, 0]]
+    own = part == part[cells[0]]
+    if not own[cells].all():
+        cause = "" if is_open.all() else ", or no-go faces cut them off, if only at their corners"
+        raise InputError(
+            f"{names[0]} and {names[own[cells].argmin()]} lie on separate components of the "
+            f"mesh, so no network joins them: it is not connected{cause}."
+        )
+    if own.all():
+        return mesh, []
+    others = len(np.unique(part[~own]))
+    return mesh.subset(own), [f"mesh: left out {others} components that hold no terminal"]
