@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..geometry.curved.medium import Spots
 from ..geometry.curved.shapes import Shape
 from ..geometry.editing.constrained import ConstrainedMesh, constrained, draped, is_terrain
-from ..geometry.editing.repair import mend
+from ..geometry.mending.repair import mend
 from ..geometry.mesh import Mesh
 from ..geometry.polygons import Polygons, triangulate
 from ..maps.extent import Extent, Survey

@@ -15,6 +15,9 @@ LOCAL_EDGES = {
     2: np.array([(0, 1), (1, 2), (2, 0)]),
     3: np.array([(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]),
 }
+# The face opposite each corner of a tetrahedron, and in it the edge opposite each of its corners.
+LOCAL_FACES = np.array([(1, 2, 3), (0, 3, 2), (0, 1, 3), (0, 2, 1)])
+_OPPOSITE_EDGES = np.array([(5, 4, 1), (5, 2, 3), (4, 3, 0), (1, 0, 2)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +65,29 @@ class Mesh:
     def cell_edges(self) -> Array:
         """(cells, 3 or 6), in the order of `LOCAL_EDGES`."""
         return self._edge_table[1]
+
+    @cached_property
+    def cell_facets(self) -> Array:
+        """(cells, corners) a number for the edge or the face that lies opposite each corner."""
+        if self.dimension == 2:
+            return self.cell_edges[:, [1, 2, 0]]
+        # A face is known by its highest vertex, and the edge between its other two.
+        vertices = self.cells[:, LOCAL_FACES]
+        highest = vertices.argmax(axis=2)
+        edges = np.take_along_axis(self.cell_edges, _OPPOSITE_EDGES[np.arange(4), highest], axis=1)
+        keys = edges.astype(np.int64) * len(self.points) + vertices.max(axis=2)
+        return np.unique(keys, return_inverse=True)[1].reshape(-1, 4)
+
+    @cached_property
+    def neighbours(self) -> Array:
+        """(cells, corners) the cell across the facet opposite each corner, or -1.
+
+        It is for meshes with at most two cells on a facet.
+        """
+        facets, width = self.cell_facets, self.dimension + 1
+        own = np.arange(len(facets))[:, None]
+        sums = np.bincount(facets.ravel(), np.repeat(own, width)).astype(np.int64)
+        return np.where(np.bincount(facets.ravel())[facets] == 2, sums[facets] - own, -1)
 
     @cached_property
     def edge_lengths(self) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..support.arrays import Array, components, group
-from .editing.seams import fan_counts
+from .fans import fan_counts
 from .mesh import LOCAL_EDGES, Mesh
 
 

@@ -35,4 +35,9 @@ class Units:
         return points * self.length + self.centre
 
     def describe(self, point: Array) -> str:
-        return "(" + ", ".join(f"{value:.9g}" for value in self.outward(point)) + ")"
+        return as_text(self.outward(point))
+
+
+def as_text(point: Array) -> str:
+    """Return a point as a message gives it."""
+    return "(" + ", ".join(f"{value:.9g}" for value in point) + ")"

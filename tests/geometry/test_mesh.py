@@ -6,11 +6,11 @@ from support import book, hills, sheet
 
 from manifold_steiner.geometry.box import Box
 from manifold_steiner.geometry.curved.shapes import SHAPES
-from manifold_steiner.geometry.editing.repair import mend
 from manifold_steiner.geometry.elements import quadratic
 from manifold_steiner.geometry.graph import Graph
 from manifold_steiner.geometry.grid import Grid
 from manifold_steiner.geometry.locate import Locator
+from manifold_steiner.geometry.mending.repair import mend
 from manifold_steiner.geometry.mesh import Mesh
 from manifold_steiner.geometry.placed import PlacedMesh
 from manifold_steiner.geometry.polygons import Polygons

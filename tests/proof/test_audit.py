@@ -16,7 +16,7 @@ from support import ROOT, data
 
 import manifold_steiner as ms
 from manifold_steiner.domains import request
-from manifold_steiner.geometry.editing import repair
+from manifold_steiner.geometry.mending import repair
 from manifold_steiner.maps import frames, raster
 from manifold_steiner.maps.raster import Raster
 
@@ -81,6 +81,10 @@ def changed(function, **changes):
     return lambda *arguments: replace(function(*arguments), **changes)
 
 
+def nothing_inside(layered, *_):
+    return np.zeros((2, len(layered.mesh.cells)), bool)
+
+
 def as_if_true(system, unit, low, high):
     return frames.Frame(np.ones(2))
 
@@ -97,7 +101,7 @@ MISREADINGS = {
         (request, "make_terminals", changed(TERMINALS, system=None)),
         "price",
     ),
-    "inner walls": (hanging_nodes, (repair, "without_contacts", lambda m, *_: (m, 0)), "surface"),
+    "inner walls": (hanging_nodes, (repair, "inner_cells", nothing_inside), "surface"),
     "lost zone": (valley, (request, "read_features", changed(FEATURES, zones=[])), "above"),
     "lost line": (
         valley,

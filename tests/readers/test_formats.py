@@ -296,7 +296,7 @@ def test_an_opening_too_wide_for_rounding_stays_a_slit_with_a_note():
 
 def fuzz(folder):
     """Run in a process of its own, under a cap on memory and on processor time."""
-    from manifold_steiner.geometry.editing.repair import mend
+    from manifold_steiner.geometry.mending.repair import mend
 
     pages = int(Path("/proc/self/statm").read_text().split()[0])
     resource.setrlimit(resource.RLIMIT_AS, (pages * resource.getpagesize() + 2**30,) * 2)

@@ -10,7 +10,7 @@ import pyvista as pv
 from support import assert_verifies, cube, data, hills, sheet, usgs_ramp
 
 import manifold_steiner as ms
-from manifold_steiner.geometry.editing.repair import mend
+from manifold_steiner.geometry.mending.repair import mend
 from manifold_steiner.geometry.polygons import Polygons
 from manifold_steiner.readers.formats import read_domain
 from manifold_steiner.support.arrays import components

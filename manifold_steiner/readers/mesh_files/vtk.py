@@ -41,7 +41,8 @@ _LINEAR = {
     for kind in kinds
 }
 _KINDS = {5: "triangle", 9: "quad", 10: "tetra", 12: "hexahedron", 13: "wedge", 14: "pyramid"}
-_GHOSTS, _HIDDEN_POINT, _HIDDEN_CELL = "vtkGhostType", 2, 32
+_GHOSTS, _HIDDEN_POINT = "vtkGhostType", 2
+_HIDDEN_CELL = 1 | 8 | 32  # a copy of another partition's cell; a refined one; a hidden one
 _ARRAYS = "points", "sizes", "corners", "faces"
 _REFUSED = "refused: "  # before the child's message, if the file is sound
 _FACE = "manifold_steiner_face"
@@ -80,7 +81,7 @@ def from_dataset(dataset: Any) -> Polygons:
         return Polygons.of(points, np.zeros(0), np.zeros(0))
     if is_hidden.any():
         marked = marked.extract_cells(np.flatnonzero(~is_hidden))
-    notes = [f"mesh: left out {is_hidden.sum():,} hidden cells"] * bool(is_hidden.any())
+    notes = [f"mesh: left out {is_hidden.sum():,} hidden or ghost cells"] * bool(is_hidden.any())
     is_volume = marked.max_cell_dimensionality == 3
     if marked.max_cell_dimensionality == 3 > marked.min_cell_dimensionality:
         shells, marked = (_of_dimension(marked, dimension) for dimension in (2, 3))

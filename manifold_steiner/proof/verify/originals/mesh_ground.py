@@ -13,7 +13,7 @@ from .ground import Ground
 SUFFIXES = ".obj", ".ply", ".stl", ".vtk", ".vtp", ".vtu"
 _ROUNDING = 2e-6  # of the largest coordinate: VTK reads some formats in single precision
 _FIRST_CURVED = 21  # of VTK's cell types
-_HIDDEN = 32  # VTK's flag on a cell
+_HIDDEN = 1 | 8 | 32  # VTK's flags on a cell that is a copy, is refined, or is hidden
 _DEPTH = 1e-4  # of the mesh's size: so far to each side of a boundary, one side is empty
 
 
