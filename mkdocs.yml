@@ -28,6 +28,7 @@ nav:
       - firedrake.md
   - Guides:
       - input.md
+      - solids.md
       - maps.md
       - transport.md
       - choosing.md

@@ -10,6 +10,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 from . import (
     accuracy,
     add_on,
+    engineering,
     large_inputs,
     many,
     maps,
@@ -40,6 +41,7 @@ OTHERS = (
     *(large_inputs.six_million_pixels, large_inputs.largest_maps),
     *(large_inputs.against_scikit_image, large_inputs.large_graphs),
     *(subsets.not_tight, subsets.ten_terminals, subsets.twelve_terminals),
+    *(engineering.cad_parts, engineering.solids),
     *(add_on.paper_pipeline, add_on.warm_start, oversized.oversized),
 )
 BENCHMARKS = {benchmark.__name__.replace("_", "-"): benchmark for benchmark in (*TIMED, *OTHERS)}

@@ -58,6 +58,7 @@ def solve(
     sinks: Any = None,
     columns: Mapping[str, str | float] | None = None,
     snap: float | None = None,
+    interior: bool | None = None,
     alpha: float = 0.0,
     tariff: Sequence[tuple[float, float]] | None = None,
     gap: float = 0.005,
@@ -118,6 +119,8 @@ def solve(
             A number in place of a name is the mass, the capacity or the cost of every row.
         snap: The farthest that a terminal, or an existing line, may be moved onto the domain. By
             default it is a twentieth of their own span.
+        interior: Whether the network runs through a volume mesh, and not on its boundary. By
+            default it does in a Firedrake mesh, and wherever a terminal lies inside.
         alpha: In [0, 1]. Zero gives the Steiner tree, and one gives separate shortest paths.
         tariff: In place of `alpha`, pairs (fixed, rate): a mass m costs the least fixed + rate × m.
         gap: Stop once (cost − lower bound) / cost is this small.
@@ -136,7 +139,7 @@ def solve(
             shape at 5/8 of the default, and "staggered" has defaults of its own.
         bounds: The box of "plane" or "space": xmin, xmax, ymin, ymax[, zmin, zmax]. By default
             it is round the terminals.
-        cost: Per unit length: the name of an array of the mesh, an array over its faces or
+        cost: Per unit length: the name of an array of the mesh, an array over its cells or
             vertices, a function of the coordinates or a UFL expression. Infinity is no-go,
             and zero is free. With a raster or "plane", it may be the path of a raster.
         metric: A tensor M, for which a step d costs √(dᵀMd) times `cost`: one matrix, one for each
@@ -206,7 +209,16 @@ def solve(
         inputs.terminals, as_numbers(masses), as_numbers(capacities), pairs, names, sinks, snap
     )
     given = DomainArguments(
-        inputs.domain, inputs.cost, inputs.metric, existing, zones, bounds, crs, columns, slope_cost
+        inputs.domain,
+        inputs.cost,
+        inputs.metric,
+        existing,
+        zones,
+        bounds,
+        crs,
+        columns,
+        slope_cost,
+        inputs.is_volume or None if interior is None else interior,
     )
     comm = _communicator(comm, domain, solver)
 
@@ -253,6 +265,7 @@ def discretise(
     sinks: Any = None,
     columns: Mapping[str, str | float] | None = None,
     snap: float | None = None,
+    interior: bool | None = None,
     alpha: float = 0.0,
     tariff: Sequence[tuple[float, float]] | None = None,
     assembler: str = "auto",
@@ -294,7 +307,16 @@ def discretise(
         inputs.terminals, as_numbers(masses), as_numbers(capacities), pairs, names, sinks, snap
     )
     given = DomainArguments(
-        inputs.domain, inputs.cost, inputs.metric, existing, zones, bounds, crs, columns, slope_cost
+        inputs.domain,
+        inputs.cost,
+        inputs.metric,
+        existing,
+        zones,
+        bounds,
+        crs,
+        columns,
+        slope_cost,
+        inputs.is_volume or None if interior is None else interior,
     )
     return first_discretisation(make_problem(given, table, options))
 

@@ -8,7 +8,7 @@ import networkx
 import numpy as np
 import pyvista as pv
 from maps import by_blocks
-from support import AXES, ROOT, book, hills, polygon, sheet
+from support import AXES, ROOT, block, book, hills, polygon, sheet, strips
 
 import manifold_steiner as ms
 
@@ -17,7 +17,30 @@ GRID = networkx.grid_2d_graph(3, 4)
 networkx.set_node_attributes(GRID, {node: node for node in GRID}, "pos")
 RAMP = np.tile(np.arange(40) / 10, (40, 1))
 BY_SUBSETS = {"scheme": "subsets", "alpha": 0.5, "gap": 0.02}
+
+
+def two_tetrahedra(second, **options):
+    """The first has the corners 0 to 3, and the second shares some of them."""
+    points = np.array(
+        [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1), (0, 0, -1), (0, -1, 0), (-1, 0, 0)], float
+    )
+    cells = np.array([(0, 1, 2, 3), second])
+    grid = pv.UnstructuredGrid({pv.CellType.TETRA: cells}, points)
+    ends = np.array([0.1, 0.4, 0.3, 0.2]) @ points[cells]
+    return ms.solve(grid, ends, **{"gap": 0.03} | options)
+
+
 PROBLEMS = {
+    "solid": lambda: ms.solve(
+        block(2), np.eye(3) * 0.7 + 0.1, alpha=0.3, cost=1.0 + np.arange(48) % 2, gap=0.05
+    ),
+    "solid, face": lambda: two_tetrahedra((0, 1, 2, 4), gap=0.003),
+    "solid, edge": lambda: two_tetrahedra((0, 1, 4, 5), cycles=1),
+    "solid, vertex": lambda: two_tetrahedra((0, 4, 5, 6)),
+    "solid, graded": lambda: two_tetrahedra((0, 1, 2, 4), cost=2 + np.arange(7.0) / 7),
+    "needles": lambda: ms.solve(
+        strips(np.linspace(-1, 1, 301), (-1, 0, 1)), [(0, -0.5), (0.5, 0.5)]
+    ),
     "surface": lambda: ms.solve(hills(4, 0), [0, 4, 12, 24], masses=[1, 2, 0.5, -3.5], alpha=0.4),
     "sheet": lambda: ms.solve(sheet(2), [(0.1, 0.2), (0.9, 0.3), (0.4, 0.9)]),
     "bow tie": lambda: ms.solve(BOW_TIE, [(-1, 0, 0), (1, 0, 0)]),

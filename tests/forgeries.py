@@ -64,6 +64,48 @@ def shrink_an_open_row(f):
     f.certificate.field_data["coupling"][:, 2] /= 2
 
 
+def tear_a_solid(f, is_chosen):
+    """The cells of the second tetrahedron get their own copy of one vertex that the first has."""
+    cells, is_second = f.cells, f.certificate["tetrahedron"] == 1
+    shared = np.intersect1d(cells[is_second, :4], cells[~is_second, :4])
+    vertex = shared[is_chosen(*f.certificate.points[shared].T)][0]
+    cells[(cells == vertex) & is_second[:, None]] = f.certificate.n_points
+    f.remesh(cells, copied=[vertex])
+
+
+def tear_inside_a_tetrahedron(f):
+    cells, points = f.cells, f.certificate.points
+    is_inner = (points.min(axis=1) > 1e-3) & (points.sum(axis=1) < 0.999)
+    is_inner[f.certificate.field_data["terminals"]] = False
+    cell, corner = np.argwhere(is_inner[cells[:, :4]])[0]
+    vertex, cells[cell, corner] = cells[cell, corner], len(points)
+    f.remesh(cells, copied=[vertex])
+
+
+def negate_the_factors(f):
+    """Only their squares bear on the gradients."""
+    f.certificate["factors"] *= -1.001
+    f.scale(1.001)
+
+
+def move_a_needle(f, place, shift):
+    f.surface.points[f.surface.find_closest_point(place)] += shift
+
+
+def add_to_the_needles(f, corners, flat):
+    """The surface gets one more triangle, which the proof knows nothing of."""
+    old = f.surface
+    cells = np.vstack([old.regular_faces, [*map(old.find_closest_point, corners)]])
+    new = f.files["surface"] = pv.PolyData.from_regular_faces(old.points, cells)
+    for name, value in {"face": old.n_cells, "cost": 1.0, "flat": flat}.items():
+        new.cell_data[name] = np.append(old[name], value)
+
+
+def raise_the_flats_cost(f):
+    f.flats["cost"] *= 1.0001
+    f.scale(1.0001, 1.0001)
+
+
 def drop_a_coupling(f):
     f.summary["files"].pop("certificate-1.vtu")
     f.state(lower_bound=drops_of(f.certificate))
@@ -229,6 +271,45 @@ FORGERIES = [
         "out of range",
     ),
     ("sheet", move_a_terminal_in_the_proof, "terminals are not vertices"),
+    ("solid", move_a_terminal_in_the_proof, "terminals are not vertices"),
+    ("solid", lambda f: f.scale(1.001), "not feasible"),
+    ("solid", lambda f: f.scale(1.001, 1.001), "higher cost than the domain"),
+    ("solid", lambda f: f.state(lower_bound=1.001 * f.summary["lower_bound"]), "give the bound"),
+    ("solid", lambda f: f.move((0, 0, 0.6)), "does not lie in face"),
+    ("solid, face", lambda f: put(f.certificate["tetrahedron"], 0, 1), "outside the solid"),
+    ("solid, face", lambda f: f.double(slice(None)), "fill the solid once"),
+    ("solid, face", tear_inside_a_tetrahedron, "inside a tetrahedron"),
+    (
+        "solid, face",
+        lambda f: tear_a_solid(f, lambda x, y, z: np.minimum(x * y, 1 - x - y) > 1e-3),
+        "between two tetrahedra",
+    ),
+    ("solid, edge", lambda f: tear_a_solid(f, lambda x, y, z: x * (1 - x) > 1e-3), "along an edge"),
+    ("solid, vertex", lambda f: tear_a_solid(f, lambda x, y, z: x < 1e-3), "torn at a vertex"),
+    ("solid, graded", lambda f: f.scale(1.001), "not feasible"),
+    ("solid, graded", lambda f: f.scale(1.001, 1.001), "than the samples allow"),
+    ("solid, graded", negate_the_factors, "is not positive"),
+    ("solid, graded", lambda f: put(f.route.points, -1, 0.1), "image of its route"),
+    (
+        "solid, graded",
+        lambda f: put(f.certificate.cell_data, "samples", f.certificate["samples"][:, :10]),
+        "too few samples of the cost",
+    ),
+    ("needles", lambda f: put(f.flats.points, (0, 2), 1e-9), "have other points"),
+    ("needles", raise_the_flats_cost, "too high a cost"),
+    ("needles", lambda f: move_a_needle(f, (-0.8, 0, 0), (0, 0, 0.01)), "not in one plane"),
+    ("needles", lambda f: move_a_needle(f, (-0.8, 0, 0), (0.05, 0, 0)), "is folded"),
+    ("needles", lambda f: move_a_needle(f, (-0.8, 1, 0), (0, 0.1, 0)), "is not straight"),
+    (
+        "needles",
+        lambda f: add_to_the_needles(f, [(-1, -1, 0), (1, -1, 0), (1, 1, 0)], 0),
+        "another border",
+    ),
+    (
+        "needles",
+        lambda f: add_to_the_needles(f, [(-1, -1, 0), (1, -1, 0), (0.8, 0, 0)], 1),
+        "flats are torn",
+    ),
     ("plane", warp_off_the_surface, "wrong dimension"),
     ("plane", lambda f: f.tear(f.inner_cell()), "crack or a fold"),
     ("plane", lambda f: f.double(slice(None)), "fill the box twice"),
@@ -278,6 +359,10 @@ NEEDED_LATER = (
     "out of range",
     "do not add up",
     "inside a triangle",
+    "inside a tetrahedron",
+    "outside the solid",
+    "too few samples of the cost",
+    "flats are torn",
     "does not lie in face",
     "not an edge",
     "no path leads",

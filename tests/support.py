@@ -4,7 +4,7 @@ import json
 import os
 import subprocess
 import sys
-from itertools import product
+from itertools import permutations, product
 from pathlib import Path
 
 import numpy as np
@@ -53,6 +53,26 @@ def sheet(cells):
     k = np.flatnonzero((i < cells) & (j < cells))
     triangles = np.vstack([k[:, None] + [0, cells + 1, cells + 2], k[:, None] + [0, cells + 2, 1]])
     return np.column_stack([i, j, 0 * i]) / cells, triangles
+
+
+def strips(cuts, rows=(-1, 1)):
+    """A rectangle in needles, between the lines x = `cuts` and y = `rows`."""
+    count = len(rows)
+    points = np.array([(x, y, 0.0) for x in cuts for y in rows])
+    first = (count * np.arange(len(cuts) - 1)[:, None] + np.arange(count - 1)).reshape(-1, 1)
+    return points, np.vstack([first + [0, count, count + 1], first + [0, count + 1, 1]])
+
+
+def block(cells, seed=0):
+    """The unit cube in uneven tetrahedra, as a PyVista grid. Its middle planes are their faces."""
+    import pyvista as pv
+
+    nodes = np.indices((cells + 1,) * 3).reshape(3, -1).T
+    steps = np.array([(cells + 1) ** 2, cells + 1, 1])
+    ways = np.array([np.cumsum([0, *order]) for order in permutations(steps)])
+    tetrahedra = (np.flatnonzero((nodes < cells).all(axis=1))[:, None, None] + ways).reshape(-1, 4)
+    shifts = np.random.default_rng(seed).uniform(-0.2, 0.2, nodes.shape) * (2 * nodes % cells > 0)
+    return pv.UnstructuredGrid({pv.CellType.TETRA: tetrahedra}, (nodes + shifts) / cells)
 
 
 def fold(points):

@@ -68,6 +68,7 @@ _SOLVE: Flags = {
         ("--sinks", {"metavar": "FILE"}, "more terminals, which receive; by default any amount"),
         ("--column", _COLUMN, "repeated: a role's column, as in mass=Pop, or its value: mass=1"),
         ("--snap", _REAL, "the farthest that a terminal may be moved onto the domain"),
+        ("--interior", _EITHER, "run through a volume mesh (default: if a terminal is inside)"),
         ("--alpha", _REAL, "a mass m costs m^alpha per unit length; in [0, 1] (default 0)"),
         ("--tariff", _LINE, "in place of --alpha, repeated: m costs the least FIXED + RATE * m"),
         ("--existing", {"metavar": "FILE"}, "lines that are already built, and free to use"),

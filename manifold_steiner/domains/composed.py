@@ -31,7 +31,7 @@ from .geometries.surface import SurfaceGeometry
 class Domain:
     """A domain scaled to unit size, with the terminals on it."""
 
-    kind: str  # surface, plane, space or graph: it decides which schemes apply
+    kind: str  # surface, plane, space, volume or graph: it decides which schemes apply
     geometry: Geometry
     coordinates: Coordinates
     cost: Cost = field(default_factory=Cost)

@@ -10,7 +10,7 @@ from ..support.datasets import Dataset
 class Cost:
     """A cost that is constant on each cell. The cells hold it, so there is nothing to add.
 
-    `VaryingCost` and `BlockCost` are the other cases.
+    `VaryingCost`, `GradedCost` and `BlockCost` are the other cases.
     """
 
     @property

@@ -12,4 +12,6 @@ class Meshing:
     has_resolution: bool  # whether the scheme starts from the domain's cells at all
     is_square: bool  # whether a box must have equal sides
     keeps_lines: bool  # whether existing lines stay edges of every later mesh
-    refines_blocks: bool  # whether blocks of pixels will be bisected down to the pixels
+    chooses_cells: (
+        bool  # whether it bisects as the gap needs, so that it can start on coarser cells
+    )

@@ -95,7 +95,12 @@ def require_one_sheet(surface: Locator, given: Array, feet: Array, terminals: Te
 
 
 def check_distances(
-    distances: Array, places: Array, terminals: Terminals, whole: Units, near: Units
+    distances: Array,
+    places: Array,
+    terminals: Terminals,
+    whole: Units,
+    near: Units,
+    what: str = "surface",
 ) -> list[str]:
     """Return a note if the terminals are off the surface, and raise `InputError` if they are far
     off.
@@ -109,13 +114,13 @@ def check_distances(
     allowed = terminals.farthest_move(span, whole.length)
     if distances[worst] > max(allowed, ROUNDING * near.length):
         raise InputError(
-            f"{place}: the terminal is too far from the surface, at a distance of {distance} where "
+            f"{place}: the terminal is too far from the {what}, at a distance of {distance} where "
             f"the terminals span {span:.3g}. Check the units and the order of the columns. To move "
             f"it by more than {allowed:.3g}, give that distance as --snap."
         )
     if moved := int((distances > ROUNDING * near.length).sum()):
         return [
-            f"terminals: projected {moved} onto the surface; the largest distance is "
+            f"terminals: projected {moved} onto the {what}; the largest distance is "
             f"{distance}, at {place}"
         ]
     return []

@@ -16,7 +16,7 @@ from ..maps.reference import PROJECTED
 from ..problem.limits import TooLargeError
 from ..readers.cost_fields import varies
 from ..readers.graph_sources.given import GivenGraph
-from . import triangulation
+from . import interior, triangulation
 from .blocks import composing as blocks
 from .composed import Domain
 from .coordinates import Coordinates, OnEarth, OnShape
@@ -31,10 +31,10 @@ from .varying_cost import VaryingCost
 _REFUSALS = {
     "cost array": "a cost field needs a mesh to be defined on; a built-in domain or a graph has "
     "none. A raster also serves on `plane` and `earth`, and a function of the coordinates on any "
-    "surface.",
-    "cost": "a cost field is for a surface or the plane; in space or on a graph there is none.",
+    "surface or in `space`.",
+    "cost": "a graph has no cost field: put the cost into its weights.",
     "metric": "a metric is for a surface or the plane.",
-    "existing": "existing lines cannot be used on this domain.",
+    "existing": "existing lines cannot be used in a volume mesh, or in `space` with a cost.",
     "zones": "zones, and terminals that are not points, are for a map, a terrain or the plane.",
     "slope_cost": "slope_cost is for a terrain: a raster of heights, or a mesh.",
     "bounds": "bounds are for the domains `plane` and `space`.",
@@ -72,6 +72,8 @@ def recipe_for(request: Request) -> Recipe:
     source = request.source
     if isinstance(source, GivenGraph):
         return Recipe("graph", ("existing",), _graph)
+    if isinstance(source, Polygons) and interior.runs_inside(source, request):
+        return Recipe("volume", ("cost", "cost array"), interior.of_volume)
     if isinstance(source, Polygons):
         return Recipe("surface", (*_FIELDS, "cost array", "zones", "slope_cost"), _mesh)
     if isinstance(source, Raster):
@@ -80,6 +82,8 @@ def recipe_for(request: Request) -> Recipe:
         return Recipe("surface", (*_FIELDS, "cost array", "zones"), _map)
     if source == PROJECTED:
         return Recipe("surface", (*_FIELDS, "zones"), _map)
+    if source == "space" and request.cost is not None:
+        return Recipe("volume", ("cost", "bounds", "resolution"), interior.of_space)
     if source == "space":
         return Recipe("space", ("existing", "bounds", "resolution"), _box)
 
@@ -134,7 +138,9 @@ def _earth(request: Request, meshing: Meshing) -> Domain:
 def _mesh(request: Request, meshing: Meshing) -> Domain:
     polygons = request.source
     assert isinstance(polygons, Polygons)
-    domain = triangulation.of_polygons(polygons, request).domain(request.terminals)
+    triangles = triangulation.of_polygons(polygons, request)
+    may_merge = meshing.chooses_cells and polygons.markers is None
+    domain = (triangles.merged_domain if may_merge else triangles.domain)(request.terminals)
     if (markers := polygons.markers) is not None:
         markers = replace(markers, segments=domain.units.inward(markers.segments))
     return replace(domain, face_count=polygons.face_count, markers=markers)

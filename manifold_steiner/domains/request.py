@@ -50,6 +50,7 @@ class DomainArguments:
     crs: Any = None
     columns: Any = None
     slope_cost: Any = None
+    interior: bool | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,7 @@ class Request:
     notes: list[str]
     slope_cost: SlopeCost | None = None
     connections: Connections | None = None  # on streets
+    interior: bool | None = None  # whether the network runs through a volume, if the user says
 
     @property
     def name(self) -> str:
@@ -131,6 +133,7 @@ def read_request(given: DomainArguments, terminals: TerminalArguments, is_flat: 
         notes=notes,
         slope_cost=None if given.slope_cost is None else SlopeCost.of(given.slope_cost),
         connections=connections,
+        interior=_checked_interior(given.interior, source),
     )
 
 
@@ -164,6 +167,16 @@ def _located(
     system = next((each for each in known if each is not None and not is_local(each)), None)
     tables = places.in_one_unit([places.numbered(table, source) for table in tables], system)
     return [in_axes_of(source, table) for table in tables]
+
+
+def _checked_interior(interior: Any, source: Any) -> bool | None:
+    if interior not in (None, True, False):
+        raise InputError(f"interior must be True or False, not {interior!r}.")
+    if interior and not (
+        source.bounds_volume if isinstance(source, Polygons) else source == "space"
+    ):
+        raise InputError("interior is for a mesh of solid cells, and this domain has none.")
+    return None if interior is None else bool(interior)
 
 
 def _checked_snap(snap: Any) -> float | None:

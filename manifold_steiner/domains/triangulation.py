@@ -26,14 +26,15 @@ from ..maps.window import Window, cut_out, is_wide_enough
 from ..problem.limits import require_cells, require_solver_memory
 from ..problem.terminals import Terminals
 from ..problem.units import Units
-from ..readers.cost_fields import Fields, centres_of, read_fields, varies
+from ..readers.cost_fields import Fields, centres_of, read_fields, varies, with_vertex_costs
 from ..support.arrays import Array, product_of_costs
 from .composed import Domain
 from .coordinates import Coordinates, OnMap
 from .cost import Cost
 from .free_sets import FreeSets
 from .geometries.box import place_in_box
-from .geometries.surface import SurfaceGeometry, place_on_surface
+from .geometries.merged import with_flats_merged
+from .geometries.surface import SurfaceGeometry, place_on_surface, reach_from
 from .meshing import Meshing
 from .placing import check_distances, positions
 from .request import Request
@@ -60,11 +61,20 @@ class Triangulation:
         """Return the domain on these triangles, with one terminal for each row of a table."""
         return self.composed(*place_on_surface(self.constrained, self.terminals, table))
 
+    def merged_domain(self, table: Terminals) -> Domain:
+        """Return the same, with any flats of needles cut anew if they have one cost each."""
+        if self.fields is not None:
+            return self.domain(table)
+        return self.composed(
+            *with_flats_merged(reach_from(self.constrained, self.terminals, table))
+        )
+
     def composed(self, geometry: SurfaceGeometry, free: FreeSets) -> Domain:
         """Return the domain, given the geometry and the free sets of these triangles."""
         cost = Cost()
         if self.fields is not None and self.model is not None:
             geometry, cost = with_varying_cost(geometry, self.model, self.fields)
+        free = free.with_faint_cells(geometry.mesh, geometry.nodes, self.fields is not None)
         coordinates = Coordinates(geometry.units)
         if self.frame is not None:
             coordinates = OnMap(geometry.units, geometry.surface, self.frame, self.in_metres)
@@ -78,6 +88,8 @@ def needs_medium(request: Request) -> bool:
 def of_polygons(polygons: Polygons, request: Request) -> Triangulation:
     """Return the triangulation of a mesh, mended, and cut along the features."""
     polygons.check()
+    cost, polygons = with_vertex_costs(request.cost, polygons)
+    request = replace(request, cost=cost)
     if polygons.chart is None and not needs_medium(request):
         costs = None
         if request.cost is not None:

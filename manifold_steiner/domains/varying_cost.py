@@ -71,7 +71,7 @@ def with_varying_cost(
     corners = _corners_in(model, surface.in_units(units))
     coordinates = None if model.chart is None else model.chart.coordinates.within(own, corners)
     metric = None if fields.metric is None else fields.metric[own]
-    medium = Medium(surface, units, corners, coordinates, metric, fields.sampler)
+    medium = Medium(surface, units, corners, coordinates, metric, fields.sampler, fields.is_linear)
 
     typical = float(np.median(fitted(medium, geometry.mesh).magnitudes))
     units = replace(units, cost=units.cost * typical)

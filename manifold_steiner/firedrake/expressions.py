@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..geometry.curved.bernstein import Polynomials, lattice
 from ..geometry.curved.medium import Sampler, Spots
 from ..support.arrays import Array
-from .reading import polynomials_of
+from .reading import levels_of, polynomials_of
 from .runtime import firedrake
 from .subdivision import Subdivision
 
@@ -129,6 +129,7 @@ def _sampler_of(expression: Any, cells: Subdivision) -> Sampler:
 def _leaf(node: Any, cells: Subdivision) -> Sampler:
     """Return a sampler of a part that NumPy cannot take apart."""
     from ufl.algorithms import estimate_total_polynomial_degree
+    from ufl.checks import is_cellwise_constant
     from ufl.classes import Indexed, ScalarValue, SpatialCoordinate, Zero
 
     if isinstance(node, ScalarValue | Zero):
@@ -139,13 +140,20 @@ def _leaf(node: Any, cells: Subdivision) -> Sampler:
     name = ", ".join(map(str, elements)) or str(node)
     if any(element.family() in ("Quadrature", "Boundary Quadrature") for element in elements):
         raise InputError(f"the element {name} has no values between its points: project it first.")
+    if cells.factors == 3 and not is_cellwise_constant(node) and not _is_affine(cells):
+        raise InputError(f"{name} varies within hexahedra that are distorted: use tetrahedra.")
     degree = int(np.max(estimate_total_polynomial_degree(node)))
     degree += 2 * int(np.max(cells.mesh.coordinates.ufl_element().degree()) > 1)
+    if (
+        is_cellwise_constant(node) and not cells.is_split
+    ):  # its values may be infinite, which no sum bears
+        levels = levels_of(firedrake().Function(cells.space(0)).interpolate(node), cells)
+        return lambda spots: levels[spots.polygons]
     if degree <= MOST_DEGREE and (_is_mapped_plainly(node) or _is_affine(cells)):
         found = _interpolated(node, cells, degree)
     else:
         found = _approximated(node, cells, min(max(degree, 1), MOST_DEGREE), name)
-    return lambda spots: found.at(spots.polygons, spots.barycentric)[0][..., 0]
+    return lambda spots: found.values(spots.polygons, spots.barycentric)[..., 0]
 
 
 def _interpolated(node: Any, cells: Subdivision, degree: int) -> Polynomials:
@@ -156,10 +164,11 @@ def _approximated(node: Any, cells: Subdivision, least: int, name: str) -> Polyn
     """Return the first polynomials, from the `least` degree on, that the next degree confirms."""
     found = _interpolated(node, cells, least)
     triangles = np.arange(len(found.coefficients))
-    probes = np.tile(0.9 * lattice(3) + [0.02, 0.03, 0.05], (len(triangles), 1, 1))
+    shift = np.arange(2, 2 + cells.corners) / np.arange(2, 2 + cells.corners).sum()
+    probes = np.tile(0.9 * lattice(3, cells.corners) + 0.1 * shift, (len(triangles), 1, 1))
     for degree in range(least + 1, MOST_DEGREE + 3):
         before, found = found, _interpolated(node, cells, degree)
-        rough, fine = (each.at(triangles, probes)[0] for each in (before, found))
+        rough, fine = (each.values(triangles, probes) for each in (before, found))
         if np.abs(fine - rough).max() <= _CONFIRMED * np.abs(fine).max():
             return found
     raise InputError(
@@ -183,6 +192,6 @@ def _is_mapped_plainly(node: Any) -> bool:
 def _is_affine(cells: Subdivision) -> bool:
     """Return whether each cell is an affine image of the reference cell."""
     coordinates = polynomials_of(cells.mesh.coordinates, cells)
-    terms, places = coordinates.coefficients, lattice(coordinates.degree)
+    terms, places = coordinates.coefficients, lattice(coordinates.degree, cells.corners)
     bulges = terms - places @ terms[:, places.argmax(axis=0)]
     return bool(np.abs(bulges).max() <= 1e-12 * np.abs(terms).max())

@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..geometry.elements.nodal import NodalFields
 from ..geometry.locate import Locator
+from ..geometry.mending.tetrahedra import cut_up
 from ..geometry.mesh import LOCAL_EDGES, Mesh
 from ..geometry.orientation import is_wound_alike
 from ..geometry.refinement.bisection import bisect
@@ -117,17 +118,23 @@ def _transfer(own: Mesh, mesh: Any) -> Sparse:
     """Return (this rank's cells, ours): each part of one of ours adds to the mean of the cell under
     it.
     """
-    if not reader.is_mesh(mesh) or own.dimension != 2:
-        raise InputError("to_firedrake(mesh) needs a result on a surface, and a Firedrake mesh.")
-    polygons, parts = reader.read_mesh(mesh), own
-    target = Mesh.plain(polygons.points, polygons.corners.reshape(-1, 3))
+    polygons, parts = reader.read_mesh(mesh) if reader.is_mesh(mesh) else None, own
+    if polygons is None or (own.dimension == 3) != polygons.bounds_volume:
+        raise InputError("to_firedrake(mesh) needs a Firedrake mesh of the result's dimension.")
+    if polygons.bounds_volume:
+        polygons = cut_up(polygons)[0]
+    target = Mesh.plain(polygons.points, polygons.corners.reshape(len(polygons.sizes), -1))
+    width = target.dimension + 1
     locator = Locator(target)
     while True:
         under, _, apart = locator.nearest(parts.centres)
         if (apart > _FAR * target.size + target.diameters[under] / 4).any():
             raise InputError("the result lies off that mesh: give the one that it was solved on.")
         corners = parts.points[parts.cells].reshape(-1, 3)
-        inside = target.barycentric(np.repeat(under, 3), corners).reshape(-1, 9).min(axis=1) > -0.02
+        inside = (
+            target.barycentric(np.repeat(under, width), corners).reshape(-1, width**2).min(axis=1)
+            > -0.02
+        )
         marked = ~inside & (parts.diameters > _FINE * target.diameters[under])
         if not marked.any():
             break

@@ -70,7 +70,10 @@ def _line_integral(derivatives: Derivatives, cells: Subdivision, degree: int) ->
     values = integral.dat.data
     if is_own.any():
         triangles = derivatives.polygons[is_own] % len(cells.triangles)
-        basis = cells.basis(space, triangles, derivatives.barycentric[is_own])
+        places = derivatives.barycentric[is_own]
+        if (derivatives.polygons < 0).all():  # the cost is even on each cell, so any place will do
+            places = np.full((len(places), 1, cells.corners), 1 / cells.corners)
+        basis = cells.basis(space, triangles, places)
         terms = np.einsum("pkn,pk->pn", basis, derivatives.weights[is_own])
         np.add.at(values, nodes[faces[is_own]], terms)
     return integral
@@ -85,6 +88,7 @@ class Inputs:
     cost: Any
     metric: Any
     host: Host
+    is_volume: bool = False  # whether the domain was a Firedrake mesh of solid cells
 
 
 def read_inputs(domain: Any, terminals: Any, cost: Any, metric: Any) -> Inputs:
@@ -103,7 +107,9 @@ def read_inputs(domain: Any, terminals: Any, cost: Any, metric: Any) -> Inputs:
     if is_expression(cost):
         host.cost, host.copies = _frozen(cost)
     cost, metric = read_expression(cost, cells), read_expression(metric, cells)
-    return Inputs(reading.read_mesh(domain, cells), terminals, cost, metric, host)
+    return Inputs(
+        reading.read_mesh(domain, cells), terminals, cost, metric, host, cells.corners == 4
+    )
 
 
 def _frozen(expression: Any) -> tuple[Any, dict[Any, Any]]:

@@ -1,4 +1,4 @@
-"""A user's Firedrake mesh: of triangles or quadrilaterals, flat, curved or periodic.
+"""A user's Firedrake mesh: a surface that may be curved or periodic, or a volume.
 
 Reading is collective, and gives each rank the whole mesh.
 """
@@ -7,17 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..geometry.box import lift
 from ..geometry.curved.bernstein import Polynomials, interpolate, lattice
 from ..geometry.curved.chart import Chart, cut_open, rolled_up
+from ..geometry.elements.sides import bounding
 from ..geometry.markers import Markers
 from ..geometry.mesh import Mesh
-from ..geometry.polygons import Polygons
+from ..geometry.polygons import Polygons, Solids
 from ..support.arrays import Array
 from .runtime import firedrake, scalar_element
 from .subdivision import Subdivision, subdivision_of, subdivision_of_cells
 
 _STRAIGHT = 1e-12  # of the coordinates
+_CUBE = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
 _STEPS = 720_720  # to which barycentric coordinates are rounded; every number to 16 divides it
 
 
@@ -50,10 +53,16 @@ def _tabulate(function: Any, cells: Subdivision, barycentric: Array) -> Array:
     return found.reshape(-1, len(barycentric), values.shape[2])
 
 
+def levels_of(function: Any, cells: Subdivision) -> Array:
+    """Return (simplices, 1) a scalar function that is constant on each cell."""
+    return _tabulate(function, cells, np.full((1, cells.corners), 1 / cells.corners))[..., 0]
+
+
 def polynomials_of(function: Any, cells: Subdivision) -> Polynomials:
     """Return the coordinates, or a function in `cells.space`, on the triangles of `read_mesh`."""
-    degree = int(np.max(function.ufl_element().degree())) * (1 + cells.is_of_quadrilaterals)
-    return Polynomials(interpolate(_tabulate(function, cells, lattice(max(degree, 1)))))
+    degree = int(np.max(function.ufl_element().degree())) * cells.factors
+    values = _tabulate(function, cells, lattice(max(degree, 1), cells.corners))
+    return Polynomials(interpolate(values, cells.corners), cells.corners)
 
 
 def _vertex_numbers(mesh: Any) -> Any:
@@ -109,12 +118,14 @@ def _markers(mesh: Any, numbers: Any, points: Array) -> Markers | None:
 
 
 def read_mesh(mesh: Any, cells: Subdivision | None = None) -> Polygons:
-    """Return the mesh as triangles.
+    """Return the mesh as triangles, or as solid cells with their sides.
 
     Vertices are numbered as the nodes of `CG` 1 are, and faces as the cells; rank after rank.
     """
     cells = cells or subdivision_of(mesh)
     numbers = _vertex_numbers(mesh)
+    if cells.corners == 4:
+        return _read_volume(numbers, cells)
     glued = _connections(numbers, cells)
     count, corners = int(glued.max()) + 1, _tabulate(mesh.coordinates, cells, np.eye(3))
     points, triangles = cut_open(glued, lift(corners.reshape(glued.size, -1)), count)
@@ -140,6 +151,20 @@ def read_mesh(mesh: Any, cells: Subdivision | None = None) -> Polygons:
         markers=_markers(mesh, numbers, points if chart is None else chart.model.points),
         has_winding=False,
     )
+
+
+def _read_volume(numbers: Any, cells: Subdivision) -> Polygons:
+    """Return the cells of a volume. Raises `InputError` if they are curved or periodic."""
+    kind, places = ("tetra", np.eye(4, 3, -1)) if cells.factors == 1 else ("hexahedron", _CUBE)
+    places = np.column_stack([1 - places.sum(axis=1), places])
+    corners = np.rint(_tabulate(numbers, cells, places)[..., 0]).astype(np.int64)
+    coordinates = cells.mesh.coordinates
+    at_corners, points = _tabulate(coordinates, cells, places), np.empty((corners.max() + 1, 3))
+    points[corners] = at_corners
+    is_periodic = np.abs(points[corners] - at_corners).max() > _STRAIGHT * np.abs(points).max()
+    if is_periodic or np.max(coordinates.ufl_element().degree()) > 1:
+        raise InputError("a Firedrake volume mesh must have straight cells, and not be periodic.")
+    return bounding(points, [Solids(kind, corners, np.arange(len(corners)))], has_winding=False)
 
 
 def read_points(cloud: Any) -> Array:

@@ -18,6 +18,8 @@ _TRIANGLES = {
     7: np.array([[(0.0, 0), (1, 0), (0, 1)]]),
     9: np.array([[(0.0, 0), (1, 0), (1, 1)], [(0, 0), (1, 1), (0, 1)]]),
 }
+# A solid cell has one simplex, and a hexahedron's polynomials reach beyond that.
+_TRIANGLES |= dict.fromkeys((15, 27), np.eye(4, 3, -1)[None])
 _INSET = 0.01  # a macro element is read this far inside each subcell, on whose border it may jump
 _INNER = (1 - _INSET) * np.eye(3) + _INSET / 3  # the corners of the triangle that is left
 
@@ -25,12 +27,18 @@ _INNER = (1 - _INSET) * np.eye(3) + _INSET / 3  # the corners of the triangle th
 @dataclass(frozen=True, eq=False)
 class Subdivision:
     mesh: Any
-    triangles: Array  # (triangles, 3, 2) in the reference cell
+    triangles: Array  # (triangles, 3, 2) in the reference cell; or (1, 4, 3) in a solid one
     is_split: bool = False  # whether they are the subcells of a macro element
 
     @property
-    def is_of_quadrilaterals(self) -> bool:
-        return bool(self.mesh.cell_closure.shape[1] == 9)
+    def corners(self) -> int:
+        """The number that each simplex has."""
+        return int(self.triangles.shape[1])
+
+    @property
+    def factors(self) -> int:
+        """Of how many intervals a quadrilateral or a hexahedron is the product; else one."""
+        return {9: 2, 27: 3}.get(self.mesh.cell_closure.shape[1], 1)
 
     def space(self, degree: int) -> Any:
         """Return a space whose functions stand for a polynomial of this degree on each subcell.
@@ -39,7 +47,7 @@ class Subdivision:
         """
         fd = firedrake()
         if not self.is_split:
-            return fd.FunctionSpace(self.mesh, "DQ" if self.is_of_quadrilaterals else "DG", degree)
+            return fd.FunctionSpace(self.mesh, "DQ" if self.factors > 1 else "DG", degree)
         from finat.point_set import PointSet
         from finat.quadrature import QuadratureRule
 
@@ -54,8 +62,8 @@ class Subdivision:
         is not split, at places (n, k, 3) in each of n of the triangles.
         """
         if space.ufl_element().family() != "Quadrature":
-            places = (barycentric @ self.triangles[triangles]).reshape(-1, 2)
-            table = scalar_element(space).fiat_equivalent.tabulate(0, places)[0, 0].T
+            places = (barycentric @ self.triangles[triangles]).reshape(-1, self.corners - 1)
+            table = _basis_at(scalar_element(space), places)
             table = np.where(np.abs(table - table.round()) < 1e-14, table.round(), table)
             return table.reshape(*barycentric.shape[:2], -1)
         count = space.cell_node_list.shape[1] // len(self.triangles)
@@ -66,11 +74,21 @@ class Subdivision:
         return table.reshape(*barycentric.shape[:2], -1)
 
 
+def _basis_at(element: Any, places: Array) -> Array:
+    """Return (places, nodes) a FInAT element's basis. FIAT takes no product of three intervals."""
+    factors = getattr(getattr(element, "product", None), "factors", ())
+    if len(factors) < 3:
+        return np.asarray(element.fiat_equivalent.tabulate(0, places)[(0,) * places.shape[1]].T)
+    x, y, z = (_basis_at(factor, places[:, [axis]]) for axis, factor in enumerate(factors))
+    return np.einsum("pi,pj,pk->pijk", x, y, z).reshape(len(places), -1)
+
+
 def subdivision_of_cells(mesh: Any) -> Subdivision:
     """Return the subdivision that only cuts quadrilaterals in two."""
     if mesh.extruded or mesh.cell_closure.shape[1] not in _TRIANGLES:
         raise InputError(
-            "a Firedrake mesh must be a surface of triangles or quadrilaterals, and not extruded."
+            "a Firedrake mesh must be of triangles, quadrilaterals, tetrahedra or hexahedra, and "
+            "not extruded."
         )
     return Subdivision(mesh, _TRIANGLES[mesh.cell_closure.shape[1]])
 
@@ -85,6 +103,8 @@ def subdivision_of(mesh: Any, functions: Iterable[Any] = ()) -> Subdivision:
         if (triangles := _subcells(space)) is None:
             continue
         names.append(str(space.ufl_element()))
+        if found.corners == 4:
+            raise InputError(f"in a volume, project {names[0]} onto an ordinary element first.")
         if found.is_split and not _are_the_same(triangles, found.triangles):
             raise InputError(
                 f"the macro elements {names[0]} and {names[-1]} split the cells in different ways, "

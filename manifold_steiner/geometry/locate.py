@@ -6,7 +6,7 @@ import numpy as np
 
 from ..support.arrays import Array, lengths
 from ..support.kdtree import kd_tree
-from .mesh import LOCAL_EDGES, Mesh
+from .mesh import LOCAL_EDGES, LOCAL_FACES, Mesh
 from .segments import along, places_at
 
 _MANY = 1000
@@ -28,18 +28,19 @@ class Locator:
             self._classes.append((cells, tree, radii[cells].max()))
 
     def nearest(self, points: Array) -> tuple[Array, Array, Array]:
-        """Return, for each point, the cell, the barycentric coordinates in it, and the distance.
-
-        A tetrahedral mesh must contain the points.
-        """
-        many = len(points) > _MANY and self._mesh.dimension == 2
-        cells = self._by_vtk(points) if many else self._by_trees(points)
+        """Return, for each point, the cell, the barycentric coordinates in it, and the distance."""
+        cells = self._by_vtk(points) if len(points) > _MANY else self._by_trees(points)
         return cells, *closest(self._mesh, cells, points)
 
     def _by_vtk(self, points: Array) -> Array:
         """Return the nearest cells by VTK's search, which is slower to set up but bears slivers."""
         import pyvista as pv
 
+        if self._mesh.dimension == 3:
+            solid = pv.UnstructuredGrid({pv.CellType.TETRA: self._mesh.cells}, self._mesh.points)
+            cells = np.asarray(solid.find_containing_cell(points), np.int64)
+            cells[cells < 0] = self._by_trees(points[cells < 0]) if (cells < 0).any() else 0
+            return cells
         surface = pv.PolyData.from_regular_faces(self._mesh.points, self._mesh.cells)
         return np.asarray(surface.find_closest_cell(points), np.int64)
 
@@ -64,7 +65,13 @@ def closest(mesh: Mesh, cells: Array, points: Array) -> tuple[Array, Array]:
     weights = mesh.barycentric(cells, points).clip(0)
     weights /= weights.sum(axis=1, keepdims=True)
     distances = lengths(np.einsum("pk,pkx->px", weights, corners) - points)
-    for a, b in LOCAL_EDGES[mesh.dimension]:
+    for face in LOCAL_FACES if mesh.dimension == 3 else ():
+        faces = Mesh.plain(mesh.points, mesh.cells[cells][:, face])
+        on_face, distance = closest(faces, np.arange(len(cells)), points)
+        (rows,) = np.nonzero(distance < distances)
+        distances[rows], weights[rows] = distance[rows], 0.0
+        weights[rows[:, None], face] = on_face[rows]
+    for a, b in LOCAL_EDGES[2] if mesh.dimension == 2 else ():
         sides = corners[:, [a, b]]
         shares = along(sides, points)
         distance = lengths(points - places_at(sides, shares))
@@ -72,3 +79,17 @@ def closest(mesh: Mesh, cells: Array, points: Array) -> tuple[Array, Array]:
         distances[nearer], weights[nearer] = distance[nearer], 0.0
         weights[nearer, a], weights[nearer, b] = 1 - shares[nearer], shares[nearer]
     return weights, distances
+
+
+def depths_in(mesh: Mesh, cells: Array, points: Array) -> Array:
+    """Return (n, k, 3) how far points (n, k, 3) are inside the side opposite each corner."""
+    corners = mesh.corners(cells)
+    starts, ends = np.roll(corners, -1, axis=1), np.roll(corners, -2, axis=1)
+    inward = np.cross(mesh.part(cells).normals[:, None], ends - starts)
+    inward /= lengths(inward)[..., None]
+    return np.einsum("nksx,nsx->nks", points[:, :, None] - starts[:, None], inward)
+
+
+def heights_over(mesh: Mesh, cells: Array, points: Array) -> Array:
+    """Return (n, k) the signed distances of points (n, k, 3) from the planes of their cells."""
+    return np.einsum("nkx,nx->nk", points - mesh.centres[cells, None], mesh.part(cells).normals)

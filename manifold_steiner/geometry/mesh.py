@@ -30,6 +30,8 @@ class Mesh:
     cost: Array  # (cells,) cost per unit length
     # (cells, 1 or 3, 3, 3) for each triangle or each corner: a step d has the length √(dᵀMd)
     metric: Array | None = None
+    # (cells, 1 or 4) for tetrahedra: on the cost at each corner, and linear between them
+    factors: Array | None = None
 
     @classmethod
     def plain(cls, points: Array, cells: Array) -> "Mesh":
@@ -89,6 +91,15 @@ class Mesh:
         sums = np.bincount(facets.ravel(), np.repeat(own, width)).astype(np.int64)
         return np.where(np.bincount(facets.ravel())[facets] == 2, sums[facets] - own, -1)
 
+    @property
+    def boundary(self) -> "Mesh":
+        """The faces of tetrahedra that have no neighbour: outward, with their origin and cost."""
+        cells, corners = np.nonzero(self.neighbours < 0)
+        faces = self.cells[cells[:, None], LOCAL_FACES[corners]]
+        is_mirrored = np.linalg.det(self.part(cells).spans) < 0
+        faces[is_mirrored] = faces[is_mirrored, ::-1]
+        return Mesh(self.points, faces, self.origin[cells], self.cost[cells])
+
     @cached_property
     def edge_lengths(self) -> Array:
         return lengths(np.subtract(*self.points.take(self.edges.T, axis=0)))
@@ -128,7 +139,9 @@ class Mesh:
 
     @property
     def magnitudes(self) -> Array:
-        """(cells, 1 or 3) a unit step's length in the metric, as a geometric mean."""
+        """(cells, 1 or corners) a unit step's length in the metric, as a geometric mean."""
+        if self.factors is not None:
+            return self.factors
         return np.ones((len(self.cells), 1)) if self.metric is None else self._split_metric[0]
 
     @property
@@ -319,7 +332,8 @@ class Mesh:
     def recut(self, points: Array, cells: Array, parents: Array | slice) -> "Mesh":
         """Return other cells, each with all that is known of its parent here."""
         metric = None if self.metric is None else self.metric[parents]
-        return Mesh(points, cells, self.origin[parents], self.cost[parents], metric)
+        factors = None if self.factors is None else self.factors[parents]
+        return Mesh(points, cells, self.origin[parents], self.cost[parents], metric, factors)
 
     def part(self, cells: Array) -> "Mesh":
         """Return the chosen cells, with all the vertices under their old numbers."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..support.arrays import Array, components, group
-from .fans import fan_counts
+from .editing.fans import fan_counts
 from .mesh import LOCAL_EDGES, Mesh
 
 

@@ -1,7 +1,7 @@
 """A surface as its source gives it, and its polygons cut into triangles."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,28 @@ from .curved.chart import Chart
 from .markers import Markers
 
 _FARTHEST = 1e70  # the square of an area must not overflow
+# The sides of each kind of solid cell, whose corners are in VTK's order.
+SOLID_SIDES: dict[str, list[tuple[int, ...]]] = {
+    "tetra": [(0, 2, 1), (0, 1, 3), (1, 2, 3), (2, 0, 3)],
+    "pyramid": [(0, 3, 2, 1), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)],
+    "wedge": [(0, 2, 1), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
+    "hexahedron": [
+        (0, 3, 2, 1),
+        (4, 5, 6, 7),
+        (0, 1, 5, 4),
+        (1, 2, 6, 5),
+        (2, 3, 7, 6),
+        (3, 0, 4, 7),
+    ],
+}
+
+
+class Solids(NamedTuple):
+    """Some solid cells of one kind."""
+
+    kind: str  # a key of `SOLID_SIDES`
+    corners: Array  # (cells, corners)
+    numbers: Array  # (cells,) in the source
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +50,7 @@ class Polygons:
     notes: list[str] = field(default_factory=list)  # on what the reader left out
     chart: Chart | None = None  # where the polygons are triangles that are curved or periodic
     markers: Markers | None = None  # with a chart, their segments are on its model
-    bounds_volume: bool = False  # whether the polygons are the unmatched sides of solid cells
+    solids: tuple[Solids, ...] = ()  # the cells whose unmatched sides the polygons are, if any
     axes: str | None = None  # LPS or RAS, if a medical model says which way they point
     has_winding: bool = True  # whether the order of a polygon's corners means anything
     labels: range | Array | None = None  # the source's own numbers of its vertices, unless from 0
@@ -41,6 +63,10 @@ class Polygons:
         return cls(
             np.asarray(points, float), sizes, corners, np.arange(len(sizes)), len(sizes), **data
         )
+
+    @property
+    def bounds_volume(self) -> bool:
+        return bool(self.solids)
 
     def check(self) -> None:
         if not (self.sizes >= 3).any():

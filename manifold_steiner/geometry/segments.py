@@ -25,6 +25,18 @@ def nearest_on(segments: Array, points: Array) -> Array:
     return places_at(segments, along(segments, points))
 
 
+def clipped(depths: Array) -> tuple[Array, Array]:
+    """Return the shares at which segments enter and leave convex sets. One that misses its set
+    leaves before it enters.
+
+    `depths` (segments, 2, walls) says how far each end is inside each wall.
+    """
+    first, last = depths.swapaxes(0, 1)
+    zeros = first / np.where(first == last, 1e-100, first - last)
+    enters = np.where(first < 0, np.where(last < 0, np.inf, zeros), 0.0).max(axis=1)
+    return enters, np.where(last < 0, zeros, 1.0).min(axis=1).clip(max=1)
+
+
 def crossings(mesh: Mesh, segment: Array, blur: float = 0.0) -> tuple[Array, Array]:
     """Return (cells, 2) the shares at which a segment enters and leaves each tetrahedron, and
     (cells, 2, 4) its barycentric coordinates there. If it misses one, it leaves before it enters.

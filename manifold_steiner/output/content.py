@@ -31,7 +31,7 @@ class Content:
     relaxed_energy: float | None
     """The minimum of the discrete relaxation. None if the run stopped before its first solve."""
     domain: str
-    """`surface`, `plane`, `space` or `graph`."""
+    """`surface`, `plane`, `space`, `volume` or `graph`."""
     scheme: str
     """The scheme that discretised the relaxation."""
     solver: str
@@ -58,7 +58,7 @@ class Content:
     """A PyVista grid with `energy_density` and `flux_0`, `flux_1`, … on its cells, or None."""
     surface: Any
     """The mended input surface, or the graph, as PyVista `PolyData`; None in a box. For a large
-    raster, it is a coarse overview.
+    raster, it is a coarse overview, and for a volume the boundary of its open cells.
     """
     certificates: tuple[Any, ...]
     """PyVista grids of potentials that bound the couplings, with the reported one's first."""

@@ -20,7 +20,7 @@ class Derivatives:
     faces: Array  # (pieces,)
     weights: Array  # (pieces, points)
     polygons: Array  # (pieces,) the input's polygon under each, or −1 if the cost is even on faces
-    barycentric: Array  # (pieces, points, 3) in that polygon
+    barycentric: Array  # (pieces, points, corners) in that polygon, or in a solid cell
 
     def scaled(self, factor: float) -> "Derivatives":
         """Return the derivatives of the cost times a factor."""
@@ -33,7 +33,7 @@ class Derivatives:
     def as_arrays(self) -> dict[str, Array]:
         """Return the same as named arrays of at most two axes, for a file."""
         arrays = {name: np.atleast_1d(values) for name, values in vars(self).items()}
-        arrays["barycentric"] = self.barycentric.reshape(-1, 3)
+        arrays["barycentric"] = self.barycentric.reshape(-1, self.barycentric.shape[2])
         return {f"derivative_{name}": values for name, values in arrays.items()}
 
     @classmethod
@@ -43,6 +43,6 @@ class Derivatives:
             return None
         own = {name.removeprefix("derivative_"): np.array(arrays[name]) for name in arrays}
         weights = own["weights"].reshape(len(own["faces"]), -1)
-        barycentric = own["barycentric"].reshape(*weights.shape, 3)
+        barycentric = own["barycentric"].reshape(*weights.shape, -1)
         count = int(own["face_count"][0])
         return cls(own["terminals"], count, own["faces"], weights, own["polygons"], barycentric)

@@ -19,6 +19,7 @@ SCHEMES_OF = {
     "surface": ("potential", "subsets", "rt0", "p2"),
     "plane": ("potential", "subsets", "staggered", "graph", "rt0", "p2"),
     "space": ("potential", "subsets", "staggered", "graph"),
+    "volume": ("potential", "subsets"),
     "graph": ("graph", "subsets"),
 }
 SOLVER_NAMES = ("admm", "clarabel", "mosek", "primal-dual", "highs")

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..geometry.polygons import Polygons
+from ..geometry.polygons import SOLID_SIDES, Polygons
 from ..support.arrays import Array, lengths, row_keys
-from .mesh_files.elements import SOLID_SIDES, Block, from_elements
+from .mesh_files.elements import Block, from_elements
 
 _MOST_ROUND_A_VERTEX = 8  # so few polygons may well all begin at the same vertex
 _SOLID = 0.2  # a corner's height over the others' plane, by the longest side: no face is so warped

@@ -10,10 +10,11 @@ import numpy as np
 from ..errors import InputError
 from ..firedrake.expressions import Expression
 from ..geometry.curved.medium import Sampler, Spots
-from ..geometry.polygons import Polygons
+from ..geometry.polygons import Polygons, triangulate
+from ..problem.units import as_text
 from ..support.arrays import Array
 from . import callables
-from .face_costs import face_costs
+from .face_costs import LinearCost, cost_array
 
 _SQUARES = [(2, 2), (3, 3)]
 _DEAREST = 1e8  # times the median: where a function is infinite, this keeps networks out as well
@@ -25,6 +26,7 @@ class Fields:
     metric: Array | None  # (polygons, 3, 3)
     sampler: Sampler | None  # as a medium's
     metric_sampler: Sampler | None  # the same without the cost, if the metric varies
+    is_linear: bool = False  # whether the sampler is only a cost that is linear on each polygon
 
     def in_axes(self, axes: Array) -> "Fields":
         """Return the fields for Cartesian steps, if the metric is along `axes` (polygons, 3, 3)."""
@@ -58,14 +60,17 @@ def read_fields(
     """
     centres = seen(centres_of(polygons))
     flat = np.ptp(polygons.points[polygons.corners, 2]) == 0
-    costs, metric, scale, tensor = None, None, None, None
-    if (found := _sampler(cost, "cost", [()], centres)) is not None:
+    costs, metric, tensor = None, None, None
+    scale: Sampler | None = None
+    if isinstance(cost, LinearCost):
+        costs, scale = cost.levels, cost
+    elif (found := _sampler(cost, "cost", [()], centres)) is not None:
         costs = _positive(found, np.inf, not varies(cost))(centres)[:, 0]
         if varies(cost) and np.isfinite(costs).any():
             scale = _positive(found, _DEAREST * np.median(costs[np.isfinite(costs)]))
             costs = np.where(np.isfinite(costs), 1.0, np.inf)
     elif cost is not None:
-        costs = face_costs(cost, polygons)[polygons.faces]
+        costs = cost_array(cost, polygons).values[polygons.faces]
     if (found := _sampler(given_metric, "metric", _SQUARES, centres)) is not None:
         tensor = _definite(found, flat)
     elif given_metric is not None:
@@ -83,8 +88,33 @@ def read_fields(
         assert tensor is not None
         return _rows(tensor(seen(spots)))
 
-    return Fields(
-        costs, metric, sample if scale or tensor else None, sample_metric if tensor else None
+    samplers = sample if scale or tensor else None, sample_metric if tensor else None
+    return Fields(costs, metric, *samplers, is_linear=isinstance(cost, LinearCost) and not tensor)
+
+
+def with_vertex_costs(
+    cost: Any, polygons: Polygons, simplices: tuple[Array, Array] | None = None
+) -> tuple[Any, Polygons]:
+    """Return a cost and its polygons, in a form that `read_fields` takes.
+
+    A cost at the vertices becomes a linear one on each simplex, unless it is the same on all of
+    each face. The `simplices` come with the polygon of each, and are by default their triangles.
+    """
+    if cost is None or callable(cost) or isinstance(cost, Expression):
+        return cost, polygons
+    values, on_faces = cost_array(cost, polygons)
+    if on_faces:
+        return cost, polygons
+    cells, owner = simplices or triangulate(polygons)
+    faces, at_corners = polygons.faces[owner], values[cells]
+    of_faces = np.zeros(polygons.face_count)
+    np.maximum.at(of_faces, faces, at_corners.max(axis=1))
+    at_corners[np.isinf(of_faces[faces])] = np.inf
+    if (at_corners == of_faces[faces, None]).all():
+        return of_faces, polygons
+    sizes = np.full(len(cells), cells.shape[1])
+    return LinearCost(at_corners), replace(
+        polygons, sizes=sizes, corners=cells.ravel(), faces=faces
     )
 
 
@@ -117,7 +147,7 @@ def _sampler(value: Any, name: str, shapes: list, centres: Spots) -> Any:
 
 
 def _where(spots: Spots, wrong: Array) -> str:
-    return "(" + ", ".join(f"{value:.9g}" for value in spots.points[wrong][0]) + ")"
+    return as_text(spots.points[wrong][0])
 
 
 def _positive(sampler: Sampler, most: float, or_zero: bool = False) -> Sampler:

@@ -1,18 +1,27 @@
-"""The cost per unit length of each face of the input."""
+"""A cost per unit length that is given as an array, over the faces or over the vertices."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
+from ..geometry.curved.medium import Spots
 from ..geometry.polygons import Polygons
 from ..support.arrays import Array, as_costs
 
+_LEAST = 1e-9  # of a simplex's highest value: a metric cannot vanish
 
-def face_costs(cost: Any, polygons: Polygons) -> Array:
-    """Return (faces,) from an array's name, an array over faces or vertices or a number.
 
-    A face takes the mean of its vertices' values. An array that fits both is read as over faces.
+class CostArray(NamedTuple):
+    values: Array
+    on_faces: bool  # or else on the vertices, and linear between them
+
+
+def cost_array(cost: Any, polygons: Polygons) -> CostArray:
+    """Return the checked values of an array, of one that the mesh has by that name, or of a number.
+
+    An array that fits both is read as over the faces.
     """
     on_faces = None
     if isinstance(cost, str):
@@ -42,9 +51,24 @@ def face_costs(cost: Any, polygons: Polygons) -> Array:
             f"the cost is {values[wrong[0]]} at {'face' if on_faces else 'vertex'} {wrong[0]}. "
             "It must be positive, zero for a free face or infinite for a no-go one, and not NaN."
         )
-    if on_faces:
-        return values
-    face = np.repeat(polygons.faces, polygons.sizes)
-    counts = np.bincount(face, minlength=polygons.face_count)
-    sums = np.bincount(face, values[polygons.corners], len(counts))
-    return sums / counts.clip(1)
+    return CostArray(values, on_faces)
+
+
+@dataclass(frozen=True, eq=False)
+class LinearCost:
+    """A cost that is linear on each of some simplices."""
+
+    at_corners: Array  # (simplices, corners)
+
+    @property
+    def levels(self) -> Array:
+        """(simplices,) zero where it is all over, infinity where a corner is, and else one."""
+        highest = self.at_corners.max(axis=1)
+        return np.where(np.isin(highest, [0, np.inf]), highest, 1.0)
+
+    def __call__(self, spots: Spots) -> Array:
+        """Return (n, k) its values, over the levels. They stay a little above zero."""
+        own = self.at_corners[spots.polygons]
+        own = np.where(np.isin(own.max(axis=1), [0, np.inf])[:, None], 1.0, own)
+        own = np.maximum(own, _LEAST * own.max(axis=1, keepdims=True))
+        return np.einsum("nkc,nc->nk", spots.barycentric.clip(0), own)

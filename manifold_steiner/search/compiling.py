@@ -50,6 +50,8 @@ def _problem(kind: str, count: int = 4, columns: Any = None, **options: Any) -> 
     terminals: Any = places
     if kind == "surface":
         domain, terminals = "sphere", places / np.linalg.norm(places, axis=1, keepdims=True)
+    elif kind == "volume":
+        domain, options = "space", {"cost": 1.0} | options
     elif kind == "graph":
         import networkx
 
@@ -113,14 +115,14 @@ def _ascend() -> None:
 
 _SINKS = np.array([1.3, 0.9, 0.8, -1.9, -1.1]), None
 _OUTLETS = np.array([1, 2, 1, np.nan, np.nan]), np.array([np.nan] * 3 + [3, 3])
-_KINDS = "surface", "space", "graph", "plane"
+_KINDS = "surface", "space", "graph", "plane", "volume"
 _PARTS: dict[str, Callable[[], None]] = {
     f"{job.__name__[1:]} {kind}": partial(job, kind)
     for job in (_iterate, _route, _check)
     for kind in _KINDS
 }
 _WHOLES: dict[str, Callable[[], None]] = {
-    **{f"many {kind}": partial(_solve, kind, 40, gap=0.0) for kind in _KINDS},
+    **{f"many {kind}": partial(_solve, kind, 40, gap=0.0) for kind in _KINDS[:4]},
     **{f"subsets {kind}": partial(_solve, kind, scheme="subsets") for kind in _KINDS[:3]},
     "sinks": partial(_solve, "plane", 5, _SINKS, alpha=0.5),
     "outlets": partial(_solve, "plane", 5, _OUTLETS, alpha=0.5),

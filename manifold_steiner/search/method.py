@@ -81,7 +81,7 @@ def for_domain(options: Options, kind: str) -> Options:
         raise InputError(f"p2_space is for the p2 scheme, not for {scheme}.")
     _check_solver(options, scheme)
     if scheme in REFINERS_OF and kind != "graph":
-        refiners = REFINERS_OF[scheme] if kind != "space" else ("bisect",)
+        refiners = ("bisect",) if kind in ("space", "volume") else REFINERS_OF[scheme]
         where = f" for the {scheme} scheme on a {kind} domain"
         refine = choose("refine", options.refine, refiners, where)
         return replace(options, scheme=scheme, refine=refine)
@@ -120,7 +120,7 @@ def meshing_for(options: Options) -> Meshing:
         has_resolution=options.scheme != "graph",
         is_square=options.scheme == "staggered",
         keeps_lines=is_default,
-        refines_blocks=is_default and options.cycles != 0,
+        chooses_cells=is_default and options.cycles != 0,
     )
 
 

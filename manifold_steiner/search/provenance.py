@@ -62,6 +62,7 @@ def provenance(
         "masses": terminals.masses,
         "capacities": terminals.capacities,
         "snap": terminals.snap,
+        "interior": given.interior,
     }
     stated = {name: _outline(value) for name, value in others.items() if value is not None}
     stated |= {name: _plain(value) for name, value in _lists(given).items() if value is not None}

@@ -22,6 +22,7 @@ EXPECTED = {
     "design-loop": (GAP, 0, 0.02),
     "hyperbolic": (COST, 6 * np.arctanh(0.85) - 1e-7, 1.0005 * 6 * np.arctanh(0.85)),
     "flat-torus": (COST, np.hypot(0.3, 0.1) - 1e-9, np.hypot(0.3, 0.1) + 1e-9),
+    "vessels": (GAP, 0, 0.05),
     "roads": (GAP, 0, 0.03),
     "pipelines": (GAP, 0, 0.01),
     "power-line": (GAP, 0, 0.02),
@@ -39,7 +40,7 @@ EXPECTED = {
     "fig13": (ENERGY, 0.97 * 3.0196, 1.03 * 3.0196),
 }
 AUDITED = "mesh-file", "power-line"  # all of their input is in files
-HOSTED = "firedrake-host", "flat-torus", "design-loop"
+HOSTED = "firedrake-host", "flat-torus", "design-loop", "vessels"
 
 
 def test_every_demo_is_listed_and_tested(command):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import pyvista as pv
 from scipy.optimize import minimize_scalar
-from support import assert_verifies, sheet
+from support import assert_verifies, sheet, strips
 
 import manifold_steiner as ms
 
@@ -37,12 +37,48 @@ def test_a_no_go_disc_is_avoided(tmp_path):
     assert_verifies(result, tmp_path)
 
 
-def test_a_point_array_gives_each_face_its_mean():
-    mesh = pv.Plane(i_resolution=4, j_resolution=1)
+@pytest.mark.parametrize("columns", [1, 4, 7])
+def test_a_point_array_is_linear_between_the_vertices(columns):
+    mesh = pv.Plane(i_resolution=columns, j_resolution=1)
     mesh.point_data["price"] = 2 + 2 * mesh.points[:, 0]
-    assert ms.solve(mesh, [(-0.5, 0), (0.25, 0)], cost="price").network.cost == pytest.approx(
-        (1.25 + 1.75 + 2.25) / 4
+    result = ms.solve(mesh, [(-0.5, 0), (0.25, 0)], cost="price")
+    assert result.network.cost == pytest.approx(0.75 * 1.75, rel=1e-5)
+    assert "samples" not in repr(result)
+
+
+def test_a_road_along_a_row_of_vertices_keeps_its_cost(tmp_path):
+    mesh = pv.Plane(i_resolution=4, j_resolution=4).triangulate()
+    mesh.point_data["price"] = np.where(np.abs(mesh.points[:, 1]) < 1e-6, 1.0, 10.0)
+    mesh.save(tmp_path / "road.vtp")
+    ends = [(-0.4, 0, 0), (0.4, 0, 0)]
+    result = ms.solve(
+        tmp_path / "road.vtp", ends, cost="price", out=tmp_path / "out", picture=False
     )
+    assert result.network.cost == pytest.approx(0.8, rel=1e-5)
+    audit = ms.verify(tmp_path / "out", inputs=True)
+    assert audit and any("the files price the network" in line for line in audit.passed)
+
+
+@pytest.mark.parametrize("seed", [0, 7, 12, 18, 21, 24])
+def test_a_thin_zone_that_is_nearly_free_is_solved_and_verifies(seed, tmp_path):
+    """Such zones made ADMM overflow, or left potentials whose gradients were only rounding."""
+    random = np.random.default_rng(seed)
+    width, tilt = 10 ** random.uniform(-6.5, -4), random.uniform(-0.3, 0.3)
+    zone = np.array([(-1, tilt), (1, -tilt), (1, width - tilt), (-1, width + tilt)])
+    result = ms.solve("plane", random.uniform(-1, 1, (4, 2)), zones=[(zone, 1e-6)])
+    assert result.status == "gap_reached"
+    assert_verifies(result, tmp_path)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_needles_with_a_contrast_of_a_million_are_solved_and_verify(seed, tmp_path):
+    random = np.random.default_rng(seed)
+    cuts = [-1, 1, *random.uniform(-1, 1, 20), *(0.1 + 10 ** random.uniform(-6, -3, 20))]
+    points, triangles = strips(np.sort(cuts))
+    costs = np.where(random.random(len(triangles)) < 0.5, 1e6, 1.0)
+    result = ms.solve((points, triangles), random.uniform(-1, 1, (4, 2)), cost=costs)
+    assert result.status == "gap_reached"
+    assert_verifies(result, tmp_path)
 
 
 @pytest.mark.parametrize(

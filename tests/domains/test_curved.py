@@ -10,7 +10,7 @@ from support import AXES, TRIPOD, assert_verifies
 import manifold_steiner as ms
 from manifold_steiner.geometry.curved.shapes import SHAPES
 from manifold_steiner.geometry.mesh import Mesh
-from manifold_steiner.proof.verify.smooth import SMOOTH
+from manifold_steiner.proof.verify.per_geometry.smooth import SMOOTH
 
 
 def on_torus(angles):

@@ -65,6 +65,15 @@ def test_a_file_of_such_cells_has_the_same_boundary(name, suffix, tmp_path):
     assert ms.solve(path, [(1, 0.4, 0), (1, 0.4, 1)], gap=0.02).network.cost == pytest.approx(1.8)
 
 
+def test_warped_cells_with_hanging_nodes_leave_no_wall():
+    cells = [np.array(cell, float) for cell in (LEFT, *EIGHTHS)]
+    for corners in cells:
+        corners[:, 0] += 0.2 * corners[:, 1] * corners[:, 2] * (corners[:, 0] % 2 == 1)
+    result = ms.solve(grid(cells), [(1, 0.4, 0), (1.08, 0.4, 1)], gap=0.02)
+    assert result.surface.area == pytest.approx(10)
+    assert "overlap" not in " ".join(result.notes)
+
+
 def test_solids_that_touch_without_a_common_corner_are_joined(tmp_path):
     boxes = pv.Box((0, 1, 0, 1, 0, 1)), pv.Box((1, 2, 0, 0.8, 0.2, 0.6))
     pv.merge(boxes, merge_points=False).triangulate().save(tmp_path / "bracket.stl")

@@ -42,7 +42,8 @@ def test_each_check_has_a_forgery_that_only_it_catches(name, forge, words, tmp_p
 def test_no_check_lacks_a_forgery():
     # Those of malformed files, and one that holds whenever the others do.
     exempt = "is missing", "is damaged", "strange cells", "not known", "not made of", "is above"
-    for path in (ROOT / "manifold_steiner/proof/verify").glob("*.py"):
+    folder = ROOT / "manifold_steiner/proof/verify"
+    for path in [*folder.glob("*.py"), *folder.glob("per_geometry/*.py")]:
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "require":
                 complaint = ast.unparse(node.args[1])
@@ -83,7 +84,9 @@ def numbers(value, path=()):
         yield path
 
 
-@pytest.mark.parametrize("name", ["surface", "plane", "sinks", "graph", "sphere", "metric"])
+@pytest.mark.parametrize(
+    "name", ["surface", "plane", "sinks", "graph", "sphere", "metric", "solid"]
+)
 def test_no_saved_array_or_number_can_change_unnoticed(name, tmp_path):
     """Only what describes the run may change: it bears on neither the network nor the proof."""
     random, true = np.random.default_rng(0), Forger(name, tmp_path / "true")
@@ -92,6 +95,8 @@ def test_no_saved_array_or_number_can_change_unnoticed(name, tmp_path):
         free |= {"surface", "face", "triangle"}
     if name == "metric":  # the chart stands for the surface, and the route's faces are of that
         free |= {"surface", "face", "order"}
+    if name == "solid":  # its boundary only helps to draw it
+        free |= {"surface"}
     changes = [("summary", path) for path in numbers(true.summary)]
     for file, data in true.files.items():
         arrays = [*data.point_data, *data.cell_data, *data.field_data]
@@ -110,7 +115,7 @@ def test_no_saved_array_or_number_can_change_unnoticed(name, tmp_path):
             )
         elif path == ("cells",):
             data = forger.files[file]
-            cells = data if file.startswith("certificate") else None
+            cells = data if file.startswith(("certificate", "volume")) else None
             cells = (
                 data.GetCells() if cells else data.GetLines() if data.n_lines else data.GetPolys()
             )

@@ -53,7 +53,7 @@ def are_suited(pixels: int, request: Request, meshing: Meshing) -> bool:
     varies = needs_medium(request) or request.slope_cost is not None
     is_forest = request.terminals.pairs is None
     is_large = pixels >= LEAST_PIXELS
-    return is_large and meshing.refines_blocks and is_forest and of_pixels and not varies
+    return is_large and meshing.chooses_cells and is_forest and of_pixels and not varies
 
 
 def are_too_rough(extent: Extent, plan: Plan, meshing: Meshing) -> bool:

@@ -101,7 +101,7 @@ class BlockGeometry(SurfaceGeometry):
         assert isinstance(router, PyramidRouter)
         corridor = router.route.corridor
         triangles = of_window(corridor.window, self.ground.extent.survey.layers)
-        domain = triangles.composed(*on_reachable(corridor.ground, notes=[]))
+        domain = triangles.composed(*on_reachable(corridor.ground))
         export = domain.keeping(self._rows).export(router.route.router)
         points = self.coordinates.on_map(self.units.outward(self.surface.points))
         blocks = free.marked(datasets.polydata(points, self.surface.cells, cost=self.factors))

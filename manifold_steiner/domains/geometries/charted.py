@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...geometry.curved.chart import cut_open
-from ...geometry.curved.medium import QUADRATURE_WEIGHTS, Medium, Sampler
+from ...geometry.curved.medium import QUADRATURE_WEIGHTS, Medium, Sampler, quadrature
 from ...geometry.mesh import Mesh
 from ...problem.supplies import Supplies
 from ...routing.routers.base import Router
@@ -18,15 +18,10 @@ from ...support.arrays import Array, lengths
 from ...support.datasets import Dataset
 from ..export import Export, Slopes, surface_dataset
 from ..free_sets import FreeSets
+from ..pricing import SAMPLED, well_priced
 from .surface import SurfaceGeometry
 
 _CHORD = 1e-6  # the share by which a piece's arc may exceed its chord
-_PROBE = 1e-4  # of a piece: so short a part has the price at one point
-_SIMPSON = 0, (1 - _PROBE) / 2, 1 - _PROBE
-_SAMPLED = (
-    "bound: it rests on samples of the cost and the metric, at 15 or more points of each cell and "
-    "200,000 scattered ones; a dip that falls between them all would be missed"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +63,7 @@ class ChartGeometry(SurfaceGeometry):
             prices / sizes * units.cost,
             free.marked(surface_dataset(surface)),
             self.faces[cells],
-            notes=[_SAMPLED] if medium.is_sampled else [],
+            notes=[SAMPLED] if medium.is_sampled else [],
             seams=seams if len(seams) else None,
             annex={"chart": chart, "route": self._route_file(route)},
             slopes=self._slopes(cells, ends),
@@ -79,7 +74,7 @@ class ChartGeometry(SurfaceGeometry):
         surface = replace(self.medium.surface, cost=self.factors)
         bare = replace(self.medium, surface=surface, sampler=self.metric_sampler)
         prices = bare.measure(cells, ends)[1] * bare.units.length
-        points, middles = bare.quadrature(ends), ends.mean(axis=1, keepdims=True)
+        points, middles = quadrature(ends), ends.mean(axis=1, keepdims=True)
         metric = None if bare.metric is None else bare.metric[cells]
         if bare.sampler is not None:
             metric = bare.samples(cells, middles).reshape(-1, 3, 3)
@@ -102,22 +97,7 @@ class ChartGeometry(SurfaceGeometry):
         excess = self.medium.measure(route.cells, ends)[0] * self.medium.units.length - chords
         bends = (excess - 1e-12 * self.medium.units.length).clip(0) / chords.clip(1e-300)
         route = divided(route, np.ceil(np.sqrt(bends / _CHORD)).clip(1, 100).astype(np.int64))
-        most = 3 * len(route.edges) + 1000
-        while len(route.edges) < most and (rough := self._mispriced(route)).any():
-            route = divided(route, 1 + rough)
-        return route
-
-    def _mispriced(self, route: Skeleton) -> Array:
-        """Flag the pieces whose price by Simpson's rule is not their price by Gauss's.
-
-        Gauss's alone would miss a jump near a piece's end.
-        """
-        ends = route.points[route.edges]
-        prices = self.medium.measure(route.cells, ends)[1]
-        spans = np.diff(ends, axis=1)
-        probes = (ends[:, :1] + (at + _PROBE * np.array([[0], [1]])) * spans for at in _SIMPSON)
-        first, middle, last = (self.medium.measure(route.cells, each)[1] for each in probes)
-        return np.abs((first + 4 * middle + last) / (6 * _PROBE) - prices) > 1e-8 * prices.sum()
+        return well_priced(route, self.medium)
 
     def _chart_file(self, model: Mesh) -> Dataset:
         file = surface_dataset(model.in_units(self.medium.units))
@@ -133,9 +113,7 @@ class ChartGeometry(SurfaceGeometry):
         file = datasets.polydata(
             self.medium.units.outward(route.points), route.edges, face=route.cells
         )
-        return with_samples(
-            file, self.medium, route.cells, self.medium.quadrature(route.points[route.edges])
-        )
+        return with_samples(file, self.medium, route.cells, quadrature(route.points[route.edges]))
 
 
 def with_samples(file: Dataset, medium: Medium, cells: Array, points: Array) -> Dataset:

@@ -13,6 +13,7 @@ from ...geometry.mesh import Mesh
 from ...geometry.placed import PlacedMesh
 from ...problem.supplies import Supplies
 from ...problem.terminals import Terminals
+from ...problem.units import Units
 from ...routing.routers.base import Router
 from ...routing.routers.surface import SurfaceRouter
 from ...routing.skeleton import Skeleton, merge_within_cells
@@ -64,16 +65,13 @@ class SurfaceGeometry(Geometry[Mesh, Router]):
         return SurfaceRouter(self.mesh, self.nodes, supplies, hub, stopped)
 
     def export(self, router: Router, free: FreeSets) -> Export:
+        return exported(self.surface, self.factors, free, self.route_of(router, free), self.units)
+
+    def route_of(self, router: Router, free: FreeSets) -> Skeleton:
+        """Return a router's network on the cells of `surface`."""
         assert isinstance(router, SurfaceRouter)
         skeleton = merge_within_cells(router.skeleton.within(router.mesh.origin), len(self.nodes))
-        skeleton = self.on_edges(skeleton, free)
-        skeleton = replace(skeleton, points=self.units.outward(skeleton.points))
-        surface = self.surface.in_units(self.units)
-        costs, faces = surface.cost[skeleton.cells], surface.origin[skeleton.cells]
-        dataset = free.marked(surface_dataset(surface))
-        weights = skeleton.lengths * self.factors[skeleton.cells]
-        slopes = Slopes(weights[:, None], self.surface.part(skeleton.cells).normals[:, None])
-        return Export("surface", skeleton, skeleton.lengths, costs, dataset, faces, slopes=slopes)
+        return self.on_edges(skeleton, free)
 
     def on_edges(self, skeleton: Skeleton, free: FreeSets) -> Skeleton:
         """Return a network on `surface` with its pieces in the triangle of a zero-cost edge
@@ -93,26 +91,51 @@ class SurfaceGeometry(Geometry[Mesh, Router]):
         return grid
 
 
+def exported(
+    surface: Mesh, factors: Array, free: FreeSets, route: Skeleton, units: Units
+) -> Export:
+    """Return a network on a surface with some `factors` and free sets, in the user's units."""
+    route = replace(route, points=units.outward(route.points))
+    normals, surface = surface.part(route.cells).normals, surface.in_units(units)
+    costs, faces = surface.cost[route.cells], surface.origin[route.cells]
+    slopes = Slopes((route.lengths * factors[route.cells])[:, None], normals[:, None])
+    dataset = free.marked(surface_dataset(surface))
+    return Export("surface", route, route.lengths, costs, dataset, faces, slopes=slopes)
+
+
+def free_sets_of(found: Reachable) -> FreeSets:
+    return FreeSets(
+        edge_cells=found.edge_cells if found.edge_cells.any() else None,
+        border_cells=found.border_cells if found.border_cells.any() else None,
+        border_links=consecutive(np.unique(found.surface.cells[found.border_cells])),
+    )
+
+
 def place_on_surface(
     given: ConstrainedMesh, points: Array, terminals: Terminals
 ) -> tuple[SurfaceGeometry, FreeSets]:
     """Return the part of a mesh that a network can reach, with a vertex near each of the
     terminals' `points`; and its free sets.
     """
+    return on_reachable(reach_from(given, points, terminals))
+
+
+def reach_from(given: ConstrainedMesh, points: Array, terminals: Terminals) -> Reachable:
+    """Return what can be reached from the terminals' `points`, with the notes of all steps so far.
+
+    Raises `InputError` unless each point has one plain place on the mesh.
+    """
     landing = Landing.of(given.mesh, points)
     units, places = landing.units, landing.units.outward(landing.feet)
     moved = check_distances(landing.moves * units.length, places, terminals, landing.whole, units)
     require_one_sheet(landing.locator, units.inward(points), landing.feet, terminals)
-    return on_reachable(reachable(given, landing, terminals.descriptions), given.notes + moved)
+    found = reachable(given, landing, terminals.descriptions)
+    return replace(found, notes=given.notes + moved + found.notes)
 
 
-def on_reachable(found: Reachable, notes: list[str]) -> tuple[SurfaceGeometry, FreeSets]:
+def on_reachable(found: Reachable) -> tuple[SurfaceGeometry, FreeSets]:
     """Return the geometry of a reachable surface, and its free sets."""
-    free = FreeSets(
-        edge_cells=found.edge_cells if found.edge_cells.any() else None,
-        border_cells=found.border_cells if found.border_cells.any() else None,
-        border_links=consecutive(np.unique(found.surface.cells[found.border_cells])),
-    )
-    places, notes = found.mesh.points[found.nodes], notes + found.notes
-    meshes = found.surface, found.mesh, found.factors
-    return SurfaceGeometry(found.units, places, found.nodes, notes, *meshes), free
+    mesh, nodes = found.placed.mesh, found.placed.terminals
+    meshes = found.surface, mesh, found.factors
+    geometry = SurfaceGeometry(found.units, mesh.points[nodes], nodes, found.notes, *meshes)
+    return geometry, free_sets_of(found)

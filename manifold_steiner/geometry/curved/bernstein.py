@@ -1,8 +1,9 @@
-"""Polynomials on triangles, in Bernstein's form: each lies in the hull of its coefficients."""
+"""Polynomials on simplices, in Bernstein's form: each lies in the hull of its coefficients."""
 
 from dataclasses import dataclass
 from functools import cache
-from math import factorial, isqrt
+from itertools import count, product
+from math import comb, factorial
 
 import numpy as np
 
@@ -11,38 +12,58 @@ from ...support.jit import kernel
 
 
 @cache
-def lattice(degree: int) -> Array:
-    """Return (terms, 3) evenly spaced barycentric coordinates, one for each coefficient."""
-    steps = [(degree - j - k, j, k) for j in range(degree + 1) for k in range(degree + 1 - j)]
-    return np.array(steps) / degree
+def _powers(degree: int, corners: int) -> Array:
+    """Return (terms, corners) the exponents of each term."""
+    steps = product(range(degree + 1), repeat=corners - 1)
+    return np.array([(degree - sum(rest), *rest) for rest in steps if sum(rest) <= degree])
+
+
+def lattice(degree: int, corners: int = 3) -> Array:
+    """Return (terms, corners) evenly spaced barycentric coordinates, one for each coefficient."""
+    return _powers(degree, corners) / degree
+
+
+def _basis(degree: int, barycentric: Array) -> Array:
+    """Return (..., terms) Bernstein's polynomials at some places (..., corners)."""
+    powers = _powers(degree, barycentric.shape[-1])
+    found = factorial(degree) / np.vectorize(factorial, otypes=[float])(powers).prod(axis=1)
+    for corner, exponents in enumerate(powers.T):
+        found = found * (barycentric[..., corner, None] ** np.arange(degree + 1))[..., exponents]
+    return np.asarray(found)
 
 
 @cache
-def _inverse(degree: int) -> Array:
-    powers = np.rint(lattice(degree) * degree).astype(int)
-    ways = factorial(degree) / np.vectorize(factorial, otypes=[float])(powers).prod(axis=1)
-    return np.linalg.inv(ways * (lattice(degree)[:, None] ** powers).prod(axis=2))
+def _inverse(degree: int, corners: int) -> Array:
+    return np.linalg.inv(_basis(degree, lattice(degree, corners)))
 
 
-def degree_of(terms: int) -> int:
-    return (isqrt(8 * terms + 1) - 3) // 2
+def degree_of(terms: int, corners: int = 3) -> int:
+    return next(degree for degree in count() if comb(degree + corners - 1, degree) >= terms)
 
 
-def interpolate(values: Array) -> Array:
-    """Return the coefficients (triangles, terms, ...) of the polynomials with values on the
+def interpolate(values: Array, corners: int = 3) -> Array:
+    """Return the coefficients (simplices, terms, ...) of the polynomials with values on the
     lattice.
     """
     offsets = (values - values[:, :1]).reshape(*values.shape[:2], -1)
-    return values[:, :1] + (_inverse(degree_of(values.shape[1])) @ offsets).reshape(values.shape)
+    inverse = _inverse(degree_of(values.shape[1], corners), corners)
+    return values[:, :1] + (inverse @ offsets).reshape(values.shape)
 
 
 @dataclass(frozen=True, eq=False)
 class Polynomials:
-    coefficients: Array  # (triangles, terms, components), of degree one or more
+    coefficients: Array  # (simplices, terms, components), of degree one or more
+    corners: int = 3  # of a simplex; only `values` takes tetrahedra
 
     @property
     def degree(self) -> int:
-        return degree_of(self.coefficients.shape[1])
+        return degree_of(self.coefficients.shape[1], self.corners)
+
+    def values(self, simplices: Array, barycentric: Array) -> Array:
+        """Return (n, k, components) the values at places (n, k, corners) in the given simplices."""
+        if self.corners == 3:
+            return self.at(simplices, barycentric)[0]
+        return _basis(self.degree, barycentric) @ self.coefficients[simplices]
 
     def at(self, triangles: Array, barycentric: Array) -> tuple[Array, Array]:
         """Return, for places (n, k, 3) in the given triangles, the values (n, k, components), and

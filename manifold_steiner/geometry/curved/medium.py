@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...problem.units import Units
+from ...problem.units import Units, as_text
 from ...support.arrays import Array, lengths
 from ..mesh import Mesh
 from ..tensors import determinants
@@ -21,7 +21,7 @@ from .bernstein import Polynomials, lattice
 _INSET = 1e-7  # toward a cell's centre, so that a jump on its border is seen from inside
 _LEAST_ORDER, _MOST_ORDER = 4, 14  # beyond that, interpolation on a lattice loses too many digits
 _GAUSS = np.polynomial.legendre.leggauss(4)
-QUADRATURE_WEIGHTS = _GAUSS[1] / 2  # of the points of `Medium.quadrature`
+QUADRATURE_WEIGHTS = _GAUSS[1] / 2  # of the points of `quadrature`
 
 
 class Spots(NamedTuple):
@@ -35,6 +35,12 @@ class Spots(NamedTuple):
 Sampler = Callable[[Spots], Array]
 
 
+def quadrature(ends: Array) -> Array:
+    """Return the points at which straight pieces (n, 2, 3) are priced."""
+    along = (1 + _GAUSS[0][:, None]) / 2
+    return ends[:, :1] + along * (ends[:, 1:] - ends[:, :1])
+
+
 @dataclass(frozen=True, eq=False)
 class Medium:
     """Places are given by a cell of `surface`, and by points (n, k, 3) in the domain's units."""
@@ -45,6 +51,7 @@ class Medium:
     coordinates: Polynomials | None  # on each cell, unless the model is the surface itself
     metric: Array | None  # (cells, 3, 3)
     sampler: Sampler | None  # gives c², shape (n, k, 1), or c²M, shape (n, k, 9)
+    is_linear: bool = False  # whether that c is known to be linear on each cell
 
     @property
     def is_even(self) -> bool:
@@ -54,12 +61,14 @@ class Medium:
     @property
     def is_sampled(self) -> bool:
         """Whether g may differ from the polynomials that interpolate it."""
-        return self.sampler is not None or self._degree > _MOST_ORDER
+        is_unknown = self.sampler is not None and not self.is_linear
+        return is_unknown or self._degree > _MOST_ORDER
 
     @property
     def _degree(self) -> int:
-        """The degree of g, as far as that comes from the coordinates."""
-        return 0 if self.coordinates is None else 2 * self.coordinates.degree - 2
+        """The degree of g, as far as that is known."""
+        of_cells = 0 if self.coordinates is None else 2 * self.coordinates.degree - 2
+        return of_cells + 2 * self.is_linear
 
     @property
     def order(self) -> int:
@@ -128,18 +137,13 @@ class Medium:
         found = self._products(mesh.origin, self._samples(mesh.origin, points, images), frames)
         found[self.surface.cost[mesh.origin] == 0] = np.eye(2)  # it may only stand for an edge
         if (flat := ~(determinants(found) > 1e-14 * found[..., 0, 0] * found[..., 1, 1])).any():
-            place = ", ".join(f"{value:.9g}" for value in images[flat][0])
-            raise InputError(f"the metric or the cell at ({place}) leaves a direction no length.")
+            place = as_text(images[flat][0])
+            raise InputError(f"the metric or the cell at {place} leaves a direction no length.")
         return found
 
-    def quadrature(self, ends: Array) -> Array:
-        """Return the points at which straight pieces (n, 2, 3) of the model are priced."""
-        along = (1 + _GAUSS[0][:, None]) / 2
-        return ends[:, :1] + along * (ends[:, 1:] - ends[:, :1])
-
     def measure(self, cells: Array, ends: Array) -> tuple[Array, Array]:
-        """Return the true lengths of such pieces, and their prices."""
-        points, weights = self.quadrature(ends), QUADRATURE_WEIGHTS
+        """Return the true lengths of straight pieces (n, 2, 3) of the model, and their prices."""
+        points, weights = quadrature(ends), QUADRATURE_WEIGHTS
         images, steps = self._pushed(cells, points, ends[:, 1:] - ends[:, :1])
         squares = self._products(cells, self._samples(cells, points, images), steps)[..., 0, 0]
         prices = self.surface.cost[cells] * (np.sqrt(squares.clip(0)) @ weights)

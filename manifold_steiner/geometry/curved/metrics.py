@@ -13,6 +13,7 @@ from .medium import Medium
 
 _CHUNK = 100_000  # samples
 _ALLOWANCE = 1e-3  # on a border's price, for a chart that only stands for a smooth shape
+_ROUNDING = 3e-14  # of a cell's largest sample: the error of a coefficient
 _SKEW = 1.4  # on a sliver, three true sides can make a metric far from the true one
 _JUMP = 0.6  # an undershoot, over the samples' range: a parabola has a third, a jump about one
 _WORTH = 0.3  # a linear norm that loses more than this share of a constant one's loss is no fit
@@ -73,7 +74,8 @@ def _lower(medium: Medium, samples: Array, terms: Array, degree: int) -> tuple[A
     `terms` are their Bernstein coefficients. A polynomial tensor is above another if each of its
     coefficients is.
     """
-    places = lattice(medium.order)
+    blur = _ROUNDING * np.abs(samples).max(axis=(1, 2, 3), keepdims=True) * np.eye(2)
+    places, terms = lattice(medium.order), terms - blur
     sizes = determinants(samples)[..., None, None] ** 0.25
     mean = (samples / sizes**2).mean(axis=1, keepdims=True)
     seen, least = least_ratios(samples, mean), least_ratios(terms, mean).min(axis=1)
@@ -91,7 +93,7 @@ def _lower(medium: Medium, samples: Array, terms: Array, degree: int) -> tuple[A
     corners, sizes = samples[:, at_corners], sizes[:, at_corners]
     between = np.einsum("nk,ckij->cnij", places, sizes)
     between = between * np.einsum("nk,ckij->cnij", places, corners / sizes)
-    share = least_ratios(terms, interpolate(between)).min(axis=1).clip(0)
+    share = least_ratios(terms, interpolate(between) + blur).min(axis=1).clip(0)
     closer = np.sqrt(share * least_ratios(between, samples).min(axis=1).clip(0))
     linear = 1 - closer < _WORTH * (1 - kept)
     chosen = np.where(linear[:, None, None, None], share[:, None, None, None] * corners, constant)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...support.arrays import Array
-from ..fans import fan_counts, fans
 from ..mesh import Mesh
+from .fans import fan_counts, fans
 
 
 def with_pinches_closed(mesh: Mesh, spared: Array) -> Mesh:

@@ -1,6 +1,7 @@
 """The part of a mesh that a network can reach from its terminals, scaled to unit size."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ...problem.units import Units
 from ...support.arrays import Array, components
 from ..locate import ROUNDING, Locator
 from ..mesh import Mesh
+from ..placed import PlacedMesh
 from ..refinement.marking import close_in
 from .constrained import ConstrainedMesh
 from .insertion import insert_terminals
@@ -50,13 +52,25 @@ class Landing:
 class Reachable:
     units: Units
     surface: Mesh  # its `origin` is the input's faces
-    mesh: Mesh  # the same with the terminals as vertices; its `origin` is the cells of `surface`
-    nodes: Array  # (terminals,) those vertices
-    # The next three are on the cells of `surface`.
+    feet: Array  # (terminals, 3) on it
+    # The next four are on its cells.
     factors: Array  # what zones and free sets multiply the user's cost by
     edge_cells: Array  # flags the triangles that only stand for a zero-cost edge
+    link_cells: Array  # flags those of them that pass over the surface, between free parts
     border_cells: Array  # flags those that border on ground that was not read
     notes: list[str]
+
+    @cached_property
+    def placed(self) -> PlacedMesh[Mesh]:
+        """The surface with the terminals as vertices. Its `origin` is the cells of `surface`."""
+        return PlacedMesh(*_with_terminals(self.surface, self.feet, self.link_cells))
+
+    def recut(self, cells: Array, parents: Array) -> "Reachable":
+        """Return it with other cells on some of its vertices, each with all that its parent has."""
+        tables = "factors", "edge_cells", "link_cells", "border_cells"
+        inherited = {name: getattr(self, name)[parents] for name in tables}
+        surface = self.surface.recut(self.surface.points, cells, parents).subset()
+        return replace(self, surface=surface, **inherited)
 
 
 def reachable(given: ConstrainedMesh, landing: Landing, names: list[str]) -> Reachable:
@@ -77,10 +91,10 @@ def reachable(given: ConstrainedMesh, landing: Landing, names: list[str]) -> Rea
 
     edge_cells, parents = surface.origin >= count, parents[surface.origin]
     border_cells = ~edge_cells & (False if given.outside is None else given.outside[parents])
-    mesh, nodes = _with_terminals(surface, points, is_link[surface.origin])
+    flags = edge_cells, is_link[surface.origin], border_cells
     surface = replace(surface, origin=given.mesh.origin[parents])
     factors = np.where(edge_cells, 0.0, 1.0 if given.factors is None else given.factors[parents])
-    return Reachable(landing.units, surface, mesh, nodes, factors, edge_cells, border_cells, notes)
+    return Reachable(landing.units, surface, points, factors, *flags, notes)
 
 
 def _are_links(mesh: Mesh, free: Array) -> Array:

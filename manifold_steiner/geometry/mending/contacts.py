@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.arrays import Array, cheapest_of_each, expand, group, lengths
+from ..locate import depths_in, heights_over
 from ..mesh import Mesh
 from ..overlaps import ANY, Items, near_pairs
-from ..segments import places_at
-from .layers import sheets_of
+from ..segments import clipped, places_at
+from .layers import Layered
 
 
 class Contacts(NamedTuple):
@@ -38,43 +39,29 @@ class _Meetings(NamedTuple):
     slack: Array
 
 
-def contacts_of(mesh: Mesh, width: float, warps: Array | None) -> Contacts:
+def contacts_of(layered: Layered, width: float, warps: Array | None) -> Contacts:
     """Return the contacts, to within a `width`. A sheet that passes through itself has none there.
 
     The sides of a volume come with `warps` (cells,): how far each one's polygon is from flat.
     """
-    sheets, is_seam = sheets_of(mesh)
+    mesh, (sheets, is_seam) = layered.mesh, layered.sheets
     # A sheet touches itself only with its seams, unless it is the wall between a volume's cells.
-    of_edges = np.where(is_seam | (warps is not None), ANY, sheets[mesh.edge_cells])
+    beside = np.empty(len(mesh.edges), np.int64)
+    beside[mesh.cell_edges] = np.arange(len(sheets))[:, None]
+    of_edges = np.where(is_seam | (warps is not None), ANY, sheets[beside])
     (edges,) = np.nonzero((of_edges == ANY) | sheets.any())
     found = [_Meetings(edges[:0], edges[:0], np.zeros((0, 2, 3)), np.zeros(0))]
     if len(edges):
         reach = width + 2 * (np.zeros(len(sheets)) if warps is None else warps)
-        seekers = Items(
-            mesh.points[mesh.edges[edges]], reach[mesh.edge_cells[edges]], of_edges[edges]
-        )
+        seekers = Items(mesh.points[mesh.edges[edges]], reach[beside[edges]], of_edges[edges])
         for near, cells in near_pairs(seekers, Items(mesh.corners(), reach, sheets)):
             is_own = (mesh.cell_edges[cells] == edges[near, None]).any(axis=1)
             near, cells = edges[near[~is_own]], cells[~is_own]
-            others = mesh.edge_cells[near]
+            others = beside[near]
             slack = np.maximum(reach[others], reach[cells])
             slack[sheets[others] == sheets[cells]] = width
             found.append(_meetings(mesh, near, cells, slack))
     return _contacts(mesh, sheets, _Meetings(*map(np.concatenate, zip(*found, strict=True))))
-
-
-def depths_in(mesh: Mesh, cells: Array, points: Array) -> Array:
-    """Return (n, k, 3) how far points (n, k, 3) are inside the side opposite each corner."""
-    corners = mesh.corners(cells)
-    starts, ends = np.roll(corners, -1, axis=1), np.roll(corners, -2, axis=1)
-    inward = np.cross(mesh.part(cells).normals[:, None], ends - starts)
-    inward /= lengths(inward)[..., None]
-    return np.einsum("nksx,nsx->nks", points[:, :, None] - starts[:, None], inward)
-
-
-def heights_over(mesh: Mesh, cells: Array, points: Array) -> Array:
-    """Return (n, k) the signed distances of points (n, k, 3) from the planes of their cells."""
-    return np.einsum("nkx,nx->nk", points - mesh.centres[cells, None], mesh.part(cells).normals)
 
 
 def _meetings(mesh: Mesh, edges: Array, cells: Array, slack: Array) -> _Meetings:
@@ -86,20 +73,17 @@ def _meetings(mesh: Mesh, edges: Array, cells: Array, slack: Array) -> _Meetings
 
     # Clip the edge to the prism over the triangle.
     depths = depths_in(mesh, cells, ends)
-    first, last = np.where(np.abs(depths) <= slack[:, None, None], 0.0, depths).swapaxes(0, 1)
-    zeros = first / np.where(first == last, 1.0, first - last)
-    enters = np.where(first < 0, zeros, 0.0).max(axis=1)
-    leaves = np.where(last < 0, zeros, 1.0).min(axis=1)
-    is_over = (enters <= leaves) & (np.maximum(first, last) >= 0).all(axis=1)
+    enters, leaves = clipped(np.where(np.abs(depths) <= slack[:, None, None], 0.0, depths))
+    is_over = enters <= leaves
 
     # An end of that part that is off the plane moves to the other, or to where the part pierces it.
-    shares = np.column_stack([enters, leaves])
+    shares = np.column_stack([enters, leaves]).clip(0, 1)
     rise = heights[:, 1:] - heights[:, :1]
-    clipped = heights[:, :1] + shares * rise
-    is_on = np.abs(clipped) <= slack[:, None]
+    at_ends = heights[:, :1] + shares * rise
+    is_on = np.abs(at_ends) <= slack[:, None]
     piercing = -heights[:, :1] / np.where(rise == 0, 1.0, rise)
     shares = np.where(is_on, shares, np.where(is_on[:, ::-1], shares[:, ::-1], piercing))
-    meets = is_over & (is_on.any(axis=1) | (clipped.prod(axis=1) < 0))
+    meets = is_over & (is_on.any(axis=1) | (at_ends.prod(axis=1) < 0))
     common = places_at(ends[meets, None], shares[meets])
     return _Meetings(edges[meets], cells[meets], common, slack[meets])
 

@@ -22,7 +22,14 @@ def without_flat_cells(layered: Layered, size: float) -> Layered:
         (flat,) = np.nonzero(2 * mesh.volumes <= mesh.diameters * lowest)
         if not len(flat):
             return layered
-        face, layered = layered.cell_faces[flat[0]], layered.recut(closed_over(mesh, flat))
+        face, edges = layered.cell_faces[flat[0]], mesh.cell_edges[flat].ravel()
+        # A needle has no middle vertex to cut its neighbours at, so its short edge is closed.
+        short = edges[mesh.edge_lengths[edges] <= 2 * np.repeat(lowest[flat], 3)]
+        layered = (
+            layered.welded(mesh.edges[short])
+            if len(short)
+            else layered.recut(closed_over(mesh, flat))
+        )
     raise InputError(f"face {face} of the mesh lies in a tangle of zero-area faces.")
 
 

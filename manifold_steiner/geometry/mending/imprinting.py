@@ -6,9 +6,10 @@ import numpy as np
 
 from ...support.arrays import Array, components, first_of_each, lengths
 from ...support.kdtree import kd_tree
+from ..locate import depths_in, heights_over
 from ..mesh import Mesh
 from ..overlaps import Items, near_pairs
-from .contacts import Contacts, depths_in, heights_over
+from .contacts import Contacts
 from .flat_cells import closed_over
 from .layers import Layered
 from .seams import stitched

@@ -12,7 +12,7 @@ from ...problem.units import as_text
 from ...support.arrays import Array, cheapest_of_each, components, lengths
 from ..mesh import Mesh
 from ..orientation import edge_directions
-from .layers import Layered, sheets_of
+from .layers import Layered
 
 _HAIRLINE = 1e-4  # of the mesh's size: shells whose open edges add up to less count as closed
 
@@ -22,7 +22,7 @@ def inner_cells(layered: Layered, bounds_volume: bool, size: float) -> tuple[Arr
     mesh, layers = layered.mesh, layered.cell_layers
     if mesh.edge_valence.max() <= 2 and not (bounds_volume and layers.max() > 1):
         return np.zeros(len(layers), bool), np.zeros(len(layers), bool)
-    regions, sheets = _regions(mesh), sheets_of(mesh)[0]
+    regions, sheets = _regions(mesh), layered.sheets.labels
     bodies = components(regions, regions.max() + 1)  # the regions round one set of joined sheets
     body = bodies[regions[:, 0]]
     # A stray repeated face adds no layer to its sheet, and a body may be two-sided all over.

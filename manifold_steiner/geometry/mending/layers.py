@@ -1,6 +1,8 @@
 """A mesh that is being mended, which knows how many of the file's faces lie on each triangle."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +21,12 @@ class Layered:
     faces: Array  # the source's face
     layers: Array  # one, and more where faces coincide
 
+    @classmethod
+    def of(cls, mesh: Mesh) -> "Layered":
+        """Return a mesh whose `origin` is the source's faces, with one layer on each cell."""
+        numbered = replace(mesh, origin=np.arange(len(mesh.cells)))
+        return cls(numbered, mesh.origin, np.ones(len(mesh.cells), np.int64))
+
     @property
     def cell_faces(self) -> Array:
         return self.faces[self.mesh.origin]
@@ -26,6 +34,10 @@ class Layered:
     @property
     def cell_layers(self) -> Array:
         return self.layers[self.mesh.origin]
+
+    @cached_property
+    def sheets(self) -> "Sheets":
+        return sheets_of(self.mesh)
 
     def with_layers(self, layers: Array, keep: Array) -> "Layered":
         """Return the flagged cells, with a new number of `layers` (cells,) on each."""
@@ -58,14 +70,18 @@ class Layered:
         return self.recut(replace(self.mesh, cells=leader[self.mesh.cells]))
 
 
-def sheets_of(mesh: Mesh) -> tuple[Array, Array]:
-    """Return (cells,) the sheet of each, and (edges,) flags on the seams between sheets.
+class Sheets(NamedTuple):
+    """A sheet goes on across each edge with two triangles, unless it folds back on itself there."""
 
-    A sheet goes on across each edge that has two triangles, unless it folds back on itself there.
-    """
-    sides, normals = shared_sides(mesh), mesh.normals
+    labels: Array  # (cells,)
+    is_seam: Array  # (edges,) whether one ends there
+
+
+def sheets_of(mesh: Mesh) -> Sheets:
+    with np.errstate(all="ignore"):  # a flat cell has no normal, and ends its sheet
+        sides, normals = shared_sides(mesh), mesh.normals
     cosines = np.vecdot(normals[sides[:, 0] // 3], normals[sides[:, 1] // 3])
     sides = sides[cosines * edge_directions(mesh).ravel()[sides].prod(axis=1) < _FOLDED]
     is_seam = np.ones(len(mesh.edges), bool)
     is_seam[mesh.cell_edges.ravel()[sides[:, 0]]] = False
-    return components(sides // 3, len(mesh.cells)), is_seam
+    return Sheets(components(sides // 3, len(mesh.cells)), is_seam)

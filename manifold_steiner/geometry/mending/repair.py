@@ -40,25 +40,21 @@ def mend(polygons: Polygons, costs: Array | None = None) -> tuple[Mesh, list[str
     layered, warps = _triangles(polygons, costs, width, size, counts)
 
     # A vertex and what it lies on are rounded apart, which doubles the width.
-    vertices, are_solids = len(layered.mesh.points), are_closed(layered)
-    layered, counts["mended {} T-junctions"] = _joined(layered, warps, 2 * width, size)
+    joined, counts["mended {} T-junctions"] = _joined(layered, warps, 2 * width, size)
+    outer, more_walls, overlap = _outer(joined, warps, size)
+    counts["removed inner walls, where solids or their cells are flush, from {} faces"] = (
+        walls + more_walls
+    )
+    if len(outer.mesh.points) > len(polygons.points):  # it has been cut
+        outer = _without_specks(outer, len(polygons.points), width, size)
+        if are_closed(layered) and not polygons.bounds_volume:
+            require_united(outer.mesh, size)
 
-    is_wall, is_buried = inner_cells(layered, polygons.bounds_volume, size)
-    walls += int(is_wall.sum())
-    counts["removed inner walls, where solids or their cells are flush, from {} faces"] = walls
-    overlap = _on_overlap(layered.mesh.part(is_buried))
-    layered = replace(layered, mesh=layered.mesh.part(~is_wall & ~is_buried))
-    if len(layered.mesh.points) > vertices:
-        layered = _without_specks(layered, vertices, width, size)
-        if are_solids and not polygons.bounds_volume:
-            require_united(layered.mesh, size)
-    mesh = replace(layered.mesh, origin=layered.cell_faces)
-    wrong = cells_to_flip(mesh)[0]
+    wrong = cells_to_flip(outer.mesh)[0]
     counts["reversed the winding of {} faces"] = int(wrong.sum()) if polygons.has_winding else 0
-
     notes = [f"mesh: {text.format(f'{count:,}')}" for text, count in counts.items() if count]
-    notes += overlap + _on_slits(mesh)
-    return flip(mesh, wrong).subset(), polygons.notes + notes
+    mesh = replace(flip(outer.mesh, wrong), origin=outer.cell_faces).subset()
+    return mesh, polygons.notes + notes + overlap + _on_slits(outer.mesh)
 
 
 def _used(corners: Array) -> Array:
@@ -83,13 +79,12 @@ def _triangles(
     volume, how far each face is from flat.
     """
     triangles, owner = triangulate(polygons)
-    faces, numbers = polygons.faces[owner], np.arange(len(owner))
-    mesh = Mesh(
-        polygons.points, triangles, numbers, 1.0 + 0 * faces if costs is None else costs[faces]
-    )
-    exact = Layered(mesh, faces, np.ones(len(faces), np.int64)).recut(mesh)
+    faces = polygons.faces[owner]
+    own = np.ones(len(faces)) if costs is None else costs[faces]
+    given = Layered.of(Mesh(polygons.points, triangles, faces, own))
+    exact = given.recut(given.mesh)
     if len(exact.mesh.cells):
-        closed = exact.welded(cracks(exact.mesh, width, size))
+        closed = exact.welded(cracks(exact, width, size))
         layered = without_flat_cells(closed, size)
     if not len(exact.mesh.cells) or not len(layered.mesh.cells):
         raise InputError("every face of the mesh has zero area.")
@@ -112,12 +107,23 @@ def _joined(
     tolerance could leave a gap in the line along which two solids meet.
     """
     own = None if warps is None else warps[layered.cell_faces]
-    contacts = contacts_of(layered.mesh, width, own)
+    contacts = contacts_of(layered, width, own)
     layered, junctions = imprinted(layered, contacts.without_crossings(), width)
     if contacts.crosses.any():
-        crossings = contacts_of(layered.mesh, _EXACT * size, None)
+        crossings = contacts_of(layered, _EXACT * size, None)
         layered = imprinted(layered, crossings, _EXACT * size)[0]
     return layered, junctions
+
+
+def _outer(layered: Layered, warps: Array | None, size: float) -> tuple[Layered, int, list[str]]:
+    """Return the mesh without its inner cells; how many were walls; and a note on any overlap."""
+    is_wall, is_buried = inner_cells(layered, warps is not None, size)
+    if not (is_inner := is_wall | is_buried).any():
+        return layered, 0, []
+    if warps is not None:  # the two sides of a warped wall pass through each other
+        is_buried &= warps[layered.cell_faces] <= _EXACT * size
+    outer = replace(layered, mesh=layered.mesh.part(~is_inner))
+    return outer, int((is_inner & ~is_buried).sum()), _on_overlap(layered.mesh.part(is_buried))
 
 
 def _without_specks(layered: Layered, first_new: int, width: float, size: float) -> Layered:

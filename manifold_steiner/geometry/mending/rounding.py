@@ -4,8 +4,7 @@ import numpy as np
 
 from ...support.arrays import Array, components, first_of_each, lengths
 from ...support.kdtree import kd_tree
-from ..mesh import Mesh
-from .layers import sheets_of
+from .layers import Layered
 
 _CRACK = 4e-7  # of the mesh's size: a few roundings of single precision; a wider opening is a slit
 _VOID = 1e-9  # likewise: an edge this short is a point
@@ -39,14 +38,13 @@ def crack_width(points: Array, size: float) -> float:
     return min(max(_CRACK * size, 2 * max(steps)), 1e-4 * size)
 
 
-def cracks(mesh: Mesh, width: float, size: float) -> Array:
+def cracks(layered: Layered, width: float, size: float) -> Array:
     """Return (pairs, 2) vertices that differ by rounding, and by far less than their own edges.
 
     The two sides of one closed sheet are never among them, however thin it is.
     """
+    mesh, (sheets, is_seam) = layered.mesh, layered.sheets
     void = mesh.edges[mesh.edge_lengths <= _VOID * size]
-    with np.errstate(all="ignore"):  # a flat cell has no normal, and ends its sheet
-        sheets, is_seam = sheets_of(mesh)
     on_seam = np.zeros(len(mesh.points), bool)
     on_seam[mesh.edges[is_seam]] = True
     vertices = np.unique(mesh.cells) if sheets.any() else np.flatnonzero(on_seam)

@@ -29,10 +29,20 @@ def bisect(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
         pending = longest[cut[ranks].any(axis=1) & ~cut[longest]]
 
     ends = mesh.edges[np.argsort(rank)[cut]]
-    midpoint = len(mesh.points) + np.cumsum(cut) - 1
+    middles = mesh.points[ends].mean(axis=1)
+    points, midpoint = np.vstack([mesh.points, middles]), len(mesh.points) + np.cumsum(cut) - 1
+    cells, parents = cut_edges(mesh, np.where(cut[ranks], ranks, -1), midpoint)
+    return mesh.recut(points, cells, parents), parents
+
+
+def cut_edges(mesh: Mesh, to_cut: Array, vertices: Array) -> tuple[Array, Array]:
+    """Return the cells once some edges are cut, and the parent of each.
+
+    `to_cut` (cells, edges of a cell) has the rank of each such edge, and else -1. The highest is
+    cut first, at the vertex `vertices[rank]`.
+    """
     local = LOCAL_EDGES[mesh.dimension]
     cells, parents = mesh.cells, np.arange(len(mesh.cells))
-    to_cut = np.where(cut[ranks], ranks, -1)
     done_cells, done_parents = [], []
     while len(cells):
         whole = to_cut.max(axis=1) < 0
@@ -41,7 +51,7 @@ def bisect(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
         cells, parents, to_cut = cells[~whole], parents[~whole], to_cut[~whole]
         edge = to_cut.argmax(axis=1)
         replaced = local[edge].T.ravel()
-        vertex = np.tile(midpoint[to_cut.max(axis=1)], 2)
+        vertex = np.tile(vertices[to_cut.max(axis=1)], 2)
         cells = np.tile(cells, (2, 1))
         parents = np.tile(parents, 2)
         to_cut = np.tile(to_cut, (2, 1))
@@ -50,7 +60,4 @@ def bisect(mesh: Mesh, marked: Array) -> tuple[Mesh, Array]:
 
     parents = np.concatenate(done_parents)
     order = np.argsort(parents, kind="stable")
-    parents = parents[order]
-    points = np.vstack([mesh.points, mesh.points[ends].mean(axis=1)])
-    cells = np.concatenate(done_cells)[order]
-    return mesh.recut(points, cells, parents), parents
+    return np.concatenate(done_cells)[order], parents[order]

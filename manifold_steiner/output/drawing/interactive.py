@@ -11,11 +11,13 @@ from .display import require_display
 from .scene import (
     DENSITY,
     FREE,
+    GLASS,
     MARKS,
     NETWORK,
     REUSED,
     RIM,
     Scene,
+    creases,
     is_terrain,
     make_scene,
     outline,
@@ -35,6 +37,14 @@ def _populate(plotter: Any, scene: Scene, bar: bool) -> None:
     plotter.set_background("white")
     if scene.backdrop is not None:
         _add_ground(plotter, scene, bar)
+    if scene.shell is not None:
+        plotter.add_mesh(
+            scene.shell, color=GLASS, opacity=0.12, smooth_shading=True, split_sharp_edges=True
+        )
+        if len(lines := creases(scene.shell)):
+            plotter.add_mesh(
+                pv.line_segments_from_points(lines.reshape(-1, 3)), color=RIM, line_width=2
+            )
     size = min(1.0, 0.5 + np.ptp(scene.points, axis=0).max()) * _RADIUS
     for colour, parts in _tubes(scene, size).items():
         tubes = pv.merge(parts, merge_points=False)
@@ -57,7 +67,8 @@ def _add_ground(plotter: Any, scene: Scene, bar: bool) -> None:
             levels = scene.backdrop.contour(14, scalars=scene.backdrop.points[:, 2])
             plotter.add_mesh(levels, color=RIM, opacity=0.5, line_width=1.5)
     elif scene.backdrop.n_verts:
-        style |= {"opacity": 0.3, "point_size": 4, "lighting": False}
+        opacity = 0.3 if scene.shell is None else 0.08  # a solid's field is the wider
+        style |= {"opacity": opacity, "point_size": 4, "lighting": False}
     plotter.add_mesh(
         scene.backdrop,
         scalars="smooth" if "smooth" in scene.backdrop.point_data else "shade",
@@ -90,7 +101,7 @@ def _tubes(scene: Scene, size: float) -> dict[str, list[Any]]:
 
 
 def _aim(plotter: Any, scene: Scene, frame: Array) -> None:
-    around = [] if scene.backdrop is None else [scene.backdrop.points]
+    around = [each.points for each in (scene.backdrop, scene.shell) if each is not None]
     seen = np.vstack([*around, scene.points]) @ frame.T
     middle = (seen.min(axis=0) + seen.max(axis=0)) / 2 @ frame
     plotter.enable_parallel_projection()

@@ -9,7 +9,7 @@ from matplotlib.colors import Normalize
 
 from ...support.arrays import Array
 from ...support.datasets import cells_of
-from .scene import DENSITY, FREE, MARKS, NETWORK, REUSED, RIM, Scene, outline
+from .scene import DENSITY, FREE, GLASS, MARKS, NETWORK, REUSED, RIM, Scene, creases, outline
 from .views import unhidden
 
 _MOST_CELLS_OUTLINED = 3000
@@ -26,6 +26,11 @@ def paint(axes: Any, scene: Scene, frame: Array) -> None:
         colours = DENSITY(Normalize(*scene.limits)(backdrop.cell_data["shade"]))
         painter = _specks if backdrop.n_verts else _edges if backdrop.n_lines else _faces
         painter(axes, scene, frame, colours)
+    if scene.shell is not None:
+        faces = (scene.shell.points @ frame.T)[cells_of(scene.shell), :2]
+        glass = PolyCollection(faces, facecolors=GLASS, alpha=0.1, linewidths=0)
+        axes.add_collection(glass).set_rasterized(True)
+        _lines(axes, creases(scene.shell) @ frame.T, colors=RIM, linewidths=0.6)
     paint_network(axes, scene, frame, shown)
     axes.set_aspect("equal")
     axes.margins(0.02)

@@ -13,14 +13,14 @@ from ...geometry.curved.shapes import SHAPES, Scaled, Shape
 from ...geometry.mesh import Mesh
 from ...geometry.refinement.bisection import bisect
 from ...support.arrays import Array
-from ...support.datasets import cells_of, polydata
+from ...support.datasets import Dataset, cells_of, polydata
 from ..content import Content
 
 # One hue of falling lightness, and marks from Okabe and Ito's palette: legible to the colour-blind.
 DENSITY = LinearSegmentedColormap.from_list(
     "density", ["#f1efe9", *colormaps["Blues"](np.linspace(0.22, 0.95, 7))]
 )
-NETWORK, REUSED, FREE, RIM = "#d55e00", "#009e73", "#a6dccd", "#707070"
+NETWORK, REUSED, FREE, RIM, GLASS = "#d55e00", "#009e73", "#a6dccd", "#707070", "#8d99a6"
 MARKS = {  # colour, and matplotlib's marker
     "source": ("#f0e442", "o"),
     "sink": ("#000000", "s"),
@@ -28,6 +28,7 @@ MARKS = {  # colour, and matplotlib's marker
     "branch point": ("#ffffff", "D"),
 }
 _FACET = 0.02  # of a smooth shape's size: a wider triangle shows in its outline
+_CREASE = 40.0  # degrees
 _DECADES = 2.5
 _SPECKS = 60_000
 
@@ -45,6 +46,7 @@ class Scene:
     reused: Array  # (segments,)
     free: Array  # (lines, 2, 3) the existing lines, and the borders of free ground
     marks: dict[str, Array]
+    shell: Dataset | None  # the boundary of a volume, which is drawn as glass
     centre: Array  # in the user's coordinates
     size: float
 
@@ -52,7 +54,8 @@ class Scene:
 def make_scene(result: Content, project: Callable[[Array], Array] | None = None) -> Scene:
     """Return what is drawn of a result. With a projection, that is the network alone, projected."""
     network, points = result.network, result.network.points
-    backdrop = result.field if result.field is not None else result.surface
+    shell = result.surface.copy() if result.domain == "volume" else None
+    backdrop = result.surface if result.field is None and shell is None else result.field
     free = _free_lines(result)
     # Degrees would make a needle of a terrain.
     stretch = np.append(result.details.get("map", {}).get("scale", [1, 1]), 1)
@@ -64,7 +67,8 @@ def make_scene(result: Content, project: Callable[[Array], Array] | None = None)
         points, backdrop = _layout(result), None
     elif (stretch != 1).any():
         points, backdrop, free = points * stretch, backdrop.scale(stretch), free * stretch
-    corners = points if backdrop is None else np.reshape(backdrop.bounds, (3, 2)).T
+    widest = backdrop if shell is None else shell
+    corners = points if widest is None else np.reshape(widest.bounds, (3, 2)).T
     centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
     size = np.ptp(corners, axis=0).max()
     if project is not None:
@@ -79,6 +83,8 @@ def make_scene(result: Content, project: Callable[[Array], Array] | None = None)
         if (shape := SHAPES.get(result.details.get("shape", ""))) is not None:
             backdrop = _smoothed(backdrop, Scaled(shape, centre, size))
 
+    if shell is not None:
+        shell.points = (shell.points - centre) / size
     points = (points - centre) / size
     return Scene(
         backdrop=backdrop,
@@ -92,6 +98,7 @@ def make_scene(result: Content, project: Callable[[Array], Array] | None = None)
         reused=network.reused,
         free=(free - centre) / size,
         marks=_marks(result, points),
+        shell=shell,
         centre=centre,
         size=size,
     )
@@ -197,3 +204,11 @@ def outline(scene: Scene) -> Any:
     return scene.backdrop.extract_feature_edges(
         feature_edges=False, manifold_edges=False, non_manifold_edges=False
     )
+
+
+def creases(shell: Dataset) -> Array:
+    """Return (lines, 2, 3) the sharp edges of a volume's boundary."""
+    edges = shell.extract_feature_edges(
+        feature_angle=_CREASE, non_manifold_edges=False, manifold_edges=False
+    )
+    return np.array(edges.points)[cells_of(edges)] if edges.n_cells else np.zeros((0, 2, 3))

@@ -53,6 +53,8 @@ def choose_views(scene: Scene) -> list[Array]:
         gaps = (marks[:, None] - marks)[np.triu_indices(len(marks), 1)]
         sines = lengths(np.cross(directions[:, None], gaps)) / lengths(gaps).clip(1e-12)
         scores *= sines.min(axis=1) ** 0.5
+    if scene.shell is not None:  # a box that is seen along an axis shows no depth
+        scores *= (np.abs(directions).min(axis=1) > 0.25) & (directions @ up > 0)
     chosen = [int(scores.argmax())]
     if scene.solid and not is_terrain(scene) and (shown[chosen[0]] < 0.2).mean() > 0.06:
         together = np.maximum(shown[:, None], shown).mean(axis=2) * np.outer(level, level) ** 0.05

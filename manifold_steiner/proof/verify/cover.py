@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .saved import Array, File, Saved, in_triangles, indices, norms, require
+from .saved import Array, File, Saved, in_cells, indices, norms, require
 
 EDGES = [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]  # in VTK's order
 
@@ -13,7 +13,7 @@ def split_nodes(cells: Array) -> tuple[Array, Array]:
     return cells[:, :corners], cells[:, corners:]
 
 
-def _label(*columns: Array) -> Array:
+def label_rows(*columns: Array) -> Array:
     """Return a number for each distinct row of these columns of indices."""
     labels = columns[0]
     for column in columns[1:]:
@@ -21,7 +21,7 @@ def _label(*columns: Array) -> Array:
     return labels
 
 
-def _is_function(values: Array, labels: Array) -> bool:
+def is_function(values: Array, labels: Array) -> bool:
     """Return whether equal labels have equal values."""
     one = np.zeros(labels.max(initial=0) + 1, values.dtype)
     one[labels] = values
@@ -31,7 +31,7 @@ def _is_function(values: Array, labels: Array) -> bool:
 def _check_edge_nodes(points: Array, cells: Array, slack: float) -> None:
     corners, middles = split_nodes(cells)
     ends = np.sort(corners[:, EDGES[: middles.shape[1]]], axis=2).reshape(-1, 2)
-    shared = _is_function(middles.ravel(), _label(*ends.T))
+    shared = is_function(middles.ravel(), label_rows(*ends.T))
     require(shared, "two cells do not share the node of their common edge")
     offsets = points[middles.ravel()] - (points[ends[:, 0]] + points[ends[:, 1]]) / 2
     require(np.abs(offsets).max() <= slack, "an edge's node is not at its middle")
@@ -52,7 +52,7 @@ def check_box(saved: Saved, file: File, dimension: int) -> None:
     volumes = np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) / (4 * dimension - 6)
     facets = np.vstack([np.delete(cells, k, axis=1) for k in range(dimension + 1)])
     sides = np.concatenate([(-1) ** k * np.sign(volumes) for k in range(dimension + 1)])
-    label = _label(*facets.T)
+    label = label_rows(*facets.T)
     outer = points[facets[np.bincount(label, sides)[label] != 0]]
     on_wall = ((outer < low + slack).all(axis=1) | (outer > high - slack).all(axis=1)).any(axis=1)
     require(on_wall.all(), "the mesh of the box has a crack or a fold")
@@ -68,9 +68,7 @@ def check_tiling(saved: Saved, file: File) -> None:
     homes = indices(homes, len(surface.cells), "a cell's triangle")
     around = surface.points[surface.cells]
     for corner in cells.T:
-        require(
-            in_triangles(points[corner], around[homes], slack).all(), "a cell is off the surface"
-        )
+        require(in_cells(points[corner], around[homes], slack).all(), "a cell is off the surface")
 
     whole, parts = (np.cross(c[:, 1] - c[:, 0], c[:, 2] - c[:, 0]) for c in (around, points[cells]))
     covered = np.bincount(homes, norms(parts), len(whole))
@@ -80,7 +78,7 @@ def check_tiling(saved: Saved, file: File) -> None:
     turned = (parts * whole[homes]).sum(axis=1) < 0
     cells = np.where(turned[:, None], cells[:, ::-1], cells)
     _check_edges_meet(surface, points, cells, homes, slack)
-    _check_vertices_meet(surface, points, cells, homes)
+    check_vertices_meet(surface, points, cells, homes)
 
 
 def _check_edges_meet(
@@ -90,8 +88,8 @@ def _check_edges_meet(
     every triangle there.
     """
     ends, home = cells[:, EDGES[:3]].reshape(-1, 2), np.repeat(homes, 3)
-    edge = _label(*np.sort(ends, axis=1).T)
-    own = _label(edge, home)
+    edge = label_rows(*np.sort(ends, axis=1).T)
+    own = label_rows(edge, home)
     loose = np.bincount(own, np.sign(ends[:, 1] - ends[:, 0]))[own] != 0
     ends, home, edge = ends[loose], home[loose], edge[loose]
     distances = np.zeros((3, len(ends)))
@@ -102,22 +100,20 @@ def _check_edges_meet(
             apart = norms(np.cross(points[end] - start, span)) / norms(span)
             distances[side] = np.maximum(distances[side], apart)
     require((distances.min(axis=0) <= slack).all(), "the mesh is torn or folded inside a triangle")
-    border = _label(*np.sort(surface.cells[:, EDGES[:3]], axis=2).reshape(-1, 2).T)
+    border = label_rows(*np.sort(surface.cells[:, EDGES[:3]], axis=2).reshape(-1, 2).T)
     under = border[3 * home + distances.argmin(axis=0)]
-    meeting = _label(edge, under)
+    meeting = label_rows(edge, under)
     joined = np.bincount(meeting)[meeting] == np.bincount(border)[under]
     require(joined.all(), "the mesh is torn between two triangles")
 
 
-def _check_vertices_meet(surface: File, points: Array, cells: Array, homes: Array) -> None:
+def check_vertices_meet(surface: File, points: Array, cells: Array, homes: Array) -> None:
     """Sheets may touch at a vertex alone, and a network may pass there."""
-    nodes, home, nearest = cells.ravel(), np.repeat(homes, 3), []
+    nodes, home, nearest = cells.ravel(), np.repeat(homes, cells.shape[1]), []
     for corner in surface.cells.T:
         order = np.lexsort((norms(points[nodes] - surface.points[corner[home]]), home))
         nearest.append(nodes[order[np.searchsorted(home[order], np.arange(len(corner)))]])
-    require(
-        _is_function(np.ravel(nearest), surface.cells.T.ravel()), "the mesh is torn at a vertex"
-    )
+    require(is_function(np.ravel(nearest), surface.cells.T.ravel()), "the mesh is torn at a vertex")
 
 
 def terminal_nodes(file: File) -> Array:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from . import blocks, cover, existing, medium
-from .saved import Array, File, Saved, SavedFiles, in_triangles, indices, norms, require
-from .smooth import EARTH, SMOOTH, Smooth
+from . import cover
+from .per_geometry import blocks, existing, medium, needles, volume
+from .per_geometry.smooth import EARTH, SMOOTH, Smooth
+from .saved import Array, File, Saved, SavedFiles, in_cells, indices, norms, require
 
 _BATCH = 50_000  # cells
 
@@ -151,18 +152,23 @@ class OnTriangles(Saved):
             (piece,) = np.nonzero(first + k < last)
             triangles = order[first[piece] + k]
             corners = surface.points[surface.cells[triangles]]
-            ends = [in_triangles(lines.points[end], corners, slack) for end in lines.cells[piece].T]
+            ends = [in_cells(lines.points[end], corners, slack) for end in lines.cells[piece].T]
             # On the border of two of them, a piece may be in either.
             nearer = abs(known[triangles] - stated[piece]) < abs(costs[piece] - stated[piece])
             costs[piece[ends[0] & ends[1] & nearer]] = known[triangles[ends[0] & ends[1] & nearer]]
         stray = costs.argmax()
         is_inside = costs[stray] < np.inf
-        require(is_inside, f"piece {stray} does not lie in face {faces[stray]} of the surface")
+        require(
+            is_inside, f"piece {stray} does not lie in face {faces[stray]} of the {self.domain}"
+        )
         return _chords(lines), costs
 
     def check_cover(self, file: File) -> None:
         cover.check_nodes(self, file)
         cover.check_tiling(self, file)
+        self._check_costs(file)
+
+    def _check_costs(self, file: File) -> None:
         fair = file.positive("cost", True) <= self._true_costs(file) * (1 + 1e-12)
         require(fair.all(), "a cell has a higher cost than the domain")
 
@@ -172,6 +178,67 @@ class OnTriangles(Saved):
 
     def border_prices(self, file: File, cells: Array) -> Array:
         return _perimeters(file, cells) * self._true_costs(file)[cells]
+
+
+class OnNeedles(OnTriangles):
+    """A surface whose flats were cut anew for the proof."""
+
+    def as_proved(self) -> Saved:
+        return OnFlats(self.folder)
+
+
+class OnFlats(OnTriangles):
+    """The proof's view of such a surface."""
+
+    @property
+    def model(self) -> File:
+        return self.read("flats")
+
+    def check_cover(self, file: File) -> None:
+        needles.check_same_surface(self.ground, self.model, self.resolution(self.ground.points))
+        super().check_cover(file)
+
+
+class InVolume(OnTriangles):
+    """Tetrahedra, with one cost each."""
+
+    domain, has_triangles = "volume", False
+
+    @property
+    def ground(self) -> File:
+        return self.read("volume")
+
+    def check_cover(self, file: File) -> None:
+        cover.check_nodes(self, file)
+        volume.check_tiling(self.ground, file, self.resolution(file.points))
+        self._check_costs(file)
+
+    def _true_costs(self, file: File) -> Array:
+        return self.ground.positive("cost", True)[volume.homes_in(self.ground, file)]
+
+    def border_prices(self, file: File, cells: Array) -> Array:
+        return np.full(len(cells), np.inf)
+
+
+class InGradedVolume(InVolume):
+    """Tetrahedra whose costs are multiplied by one that varies, of which the files have samples."""
+
+    def measure(self, lines: File) -> tuple[Array, Array]:
+        route = self.read("route")
+        same = np.array_equal(route.cells, lines.cells) and np.array_equal(
+            route.points, lines.points
+        )
+        require(same, "the network is not the image of its route")
+        lengths, costs = super().measure(lines)
+        weights = np.polynomial.legendre.leggauss(4)[1] / 2
+        return lengths, costs * (np.array(route.data.cell_data["samples"]).reshape(-1, 4) @ weights)
+
+    def _check_costs(self, file: File) -> None:
+        volume.check_factors(file, self._true_costs(file))
+
+    def corner_metrics(self, file: File, cells: Array) -> Array:
+        factors = np.array(file.data.cell_data["factors"]).reshape(-1, 4)[cells]
+        return factors[..., None, None] ** 2 * np.eye(3)
 
 
 class _Modelled(_Routed, OnTriangles):
@@ -275,6 +342,9 @@ GEOMETRIES: dict[str, type[Saved]] = {
     "torus": OnShape,
     "earth": OnEarth,
     "surface": OnTriangles,
+    "flats": OnNeedles,
+    "volume": InVolume,
+    "graded volume": InGradedVolume,
     "chart": OnChart,
     "map": OnMap,
     "charted map": OnChartedMap,

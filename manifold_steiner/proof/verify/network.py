@@ -6,8 +6,8 @@ import networkx
 import numpy as np
 
 from .claims import Polytope
+from .per_geometry.smooth import SMOOTH
 from .saved import Array, CheckError, Saved, agree, indices, require
-from .smooth import SMOOTH
 
 
 def _measure(saved: Saved) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from .schema import FILES, in_current_format
 
 Array: TypeAlias = NDArray[Any]
 TOLERANCE = 1e-6  # relative, on costs, masses and ratios
-_CELL_TYPES = {2: 3, 3: 5, 6: 22, 10: 24}  # VTK's line, triangle and quadratic cells, by nodes
+_CELL_TYPES = {2: 3, 3: 5, 4: 10, 6: 22, 10: 24}  # VTK's linear and quadratic simplices, by nodes
 
 
 class CheckError(Exception):
@@ -181,14 +181,24 @@ def norms(vectors: Array) -> Array:
     return np.linalg.norm(vectors, axis=-1)
 
 
-def in_triangles(points: Array, corners: Array, slack: float) -> Array:
-    """Return whether each point is within `slack` of the plane and the sides of its triangle."""
+def depths_in_tetrahedra(points: Array, corners: Array) -> Array:
+    """Return (n, 4) how far each point is inside the face opposite each corner of its cell."""
+    inverses = np.linalg.inv(corners[:, 1:] - corners[:, :1])
+    slopes = np.concatenate([-inverses.sum(axis=2, keepdims=True), inverses], axis=2)
+    weights = np.einsum("nx,nxk->nk", points - corners[:, 0], slopes) + np.eye(4)[0]
+    return weights / norms(slopes.mT)
+
+
+def in_cells(points: Array, corners: Array, slack: float) -> Array:
+    """Return whether each point is within `slack` of its triangle or its tetrahedron."""
+    offsets = points[:, None] - corners
+    # The sides of a sliver meet so sharply that the margin round them reaches far past its tip.
+    boxed = ((offsets.max(axis=1) >= -slack) & (offsets.min(axis=1) <= slack)).all(axis=1)
+    if corners.shape[1] == 4:
+        return boxed & (depths_in_tetrahedra(points, corners) >= -slack).all(axis=1)
     sides = np.roll(corners, -1, axis=1) - corners
     normals = np.cross(sides[:, 0], sides[:, 1])
     normals /= norms(normals)[:, None]
     inward = np.cross(normals[:, None], sides) / norms(sides)[..., None]
-    offsets = points[:, None] - corners
-    # The sides of a sliver meet so sharply that the margin round them reaches far past its tip.
-    boxed = ((offsets.max(axis=1) >= -slack) & (offsets.min(axis=1) <= slack)).all(axis=1)
     flat = np.abs((offsets[:, 0] * normals).sum(axis=1)) <= slack
     return boxed & flat & ((offsets * inward).sum(axis=2) >= -slack).all(axis=1)

@@ -17,6 +17,8 @@ FILES = {
     "branches": "branches.vtu",
     "subsets": "subsets.vtu",
     "chart": "chart.vtp",
+    "flats": "flats.vtp",
+    "volume": "volume.vtu",
     "route": "route.vtp",
     "blocks": "blocks.vtp",
     "pixels": "pixels.vtp",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .cover import EDGES, split_nodes
-from .existing import require_level_lines
+from .per_geometry.existing import require_level_lines
 from .saved import Array, File, Saved, require
 from .values import Local, Whole
 

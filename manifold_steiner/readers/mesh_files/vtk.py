@@ -16,16 +16,16 @@ from ...errors import InputError
 from ...geometry.curved.bernstein import Polynomials
 from ...geometry.curved.chart import Chart
 from ...geometry.mesh import Mesh
-from ...geometry.polygons import Polygons
+from ...geometry.polygons import Polygons, Solids
 from ...problem.limits import require_cells
 from ...support.arrays import Array, expand
 from ...support.child import run_child
 from ...support.text import read_bytes
 from .elements import require_no_fins
-from .higher_order import VTK_EDGES, Elements, with_curvature
+from .higher_order import CORNERS, VTK_EDGES, Elements, with_curvature
 
 _POLYHEDRA = 41, 42  # of VTK's cell types
-_QUADRATIC_POLYGON = 36
+_VOXEL, _QUADRATIC_POLYGON = 11, 36
 # For each type of higher order: its number of corners, which come first, and the linear type.
 _LINEAR = {
     kind: linear
@@ -87,7 +87,8 @@ def from_dataset(dataset: Any) -> Polygons:
         shells, marked = (_of_dimension(marked, dimension) for dimension in (2, 3))
         require_no_fins(np.array(shells.points), np.array(marked.points))
     # This algorithm also cuts triangle strips into triangles.
-    surface = _linear(marked).extract_surface(algorithm="dataset_surface")
+    linear = _linear(marked)
+    surface = linear.extract_surface(algorithm="dataset_surface")
     if surface.n_strips:
         surface = surface.triangulate()
     polygons = surface.GetPolys()
@@ -97,10 +98,22 @@ def from_dataset(dataset: Any) -> Polygons:
     corners = surface.point_data[_VERTEX][pv.convert_array(polygons.GetConnectivityArray())]
     faces = surface.cell_data[_FACE][surface.n_verts + surface.n_lines :]
     tables = sizes.astype(np.int64), np.array(corners), np.array(faces)
-    flat = Polygons(
-        points, *tables, dataset.n_cells, point_data, face_data, notes, bounds_volume=is_volume
-    )
+    solids = _solids(linear) if is_volume else ()
+    flat = Polygons(points, *tables, dataset.n_cells, point_data, face_data, notes, solids=solids)
     return with_curvature(flat, [*_of_higher_order(marked)], VTK_EDGES)
+
+
+def _solids(grid: Any) -> tuple[Solids, ...]:
+    """Return a grid's linear cells, by their kinds. VTK cuts them up if any is a polyhedron."""
+    if not np.isin(grid.celltypes, [*_KINDS, _VOXEL]).all():
+        grid = grid.triangulate()
+    types, vertices, found = np.array(grid.celltypes), np.array(grid.point_data[_VERTEX]), []
+    for own in np.unique(types).tolist():
+        kind, (cells,) = _KINDS.get(own, "hexahedron"), np.nonzero(types == own)
+        order = [0, 1, 3, 2, 4, 5, 7, 6] if own == _VOXEL else np.arange(CORNERS[kind])
+        corners = vertices[grid.cell_connectivity[grid.cell_offsets[cells, None] + order]]
+        found.append(Solids(kind, corners, np.array(grid.cell_data[_FACE])[cells]))
+    return tuple(found)
 
 
 def _of_dimension(grid: Any, dimension: int) -> Any:
@@ -180,12 +193,18 @@ def read_with_vtk(path: Path) -> Polygons:
             )
             points, sizes, corners, faces = (saved[name] for name in _ARRAYS)
             count, notes = int(saved["count"]), saved["notes"].tolist()
-            is_volume, chart = bool(saved["is_volume"]), None
+            solids, chart = (
+                tuple(
+                    Solids(kind, saved[f"corners {k}"], saved[f"numbers {k}"])
+                    for k, kind in enumerate(saved["kinds"].tolist())
+                ),
+                None,
+            )
             if "coordinates" in saved:
                 model = Mesh.plain(points, corners.reshape(-1, 3))
                 chart = Chart(model, Polynomials(saved["coordinates"]))
     tables = sizes, corners, faces, count, point_data, face_data
-    return Polygons(points, *tables, notes, chart, bounds_volume=is_volume)
+    return Polygons(points, *tables, notes, chart, solids=solids)
 
 
 def _convert(source: str, target: str) -> None:
@@ -208,9 +227,10 @@ def _convert(source: str, target: str) -> None:
     if found.chart is not None:
         arrays["coordinates"] = found.chart.coordinates.coefficients
     arrays["notes"] = np.array(found.notes, str)
-    np.savez(
-        target, allow_pickle=False, count=found.face_count, is_volume=found.bounds_volume, **arrays
-    )
+    arrays["kinds"] = np.array([block.kind for block in found.solids], str)
+    for k, block in enumerate(found.solids):
+        arrays |= {f"corners {k}": block.corners, f"numbers {k}": block.numbers}
+    np.savez(target, allow_pickle=False, count=found.face_count, **arrays)
 
 
 if __name__ == "__main__":

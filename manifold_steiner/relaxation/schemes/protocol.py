@@ -131,7 +131,7 @@ class Scheme(ABC, Generic[Placement]):
     @property
     def dimension(self) -> int:
         """The dimension of the cells."""
-        return 3 if self.domain.kind == "space" else 2
+        return 3 if self.domain.kind in ("space", "volume") else 2
 
     @property
     def cycle_limit(self) -> float:

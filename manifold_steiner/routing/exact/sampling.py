@@ -1,4 +1,4 @@
-"""A graph whose paths cross the triangles of a surface, between samples on their edges."""
+"""A graph whose paths cross the cells of a mesh, between samples on their borders."""
 
 import math
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...geometry.curved.bernstein import lattice
 from ...geometry.mesh import Mesh
 from ...support.arrays import Array, expand
 from ...support.jit import inlined, kernel
@@ -21,7 +22,7 @@ class Samples:
     graph: CliqueGraph  # its cells are those of the mesh
     vertices: Array  # the mesh vertices that are its first nodes, sorted
     cells: Array  # (nodes,) a cell that holds each node
-    barycentric: Array  # (nodes, 3)
+    barycentric: Array  # (nodes, corners)
     thinness: float  # of the thinner cells; one where all are well shaped
 
     def cells_at(self, chosen: Array) -> Array:
@@ -35,6 +36,8 @@ def sample(mesh: Mesh, cells: Array, per_edge: int) -> Samples:
 
     A path across a sliver pays for the spacing along it, so thin cells get more samples.
     """
+    if mesh.dimension == 3:
+        return _on_lattices(mesh, cells, per_edge + 1)
     vertices, corner_nodes = np.unique(mesh.cells[cells], return_inverse=True)
     edges, sides = np.unique(mesh.cell_edges[cells].ravel(), return_inverse=True)
     stretch = np.ones(len(edges))
@@ -68,6 +71,20 @@ def sample(mesh: Mesh, cells: Array, per_edge: int) -> Samples:
     graph = clique_graph(points, mesh.cost, mesh.metric_factors, owners, nodes)
     typical = float(np.quantile(stretch, 0.9).clip(1, _MOST_STRETCH))
     return Samples(graph, vertices, owners[use], barycentric, typical)
+
+
+def _on_lattices(mesh: Mesh, cells: Array, order: int) -> Samples:
+    """Return the samples of some tetrahedra, each at the places of a lattice of this order."""
+    steps = np.rint(order * lattice(order, corners=4)).astype(np.uint64)
+    draws = np.random.default_rng(0).integers(2**63, size=len(mesh.points), dtype=np.uint64)
+    # A sample is known by its weights on the vertices, and a vertex also by its low number.
+    keys = (draws[mesh.cells[cells]] @ steps.T) | np.uint64(2**63)
+    keys[:, steps.argmax(axis=0)] = mesh.cells[cells]
+    _, use, nodes = np.unique(keys.ravel(), return_index=True, return_inverse=True)
+    owners, barycentric = np.repeat(cells, len(steps)), steps[use % len(steps)] / order
+    points = mesh.position(owners[use], barycentric)
+    graph = clique_graph(points, mesh.cost, mesh.metric_factors, owners, nodes)
+    return Samples(graph, np.unique(mesh.cells[cells]), owners[use], barycentric, 1.0)
 
 
 class Links(NamedTuple):

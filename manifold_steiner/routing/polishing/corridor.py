@@ -16,7 +16,7 @@ def corridor(mesh: Mesh, cells: Array, rings: int) -> Array:
     near = np.zeros(len(mesh.points), bool)
     for _ in range(rings):
         near[mesh.cells[cells]] = True
-        cells = near[mesh.cells] @ np.ones(3, bool)
+        cells = near[mesh.cells] @ np.ones(mesh.dimension + 1, bool)
     return cells
 
 

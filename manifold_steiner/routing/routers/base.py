@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import dataclass, field
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class Router(ABC):
 
     skeleton: Skeleton
     settled = False  # further hints cannot help
-    has_exact_search: ClassVar[bool] = True
+    has_exact_search = True
     _has_searched_exactly = False
 
     def __init__(self, supplies: Supplies, hub: int, stopped: Callable[[], bool]) -> None:

@@ -1,7 +1,8 @@
-"""The search on a surface for many terminals: candidate networks, each pulled taut, and crossed."""
+"""The search where the exact one is too dear: candidate networks, each pulled taut, and crossed."""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,12 +12,15 @@ from ...support.arrays import Array
 from ...support.kdtree import kd_tree
 from ..exact.sampling import links_of, sample
 from ..heuristics.crossover import best_of
-from ..heuristics.spanning import rounded_tree, tree_on_graph
+from ..heuristics.exchange import Exchange
+from ..heuristics.spanning import quick_tree, rounded_tree, tree_on_graph
 from ..heuristics.steiner_points import SteinerPoints
-from ..polishing.straighten import piece_costs_on, straighten
+from ..polishing.straighten import straighten
+from ..polishing.tightening import piece_costs_on
 from ..skeleton import Skeleton
 
-_MOST_CELLS = 25_000, 200_000  # for two samples on an edge, and for one
+# By the dimension: the most cells for two samples on an edge, and for one.
+_MOST_CELLS = {2: (25_000, 200_000), 3: (1500, 100_000)}
 
 
 class CandidatePool:
@@ -30,27 +34,44 @@ class CandidatePool:
         hub: int,
         stopped: Callable[[], bool],
     ) -> None:
-        self.mesh, self._terminals, self._supplies, self._stopped = (
-            mesh,
-            terminals,
-            supplies,
-            stopped,
-        )
-        per_edge = sum(len(mesh.cells) <= most for most in _MOST_CELLS)
+        self.mesh, self._terminals, self._supplies = mesh, terminals, supplies
+        self._hub, self._stopped = hub, stopped
+        per_edge = sum(len(mesh.cells) <= most for most in _MOST_CELLS[mesh.dimension])
         samples = sample(mesh, np.arange(len(mesh.cells)), per_edge)
-        self._points, self._links = samples.graph.points, links_of(samples.graph)
+        self._graph, self._links = samples.graph, links_of(samples.graph)
         self._nodes = np.searchsorted(samples.vertices, terminals)
-        self._steiner_points = SteinerPoints(*self._links[:2], self._nodes, supplies, hub, stopped)
         self.best: Skeleton | None = None
         self._last = np.zeros(0)
+
+    @cached_property
+    def _steiner_points(self) -> SteinerPoints:
+        arguments = self._nodes, self._supplies, self._hub, self._stopped
+        return SteinerPoints(self._links.edges, self._links.prices, *arguments)
 
     def anneal(self, *heats: float) -> None:
         used = self._steiner_points.anneal(*heats)
         if np.array_equal(used, self._last):
             return
         self._last = used
+        self._take_links(used)
+
+    def span(self, factors: Array | float = 1.0) -> None:
+        """Try the quick tree on the samples, as if each cell's cost had a factor."""
+        edges, prices, cells = self._links
+        prices = prices * np.broadcast_to(factors, len(self.mesh.cells))[cells]
+        self._take_links(quick_tree(edges, prices, len(self._graph.points), self._nodes))
+
+    def imitate(self, guide: Skeleton) -> None:
+        """Try the network that has the legs of a guide, which may leave the mesh."""
+        nodes = kd_tree(self._graph.points, balanced=False).query(guide.points)[1]
+        exchange = Exchange(self._graph, self._nodes, self._supplies, self._stopped)
+        if (tree := exchange.following(guide, nodes)) is not None:
+            self._take(replace(tree, points=self._graph.points[tree.points]))
+
+    def _take_links(self, used: Array) -> None:
         edges, prices, cells = (table[used] for table in self._links)
-        self._take(tree_on_graph(self._points, edges, prices, cells, self._nodes, self._supplies))
+        points = self._graph.points
+        self._take(tree_on_graph(points, edges, prices, cells, self._nodes, self._supplies))
 
     def near_ties(self) -> list[Skeleton]:
         """Return topologies that only a finer search can rank: the annealer errs alike in every

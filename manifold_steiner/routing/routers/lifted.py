@@ -12,6 +12,7 @@ import numpy as np
 from ...geometry.curved.medium import Medium
 from ...geometry.curved.metrics import fitted
 from ...geometry.curved.shapes import Shape
+from ...geometry.curved.solid_medium import SolidMedium
 from ...geometry.mesh import Mesh
 from ...geometry.refinement.bisection import bisect
 from ...problem.supplies import Supplies
@@ -21,21 +22,26 @@ from ..polishing.corridor import corridor, onto_children
 from ..polishing.geodesics import pull_taut
 from ..polishing.straighten import straighten
 from ..skeleton import Skeleton
-from .base import Hints, Router, grace
+from .base import FREE, Hints, Router, grace
+from .on_mesh import MeshRouter
 from .surface import SurfaceRouter
 
-_RINGS = 4  # of cells round a network, within which it is pulled taut
+# By the dimension: the rings of cells round a network within which it is pulled taut, and that are
+# halved.
+_RINGS, _HALVED = {2: 4, 3: 2}, {2: 2, 3: 1}
 _MOST_HALVINGS = 8  # a smooth medium needs about three; along a jump, each only halves the error
+_PIECES_PER_TERMINAL = {2: 1000, 3: 150}  # a network with more is not halved again
 _SETTLED = 1e-5  # once a halving gains less, about a third of this is left to gain
 
 
 class LiftedRouter(Router):
     """It never settles: a finer mesh may rank two near ties the other way round."""
 
-    def __init__(self, on_mesh: SurfaceRouter) -> None:
+    def __init__(self, on_mesh: MeshRouter) -> None:
         super().__init__(on_mesh.supplies, on_mesh.hub, on_mesh.stopped)
         self._first, self._on_mesh = on_mesh.mesh, on_mesh
         self._lifted: Skeleton | None = None
+        self.has_exact_search = on_mesh.has_exact_search
 
     @abstractmethod
     def _taut(
@@ -61,6 +67,7 @@ class LiftedRouter(Router):
         self._lift(self.stopped)
 
     def search_exactly(self, hints: Hints) -> None:
+        assert isinstance(self._on_mesh, SurfaceRouter)
         mesh = hints.mesh if hints.proof is None else hints.proof.mesh
         self._on_mesh.move_to(mesh or self._first)  # lengths on two meshes do not compare
         self._on_mesh.search_exactly(hints)
@@ -104,9 +111,9 @@ class ShapeRouter(LiftedRouter):
 
 
 class MediumRouter(LiftedRouter):
-    """Its skeleton's cells are those of the medium's surface."""
+    """Its skeleton's cells are those of the medium's surface or solid."""
 
-    def __init__(self, medium: Medium, on_mesh: SurfaceRouter) -> None:
+    def __init__(self, medium: Medium | SolidMedium, on_mesh: MeshRouter) -> None:
         super().__init__(on_mesh)
         self._medium = medium
         self._lift(lambda: True)
@@ -121,16 +128,19 @@ class MediumRouter(LiftedRouter):
         """Halve the cells along the network and straighten it, until that gains nothing."""
         best = skeleton.within(mesh.origin)
         least = self.piece_costs(best).sum()
-        for _ in range(0 if self._medium.is_even else _MOST_HALVINGS):
-            if stopped():
+        most = _PIECES_PER_TERMINAL[mesh.dimension] * supplies.terminals
+        for halving in range(0 if self._medium.is_even else _MOST_HALVINGS):
+            if stopped() or (halving and len(skeleton.edges) > most):
                 break
-            kept = corridor(mesh, skeleton.cells, _RINGS)
+            kept = corridor(mesh, skeleton.cells, _RINGS[mesh.dimension])
             mesh = mesh.subset(kept)
             skeleton = skeleton.within(np.cumsum(kept) - 1)
             for _ in range(2):
-                mesh, parents = bisect(mesh, corridor(mesh, skeleton.cells, 2))
+                mesh, parents = bisect(
+                    mesh, corridor(mesh, skeleton.cells, _HALVED[mesh.dimension])
+                )
                 skeleton = onto_children(skeleton, mesh, parents)
-            mesh = fitted(self._medium, mesh)
+            mesh = self._fitted(mesh)
             skeleton = straighten(mesh, skeleton, supplies, np.inf, stopped)
             found = skeleton.within(mesh.origin)
             gain = least - self.piece_costs(found).sum()
@@ -139,3 +149,9 @@ class MediumRouter(LiftedRouter):
             if abs(gain) < _SETTLED * least:
                 break
         return best
+
+    def _fitted(self, mesh: Mesh) -> Mesh:
+        if isinstance(self._medium, Medium):
+            return fitted(self._medium, mesh)
+        graded = self._medium.fitted(mesh)
+        return replace(graded, cost=graded.cost.clip(FREE))

@@ -23,7 +23,7 @@ from ...support.kdtree import kd_tree
 from ..exact.dynamic import graph_of_edges
 from ..heuristics.exchange import Exchange
 from ..heuristics.spanning import rounded_tree
-from ..polishing.straighten import PRECISION
+from ..polishing.tightening import PRECISION
 from ..skeleton import Skeleton, divided, legs_of
 from .base import Hints, Router, grace
 from .graph import GraphRouter
@@ -182,7 +182,8 @@ class PyramidRouter(Router):
 
     def _straightened(self, guide: Skeleton, corridor: Corridor) -> tuple[Skeleton, float]:
         """Offer the best network with a guide's legs in a corridor. Return it, and its cost."""
-        mesh, terminals = corridor.ground.mesh, corridor.ground.nodes[self._sites]
+        placed = corridor.ground.placed
+        mesh, terminals = placed.mesh, placed.terminals[self._sites]
         router = SurfaceRouter(mesh, terminals, self.supplies, self.hub, self._stopped_or_grace())
         vertices = kd_tree(corridor.to_plan(mesh.points), balanced=False)
         router.follow(guide, vertices.query(guide.points[:, :2])[1], self._precision)

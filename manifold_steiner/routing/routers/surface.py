@@ -5,33 +5,29 @@ sets and triangles that a network within its sampling error of the best could us
 topology, and on which side of each bump and hole a path goes. The best few are then pulled taut.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ...geometry.locate import Locator
 from ...geometry.mesh import Mesh
-from ...geometry.refinement.bisection import bisect
 from ...geometry.refinement.coarsening import coarsen
 from ...geometry.refinement.marking import bulk
-from ...problem.supplies import Supplies
-from ...support.arrays import Array, are_joined, expand
+from ...support.arrays import Array, are_joined
 from ...support.kdtree import kd_tree
 from ...support.team import allowed_threads
 from ..exact import families
 from ..exact.dynamic import Guide, Programme
 from ..exact.rule import EXHAUSTIVE
-from ..exact.sampling import Samples, links_of, sample
-from ..heuristics.detours import Roads
+from ..exact.sampling import Samples, sample
 from ..heuristics.exchange import Exchange
-from ..heuristics.spanning import rounded_tree, tree_on_mesh
-from ..metric_factors import lengths_through
 from ..polishing.corridor import corridor
-from ..polishing.straighten import cost_on, piece_costs_on, straighten
-from ..skeleton import Skeleton, divided
-from .base import FREE, Hints, Router, grace
+from ..polishing.straighten import straighten
+from ..polishing.tightening import cost_on
+from ..skeleton import Skeleton
+from .base import Hints
 from .candidate_pool import CandidatePool
+from .on_mesh import HEATS, MeshRouter
 
 # Samples per edge, and by how much such a graph can misjudge one path against another. With many
 # terminals the last level would add half the time, and straightening settles what it would.
@@ -40,33 +36,17 @@ _MOST_LINKS = 4e8  # a level with more is not worth its time
 _MOST_CELLS = 300_000  # of a larger mesh, only those near the relaxed flux are sampled
 _FLUX_SHARES = 0.97, 1.0  # of the energy; the last of it is spread thinly over many cells
 _MOST_ERROR = 0.08  # a wider corridor would prune nothing
-_MOST_CELLS_FOR_DETOURS = 50_000  # on a finer mesh, they are sought along the edges
 _COARSE_VERTICES = 2000  # of the likeness on which a large mesh's first topology is found
 _ROUGH = 1e-4  # the precision of its straightening; the first search does the rest
 _CORRIDOR_SAMPLES = 3  # on an edge
+_CONFIRMED = 1e-6  # of the cost: a search that gains less has found the same network
 _CANDIDATES = 5  # the finest level leaves only near ties, which differ in a few sets each
-_HEATS = 0.03, 0.08, 0.01  # of the annealer, as shares of the cost of a nearby edge
 
 
-class SurfaceRouter(Router):
-    """`terminals` are vertices, with the same numbers in every mesh that the hints bring."""
-
-    _pool: CandidatePool | None
-
-    def __init__(
-        self,
-        mesh: Mesh,
-        terminals: Array,
-        supplies: Supplies,
-        hub: int,
-        stopped: Callable[[], bool],
-    ) -> None:
-        super().__init__(supplies, hub, stopped)
-        self._terminals = terminals
-        self._free = FREE * mesh.cost[mesh.cost > 0].min(initial=1.0)
-        self._best_elsewhere: list[Skeleton] = []  # on the last mesh, if it has moved from one
-        self._near_ties: list[Skeleton] = []  # likewise
-        self._start_on(mesh)
+class SurfaceRouter(MeshRouter):
+    _has_found = False  # whether an exact search has given a network
+    _best_elsewhere: Sequence[Skeleton] = ()  # on the last mesh, if it has moved from one
+    _near_ties: Sequence[Skeleton] = ()  # likewise
 
     def move_to(self, mesh: Mesh) -> None:
         """Start again on another mesh. Only the topologies that are known carry over."""
@@ -75,28 +55,9 @@ class SurfaceRouter(Router):
             self._near_ties = self._pool.near_ties()
         self._start_on(mesh)
 
-    def _start_on(self, mesh: Mesh) -> None:
-        mesh = self._priced(mesh)
-        self.mesh, self.cost = mesh, np.inf  # the skeleton's cells are of this mesh
-        self._taut, self._pool = False, None
-        self._offer(tree_on_mesh(mesh, mesh.edge_prices, self._terminals, self.supplies))
-
-    def _priced(self, mesh: Mesh) -> Mesh:
-        return mesh if mesh.cost.all() else replace(mesh, cost=mesh.cost.clip(self._free))
-
-    @property
-    def price(self) -> float:
-        paid = self.mesh.cost[self.skeleton.cells] > self._free
-        return self.cost if paid.all() else float(self.piece_costs(self.skeleton)[paid].sum())
-
-    def piece_costs(self, skeleton: Skeleton) -> Array:
-        return piece_costs_on(self.mesh, skeleton, self.supplies)
-
     def start(self) -> None:
         if self.supplies.terminals > EXHAUSTIVE:
-            arguments = self._terminals, self.supplies, self.hub, self.stopped
-            self._pool = CandidatePool(self._fine_mesh(), *arguments)
-            self._pool.anneal(*_HEATS)
+            self._new_pool().anneal(*HEATS)
             self._take_best_of_pool()
         elif len(self.mesh.cells) > _MOST_CELLS and self.supplies.terminals > 2:
             self._start_coarsely()
@@ -107,7 +68,7 @@ class SurfaceRouter(Router):
         if (coarse := coarsen(mesh, self._terminals, _COARSE_VERTICES)) is None:
             return
         pool = CandidatePool(coarse.mesh, np.arange(count), self.supplies, self.hub, self.stopped)
-        pool.anneal(*_HEATS[:1])
+        pool.anneal(*HEATS[:1])
         assert pool.best is not None
         is_near = corridor(coarse.mesh, pool.best.cells, 1)[coarse.cells][mesh.cells].any(axis=1)
         is_near |= np.isin(mesh.cells, self._terminals).any(axis=1)
@@ -115,15 +76,6 @@ class SurfaceRouter(Router):
         nodes = kd_tree(mesh.points[samples.vertices], balanced=False).query(pool.best.points)[1]
         if (tree := self._following(samples, pool.best, nodes)) is not None:
             self._offer(straighten(mesh, tree, self.supplies, np.inf, self.stopped, _ROUGH))
-
-    def resume(self, earlier: Skeleton) -> None:
-        mesh = self._fine_mesh()
-        spacing = np.quantile(mesh.diameters, 0.05) / 2
-        counts = np.ceil(earlier.lengths / spacing).clip(1, 50).astype(np.int64)
-        use = np.zeros(len(mesh.cells))
-        use[Locator(mesh).nearest(divided(earlier, counts).points)[0]] = 1.0
-        tree = rounded_tree(mesh, self._terminals, use, self.supplies)
-        self._take(mesh, straighten(mesh, tree, self.supplies, np.inf, self.stopped))
 
     def follow(self, guide: Skeleton, vertices: Array, precision: float) -> None:
         """Offer the best network with the legs of a guide, whose nodes are near some `vertices`.
@@ -146,58 +98,6 @@ class SurfaceRouter(Router):
         tree = exchange.following(guide, nodes)
         return None if tree is None else replace(tree, points=samples.graph.points[tree.points])
 
-    def search_by_heuristics(self, hints: Hints) -> None:
-        if self._pool is not None:
-            if hints.mesh is not None and hints.use is not None:
-                self._pool.follow(hints.mesh, hints.use)
-                self._take_best_of_pool()
-            self._pool.anneal(*_HEATS)
-            self._take_best_of_pool()
-
-    def finish(self) -> None:
-        """Straighten the first tree for a moment, if nothing else has; that saves several
-        per cent.
-        """
-        self._pool = None  # its tables are large, and the result is still to be made
-        if not self._taut:
-            self._offer(straighten(self.mesh, self.skeleton, self.supplies, np.inf, grace()))
-
-    def _roads(self) -> Roads:
-        """Return the samples of the mesh, with links to them from the ends of each piece in its
-        cell.
-        """
-        mesh, skeleton, count = self.mesh, self.skeleton, len(self.skeleton.points)
-        per_edge = 2 * (len(mesh.cells) <= _MOST_CELLS_FOR_DETOURS)
-        graph = sample(mesh, np.arange(len(mesh.cells)), per_edge).graph
-        (links, _, homes), cells = links_of(graph), np.repeat(skeleton.cells, 2)
-        end, k = expand(np.diff(graph.cell_starts)[cells])
-        ramps = (
-            skeleton.edges.ravel()[end],
-            count + graph.cell_nodes[graph.cell_starts[cells[end]] + k],
-        )
-        edges = np.vstack([skeleton.edges, np.column_stack(ramps), count + links])
-        points = np.vstack([skeleton.points, graph.points])
-        cells = np.concatenate([skeleton.cells, cells[end], homes])
-        steps = np.subtract(*points[edges.T])
-        prices = mesh.cost[cells] * lengths_through(mesh.metric_factors, cells, steps)
-        return Roads(skeleton, np.arange(count), points, edges, prices, cells)
-
-    def _polish(self, skeleton: Skeleton, supplies: Supplies) -> Skeleton:
-        return straighten(self.mesh, skeleton, supplies, np.inf, self.stopped)
-
-    def _adopt(self, skeleton: Skeleton, nodes: Array) -> None:
-        before = self.skeleton
-        super()._adopt(skeleton, nodes)
-        self._taut |= self.skeleton is not before
-
-    def _take_best_of_pool(self) -> None:
-        assert self._pool is not None and self._pool.best is not None
-        self._take(self._pool.mesh, self._pool.best)
-
-    def _take(self, mesh: Mesh, skeleton: Skeleton) -> None:
-        if self._offer(skeleton, cost_on(mesh, skeleton, self.supplies)):
-            self.mesh, self._taut = mesh, True
-
     def search_exactly(self, hints: Hints) -> None:
         count = self.supplies.terminals
         given = hints.mesh if hints.proof is None else hints.proof.mesh
@@ -210,7 +110,7 @@ class SurfaceRouter(Router):
         least = guide.bound(self._terminals) or self.cost
         found, thinness = None, 1.0
         for per_edge, nominal in _LEVELS if count <= EXHAUSTIVE else _LEVELS[:-1]:
-            links = len(cells) * (3 * per_edge) ** 2 * thinness
+            links = len(cells) * (3 * per_edge * thinness) ** 2
             if self.stopped() or (found is not None and links > _MOST_LINKS):
                 break
             samples = sample(mesh, cells, per_edge)
@@ -229,30 +129,14 @@ class SurfaceRouter(Router):
             cells = samples.cells_at(useful)
             least, found = best / (1 + error), (programme, through)
         if found is not None:
+            before = self.cost
             self._straighten_best(mesh, *found)
             fine = self.mesh.diameters[self.skeleton.cells].max() <= self._fine_size
-            exact = count <= EXHAUSTIVE and fine and whole and thinness < 2
-            self.settled = exact and not self.stopped()
-
-    @property
-    def _fine_size(self) -> float:
-        """The size of cell on which the samples place branch points well enough to rank
-        topologies.
-        """
-        return float(self.skeleton.lengths.sum()) / (3 * self.supplies.terminals)
-
-    def _fine_mesh(self) -> Mesh:
-        """Return the mesh with the cells in reach of the terminals bisected, for want of a
-        solver's.
-        """
-        mesh, size = self.mesh, self._fine_size
-        tree = kd_tree(mesh.points[self._terminals])
-        reach = float(self.skeleton.lengths.sum()) / 2
-        while True:
-            near = tree.query(mesh.centres)[0] < reach + mesh.diameters
-            if not (marked := near & (mesh.diameters > size)).any():
-                return mesh
-            mesh = bisect(mesh, marked)[0]
+            # Needles are sampled roughly, so there a second search has to confirm the first.
+            is_confirmed = self._has_found and self.cost > before * (1 - _CONFIRMED)
+            is_sure = fine if thinness < 2 else is_confirmed
+            self.settled = count <= EXHAUSTIVE and whole and is_sure and not self.stopped()
+            self._has_found = True
 
     def _gather(self, programme: Programme, guide: Guide, least: float, error: float) -> float:
         """Return the least cost on the graph, under a limit that grows from `least` until it holds

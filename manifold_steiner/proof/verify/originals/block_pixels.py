@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..blocks import block_metrics
+from ..per_geometry.blocks import block_metrics
 from ..saved import Array, File, require
 from ..schema import PROOF_ROLES
 from .files import UncheckedError

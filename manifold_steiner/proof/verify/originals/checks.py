@@ -9,10 +9,11 @@ from itertools import product
 import numpy as np
 import pyvista as pv
 
-from ..geometries import OnPixels
+from ..cover import label_rows
+from ..geometries import InVolume, OnPixels
 from ..saved import Array, File, norms, require
 from .block_pixels import audit_blocks
-from .files import argument, library
+from .files import UncheckedError, argument, library
 from .layers import moved, turns
 from .scene import Scene
 
@@ -138,6 +139,13 @@ def _factors_of_blocks(scene: Scene) -> Array:
 
 def samples_costs(scene: Scene) -> str | None:
     """Check that the proof charges no more than the files do, in cost or in length."""
+    if scene.saved.names("route") and "samples" in scene.saved.read("route").data.cell_data:
+        scene.costs(scene.saved.terminals)
+        raise UncheckedError(
+            "the audit does not follow a cost that varies within the proof's cells"
+        )
+    if isinstance(scene.saved, InVolume):
+        return _samples_solid_costs(scene)
     if not _has_model(scene):
         return None
     if isinstance(scene.saved, OnPixels):
@@ -164,10 +172,36 @@ def samples_costs(scene: Scene) -> str | None:
     return f"the proof's costs and lengths are at most the files', on {len(faces):,} sampled faces"
 
 
+def _samples_solid_costs(scene: Scene) -> str:
+    solid = scene.saved.ground
+    cells = _some(np.arange(len(solid.cells)))
+    true = scene.costs(solid.points[solid.cells[cells]].mean(axis=1))
+    require(np.isfinite(true).all(), "the proof's cells are not in the file's open cells")
+    too_dear = solid.data.cell_data["cost"][cells] > true * (1 + 1e-5)
+    require(not too_dear.any(), f"the proof's cost is above the files' in {too_dear.sum()} cells")
+    return f"the proof's costs are at most the files', in {len(cells):,} sampled cells"
+
+
+def _samples_solid_borders(scene: Scene) -> str | None:
+    if scene.ground.is_endless:  # the box round the terminals is as good as all space
+        return None
+    solid = scene.saved.ground
+    sides = np.stack([np.roll(solid.cells, -k, axis=1) for k in range(4)], axis=1).reshape(-1, 4)
+    faces = label_rows(*np.sort(sides[:, :3], axis=1).T)
+    corners = solid.points[sides[_some(np.flatnonzero(np.bincount(faces)[faces] == 1))]]
+    middles = corners[:, :3].mean(axis=1)
+    beyond = [scene.costs(middles + probe / 10 * (middles - corners[:, 3])) for probe in _PROBES]
+    goes_on = np.isfinite(beyond).all(axis=0)
+    require(not goes_on.any(), f"the solid goes on beyond {goes_on.sum()} borders of the proof")
+    return f"the solid ends at each of {len(middles):,} sampled borders of the proof"
+
+
 def samples_borders(scene: Scene) -> str | None:
     """Check that the proof's triangles end only where the ground does, so that no way is
     left out.
     """
+    if isinstance(scene.saved, InVolume):
+        return _samples_solid_borders(scene)
     if not _has_model(scene):
         return None
     model, ground = _model(scene), scene.ground

@@ -56,6 +56,8 @@ class Scene:
         is_file = isinstance(domain, Path)
         if is_file and domain.suffix.lower() in mesh_ground.SUFFIXES:
             name = cost if isinstance(cost, str) else None
+            if self.saved.domain == "volume":
+                return mesh_ground.SolidGround(domain, name)
             return mesh_ground.MeshGround(domain, name, bool(self.saved.names("chart")))
         if is_file and domain.suffix.lower() not in raster_ground.SUFFIXES:
             raise UncheckedError(f"the audit has no reader of its own for {domain.name}")

@@ -6,7 +6,7 @@ Those stand for the pixels under the cell. Only an audit of the inputs can compa
 import numpy as np
 import pyvista as pv
 
-from .saved import TOLERANCE, Array, File, Saved, norms, require
+from ..saved import TOLERANCE, Array, File, Saved, norms, require
 
 _SAMPLES = 4000
 

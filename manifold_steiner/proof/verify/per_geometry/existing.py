@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .cover import EDGES
-from .saved import Array, File, Saved, norms, require
-from .values import Local, Whole
+from ..cover import EDGES
+from ..saved import Array, File, Saved, norms, require
+from ..values import Local, Whole
 
 _GRAZING = 1e-9  # barycentric: a segment on a side is in the cells on both sides, despite rounding
 

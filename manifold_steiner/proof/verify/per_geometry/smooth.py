@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .saved import Array, norms, require
+from ..saved import Array, norms, require
 
 _PARTS = 4  # each side of a cell is sampled in so many parts
 

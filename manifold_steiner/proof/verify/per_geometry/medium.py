@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .saved import TOLERANCE, Array, File, Saved, indices, norms, require
+from ..saved import TOLERANCE, Array, File, Saved, indices, norms, require
 from .smooth import Smooth
 
 _BATCH = 40_000  # points

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..support.arrays import Array, components
-from .mesh import Mesh
+from ...support.arrays import Array, components
+from ..mesh import Mesh
 
 
 def fans(mesh: Mesh) -> Array:
