@@ -61,6 +61,7 @@ def solve(
     interior: bool | None = None,
     alpha: float = 0.0,
     tariff: Sequence[tuple[float, float]] | None = None,
+    prove: bool = True,
     gap: float = 0.005,
     time_limit: float = 600.0,
     cycles: int | None = None,
@@ -123,6 +124,8 @@ def solve(
             default it does in a Firedrake mesh, and wherever a terminal lies inside.
         alpha: In [0, 1]. Zero gives the Steiner tree, and one gives separate shortest paths.
         tariff: In place of `alpha`, pairs (fixed, rate): a mass m costs the least fixed + rate × m.
+        prove: Whether to prove a bound. If not, the result has only the network, which takes far
+            less time and memory, and its status is "not_proved".
         gap: Stop once (cost − lower bound) / cost is this small.
         time_limit: In seconds, for the whole call. Compiling the kernels does not count.
         cycles: The most refinement cycles. Zero solves the starting mesh accurately, whatever
@@ -182,6 +185,7 @@ def solve(
     options = Options(
         alpha=as_numbers(alpha),
         tariff=as_numbers(tariff),
+        prove=prove,
         gap=as_numbers(gap),
         time_limit=time_limit,
         cycles=cycles,

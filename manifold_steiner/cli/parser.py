@@ -47,6 +47,7 @@ class _Parameter(_Entry):
 Flags = dict[str, list[tuple[str, dict[str, Any], str]]]
 _REAL, _WHOLE, _ON = {"type": float}, {"type": int}, {"action": "store_true", "default": False}
 _OFF = {"action": "store_false", "default": True, "dest": "picture"}
+_UNPROVED = {"action": "store_false", "dest": "prove"}
 _BOX = {"type": float, "nargs": "+", "metavar": "X"}
 _LINE = {"type": float, "nargs": 2, "action": "append", "metavar": ("FIXED", "RATE")}
 _PARAMETER = {"action": _Parameter, "dest": "solver_parameters", "metavar": "KEY=VALUE"}
@@ -80,6 +81,7 @@ _SOLVE: Flags = {
         ("--bounds", _BOX, "box of plane or space: xmin xmax ymin ymax [zmin zmax]"),
     ],
     "when to stop": [
+        ("--no-proof", _UNPROVED, "once there is a network; no bound, and no field"),
         ("--gap", _REAL, "once (cost - bound) / cost is this small (default 0.005)"),
         ("--time-limit", _REAL, "in seconds; then the best so far is returned (default 600)"),
         ("--cycles", _WHOLE, "most refinement cycles; 0 solves on the starting mesh only"),

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _LOG = logging.getLogger("manifold_steiner")
 _MEANINGS = {
     "bound_stalled": "the relaxation has converged, and a gap remains",
+    "not_proved": "there is a network, and no bound",
     "cycle_limit": "the last cycle is done",
     "time_limit": "this is the best so far; raise --time-limit for more",
     "interrupted": "this is the best so far",

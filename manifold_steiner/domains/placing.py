@@ -9,6 +9,7 @@ from ..geometry.box import lift
 from ..geometry.editing.insertion import SNAP
 from ..geometry.locate import ROUNDING, Locator
 from ..geometry.mesh import Mesh
+from ..geometry.overlaps import Items, near_pairs
 from ..geometry.polygons import Polygons
 from ..problem.terminals import Terminals
 from ..problem.units import Units
@@ -49,31 +50,47 @@ def positions(mesh: Mesh, polygons: Polygons, terminals: Terminals, units: Units
         return given
     mesh = replace(mesh, points=units.inward(mesh.points))
     rows = units.inward(lift(given))
-    heights = np.array(
-        [_height(mesh, *row) for row in zip(rows, terminals.descriptions, strict=True)]
-    )
+    heights = _heights(mesh, rows, terminals.descriptions)
     return np.column_stack([given, heights * units.length + units.centre[2]])
 
 
-def _height(mesh: Mesh, point: Array, place: str) -> float:
-    """Return the height of the surface above a point or, beside the surface, of its nearest
+def _heights(mesh: Mesh, points: Array, names: list[str]) -> Array:
+    """Return the height of the surface above each point or, beside the surface, of its nearest
     vertex.
     """
-    offsets = mesh.points[:, :2] - point[:2]
-    sides = (np.sign(np.where(np.abs(offsets) < SNAP, 0, offsets)).astype(np.int8))[mesh.cells]
-    near = mesh.cells[(np.abs(sides.sum(axis=1)) < 3).all(axis=1)]
-    a, b = offsets[near[:, [1, 2, 0]]], offsets[near[:, [2, 0, 1]]]
+    rows, cells = _cells_about(mesh, points)
+    corners = mesh.corners(cells)
+    offsets = corners[..., :2] - points[rows, None, :2]
+    a, b = offsets[:, [1, 2, 0]], offsets[:, [2, 0, 1]]
     areas = a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
     total = areas.sum(axis=1)
     over = (areas * np.sign(total)[:, None] > -1e-9 * np.abs(total)[:, None]).all(axis=1)
-    heights = (areas * mesh.points[near, 2]).sum(axis=1)[over] / total[over]
-    if not len(heights):
-        return float(mesh.points[lengths(offsets).argmin(), 2])
-    if np.ptp(heights) > ROUNDING:
+    found = (areas * corners[..., 2]).sum(axis=1)[over] / total[over]
+    lowest, highest = np.full(len(points), np.inf), np.full(len(points), -np.inf)
+    np.minimum.at(lowest, rows[over], found)
+    np.maximum.at(highest, rows[over], found)
+    if (is_twice := highest - lowest > ROUNDING).any():
         raise InputError(
-            f"{place}: the surface passes over that x and y more than once. Give z too."
+            f"{names[is_twice.argmax()]}: the surface passes over that x and y more than once. "
+            "Give z too."
         )
-    return float(heights[0])
+    if (is_beside := np.isinf(lowest)).any():
+        nearest = kd_tree(mesh.points[:, :2], balanced=False).query(points[is_beside, :2])[1]
+        lowest[is_beside] = mesh.points[nearest, 2]
+    return lowest
+
+
+def _cells_about(mesh: Mesh, points: Array) -> tuple[Array, Array]:
+    """Return each point with each cell whose box holds it, as seen from above."""
+    near = np.arange(len(mesh.cells))
+    for axis in range(2):  # most cells of a large mesh are in line with no point
+        ranks = np.sort(points[:, axis]).searchsorted(mesh.points[:, axis] + [[-SNAP], [SNAP]])
+        lows, highs = ranks[:, mesh.cells[near].T]
+        near = near[lows.min(axis=0) < highs.max(axis=0)]
+    flat = np.array([1.0, 1, 0])
+    batches = near_pairs(Items(points[:, None] * flat, SNAP), Items(mesh.corners(near) * flat))
+    rows, cells = np.hstack([np.zeros((2, 0), np.int64), *batches])
+    return rows, near[cells]
 
 
 def require_one_sheet(surface: Locator, given: Array, feet: Array, terminals: Terminals) -> None:

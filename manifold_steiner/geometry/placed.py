@@ -72,6 +72,8 @@ class PlacedMesh(Generic[Cells]):
 
         There the terminals set the unit of length, and these are within one unit of them.
         """
+        if isinstance(self.mesh, Graph):  # its points keep the user's coordinates
+            return np.ones(len(self.mesh.points), bool)
         return np.asarray(np.abs(self.mesh.points).max(axis=1) <= 1)
 
     @property

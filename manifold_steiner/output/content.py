@@ -23,7 +23,9 @@ PLAIN += ("solver", "assembler", "seconds", "names", "coupling", "details", "not
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Content:
     status: str
-    """`gap_reached`, `bound_stalled`, `cycle_limit`, `time_limit` or `interrupted`."""
+    """`gap_reached`, `bound_stalled`, `cycle_limit`, `time_limit`, `interrupted` or
+    `not_proved`.
+    """
     network: Network
     """The best network that was found."""
     lower_bound: float | None

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from ..support.arrays import Array, Sparse, scatter
 from .tariff import Tariff
@@ -65,7 +66,7 @@ class Coupling:
         ends = np.where(np.isin(self.pairs, self.tied), -1, self.pairs)
         return np.column_stack([ends, self.masses]), np.arange(len(ends))
 
-    def rerooted(self, root: int) -> tuple["Coupling", Array, Array]:
+    def rerooted(self, root: int) -> tuple["Coupling", Sparse, Sparse]:
         """Return, for α = 0, the same Steiner problem with another of its terminals as the sink.
 
         Also returns the matrices that take its potentials and its fluxes to this coupling's. Both
@@ -75,7 +76,10 @@ class Coupling:
         others = np.setdiff1d(self.pairs, root)
         pairs = np.column_stack([others, np.full(len(others), root)])
         moved = replace(self, pairs=pairs, masses=np.ones(len(others)))
-        own = (others[:, None] == self.leaves).astype(float)
+        count = int(self.pairs.max()) + 1
+        at = sparse.eye_array(count, format="csr")  # row k flags terminal k
         sign = 1.0 if self.pairs[0, 1] == self.hub else -1.0
-        to_potentials = sign * (own - (self.leaves == root))
-        return moved, to_potentials, sign * (own - (others == self.hub)[:, None])
+        own, ones = at[others] @ at[self.leaves].T, Sparse(np.ones((len(others), 1)))
+        to_potentials = own - ones @ at[[root]] @ at[self.leaves].T
+        to_fluxes = own - at[others] @ at[[self.hub]].T @ ones.T
+        return moved, Sparse(sign * to_potentials), Sparse(sign * to_fluxes)

@@ -43,6 +43,7 @@ class Options:
 
     alpha: float = 0.0
     tariff: Any = None
+    prove: bool = True
     gap: float = 0.005
     time_limit: float = 600.0
     cycles: int | None = None
@@ -85,10 +86,16 @@ class Options:
         if self.tariff is not None:
             object.__setattr__(self, "tariff", self.pricing.lines.tolist())
         self._check_parameters()
+        self._check_prove()
         choose("p2_space", self.p2_space, P2_SPACES, "")
         choose("assembler", self.assembler, ASSEMBLERS, "")
         if self.export_model is not None and self.export_model.suffix not in MODEL_FORMATS:
             raise InputError(f"export_model must end in one of {', '.join(MODEL_FORMATS)}.")
+
+    def _check_prove(self) -> None:
+        if self.prove not in (True, False):
+            raise InputError(f"prove must be True or False, not {self.prove!r}.")
+        object.__setattr__(self, "prove", bool(self.prove))
 
     def _check_parameters(self) -> None:
         if not isinstance(self.solver_parameters, Mapping):

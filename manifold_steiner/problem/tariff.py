@@ -49,6 +49,10 @@ class Tariff(NamedTuple):
         """Return whether every mass costs one, which makes the best network a Steiner tree."""
         return self.alpha == 0.0 and len(self.lines) == 0
 
+    def is_linear(self) -> bool:
+        """Return whether the price is in proportion to the mass, so that sharing saves nothing."""
+        return self.alpha == 1.0 or (len(self.lines) > 0 and not self.lines[:, 0].any())
+
     def shares(self, masses: Any) -> Any:
         """Return the proportions in which sources share a potential: their masses, or ones for α =
         0.

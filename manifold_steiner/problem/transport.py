@@ -7,12 +7,14 @@ import numpy as np
 from ..errors import InputError
 from ..support.arrays import Array, first_of_each
 from .coupling import Coupling
+from .limits import MOST_PAIRED, MOST_WITH_CHOICE
 from .polytope import TransportPolytope
 from .supplies import Supplies
 from .tariff import Tariff
 from .terminals import Terminals
 
 _LEAST_MASS = 1e-11
+_MOST_NOTES = 20  # on merged terminals; the rest are counted
 _BALANCE = 1e-6  # masses in a file are rounded; the sinks absorb this much
 _NO_SURPLUS = 2e-12  # of all the masses: the rounding of their sum, which no outlet is reached for
 _NOTHING = "every source coincides with its sink: there are not two distinct terminals to join."
@@ -56,8 +58,10 @@ class Transport:
             return Supplies(polytope.sign * loads[:, None], self.tariff)
         assert self.coupling is not None
         count, apart = len(self.rows), self.paired and self.coupling.hub is None
-        loads = self.coupling.supply(np.arange(count), count).toarray() * self.coupling.masses
-        return Supplies(loads if apart else loads.sum(axis=1, keepdims=True), self.tariff)
+        if not apart:
+            return Supplies(self.coupling.loads(count)[:, None], self.tariff)
+        supply = self.coupling.supply(np.arange(count), count).toarray()
+        return Supplies(supply * self.coupling.masses, self.tariff)
 
 
 def make_transport(terminals: Terminals, nodes: Array, tariff: Tariff) -> Transport:
@@ -67,11 +71,7 @@ def make_transport(terminals: Terminals, nodes: Array, tariff: Tariff) -> Transp
         raise InputError(
             "a network needs at least two distinct terminals, and all of them coincide."
         )
-    notes = [
-        f"terminals: merged {terminals.descriptions[row]} with "
-        f"{terminals.descriptions[first[row]]}, which coincide"
-        for row in np.flatnonzero(first != np.arange(count))
-    ]
+    notes = _notes_on_merging(terminals.descriptions, first)
     first[first == first[-1]] = count - 1  # the last row stays last: by default it is the sink
     _check_masses(terminals)
     capacities, coupling, polytope = np.full(count, np.nan), None, None
@@ -80,6 +80,8 @@ def make_transport(terminals: Terminals, nodes: Array, tariff: Tariff) -> Transp
         rows, unit = np.unique(ends), float(sent.mean())
         net = np.bincount(ends.ravel(), np.outer(sent, [1, -1]).ravel(), count)
         coupling = Coupling(rows.searchsorted(ends), sent / unit, tariff.per(unit))
+        if coupling.hub is None:
+            _require_few(len(rows), MOST_PAIRED, "with pairs")
     else:
         net, capacities = _net_masses(terminals, first)
         rows = np.flatnonzero((net != 0) | ~np.isnan(capacities))
@@ -88,16 +90,39 @@ def make_transport(terminals: Terminals, nodes: Array, tariff: Tariff) -> Transp
         coupling, polytope = _choice(
             TransportPolytope.of(net[rows] / unit, usable / unit), tariff.per(unit)
         )
-    names = [_joined(terminals.names, first == row) for row in rows]
+    names = _joined_names(terminals.names, first, rows)
     amounts, paired = (net[rows] / unit, capacities[rows] / unit), terminals.pairs is not None
     return Transport(
         rows, names, *amounts, tariff.per(unit), coupling, polytope, unit, paired, notes
     )
 
 
-def _joined(names: list[str], merged: Array) -> str:
-    """Return the distinct names of some rows, as one."""
-    return " + ".join(dict.fromkeys(names[k] for k in np.flatnonzero(merged) if names[k]))
+def _notes_on_merging(descriptions: list[str], first: Array) -> list[str]:
+    merged = np.flatnonzero(first != np.arange(len(first)))
+    notes = [
+        f"terminals: merged {descriptions[row]} with {descriptions[first[row]]}, which coincide"
+        for row in merged[:_MOST_NOTES]
+    ]
+    if len(merged) > _MOST_NOTES:
+        notes.append(f"terminals: merged {len(merged) - _MOST_NOTES:,} more in the same way")
+    return notes
+
+
+def _joined_names(names: list[str], first: Array, rows: Array) -> list[str]:
+    """Return a name for each of some rows: the distinct names of all that it stands for."""
+    held: dict[int, dict[str, None]] = {}
+    for row, name in zip(first.tolist(), names, strict=True):
+        if name:
+            held.setdefault(row, {})[name] = None
+    return [" + ".join(held.get(row, ())) for row in rows.tolist()]
+
+
+def _require_few(count: int, most: int, kind: str) -> None:
+    if count > most:
+        raise InputError(
+            f"there are too many terminals ({count:,}), and {kind} the limit is {most:,}: merge "
+            "nearby terminals, or solve the problem in parts."
+        )
 
 
 def _mean_mass(polytope: TransportPolytope) -> float:
@@ -113,6 +138,7 @@ def _choice(
     if receivers == 1 or (senders == 1 and not polytope.optional.any()):
         table = polytope.supplies[:, None] if receivers == 1 else polytope.capacities[None]
         return polytope.coupling(table, tariff), None
+    _require_few(polytope.terminals, MOST_WITH_CHOICE, "with a choice of who goes where")
     if polytope.is_boundless:
         to_the_first = np.outer(polytope.supplies, np.arange(receivers) == 0)
         coupling = polytope.coupling(to_the_first, tariff)

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..maps.raster import Raster
 from ..maps.vectors import Layer
 from ..problem.limits import MOST_PIXELS, MOST_TERMINALS, require_text
 from ..problem.terminals import TooManyTerminalsError
-from ..support.arrays import Array
+from ..support.arrays import Array, group
 from ..support.text import read_text
 
 SLICER_SUFFIXES = ".mrk.json", ".fcsv"
@@ -74,7 +75,8 @@ def of_labels(raster: Raster, what: str) -> Layer:
             f"{what} is no raster of sites: those are marked by up to {MOST_TERMINALS:,} positive "
             "whole numbers, with zero or no data between them."
         )
-    figures = [_figure_of(pixels[owners == k], raster) for k in range(len(labels))]
+    starts, members = group(owners, len(labels))
+    figures = [_figure_of(pixels[members[a:b]], raster) for a, b in pairwise(starts)]
     return Layer(figures, [{"name": f"{label:.0f}"} for label in labels], raster.system)
 
 

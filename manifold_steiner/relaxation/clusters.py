@@ -30,6 +30,11 @@ class Clusters:
         """Return one patch, with a potential for each source."""
         return cls(len(masses), np.array([-1]), sparse.eye_array(len(masses), format="csr"), masses)
 
+    @classmethod
+    def whole(cls, masses: Array) -> "Clusters":
+        """Return one patch, with one potential that all the sources share."""
+        return cls(1, np.array([-1]), sparse.csr_array(np.ones((1, len(masses)))), masses)
+
     @cached_property
     def totals(self) -> Array:
         """(clusters,) their masses."""

@@ -195,7 +195,9 @@ class Solution:
         """Return it as a start on the same points. The scheme says what its potentials are."""
         return Start(self.parts, potentials, self.penalties, None, self.amounts, self.test_field)
 
-    def fluxes(self, problem: DiscreteProblem, ways: Array, mix: Any = None) -> Iterator[Array]:
+    def fluxes(
+        self, problem: DiscreteProblem, ways: Array, mix: Sparse | None = None
+    ) -> Iterator[Array]:
         """Yield (cells, 3) for each source i, the mean of Bv = Σ_{J∋i} ψ_J on each cell.
 
         `ways` (cells, 3, dimension) takes ψ into space, and the columns of `mix` make other sources
@@ -207,11 +209,15 @@ class Solution:
         members = patches.clusters.members
         part, slot = np.nonzero(unpack(parts.subsets, 64 * parts.subsets.shape[1]))
         clusters = patches.clusters_at(parts.points[part], slot)
-        carries = scatter(np.ones(1), part, clusters, (count, members.shape[0]))
-        means = scatter(np.full(1, 1 / per_cell), cells, np.arange(count), (len(ways), count))
+        carried = scatter(np.ones(1), clusters, part, (members.shape[0], count))
         vectors = np.einsum("pxd,pd->px", ways[cells], parts.psi)
-        for shares in (members.toarray() if mix is None else members @ mix).T:
-            yield means @ ((carries @ shares)[:, None] * vectors)
+        of_sources = sparse.csr_array((members if mix is None else members @ mix).T)
+        for source in range(of_sources.shape[0]):
+            shares = of_sources[[source]] @ carried
+            own, terms = cells[shares.indices], shares.data * vectors[shares.indices].T / per_cell
+            yield np.column_stack([np.bincount(own, term, len(ways)) for term in terms]).astype(
+                float
+            )
 
 
 @dataclass(frozen=True, eq=False)

@@ -143,7 +143,8 @@ def _later_parts(kind: str) -> list[str]:
 def compiling_ahead(problem: Problem) -> Iterator[None]:
     """Once a solve finds a kernel missing, let another process compile those that come later."""
     helpers: list[subprocess.Popen[bytes]] = []
-    is_wanted = problem.options.team > 1 and problem.method.solver.is_scalable
+    options = problem.options
+    is_wanted = options.prove and options.team > 1 and problem.method.solver.is_scalable
 
     def begin() -> None:
         if is_wanted and not helpers and launched_ranks()[1] == 1:

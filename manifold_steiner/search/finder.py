@@ -12,6 +12,8 @@ from .provers.base import Clue, Context
 _log = logging.getLogger(__name__)
 _NEGLIGIBLE = 1e-4  # a network this near the relaxed energy needs no last search
 _ROUNDING = 1e-8  # a network this near the bound is the best
+_FIRST_SHARE, _SHARE = 0.6, 0.4  # of the time that is left, for a search that a proof must follow
+_MOST_FOR_SECOND_SEARCH = 2000  # terminals; with more, it takes long and gains hardly anything
 _PATIENCE = 1.3  # the steps between two searches grow by this, as each finds less than the last
 
 
@@ -30,9 +32,22 @@ class Finder:
         if earlier is not None:
             self._planner.resume(earlier)
             return
-        self._start_planner()
-        if not self._context.problem.method.solver.is_scalable:  # its first solve may never end
-            self._planner.improve(Hints())
+        method = self._context.problem.method
+        with (
+            self._context.clock.allowing(_FIRST_SHARE if method.options.prove else 1),
+            suppress(Stopped),
+        ):
+            self._start_planner()
+            if self._must_search_unaided:
+                self._planner.improve(Hints())
+
+    @property
+    def _must_search_unaided(self) -> bool:
+        """Whether to search a second time before there are any hints, since none may come."""
+        problem = self._context.problem
+        if problem.options.prove:
+            return not problem.method.solver.is_scalable  # its first solve may never end
+        return len(problem.domain.places) <= _MOST_FOR_SECOND_SEARCH and not self._planner.settled
 
     def follow(self, clue: Clue) -> bool:
         """Take the clue of a new step. Return whether the goal of its solve may have moved."""
@@ -44,7 +59,7 @@ class Finder:
                     self._planner.resume(network)
         is_due = not self._context.clock.stopped() and self._is_due(clue)
         if is_due:
-            self.search(clue)
+            self.search(clue, _SHARE)
         return is_due or self._planner.cost < cost
 
     def consider(self, clue: Clue) -> None:
@@ -57,12 +72,13 @@ class Finder:
         """Return whether to search once more, when the provers have done."""
         return self._may_improve(clue, _NEGLIGIBLE)
 
-    def search(self, clue: Clue) -> None:
+    def search(self, clue: Clue, share: float = 1.0) -> None:
+        """Search along a clue, for at most a share of the time that is left."""
         context, hints, before = self._context, clue.hints(), self._planner.cost
         is_needed = clue.energy < (1 - hints.lost) * context.enough
         self._searched, context.has_searched = self._step, True
         context.tell("searching")
-        with suppress(Stopped):
+        with context.clock.allowing(share), suppress(Stopped):
             self._start_planner()
             self._planner.improve(replace(hints, proof=clue.proof, is_needed=is_needed))
         gain = 1 - self._planner.cost / before if before else 0.0

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..errors import ManifoldSteinerError, MissingComponentError, SolverError
-from ..problem.limits import TooLargeError
+from ..problem.limits import MANY_TERMINALS, TooLargeError
 from ..proof.certificate import require_consistent
 from ..support.clock import Clock, Stopped
 from .finder import Finder
@@ -26,6 +26,7 @@ _log = logging.getLogger(__name__)
 # Completing and saving a first network can take so many times as long as posing the problem. Even
 # so, its search gets a share of the time limit, since a better topology saves several per cent.
 _FIRST_ENDING, _FIRST_SEARCH = 3.5, 0.07
+_ENDING_PER_TERMINAL = 2e-4  # seconds, to pull the network taut, and to deliver and save it
 
 
 class Run:
@@ -41,6 +42,7 @@ class Run:
     ) -> None:
         """`checkpoint` is called when there may be something better to save."""
         tree = Tree(problem, clock.stopped)
+        clock.reserve(min(_ENDING_PER_TERMINAL * len(problem.domain.places), clock.left / 2))
         with clock.holding_back(_FIRST_ENDING * clock.working, _FIRST_SEARCH):
             planner = make_planner(problem, tree.hub, clock.stopped)
         snapshot = restart.snapshot if restart else None
@@ -77,21 +79,29 @@ class Run:
     def _take_steps(self) -> str:
         try:
             self._finder.start(self._restart.network if self._restart else None)
+            if not self.context.problem.options.prove:
+                return self._status_without_proof()
             while (prover := self._next()) is not None:
                 self._clock.check()
                 self._checkpoint(self)
                 self._advance(prover)
         except Stopped:
+            if not self.history and not self._clock.interrupted:
+                self.notes.append("no bound: time ran out before the first; raise --time-limit")
             return self._status_if_cut_short(self._clock.reason)
         except (SolverError, MissingComponentError) as error:  # a licence can lapse in mid-run
             self.failure = error
             self.notes.append(f"stopped early: {error}")
             return "cycle_limit"
         except (TooLargeError, MemoryError) as error:
-            if not self.history:
-                raise
-            self.notes.append(f"stopped early: {str(error) or 'out of memory'}")
-            return self._status_if_cut_short("cycle_limit")
+            cause = str(error) or "out of memory"
+            if self.history:
+                self.notes.append(f"stopped early: {cause}")
+                return self._status_if_cut_short("cycle_limit")
+            if len(self.context.problem.domain.places) <= MANY_TERMINALS:
+                raise  # it is the domain that is too large, and the user can mend that
+            self.notes.append(f"no bound: {cause}")
+            return self._status_without_proof()
         finally:
             for prover in self.context.provers:
                 prover.release()
@@ -181,6 +191,13 @@ class Run:
         problem = self.context.problem
         is_graph = problem.proves and problem.domain.kind == "graph"  # it has no finer mesh
         return "bound_stalled" if is_graph or self.leader.has_stalled() else "cycle_limit"
+
+    def _status_without_proof(self) -> str:
+        if self._clock.interrupted:
+            return "interrupted"
+        if self._clock.stopped():
+            self.notes.append("network: time ran out during the search; raise --time-limit")
+        return "not_proved"
 
     def _status_if_cut_short(self, cause: str) -> str:
         """Return the `cause` as the status, unless only the field was left to refine."""

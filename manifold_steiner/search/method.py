@@ -42,6 +42,8 @@ SOLVERS: dict[str, type[Solver]] = {
 REFINERS: dict[str | None, type[Refiner]] = {"bisect": Bisection, "mmg": Mmg}
 
 _log = logging.getLogger(__name__)
+_OF_RELAXATION = ["cycles", "scheme", "solver", "refine", "selection", "iterations", "gamma"]
+_OF_RELAXATION += ["p2_space", "solver_parameters", "export_model"]
 _MOST_FLOWS_FOR_HIGHS = 40_000  # edges times sources; the simplex method takes seconds on those
 _MOST_SOURCES_FOR_CONIC = 2  # a conic solver's factor grows as the cube of the sources
 _P2_COARSENESS = 5 / 8  # a conic solve of `p2` takes seconds on even a thousand triangles
@@ -76,6 +78,9 @@ def for_domain(options: Options, kind: str) -> Options:
 
     Raises `InputError` if they do not suit it, or each other.
     """
+    for name in () if options.prove else _OF_RELAXATION:
+        if getattr(options, name) not in (None, {}):
+            raise InputError(f"{name} is for the relaxation, which --no-proof leaves out.")
     scheme = choose("scheme", options.scheme, SCHEMES_OF[kind], f" for a {kind} domain")
     if options.p2_space is not None and scheme != "p2":
         raise InputError(f"p2_space is for the p2 scheme, not for {scheme}.")
@@ -183,7 +188,7 @@ def _with_assembler_and_threads(options: Options) -> Options:
     if options.threads is None and parallel.led().size > 1:
         options = replace(options, threads=1)
     if options.assembler == "auto":
-        assembles = options.refine is not None and runtime.is_at_hand()
+        assembles = options.prove and options.refine is not None and runtime.is_at_hand()
         options = replace(options, assembler="firedrake" if assembles else "numpy")
     if options.assembler == "firedrake":
         runtime.firedrake()

@@ -1,10 +1,11 @@
 """When to stop: the time limit, Ctrl-C and SIGTERM."""
 
+import math
 import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import FrameType
 
 
@@ -61,6 +62,11 @@ class Clock:
             yield
         finally:
             self._limit = limit
+
+    def allowing(self, share: float) -> AbstractContextManager[None]:
+        """Return a context that stops once a share of the time that is left has passed."""
+        is_shared = share < 1 and self.left < math.inf
+        return self.holding_back((1 - share) * max(self.left, 0), 0) if is_shared else nullcontext()
 
     @property
     def reason(self) -> str:

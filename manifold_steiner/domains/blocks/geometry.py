@@ -94,7 +94,8 @@ class BlockGeometry(SurfaceGeometry):
     @property
     def _rows(self) -> Array:
         """(terminals,) the row of each in the user's table."""
-        return np.asarray((self.nodes[:, None] == self.site_nodes).argmax(axis=1))
+        vertices, first_rows = np.unique(self.site_nodes, return_index=True)
+        return first_rows[vertices.searchsorted(self.nodes)]
 
     def export(self, router: Router, free: FreeSets) -> Export:
         """Return the network as its corridor delivers it, so it is in the map's coordinates."""

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InputError
+from ...problem.limits import MANY_TERMINALS
 from ...problem.units import Units
 from ...support.arrays import Array, components
 from ..locate import ROUNDING, Locator
 from ..mesh import Mesh
 from ..placed import PlacedMesh
-from ..refinement.marking import close_in
+from ..refinement.marking import close_in, thin_out
 from .constrained import ConstrainedMesh
 from .insertion import insert_terminals
 from .pinches import with_pinches_closed
@@ -107,12 +108,18 @@ def _with_terminals(surface: Mesh, points: Array, is_link: Array) -> tuple[Mesh,
     """Return a refinement with a vertex at each point, and those vertices. None is on a link."""
     whole = replace(surface, origin=np.arange(len(surface.cells)))
     if not is_link.any():
-        return insert_terminals(close_in(whole, points), points)
-    mesh, nodes = insert_terminals(close_in(whole.part(~is_link), points), points)
+        return insert_terminals(_ready_for(whole, points), points)
+    mesh, nodes = insert_terminals(_ready_for(whole.part(~is_link), points), points)
     origin = np.append(mesh.origin, whole.origin[is_link])
     return Mesh(
         mesh.points, np.vstack([mesh.cells, whole.cells[is_link]]), origin, whole.cost[origin]
     ), nodes
+
+
+def _ready_for(mesh: Mesh, points: Array) -> Mesh:
+    """Return the mesh without cells that are far too large for some terminals."""
+    mesh = close_in(mesh, points)
+    return thin_out(mesh, points) if len(points) > MANY_TERMINALS else mesh
 
 
 def _open_component(

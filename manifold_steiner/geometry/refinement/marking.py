@@ -9,6 +9,7 @@ from ..mesh import Mesh
 from .bisection import bisect
 
 SMALLEST = 1e-6  # no cell is cut below this; rounding would spoil its gradients
+_CROWD = 4  # terminals
 _LEAST_GROWTH = 1.08  # a solve costs as much for fewer new cells
 _MOST_LEVELS = 6  # in one cycle; the flux moves as the mesh changes
 
@@ -105,6 +106,18 @@ def crowded(mesh: Mesh, terminals: Array) -> Array:
 def separate(mesh: Mesh, terminals: Array) -> Mesh:
     """Bisect until no cell is near two terminals."""
     while (marked := crowded(mesh, terminals)).any():
+        mesh = bisect(mesh, marked)[0]
+    return mesh
+
+
+def thin_out(mesh: Mesh, terminals: Array) -> Mesh:
+    """Bisect the cells that hold a crowd of terminals, where inserting them would leave needles."""
+    tree = kd_tree(np.unique(terminals.round(5), axis=0))
+    while tree.n > _CROWD:
+        reach = tree.query(mesh.centres, [_CROWD], distance_upper_bound=mesh.diameters.max())[0]
+        marked = 4 * reach[:, 0] ** mesh.dimension < mesh.volumes
+        if not marked.any():
+            break
         mesh = bisect(mesh, marked)[0]
     return mesh
 

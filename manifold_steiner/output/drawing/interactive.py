@@ -1,5 +1,6 @@
 """A scene in PyVista: in a window, or rendered off screen."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from .scene import (
 from .views import choose_views
 
 _RADIUS = 0.0055
+_MOST_ROUND = 20_000  # polylines; more are too thin to show that their tubes are square
 _GLYPHS = {
     "source": lambda: pv.Sphere(radius=1.0),
     "sink": lambda: pv.Cube(x_length=1.8, y_length=1.8, z_length=1.8),
@@ -46,8 +48,7 @@ def _populate(plotter: Any, scene: Scene, bar: bool) -> None:
                 pv.line_segments_from_points(lines.reshape(-1, 3)), color=RIM, line_width=2
             )
     size = min(1.0, 0.5 + np.ptp(scene.points, axis=0).max()) * _RADIUS
-    for colour, parts in _tubes(scene, size).items():
-        tubes = pv.merge(parts, merge_points=False)
+    for colour, tubes in _tubes(scene, size).items():
         plotter.add_mesh(tubes, color=colour, ambient=0.45, smooth_shading=True)
     for name, places in scene.marks.items():
         crowd = np.clip(6 / np.sqrt(len(places)), 0.5, 1)  # so that they do not hide the network
@@ -85,18 +86,23 @@ def _add_ground(plotter: Any, scene: Scene, bar: bool) -> None:
     )
 
 
-def _tubes(scene: Scene, size: float) -> dict[str, list[Any]]:
+def _tubes(scene: Scene, size: float) -> dict[str, Any]:
     """Return the tubes of the network and the free lines, by colour."""
     numbers = {pair: k for k, pair in enumerate(map(tuple, scene.segments.tolist()))}
-    tubes: dict[str, list[Any]] = {}
-    for line in scene.polylines:
-        first = numbers[line[0], line[1]]
-        radius = size * max(scene.widths[first], 0.4)
-        tube = pv.MultipleLines(scene.points[line]).tube(radius=radius, n_sides=12)
-        tubes.setdefault(REUSED if scene.reused[first] else NETWORK, []).append(tube)
+    firsts = np.array([numbers[line[0], line[1]] for line in scene.polylines])
+    radii = size * scene.widths[firsts].clip(np.clip(2 * scene.crowding, 0.06, 0.4))
+    tubes, sides = {}, 12 if len(firsts) < _MOST_ROUND else 4
+    for colour, is_own in ((NETWORK, ~scene.reused[firsts]), (REUSED, scene.reused[firsts])):
+        if own := [*compress(scene.polylines, is_own)]:
+            counts = np.array([len(line) for line in own])
+            cells = np.insert(np.arange(counts.sum()), np.cumsum(counts) - counts, counts)
+            lines = pv.PolyData(scene.points[np.concatenate(own)], lines=cells)
+            lines.point_data["radius"] = np.repeat(radii[is_own], counts)
+            tubes[colour] = lines.tube(scalars="radius", absolute=True, n_sides=sides)
+            tubes[colour].point_data.remove("radius")
     if len(scene.free):
         lines = pv.line_segments_from_points(scene.free.reshape(-1, 3))
-        tubes[FREE] = [lines.tube(radius=0.35 * size)]
+        tubes[FREE] = lines.tube(radius=0.35 * size)
     return tubes
 
 

@@ -13,6 +13,7 @@ from .scene import DENSITY, FREE, GLASS, MARKS, NETWORK, REUSED, RIM, Scene, cre
 from .views import unhidden
 
 _MOST_CELLS_OUTLINED = 3000
+_FEW_MARKS = 5  # of one kind: they stand out, however many the others are
 _WIDEST = 3.0  # points
 
 
@@ -79,13 +80,14 @@ def paint_network(axes: Any, scene: Scene, frame: Array, shown: Callable[[Array]
         _lines(axes, free @ frame.T, colors=FREE, linewidths=2.5, capstyle="round")
     ends = scene.points[scene.segments]
     seen = shown(ends.mean(axis=1))
-    crowd = min(1.0, 6 / np.sqrt(sum(map(len, scene.marks.values()))))
-    widths = (_WIDEST * crowd * scene.widths[seen]).clip(0.7)
+    thinnest = np.clip(5 * scene.crowding, 0.12, 0.7)
+    widths = (_WIDEST * max(scene.crowding, 0.7) * scene.widths[seen]).clip(thinnest)
     colours = np.where(scene.reused[seen], REUSED, NETWORK)
     _lines(axes, ends[seen] @ frame.T, colors=colours, linewidths=widths, capstyle="round")
     for name, places in scene.marks.items():
         x, y, _ = (places[shown(places)] @ frame.T).T
-        size = (16 if name == "branch point" else 50) * crowd**2
+        size = (16 if name == "branch point" else 50) * scene.crowding**2
+        size = max(size, 30) if name != "branch point" and len(places) <= _FEW_MARKS else size
         colour, marker = MARKS[name]
         axes.scatter(
             x, y, size, colour, marker=marker, edgecolors="black", linewidths=0.7, zorder=3

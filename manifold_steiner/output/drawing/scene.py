@@ -31,6 +31,8 @@ _FACET = 0.02  # of a smooth shape's size: a wider triangle shows in its outline
 _CREASE = 40.0  # degrees
 _DECADES = 2.5
 _SPECKS = 60_000
+_MOST_MARKS = 500  # of one kind
+_MOST_FOR_SPRINGS = 500  # nodes of a graph without coordinates; more are laid out in rings
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,7 @@ class Scene:
     reused: Array  # (segments,)
     free: Array  # (lines, 2, 3) the existing lines, and the borders of free ground
     marks: dict[str, Array]
+    crowding: float  # one for a few terminals, and less as their spacing falls
     shell: Dataset | None  # the boundary of a volume, which is drawn as glass
     centre: Array  # in the user's coordinates
     size: float
@@ -98,6 +101,7 @@ def make_scene(result: Content, project: Callable[[Array], Array] | None = None)
         reused=network.reused,
         free=(free - centre) / size,
         marks=_marks(result, points),
+        crowding=min(1.0, 4.5 / np.sqrt(len(result.terminals))),
         shell=shell,
         centre=centre,
         size=size,
@@ -118,7 +122,7 @@ def _smoothed(backdrop: Any, shape: Shape) -> Any:
 
 
 def _marks(result: Content, points: Array) -> dict[str, Array]:
-    """Return the places of each kind that the network has."""
+    """Return the places of each kind that the network has, unless they would hide it."""
     lines = np.unique(np.sort(result.network.segments, axis=1), axis=0)  # a two-way piece is one
     degrees, count = np.bincount(lines.ravel(), minlength=len(points)), len(result.terminals)
     outlets = np.zeros(count, bool)
@@ -129,7 +133,7 @@ def _marks(result: Content, points: Array) -> dict[str, Array]:
         "sink": points[:count][(result.masses < 0) & ~outlets],
         "outlet": points[:count][outlets],
     }
-    return {name: places for name, places in marks.items() if len(places)}
+    return {name: places for name, places in marks.items() if 0 < len(places) <= _MOST_MARKS}
 
 
 def _free_lines(result: Content) -> Array:
@@ -149,9 +153,18 @@ def _layout(result: Content) -> Array:
     import networkx
 
     tree = networkx.Graph(result.network.segments.tolist())
-    small = len(tree) < 500
-    places = networkx.kamada_kawai_layout(tree) if small else networkx.spring_layout(tree, seed=0)
-    return np.array([[*places[k], 0.0] for k in range(len(tree))])
+    if len(tree) < _MOST_FOR_SPRINGS:
+        places = networkx.kamada_kawai_layout(tree)
+        return np.array([[*places[k], 0.0] for k in range(len(tree))])
+    # Each node goes out as far as it is from the heaviest terminal, and round in depth-first order.
+    root, nodes = int(np.abs(result.masses).argmax()), np.arange(len(result.network.points))
+    depths = networkx.single_source_shortest_path_length(tree, root)
+    turns = np.zeros(len(nodes))
+    turns[[*networkx.dfs_preorder_nodes(tree)]] = np.linspace(
+        0, 2 * np.pi, len(tree), endpoint=False
+    )
+    radii = np.array([depths.get(node, 1) for node in nodes.tolist()])
+    return radii[:, None] * np.column_stack([np.cos(turns), np.sin(turns), 0 * turns])
 
 
 def _shade(backdrop: Any, density: Array) -> tuple[Any, tuple[float, float]]:

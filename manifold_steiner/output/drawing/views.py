@@ -29,7 +29,7 @@ def choose_views(scene: Scene) -> list[Array]:
     along = np.concatenate([[0], np.cumsum(lengths(spans))])
     places = (np.arange(_MOST_TARGETS) + 0.5) / _MOST_TARGETS * along[-1]
     # The marks count for a third.
-    marks = np.vstack(list(scene.marks.values()))[:40]
+    marks = np.vstack([*scene.marks.values()] or [scene.points])[:40]
     at_marks = along[lengths(ends.mean(axis=1) - marks[:, None]).argmin(axis=1)] + 1e-12
     places = np.concatenate([places, np.repeat(at_marks, _MOST_TARGETS // 2 // len(marks))])
     piece = (np.searchsorted(along, places) - 1).clip(max=len(spans) - 1)

@@ -1,9 +1,11 @@
 """Checks of the network: where it lies, what it carries and what it costs."""
 
 import csv
+from itertools import pairwise
 
-import networkx
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
 
 from .claims import Polytope
 from .per_geometry.smooth import SMOOTH
@@ -69,17 +71,31 @@ def _along_paths(saved: Saved) -> Array:
 
 
 def _on_forest(saved: Saved) -> Array:
-    graph = networkx.DiGraph(
-        [(a, b, {"piece": k}) for k, (a, b) in enumerate(saved.route.cells.tolist())]
+    """Return the mass on each segment, if every mass follows the segments to its sink.
+
+    One search serves all the masses that share a sink or, if that is quicker, a source.
+    """
+    cells, ends, masses = saved.route.cells, saved.coupling[:, :2].astype(int), saved.coupling[:, 2]
+    shared = int(len(np.unique(ends[:, 1])) < len(np.unique(ends[:, 0])))
+    count, steps = max(cells.max(), ends.max()) + 1, (cells[:, shared], cells[:, 1 - shared])
+    graph = sparse.csr_array((np.ones(len(cells)), steps), (count, count))
+    pieces = dict(
+        zip(zip(*(step.tolist() for step in steps), strict=True), range(len(cells)), strict=True)
     )
-    carried = np.zeros(len(saved.route.cells))
-    for source, sink, mass in saved.coupling:
-        try:
-            path = networkx.shortest_path(graph, int(source), int(sink))
-        except networkx.NetworkXException:
-            complaint = f"no path leads from terminal {source:.0f} to terminal {sink:.0f}"
-            raise CheckError(complaint) from None
-        carried[[graph.edges[edge]["piece"] for edge in networkx.utils.pairwise(path)]] += mass
+    carried = np.zeros(len(cells))
+    for root in np.unique(ends[:, shared]):
+        (rows,) = np.nonzero(ends[:, shared] == root)
+        order, before = breadth_first_order(graph, root)
+        for source, sink in ends[rows[~np.isin(ends[rows, 1 - shared], order)]]:
+            raise CheckError(f"no path leads from terminal {source} to terminal {sink}")
+        held, before = (
+            np.bincount(ends[rows, 1 - shared], masses[rows], count).tolist(),
+            before.tolist(),
+        )
+        for node in order[:0:-1].tolist():
+            if held[node]:
+                carried[pieces[before[node], node]] += held[node]
+                held[before[node]] += held[node]
     return carried
 
 
@@ -123,7 +139,7 @@ def has_true_copies(saved: Saved) -> str:
         rows = [line.split() for line in drawing.read_text().splitlines()]
         points = [list(map(float, row[1:])) for row in rows if row[:1] == ["v"]]
         chains = [[int(k) - 1 for k in row[1:]] for row in rows if row[:1] == ["l"]]
-        drawn = {pair for chain in chains for pair in networkx.utils.pairwise(chain)}
+        drawn = {pair for chain in chains for pair in pairwise(chain)}
         pieces = set(map(tuple, lines.cells.tolist()))
         two_way = pieces & {(b, a) for a, b in pieces}  # the first release could leave those out
         same = points == lines.points.tolist() and pieces - two_way <= drawn <= pieces

@@ -19,7 +19,7 @@ from .spreadsheet import WORKBOOK_MARKS, as_text, sheets
 from .table_columns import read_columns
 from .table_layout import Row, Table, delimiter_of, find_table, split
 
-_MOST_LINES = 5 * MOST_TERMINALS  # that are not empty: beyond them, a table is not even parsed
+_MOST_LINES = MOST_TERMINALS + 5000  # that are not empty: beyond them, a table is not even parsed
 _FILLED_LINE = re.compile(r"^[^\w\n]*\w", re.MULTILINE)
 _MISSING = ("nan", "None", "<NA>", "NaT")
 

@@ -36,7 +36,7 @@ class Cycle(Generic[Placement]):
     @property
     def is_local(self) -> bool:
         """Whether each source's own potential is held only near that source."""
-        return not self.problem.layout.is_single
+        return self.problem.patches is not None
 
     def density(self) -> Array:
         """Return (cells,) the energy per unit measure."""

@@ -96,12 +96,24 @@ def may_be_local(coupling: Coupling, solver: Solver) -> bool:
     return solver.is_scalable and coupling.hub is not None and len(coupling.masses) > fewest
 
 
+def has_one_potential(coupling: Coupling) -> bool:
+    """Return whether all the sources share one potential, which is their distance to the hub.
+
+    Under a linear price that loses nothing. A few sources keep their own, and so their own fluxes.
+    """
+    is_many = len(coupling.masses) >= MANY_TERMINALS
+    return is_many and coupling.hub is not None and coupling.tariff.is_linear()
+
+
 def first_locality(placed: PlacedMesh, coupling: Coupling, router: Router) -> Locality | None:
     """Return patches round the parts of the router's network, or None if a global patch is
     cheaper.
     """
     skeleton, sources = router.skeleton, len(coupling.masses)
     assert coupling.hub is not None
+    if has_one_potential(coupling):
+        everywhere = sparse.csr_array(np.ones((len(placed.mesh.cells), 1), bool))
+        return Locality(Clusters.whole(coupling.shares), everywhere)
     _, parent, piece = hang(skeleton.edges, len(skeleton.points), coupling.hub)
     nodes = np.delete(np.arange(len(parent)), coupling.hub)
     parent[nodes[parent[nodes] < 0]] = coupling.hub  # the trees of other outlets

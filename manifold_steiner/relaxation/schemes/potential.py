@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ...geometry.elements.nodal import NodalFields
 from ...geometry.elements.quadratic import as_quadratic, elimination_order
@@ -19,12 +20,14 @@ from ...geometry.placed import PlacedMesh
 from ...geometry.refinement.coarsening import Coarsening, coarsen
 from ...geometry.refinement.marking import grade
 from ...problem.coupling import Coupling
+from ...problem.limits import MANY_TERMINALS, require_memory
 from ...routing.routers.base import Hints, Router
 from ...support.arrays import Array, Sparse, compact, lengths
+from ...support.kdtree import kd_tree
 from ..discrete import DiscreteProblem, Start
 from ..duals import Potentials
 from .cycle import Cycle
-from .local import first_locality, grown, may_be_local, supplied
+from .local import first_locality, grown, has_one_potential, may_be_local, supplied
 from .protocol import Field, Outset, Stage
 from .refiners import Placed
 from .simplicial import SimplicialScheme
@@ -41,6 +44,8 @@ _LINEAR_CYCLES = 2
 # their spacing. On triangles that loses under one per cent, so a loose gap gets a second one.
 _MANY_SOURCES, _EARLY_SHARE, _LOOSE_GAP = {2: 32, 3: 24}, {2: 0.1, 3: 1.2}, 0.008
 _AS_FINE, _ABOUT_AS_FINE = 1.05, 1.5  # ratios of widths; one bisection divides a width by about √2
+_BYTES_PER_TERMINAL = 5e5  # of a first solve, at the least
+_SAMPLE = 100  # terminals, by which the most central one is judged
 _COARSE_VERTICES = 16_000  # a second's solve; a finer one saves no more iterations
 
 
@@ -103,7 +108,11 @@ class PotentialScheme(SimplicialScheme):
         """The cycles with linear potentials, where they only come first for an early answer."""
         is_many = len(self.coupling.masses) >= _MANY_SOURCES[self.dimension]
         is_open = self._may_vary_degree and self.options.cycles is None
-        if not (is_many and is_open) or self._cycles_on_fine_input:
+        if (
+            not (is_many and is_open)
+            or self._cycles_on_fine_input
+            or has_one_potential(self.coupling)
+        ):
             return 0
         return _LINEAR_CYCLES if self.dimension == 2 and self.options.gap >= _LOOSE_GAP else 1
 
@@ -114,22 +123,25 @@ class PotentialScheme(SimplicialScheme):
         return 1 if cycle < max(self._cycles_on_fine_input, self._early_cycles) else 2
 
     @cached_property
-    def _equivalent(self) -> tuple[Coupling, Array, Array]:
+    def _equivalent(self) -> tuple[Coupling, Sparse, Sparse]:
         """The coupling to solve for, and the matrices that bring its potentials and fluxes back."""
         coupling, places = self.coupling, self.domain.places
         is_steiner = coupling.tariff.is_flat() and coupling.hub is not None
         if not (is_steiner and self.proves) or len(coupling.tied):
-            return coupling, np.eye(len(coupling.masses)), np.eye(len(coupling.masses))
+            same = sparse.eye_array(len(coupling.masses), format="csr")
+            return coupling, same, same
         # Any terminal of a Steiner problem can be its sink, and a central one converges sooner.
         ends = np.unique(coupling.pairs)
-        distances = lengths(places[ends, None] - places[ends]).sum(axis=1)
-        return coupling.rerooted(ends[distances.argmin()])
+        sample = ends[:: -(-len(ends) // _SAMPLE)]
+        distances = sum(lengths(places[ends] - place) for place in places[sample])
+        return coupling.rerooted(ends[np.argmin(distances)])
 
     @property
     def solved_for(self) -> Coupling:
         return self._equivalent[0]
 
     def first_mesh(self, router: Router | None) -> Placed:
+        self._require_room_for_terminals()
         placed = self.domain.first_mesh()
         placed = replace(placed, degree=self._degree(0, len(placed.mesh.cells), lost=1.0))
         placed = self.refiner.prepared(placed)
@@ -138,14 +150,21 @@ class PotentialScheme(SimplicialScheme):
             placed = replace(placed, locality=first_locality(placed, self.solved_for, router))
         return self._checked(placed)
 
+    def _require_room_for_terminals(self) -> None:
+        """Raise `TooLargeError` now if the terminals alone need too fine a mesh."""
+        if (count := len(self.domain.places)) > MANY_TERMINALS:
+            need, what = _BYTES_PER_TERMINAL * count, f"a proof for {count:,} terminals"
+            require_memory(need, self.options.memory, what, "merge nearby terminals")
+
     def _graded(self, placed: Placed) -> Placed:
         # The potentials are cones at the terminals, so the first cycles would all go there.
         places = placed.mesh.points[placed.terminals]
-        spacing = np.sort(lengths(places[:, None] - places), axis=1)[:, 1].mean()
+        spacing = kd_tree(places).query(places, [2])[0].mean()
         share = np.clip(20 * self.options.gap, 0.02, 0.2) * (1 if placed.mesh.dimension == 2 else 3)
         share *= placed.degree**2 / 4
         share = _EARLY_SHARE[self.dimension] if self._early_cycles else share
-        mesh = grade(placed.mesh, placed.terminals, share * spacing)
+        cones = [self.coupling.hub] if has_one_potential(self.coupling) else slice(None)
+        mesh = grade(placed.mesh, placed.terminals[cones], share * spacing)
         return self.domain.fit(replace(placed, mesh=mesh))
 
     def begin(self, outset: Outset[Placed]) -> Stage[Placed]:
@@ -256,7 +275,7 @@ class PotentialScheme(SimplicialScheme):
     def potentials(self, cycle: Cycle[Placed]) -> Potentials:
         own = super().potentials(cycle)
         values = as_quadratic(cycle.placed.mesh, own.values, cycle.placed.degree)
-        return Potentials(values, own.mix @ Sparse(self._equivalent[1]))
+        return Potentials(values, own.mix @ self._equivalent[1])
 
     def hints(self, cycle: Cycle[Placed]) -> Hints:
         return replace(self._with_use(super().hints(cycle), cycle), lost=self._lost(cycle))

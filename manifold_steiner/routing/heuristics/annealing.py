@@ -19,7 +19,7 @@ from .fermat import Candidates, fermat_candidate, fermat_point
 
 _QUEUE = 64  # the most branch points that one move settles; a disturbance dies out well before
 _STILL = 2e-3  # of the local spacing: a smaller shift changes the cost by its square
-_FAR = 0.03  # the share of the moves that link any two edges, near or not
+_FAR = 0.03  # the share of the moves that link any two edges of a tile, near or not
 
 
 class Tree(NamedTuple):
@@ -44,6 +44,7 @@ class Setting(NamedTuple):
 class Stage(NamedTuple):
     """The temperature, a share of the cost of a nearby edge, falls from `hot` to `cold`."""
 
+    terminals: Array  # those at which the moves begin
     moves: int
     hot: float
     cold: float
@@ -278,11 +279,11 @@ def settle_all(tree: Tree, setting: Setting, sweeps: int) -> None:
 
 @kernel
 def anneal(tree: Tree, work: Work, setting: Setting, stage: Stage) -> None:
-    terminals, count = setting.neighbours.shape
+    tile, count = stage.terminals, setting.neighbours.shape[1]
     for move in range(stage.moves):
         work.counts[_MOVES] += 1
         work.counts[_TOUCHED] = work.counts[_QUEUED] = 0
-        here, there = int(_uniform(work) * terminals), int(_uniform(work) * terminals)
+        here, there = tile[int(_uniform(work) * len(tile))], tile[int(_uniform(work) * len(tile))]
         if _uniform(work) > _FAR:
             there = setting.neighbours[here, int(_uniform(work) ** 1.5 * count)]
         ends = _wander(tree, work, here), _wander(tree, work, there)

@@ -14,6 +14,8 @@ from ...problem.supplies import Supplies
 from ...support.arrays import Array, lengths
 from ..skeleton import Skeleton, hang, route
 
+_KEYS = 2**63  # the hashes are below this
+
 
 @dataclass(frozen=True, eq=False)
 class _Hung:
@@ -29,10 +31,10 @@ class _Hung:
     @classmethod
     def of(cls, skeleton: Skeleton, costs: Array, terminals: int) -> "_Hung":
         order, parent, piece = hang(skeleton.edges, len(skeleton.points))
-        keys = np.random.default_rng(0).integers(1, 2**50, terminals).tolist()
+        keys = np.random.default_rng(0).integers(1, _KEYS, terminals).tolist()
         keys += [0] * (len(parent) - terminals)
         for node, above in zip(order[:0:-1].tolist(), parent[order[:0:-1]].tolist(), strict=True):
-            keys[above] += keys[node]
+            keys[above] = (keys[above] + keys[node]) % _KEYS
         return cls(
             order[1:], parent, skeleton.points, skeleton.cells[piece], costs[piece], np.array(keys)
         )

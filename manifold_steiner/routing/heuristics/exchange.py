@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...problem.supplies import Supplies
-from ...support.arrays import Array, components
+from ...support.arrays import Array, components, first_of_each
 from ..exact.labels import CliqueGraph, Search, make_front, spread
 from ..metric_factors import lengths_through
 from ..skeleton import Skeleton, legs_of
@@ -103,7 +103,8 @@ class Exchange:
             links += reach.path_to(place)
         table = np.array(links, np.int64).reshape(-1, 3)
         parts = components(table[:, :2], len(self._graph.points))[self._terminals]
-        sent = (parts[:, None] == parts) @ self._supplies.loads
+        sent = np.zeros(self._supplies.loads.shape)
+        np.add.at(sent, first_of_each(parts), self._supplies.loads)
         return None if self._supplies.masses(sent / count).any() else self._tree_on_links(table)
 
     def improved(self, tree: Skeleton, least_gain: float = _ROUNDING) -> Skeleton:

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
+from scipy.spatial import Delaunay
 
 from ...geometry.graph import Graph
 from ...geometry.mesh import Mesh
 from ...problem.supplies import Supplies
-from ...support.arrays import Array
+from ...support.arrays import Array, consecutive, expand
 from ..skeleton import Skeleton, route
 
+_FLAT = 1e-6  # of the greatest width of some places: a smaller one is none
 _DISCOUNT = 10.0  # a cell that is used in full costs a hundredth, so a detour through it pays
 
 
@@ -110,3 +112,17 @@ def spanning_trees(distances: Array, hub: int, supplies: Supplies) -> Iterator[A
             better = waiting & (offers < best)
             best[better], host[better] = offers[better], new
         yield np.delete(np.column_stack([np.arange(count), host]), hub, axis=0)
+
+
+def shortest_spanning_tree(places: Array) -> Array:
+    """Return the edges of the shortest tree on some distinct places, from their Delaunay edges."""
+    centred = places - places.mean(axis=0)
+    _, widths, axes = np.linalg.svd(centred, full_matrices=False)
+    flattened = centred @ axes[widths > _FLAT * widths[0]].T
+    # A chain along the widest axis is the tree on a line, and joins any place that Qhull drops.
+    links = consecutive(np.argsort(flattened[:, 0]))
+    if len(places) - 1 > flattened.shape[1] > 1:
+        starts, others = Delaunay(flattened, qhull_options="QJ Qbb").vertex_neighbor_vertices
+        links = np.vstack([links, np.column_stack([expand(np.diff(starts))[0], others])])
+    sizes = np.linalg.norm(np.subtract(*places[links.T]), axis=1)
+    return links[spanning_edges(links, sizes, len(places))]

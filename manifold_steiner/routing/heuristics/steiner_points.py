@@ -21,7 +21,7 @@ from ..skeleton import Skeleton, route
 from .fermat import Candidates
 from .regions import claim, distances_within, shortest_ways
 from .spanning import spanning_trees
-from .topologies import Annealer
+from .topologies import Annealer, Neighbourhood
 
 _CANDIDATES_PER_TERMINAL = 20  # the table is then about as exact as a surface's samples are
 _DOUBT = 0.05  # of a leg: the two together can misjudge one topology against another by this
@@ -34,7 +34,9 @@ _ROWS = 100  # of the table, between two looks at the clock
 
 
 class SteinerPoints:
-    """`edges` are distinct, each with its lower node first, and sorted. Raises `Stopped`."""
+    """`edges` are distinct, each with its lower node first, and sorted. It takes at `most` so many
+    candidate points. Raises `Stopped`.
+    """
 
     def __init__(
         self,
@@ -44,15 +46,16 @@ class SteinerPoints:
         supplies: Supplies,
         hub: int,
         stopped: Callable[[], bool],
+        most: int = MOST_CANDIDATES,
     ) -> None:
         self._supplies, self._stopped, count = supplies, stopped, int(edges.max()) + 1
         self._edges, self._links = edges, _symmetric(edges, lengths, count)
-        self._nodes, *regions = _choose(self._links, terminals)
+        self._nodes, *regions = _choose(self._links, terminals, most)
         links = self._candidate_links(lengths, *regions)
         self._distances = self._between(links, np.arange(len(self._nodes)), np.inf)
         table, first = _table(self._distances), slice(len(terminals))
         apart, places = self._distances[first, first], np.outer(range(len(terminals)), [1.0, 0, 0])
-        self._annealer = Annealer(apart, table, supplies, hub, stopped)
+        self._annealer = Annealer(Neighbourhood.of_table(apart), table, supplies, hub, stopped)
         trees = (
             route(places, e, 0 * e[:, 0], supplies) for e in spanning_trees(apart, hub, supplies)
         )
@@ -158,7 +161,7 @@ def _symmetric(pairs: Array, costs: Array, count: int) -> Sparse:
     return upper.maximum(upper.T)
 
 
-def _choose(links: Sparse, terminals: Array) -> tuple[Array, Array, Array]:
+def _choose(links: Sparse, terminals: Array, most: int) -> tuple[Array, Array, Array]:
     """Return the nodes that are candidate Steiner points: all, or as many in each terminal's
     region.
 
@@ -166,10 +169,10 @@ def _choose(links: Sparse, terminals: Array) -> tuple[Array, Array, Array]:
     node.
     """
     count = links.shape[0]
-    if count <= MOST_CANDIDATES:
+    if count <= most:
         every = np.arange(count)
         return np.concatenate([terminals, np.setdiff1d(every, terminals)]), np.zeros(count), every
-    wanted = min(_CANDIDATES_PER_TERMINAL * max(len(terminals), 25), MOST_CANDIDATES)
+    wanted = min(_CANDIDATES_PER_TERMINAL * max(len(terminals), 25), most)
     distance, _, owner = dijkstra(links, True, terminals, True, min_only=True)
     nodes, reached = terminals, np.flatnonzero(owner >= 0)
     own, region = distance[reached], owner[reached]

@@ -2,32 +2,55 @@
 
 import itertools
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...problem.supplies import Supplies
 from ...support.arrays import Array
+from ...support.kdtree import kd_tree
 from ...support.team import Team, allowed_threads
 from ..skeleton import Skeleton, hang, route
 from . import annealing
 from .fermat import Candidates
 
-_MOVES_PER_TERMINAL = 400  # in one run: each edge meets each of its near neighbours many times
+# In one run, at least and at most. With the most, each edge meets each of its near neighbours many
+# times. A large network gets fewer, since the first hundred gain nearly all.
+_MOVES_PER_TERMINAL, _MOST_MOVES = (100, 400), 4_000_000
+_TILE = 1000  # terminals, whose part of the tree fits in a processor's cache
 _MOVES_TO_STIR = 60  # for each terminal: enough to visit the ties round it
 _MOVES_PER_CALL = 20_000  # between two looks at the clock
 _NEIGHBOURS = 12  # twice the mean number in a Delaunay triangulation
 COLD = 1e-3  # a share of the cost of a nearby edge, at which near ties are settled
 
 
-class Annealer:
-    """`apart` has the distances between the terminals.
+class Neighbourhood(NamedTuple):
+    """Which terminals are near each other."""
 
-    With a table, a point is (candidate point, 0, 0).
-    """
+    nearest: Array  # (terminals, some) nearest first, and so each is its own first
+    distances: Array  # (terminals, some) to those
+    tiles: list[Array]  # they share out the terminals, and each has some that are close together
+
+    @classmethod
+    def of_table(cls, apart: Array) -> "Neighbourhood":
+        """Return it for a table of the distances between the terminals."""
+        nearest = np.argsort(apart, axis=1)[:, : _NEIGHBOURS + 1].copy()
+        return cls(nearest, np.take_along_axis(apart, nearest, axis=1), [np.arange(len(apart))])
+
+    @classmethod
+    def of_places(cls, places: Array) -> "Neighbourhood":
+        tree = kd_tree(places)
+        distances, nearest = tree.query(places, min(_NEIGHBOURS + 1, len(places)))
+        tiles = np.array_split(tree.indices, -(-len(places) // _TILE))
+        return cls(nearest, distances, [np.sort(tile) for tile in tiles])
+
+
+class Annealer:
+    """With a table, a point is (candidate point, 0, 0)."""
 
     def __init__(
         self,
-        apart: Array,
+        neighbourhood: Neighbourhood,
         table: Candidates,
         supplies: Supplies,
         hub: int,
@@ -35,8 +58,9 @@ class Annealer:
     ) -> None:
         self._supplies, self._hub, self._stopped = supplies, hub, stopped
         self._seeds = itertools.count(1)
-        near, loads = np.argsort(apart, axis=1)[:, : _NEIGHBOURS + 1].copy(), supplies.loads
-        spacing = np.take_along_axis(apart, near[:, 1:4], axis=1).mean(axis=1, dtype=float)
+        near, distances, self._tiles = neighbourhood
+        spacing, loads = distances[:, 1:4].mean(axis=1, dtype=float), supplies.loads
+        self._moves = int(np.clip(_MOST_MOVES / len(near), *_MOVES_PER_TERMINAL))
         one_way = (
             loads.shape[1] == 1 and min((loads > 0).sum(), (loads < 0).sum()) == 1 and loads.all()
         )
@@ -48,11 +72,11 @@ class Annealer:
 
         A gentle run keeps its start, and a hot one forgets it.
         """
-        return self._walk(start, (heat, COLD), _MOVES_PER_TERMINAL, next(self._seeds))
+        return self._walk(start, (heat, COLD), self._moves, next(self._seeds))
 
     def run_each(self, start: Skeleton, heats: Sequence[float]) -> list[Skeleton]:
         """Return the networks after a run for each heat. They do not depend on the threads."""
-        runs = [(start, (heat, COLD), _MOVES_PER_TERMINAL, next(self._seeds)) for heat in heats]
+        runs = [(start, (heat, COLD), self._moves, next(self._seeds)) for heat in heats]
         return Team(allowed_threads()).map(lambda run: self._walk(*run), runs)
 
     def stir(self, start: Skeleton, heat: float) -> Skeleton:
@@ -66,13 +90,15 @@ class Annealer:
         count, setting = self._supplies.terminals, self._setting
         tree = _binary(start, self._supplies, self._hub)
         work = annealing.make_work(tree, seed)
-        moves = each * max(count, 30)
+        moves = each * max(len(self._tiles[0]), 30)
         calls = -(-moves // _MOVES_PER_CALL) if count > 3 else 0
         for hot, cold in itertools.pairwise(np.geomspace(*heats, calls + 1)):
             annealing.settle_all(tree, setting, 5)
+            for tile in itertools.takewhile(lambda _: not self._stopped(), self._tiles):
+                stage = annealing.Stage(tile, moves // calls, hot, cold)
+                annealing.anneal(tree, work, setting, stage)
             if self._stopped():
                 break
-            annealing.anneal(tree, work, setting, annealing.Stage(moves // calls, hot, cold))
         annealing.settle_all(tree, setting, 20)
         nodes = np.flatnonzero(tree.parent >= 0)
         edges = np.column_stack([nodes, tree.parent[nodes]])

@@ -11,6 +11,7 @@ from ...problem.supplies import Supplies
 from ...support.arrays import Array
 from ...support.kdtree import kd_tree
 from ..exact.sampling import links_of, sample
+from ..heuristics.by_parts import ByParts, topology_search
 from ..heuristics.crossover import best_of
 from ..heuristics.exchange import Exchange
 from ..heuristics.spanning import quick_tree, rounded_tree, tree_on_graph
@@ -21,6 +22,7 @@ from ..skeleton import Skeleton
 
 # By the dimension: the most cells for two samples on an edge, and for one.
 _MOST_CELLS = {2: (25_000, 200_000), 3: (1500, 100_000)}
+_CELLS_PER_TERMINAL = np.array([0, 20])  # likewise, if that allows more
 
 
 class CandidatePool:
@@ -36,7 +38,8 @@ class CandidatePool:
     ) -> None:
         self.mesh, self._terminals, self._supplies = mesh, terminals, supplies
         self._hub, self._stopped = hub, stopped
-        per_edge = sum(len(mesh.cells) <= most for most in _MOST_CELLS[mesh.dimension])
+        rooms = np.maximum(_MOST_CELLS[mesh.dimension], len(terminals) * _CELLS_PER_TERMINAL)
+        per_edge = int((len(mesh.cells) <= rooms).sum())
         samples = sample(mesh, np.arange(len(mesh.cells)), per_edge)
         self._graph, self._links = samples.graph, links_of(samples.graph)
         self._nodes = np.searchsorted(samples.vertices, terminals)
@@ -44,9 +47,9 @@ class CandidatePool:
         self._last = np.zeros(0)
 
     @cached_property
-    def _steiner_points(self) -> SteinerPoints:
+    def _steiner_points(self) -> SteinerPoints | ByParts:
         arguments = self._nodes, self._supplies, self._hub, self._stopped
-        return SteinerPoints(self._links.edges, self._links.prices, *arguments)
+        return topology_search(self._links.edges, self._links.prices, *arguments)
 
     def anneal(self, *heats: float) -> None:
         used = self._steiner_points.anneal(*heats)

@@ -14,8 +14,14 @@ from ...support.kdtree import kd_tree
 from ..heuristics.crossover import best_of
 from ..heuristics.detours import Roads
 from ..heuristics.fermat import NO_TABLE
-from ..heuristics.spanning import rounded_tree, spanning_trees, tree_on_graph
-from ..heuristics.topologies import COLD, Annealer
+from ..heuristics.lumping import lumped
+from ..heuristics.spanning import (
+    rounded_tree,
+    shortest_spanning_tree,
+    spanning_trees,
+    tree_on_graph,
+)
+from ..heuristics.topologies import COLD, Annealer, Neighbourhood
 from ..polishing import newton
 from ..skeleton import Skeleton, divided, hang, merge_within_cells, route
 from .base import Hints, Router
@@ -25,6 +31,9 @@ HEATS = 0.03, 0.01, 0.08  # as shares of the cost of a nearby edge
 _PAIRS_OF_HEATS = (0.03, 0.01), (0.08, 0.03), (0.01, 0.08)
 _EASY = 7  # terminals: so many runs find every optimum tested
 _FEW = 300  # terminals up to which the first network can afford a hot run too
+_AFFORDABLE = 6000  # terminals times pairs of runs, in a search after the first
+_MOST_TABULATED = 1000  # terminals, for a table of all their distances
+_HEAD_START = 1.1  # twigs that are not yet annealed make a network seem dearer by about this
 _LINKS = 60  # from each node to its nearest, on which a pair may take a detour
 _COLLAPSED = 1e-7  # Newton's barrier leaves an edge of no length about this long
 
@@ -46,9 +55,14 @@ class FlatRouter(Router):
         self, places: Array, supplies: Supplies, hub: int, stopped: Callable[[], bool]
     ) -> None:
         super().__init__(supplies, hub, stopped)
-        self._places, apart = places, cdist(places, places)
-        self._annealer = Annealer(apart, NO_TABLE, supplies, hub, stopped)
-        for edges in spanning_trees(apart, hub, supplies):
+        self._places = places
+        self._annealer = Annealer(Neighbourhood.of_places(places), NO_TABLE, supplies, hub, stopped)
+        if len(places) <= _MOST_TABULATED:
+            trees = [*spanning_trees(cdist(places, places), hub, supplies)]
+        else:
+            trees = [shortest_spanning_tree(places)]
+        self._shortest = trees[0]
+        for edges in trees:
             self._offer(route(places, edges, np.zeros(len(edges), np.int64), supplies))
 
     def piece_costs(self, skeleton: Skeleton) -> Array:
@@ -62,20 +76,47 @@ class FlatRouter(Router):
         return kd_tree(points).query(np.linspace(first, second, 7, axis=1))[1]
 
     def start(self) -> None:
-        self._anneal(HEATS[:2])
+        if len(self._places) > _FEW and (grown := self._grown_from_lumps()) is not None:
+            is_ahead = self.piece_costs(grown).sum() < _HEAD_START * self.cost
+            self._anneal(HEATS[:2], grown if is_ahead else None)
+        else:
+            self._anneal(HEATS[:2])
         if len(self._places) <= _FEW:
             self._anneal(HEATS[2:])
 
+    def _grown_from_lumps(self) -> Skeleton | None:
+        """Return the network of a coarser problem, with each other terminal linked to its nearest
+        node; None if there is no such problem.
+        """
+        places, count = self._places, len(self._places)
+        lumps = lumped(self.supplies, lambda sample: kd_tree(places[sample]).query(places)[1])
+        if lumps is None:
+            return None
+        coarse = FlatRouter(places[lumps.terminals], lumps.supplies, lumps.hub, self.stopped)
+        coarse.start()
+        trunks, branch_points = coarse.skeleton, coarse.skeleton.points[len(lumps.terminals) :]
+        numbers = np.append(lumps.terminals, count + np.arange(len(branch_points)))
+        others = np.setdiff1d(np.arange(count), lumps.terminals)
+        twigs = np.column_stack([others, numbers[kd_tree(trunks.points).query(places[others])[1]]])
+        grown = self._on_edges(branch_points, np.vstack([numbers[trunks.edges], twigs]))
+        self._offer(grown)
+        return grown
+
     def resume(self, earlier: Skeleton) -> None:
-        count = len(self._places)
-        points = np.vstack([self._places, earlier.points[count:]])
-        # Its own edges come first. Others join its trees, should their masses no longer balance.
-        others = next(spanning_trees(cdist(self._places, self._places), self.hub, self.supplies))
-        links = np.sort(np.vstack([earlier.edges, others]), axis=1)
-        edges, first = np.unique(links, axis=0, return_index=True)
-        prices = 1.0 + (first >= len(earlier.edges))
-        tree = tree_on_graph(points, edges, prices, 0 * first, np.arange(count), self.supplies)
-        self._try(self._annealer.run(merge_within_cells(tree, count), 3 * COLD))
+        tree = self._on_edges(earlier.points[len(self._places) :], earlier.edges)
+        self._try(self._annealer.run(tree, 3 * COLD))
+
+    def _on_edges(self, branch_points: Array, edges: Array) -> Skeleton:
+        """Return the network on some edges between the terminals and more points.
+
+        The shortest tree's edges join its trees, should their masses not balance.
+        """
+        points, count = np.vstack([self._places, branch_points]), len(self._places)
+        links = np.vstack([edges, self._shortest])
+        is_added = np.arange(len(links)) >= len(edges)
+        prices, cells = 1.0 + is_added, np.zeros(len(links), np.int64)
+        tree = tree_on_graph(points, links, prices, cells, np.arange(count), self.supplies)
+        return merge_within_cells(tree, count)
 
     def search_by_heuristics(self, hints: Hints) -> None:
         if hints.use is not None and hints.mesh is not None:
@@ -83,14 +124,18 @@ class FlatRouter(Router):
             rounded = replace(rounded, cells=0 * rounded.cells)
             rounded = merge_within_cells(rounded, len(self._places))
             self._try(self._annealer.run(rounded, 3 * COLD))
-        for heats in _PAIRS_OF_HEATS if len(self._places) > 3 else ():
+        rounds = _AFFORDABLE // len(self._places) if len(self._places) > 3 else 0
+        for heats in _PAIRS_OF_HEATS[:rounds]:
             if not self.stopped():
                 self._anneal(heats)
         self.settled = len(self._places) <= _EASY and not self.stopped()
 
-    def _anneal(self, heats: Sequence[float]) -> None:
-        """Try the network after a run for each heat. The runs go side by side."""
-        for candidate in self._annealer.run_each(self.skeleton, heats):
+    def _anneal(self, heats: Sequence[float], start: Skeleton | None = None) -> None:
+        """Try the network after a run for each heat, by default from the best one.
+
+        The runs go side by side.
+        """
+        for candidate in self._annealer.run_each(start or self.skeleton, heats):
             self._try(candidate)
 
     def _try(self, candidate: Skeleton) -> Skeleton:
@@ -114,6 +159,12 @@ class FlatRouter(Router):
     def _polish(self, skeleton: Skeleton, supplies: Supplies) -> Skeleton:
         """Optimise the branch points to full precision, merging those that meet."""
         skeleton = merge_within_cells(skeleton, supplies.terminals)
+        if supplies.terminals > _MOST_TABULATED:
+            # The annealer has left them near their best, and on a terminal where that is best.
+            # Merged there, they cut the network into parts that Newton's method takes one by one.
+            skeleton = skeleton.contract(skeleton.lengths == 0, supplies.terminals)
+            if self.stopped():
+                return skeleton
         skeleton = self._optimise(skeleton, supplies, 1e-2 * float(skeleton.lengths.mean()))
         skeleton = skeleton.contract(skeleton.lengths < _COLLAPSED, supplies.terminals)
         return self._optimise(skeleton, supplies, 1e-9)

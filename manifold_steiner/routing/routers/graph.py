@@ -12,6 +12,7 @@ from ...support.arrays import Array
 from ...support.team import allowed_threads
 from ..exact.dynamic import Programme, graph_of_edges
 from ..exact.rule import EXHAUSTIVE
+from ..heuristics.by_parts import ByParts, topology_search
 from ..heuristics.crossover import best_of
 from ..heuristics.detours import Roads
 from ..heuristics.exchange import Exchange
@@ -58,18 +59,20 @@ class GraphRouter(Router):
         return len(self._graph.points) > MOST_CANDIDATES
 
     @cached_property
-    def _steiner_points(self) -> SteinerPoints | None:
+    def _steiner_points(self) -> SteinerPoints | ByParts | None:
         graph, count = self._graph, self.supplies.terminals
         if count <= 3 or len(graph.edges) >= _MOST_EDGES_FOR_ANNEALING * count:
             return None
         arguments = self._terminals, self.supplies, self.hub, self.stopped
-        return SteinerPoints(graph.edges, graph.lengths, *arguments)
+        return topology_search(graph.edges, graph.lengths, *arguments)
 
     def start(self) -> None:
-        if self._is_large:
-            self._polished(self.skeleton.cells)
-        else:
+        if not self._is_large:
             self.anneal(*_HEATS)
+        elif self.supplies.tariff.is_flat():
+            self._polished(self.skeleton.cells)
+        else:  # a short tree is no start where a mass pays for each detour
+            self.anneal(_HEATS[0])
 
     def resume(self, earlier: Skeleton) -> None:
         lengths = self._graph.lengths.copy()
@@ -128,7 +131,7 @@ class GraphRouter(Router):
                 skeleton, nodes, _ = programme.network()
                 ends = nodes[skeleton.edges]
                 self._try_edges(np.unique(skeleton.cells[ends[:, 0] != ends[:, 1]]))
-        self.settled = self.supplies.terminals <= EXHAUSTIVE
+        self.settled = self.supplies.terminals <= EXHAUSTIVE and not self.stopped()
 
     def _roads(self) -> Roads:
         graph, skeleton = self._graph, self.skeleton

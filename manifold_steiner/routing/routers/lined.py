@@ -9,18 +9,17 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ...geometry.refinement.marking import bulk
 from ...geometry.segments import along
 from ...problem.supplies import NO_FLOW, Supplies
 from ...support.arrays import Array
 from ...support.kdtree import kd_tree
+from ..heuristics.by_parts import topology_search
 from ..heuristics.detours import Roads
 from ..heuristics.fermat import NO_TABLE
 from ..heuristics.spanning import tree_on_graph
-from ..heuristics.steiner_points import SteinerPoints
-from ..heuristics.topologies import Annealer
+from ..heuristics.topologies import Annealer, Neighbourhood
 from ..skeleton import Skeleton
 from .base import Hints
 from .flat import HEATS, FlatRouter, Freedom
@@ -71,7 +70,7 @@ class LinedRouter(FlatRouter):
             )
             graph = line_graph(np.vstack(candidates), self._segments)
             terminals = np.arange(self.supplies.terminals)
-            annealer = SteinerPoints(
+            annealer = topology_search(
                 graph.edges, graph.prices, terminals, self.supplies, self.hub, self.stopped
             )
             found = self._try(self._forest(graph, annealer.anneal(heat)))
@@ -107,8 +106,8 @@ class LinedRouter(FlatRouter):
         start = replace(new, points=points[order], edges=np.argsort(order)[new.edges])
         supplies = replace(self.supplies, loads=loads[ends])
         hub = int(amounts[ends].argmax())
-        apart = cdist(points[ends], points[ends])
-        found = Annealer(apart, NO_TABLE, supplies, hub, self.stopped).run(start, heat)
+        near = Neighbourhood.of_places(points[ends])
+        found = Annealer(near, NO_TABLE, supplies, hub, self.stopped).run(start, heat)
 
         joined = np.vstack([points, found.points[len(ends) :]])
         numbers = np.append(ends, np.arange(len(points), len(joined)))

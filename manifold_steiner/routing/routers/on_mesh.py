@@ -12,6 +12,7 @@ from ...problem.supplies import Supplies
 from ...support.arrays import Array, expand
 from ...support.kdtree import kd_tree
 from ..exact.sampling import links_of, sample
+from ..heuristics.by_parts import MOST_FOR_ONE_TABLE
 from ..heuristics.detours import Roads
 from ..heuristics.spanning import rounded_tree, tree_on_mesh
 from ..metric_factors import lengths_through
@@ -22,6 +23,7 @@ from .base import FREE, Hints, Router, grace
 from .candidate_pool import CandidatePool
 
 _MOST_CELLS_FOR_DETOURS = 50_000  # on a finer mesh, they are sought along the edges
+_COARSEST = {2: 0.7, 3: 0.3}  # cells along a leg, by the dimension, where the terminals are many
 HEATS = 0.03, 0.08, 0.01  # of the annealer, as shares of the cost of a nearby edge
 
 
@@ -131,7 +133,9 @@ class MeshRouter(Router):
         """The size of cell on which the samples place branch points well enough to rank
         topologies.
         """
-        return float(self.skeleton.lengths.sum()) / (3 * self.supplies.terminals)
+        count = self.supplies.terminals
+        per_leg = 3 if count <= MOST_FOR_ONE_TABLE else _COARSEST[self.mesh.dimension]
+        return float(self.skeleton.lengths.sum()) / (per_leg * count)
 
     def _fine_mesh(self) -> Mesh:
         """Return the mesh with the cells in reach of the terminals bisected, for want of a

@@ -8,6 +8,7 @@ from itertools import product
 
 import numpy as np
 import pyvista as pv
+from scipy.spatial import KDTree
 
 from ..cover import label_rows
 from ..geometries import InVolume, OnPixels
@@ -57,11 +58,13 @@ def _terminals_of_sites(scene: Scene) -> Array:
     if allowed is None and domain != "space":
         points, terminals = moved(points, sites.system, ground.system), terminals[:, :2]
     shifts = np.outer(turns(ground.system), np.eye(points.shape[1])[0])
-    apart = norms(points[:, None, None] + shifts - terminals[:, None]).min(axis=2)
+    apart, nearest = KDTree((terminals[:, None] - shifts).reshape(-1, points.shape[1])).query(
+        points
+    )
     slack = 1e-4 * np.ptp(terminals, axis=0).max() + ground.reach(terminals)
-    is_placed = apart.min(axis=1) <= slack + (0 if allowed is None else allowed)
+    is_placed = apart <= slack + (0 if allowed is None else allowed)
     require(is_placed.all(), f"the file's site {is_placed.argmin()} has no terminal at its place")
-    return apart.argmin(axis=1)
+    return np.asarray(nearest // len(shifts))
 
 
 def _height_over(shape: str, points: Array) -> Array:

@@ -143,7 +143,7 @@ class PotentialIteration:
         parts, slots = parts.take(fits), slots[fits]
         active.filled[:] = np.bincount(parts.points, minlength=len(layout.points))
         subsets = parts.subsets
-        if start.cover is not None:
+        if start.cover is not None and len(self._plan.masses) > 1:
             before, subsets = start.cover, np.zeros((len(slots), active.subsets.shape[2]), np.int64)
             old = (
                 before.indptr.astype(np.int64),

@@ -85,7 +85,7 @@ def subproblems(
         yield Subproblem(
             layout=layout,
             clusters=patches.clusters,
-            masses=problem.masses,
+            masses=problem.masses if problem.patches is None else patches.clusters.totals,
             tariff=problem.tariff,
             widest=widest,
             weights=weights,
