@@ -10,7 +10,7 @@ from .errors import InputError, ManifoldSteinerError, MissingComponentError, Sol
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .api import discretise, solve
+    from .api import discretise, quantise, solve
     from .output.drawing.picking import pick_terminals
     from .output.network import Network
     from .output.result import Result, load
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 __all__ = ["InputError", "ManifoldSteinerError", "MissingComponentError", "SolverError"]
 __all__ += ["Discretisation", "Network", "Result", "Verification", "__version__"]
-__all__ += ["discretise", "load", "pick_terminals", "read_mesh", "sample_path", "solve", "verify"]
+__all__ += ["discretise", "load", "pick_terminals", "quantise", "read_mesh", "sample_path"]
+__all__ += ["solve", "verify"]
 
 # Imported on first use, so that `--help` does not wait for NumPy, numba and VTK.
 _HOMES = {
@@ -31,6 +32,7 @@ _HOMES = {
     "discretise": ".api",
     "load": ".output.result",
     "pick_terminals": ".output.drawing.picking",
+    "quantise": ".api",
     "read_mesh": ".readers.samples",
     "sample_path": ".readers.samples",
     "solve": ".api",

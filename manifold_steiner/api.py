@@ -1,4 +1,4 @@
-"""The functions `solve` and `discretise`."""
+"""The functions `solve`, `discretise` and `quantise`."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .domains.densities.quantising import atoms_of
 from .domains.request import DomainArguments
 from .errors import ManifoldSteinerError
 from .firedrake.expressions import as_numbers
@@ -28,6 +29,7 @@ from .search.problem import make_problem
 from .search.progress import ProgressReporter
 from .search.restart import restart_from
 from .support import parallel
+from .support.arrays import Array
 from .support.atomic import require_writable
 from .support.blas import with_one_blas_thread
 from .support.clock import Clock
@@ -323,6 +325,42 @@ def discretise(
         inputs.is_volume or None if interior is None else interior,
     )
     return first_discretisation(make_problem(given, table, options))
+
+
+def quantise(
+    domain: Any,
+    density: Any,
+    count: int,
+    *,
+    bounds: Sequence[float] | None = None,
+    crs: Any = None,
+    interior: bool | None = None,
+) -> tuple[Array, Array]:
+    """Return `(points, masses)`: about `count` atoms on the domain, with a density's total mass.
+
+    Each atom has the mass of the ground that is nearest to it, and lies near that mass's centre.
+    Give them to `solve` with a sink, or negate them and give a source. Its proof is then about the
+    atoms, and not about the density.
+
+    Args:
+        domain: As for `solve`, but no graph.
+        density: A mass per unit area or volume, in any form that `cost` takes. It may be zero,
+            and no data is zero. On a map it is per square metre of level ground.
+        count: The most atoms. There are fewer only where one would get no mass.
+        bounds: The box of "plane" or "space", which is needed unless the density is a raster.
+        crs: The coordinate system of the rasters that do not name one.
+        interior: Whether the density fills a volume mesh, and does not lie on its boundary. By
+            default it fills only a Firedrake mesh.
+
+    Raises:
+        InputError: An argument cannot be used, or the density is negative or zero all over.
+    """
+    inputs = read_inputs(domain, None, density, None)
+    is_interior = inputs.is_volume if interior is None else interior
+    given = DomainArguments(
+        inputs.domain, inputs.cost, bounds=bounds, crs=crs, interior=is_interior
+    )
+    return atoms_of(given, count)
 
 
 def _communicator(comm: Any, domain: Any, solver: str | None) -> Any:

@@ -172,15 +172,22 @@ def _fields(cost: Any, tetrahedra: Polygons) -> tuple[Fields, Array, Callable[[S
     """Return the cost as fields on some simplices; the simplex of each tetrahedron; and the
     function that gives spots their barycentric coordinates in those.
     """
-    simplices, homes = tetrahedra, np.arange(len(tetrahedra.sizes))
-    if isinstance(cost, Expression):  # it is a polynomial in the coordinates of a whole cell
-        kind, corners, numbers = tetrahedra.solids[0]
-        corners = corners if kind == "tetra" else corners[:, [0, 1, 3, 4]]
-        sizes, homes = np.full(len(corners), 4), tetrahedra.faces
-        simplices = replace(tetrahedra, sizes=sizes, corners=corners.ravel(), faces=numbers)
+    simplices, homes = simplices_for(cost, tetrahedra)
     cost = with_vertex_costs(cost, simplices, (simplices.corners.reshape(-1, 4), homes))[0]
     locate = partial(_located, Mesh.plain(simplices.points, simplices.corners.reshape(-1, 4)))
     return read_fields(cost, None, simplices, locate), homes, locate
+
+
+def simplices_for(field: Any, tetrahedra: Polygons) -> tuple[Polygons, Array]:
+    """Return the simplices whose coordinates a field takes, and the one of each tetrahedron."""
+    if not isinstance(field, Expression):
+        return tetrahedra, np.arange(len(tetrahedra.sizes))
+    kind, corners, numbers = tetrahedra.solids[0]  # it is a polynomial on a whole cell
+    corners = corners if kind == "tetra" else corners[:, [0, 1, 3, 4]]
+    sizes = np.full(len(corners), 4)
+    return replace(
+        tetrahedra, sizes=sizes, corners=corners.ravel(), faces=numbers
+    ), tetrahedra.faces
 
 
 def _located(simplices: Mesh, spots: Spots) -> Spots:

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 from ..errors import InputError
+from ..geometry.editing.slope_cost import SlopeCost
 from ..geometry.figures import Features
 from ..geometry.polygons import Polygons
 from ..maps.data_arrays import from_data_array, has_axes, is_data_array
@@ -34,7 +35,6 @@ from ..readers.graph_sources.given import GivenGraph, GivenPoints
 from ..readers.graph_sources.streets import Connections, street_graph
 from ..readers.roles import Roles
 from ..readers.sinks import with_sinks
-from ..readers.slope_cost import SlopeCost
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +147,7 @@ def _source_and_cost(given: DomainArguments, roles: Roles) -> tuple[Any, Any, Ro
         return read_domain(given.domain, named), None, named
     source = read_domain(given.domain, roles)
     if not isinstance(source, Layer):
-        return source, _with_raster_read(given.cost, source), roles
+        return source, with_raster_read(given.cost, source), roles
     return (source, given.cost, roles) if named is None else (source, None, named)
 
 
@@ -185,7 +185,7 @@ def _checked_snap(snap: Any) -> float | None:
     return None if snap is None else float(snap)
 
 
-def _with_raster_read(cost: Any, source: Any) -> Any:
+def with_raster_read(cost: Any, source: Any) -> Any:
     """Return the raster that `cost` is or names, where it can be one; otherwise `cost` itself."""
     takes_raster = isinstance(source, Raster) or source in ("plane", "earth")
     if takes_raster and isinstance(cost, str | os.PathLike):

@@ -175,7 +175,8 @@ def survey_of(request: Request, require_room: Callable[[int], None]) -> Survey:
         level = 1.0 if cost is None else float(cost)
         is_projected = request.source == PROJECTED
         cost = (projected_ground if is_projected else globe)(request.terminals, level)
-    return Survey.of(Layers.of(heights, cost), request.features, request.terminals, require_room)
+    survey = Survey.of(Layers.of(heights, cost), request.features, request.terminals, require_room)
+    return replace(survey, slope_cost=request.slope_cost)
 
 
 def require_room_for_pixels(pixels: int, request: Request, meshing: Meshing) -> None:
@@ -189,9 +190,6 @@ def of_map(extent: Extent, request: Request, must_suffice: bool) -> Triangulatio
     `must_suffice`.
     """
     layers, window = extent.survey.layers, cut_out(extent)
-    if request.slope_cost is not None:
-        ups = window.frame.axes(window.plan[window.constrained.mesh.cells].mean(axis=1))[..., 2]
-        window = replace(window, constrained=request.slope_cost.applied(window.constrained, ups))
     found = of_window(window, layers)
     function = request.cost if varies(request.cost) else None
     cut, priced = window.constrained, window.constrained.mesh

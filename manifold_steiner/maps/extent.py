@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from ..errors import InputError
+from ..geometry.editing.slope_cost import SlopeCost
 from ..geometry.figures import Features
 from ..problem.limits import TooLargeError
 from ..problem.terminals import Terminals
@@ -35,6 +36,7 @@ class Survey:
     features: Features
     table: Terminals
     require_room: Callable[[int], None]  # raises `TooLargeError` for too many pixels
+    slope_cost: SlopeCost | None = None
     widening: float = 1.0  # of the margins that are tried first
 
     @classmethod

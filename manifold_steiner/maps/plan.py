@@ -5,7 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..geometry.blocks.pixels import LevelMetric, Pixels
+from ..geometry.blocks.level import LevelMetric
+from ..geometry.blocks.pixels import Pixels
+from ..geometry.blocks.steepness import Steepness
 from ..geometry.box import lift
 from ..support.arrays import Array, lengths
 from .extent import Extent
@@ -14,6 +16,8 @@ from .frames import Frame
 _LEAST_PATCHES, _MOST_PATCHES = 8, 700  # along a side
 _PATCH_ERROR = 1e-4  # the share by which the metric should vary across a patch
 _SPREAD = 0.75  # of that variation is allowed for; a half would do where it is linear
+_ROUNDING = 1e-7  # of a slope
+_RELIEF = 0.004  # the share by which lengths grow from the deepest trench to the highest peak
 _RADII = 6.3e6, 6.5e6  # in metres; the earth's radii of curvature are all between these
 
 
@@ -53,7 +57,19 @@ class Plan:
         lowest = np.nan_to_num(np.fmin.reduce(heights, axis=None))
         growth = (1 + lowest / _RADII[int(lowest > 0)]) ** 2
         level = self._level_metric(growth * (1 - 2 * self._angle))
-        return Pixels(costs, heights / self.pixel, level, extent.survey.layers.is_mirrored)
+        heights, mirrored, steepness = heights / self.pixel, extent.survey.layers.is_mirrored, None
+        if (slope_cost := extent.survey.slope_cost) is not None:
+            steepness = Steepness.of(slope_cost, heights, mirrored, level, self._doubt_of_slopes)
+        return Pixels(costs, heights, level, mirrored, steepness)
+
+    @property
+    def _doubt_of_slopes(self) -> float:
+        """The share by which a slope in the plan may differ from that of the true triangle."""
+        if not self.frame.is_curved:
+            return _ROUNDING
+        means, spreads = self._patches
+        varying = np.nan_to_num(spreads.max(axis=0) / means[::2].min(axis=0), nan=1.0).max()
+        return float(_RELIEF + 4 * varying + 200 * self._angle)
 
     def loss_at(self, points: Array) -> float:
         """Return the greatest share of a length that is lost to the curvature, near some points."""

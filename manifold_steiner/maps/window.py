@@ -49,6 +49,8 @@ def cut_out(extent: Extent, pixels: Array | None = None, frame: Frame | None = N
         mesh, outside = mesh.part(solid), outside[solid]
         factors = None if factors is None else factors[solid]
     cut = ConstrainedMesh(mesh, notes, cut.free, {}, outside if outside.any() else None, factors)
+    if survey.slope_cost is not None:
+        cut = survey.slope_cost.applied(cut, frame.axes(plan[mesh.cells].mean(axis=1))[..., 2])
     return Window(cut, frame.to_metres(points), plan, frame)
 
 

@@ -64,14 +64,14 @@ def read_fields(
     scale: Sampler | None = None
     if isinstance(cost, LinearCost):
         costs, scale = cost.levels, cost
-    elif (found := _sampler(cost, "cost", [()], centres)) is not None:
+    elif (found := function_sampler(cost, "cost", [()], centres)) is not None:
         costs = _positive(found, np.inf, not varies(cost))(centres)[:, 0]
         if varies(cost) and np.isfinite(costs).any():
             scale = _positive(found, _DEAREST * np.median(costs[np.isfinite(costs)]))
             costs = np.where(np.isfinite(costs), 1.0, np.inf)
     elif cost is not None:
         costs = cost_array(cost, polygons).values[polygons.faces]
-    if (found := _sampler(given_metric, "metric", _SQUARES, centres)) is not None:
+    if (found := function_sampler(given_metric, "metric", _SQUARES, centres)) is not None:
         tensor = _definite(found, flat)
     elif given_metric is not None:
         table = _face_tensors(given_metric, polygons)
@@ -133,7 +133,8 @@ def centres_of(polygons: Polygons) -> Spots:
     return Spots(numbers, thirds, (sums / polygons.sizes[:, None].clip(1))[:, None])
 
 
-def _sampler(value: Any, name: str, shapes: list, centres: Spots) -> Any:
+def function_sampler(value: Any, name: str, shapes: list, centres: Spots) -> Sampler | None:
+    """Return a sampler of a function or a UFL expression; None for anything else."""
     if isinstance(value, Expression):
         if value.shape not in shapes:
             wanted = "a scalar" if shapes == [()] else "a 2 × 2 or 3 × 3"

@@ -19,31 +19,8 @@ class CostArray(NamedTuple):
 
 
 def cost_array(cost: Any, polygons: Polygons) -> CostArray:
-    """Return the checked values of an array, of one that the mesh has by that name, or of a number.
-
-    An array that fits both is read as over the faces.
-    """
-    on_faces = None
-    if isinstance(cost, str):
-        arrays = polygons.point_data | polygons.face_data
-        if cost not in arrays:
-            known = f"its arrays are {', '.join(arrays)}" if arrays else "it has no arrays"
-            raise InputError(
-                f"the mesh has no point or cell array named {cost!r} for the cost: {known}."
-            )
-        cost, on_faces = arrays[cost], cost in polygons.face_data
-    values = as_costs(cost)
-    if values.ndim == 0:
-        values = np.full(polygons.face_count, values)
-    if values.shape[1:] == (1,):
-        values = values.ravel()
-    if values.shape not in ((polygons.face_count,), (len(polygons.points),)):
-        raise InputError(
-            f"the cost has shape {values.shape}, and needs one number for each of the "
-            f"{polygons.face_count} faces or each of the {len(polygons.points)} vertices."
-        )
-    if on_faces is None:
-        on_faces = len(values) == polygons.face_count
+    """Return the checked values of an array, of the mesh's own by that name, or of a number."""
+    values, on_faces = mesh_array(cost, polygons, "cost")
     used = polygons.faces if on_faces else polygons.corners
     wrong = used[~(values[used] >= 0)]
     if len(wrong):
@@ -52,6 +29,30 @@ def cost_array(cost: Any, polygons: Polygons) -> CostArray:
             "It must be positive, zero for a free face or infinite for a no-go one, and not NaN."
         )
     return CostArray(values, on_faces)
+
+
+def mesh_array(given: Any, polygons: Polygons, what: str) -> CostArray:
+    """Return the same with only its shape checked. One that fits both is read as over the faces."""
+    on_faces = None
+    if isinstance(given, str):
+        arrays = polygons.point_data | polygons.face_data
+        if given not in arrays:
+            known = f"its arrays are {', '.join(arrays)}" if arrays else "it has no arrays"
+            raise InputError(
+                f"the mesh has no point or cell array named {given!r} for the {what}: {known}."
+            )
+        given, on_faces = arrays[given], given in polygons.face_data
+    values = as_costs(given)
+    if values.ndim == 0:
+        values = np.full(polygons.face_count, values)
+    if values.shape[1:] == (1,):
+        values = values.ravel()
+    if values.shape not in ((polygons.face_count,), (len(polygons.points),)):
+        raise InputError(
+            f"the {what} has shape {values.shape}, and needs one number for each of the "
+            f"{polygons.face_count} faces or each of the {len(polygons.points)} vertices."
+        )
+    return CostArray(values, len(values) == polygons.face_count if on_faces is None else on_faces)
 
 
 @dataclass(frozen=True, eq=False)

@@ -102,7 +102,7 @@ def _on_blocks() -> None:
     """Compile the scans and the ways over the pixels of a large raster."""
     side = math.isqrt(LEAST_PIXELS) + 1
     table = TerminalArguments([0, side**2 - 1], None, None, None, None)
-    given = DomainArguments(np.zeros((side, side)))
+    given = DomainArguments(np.zeros((side, side)), slope_cost=[(30, 2)])
     problem = make_problem(given, table, Options(assembler="numpy"))
     make_planner(problem, 0, never)
 

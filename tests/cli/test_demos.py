@@ -23,6 +23,9 @@ EXPECTED = {
     "hyperbolic": (COST, 6 * np.arctanh(0.85) - 1e-7, 1.0005 * 6 * np.arctanh(0.85)),
     "flat-torus": (COST, np.hypot(0.3, 0.1) - 1e-9, np.hypot(0.3, 0.1) + 1e-9),
     "vessels": (GAP, 0, 0.05),
+    # No network beats all the mass going its mean distance together, and sharing saves over half.
+    "leaf": (COST, 0.4, 0.5 * 60**0.4 / 2),
+    "rain": (COST, np.pi / 2, np.sqrt(60) * np.pi / 4),
     "roads": (GAP, 0, 0.03),
     "pipelines": (GAP, 0, 0.01),
     "power-line": (GAP, 0, 0.02),

@@ -10,8 +10,9 @@ from support import assert_verifies
 
 import manifold_steiner as ms
 from manifold_steiner.domains.blocks import cost as block_cost
+from manifold_steiner.geometry.blocks.level import LevelMetric
 from manifold_steiner.geometry.blocks.lowering import block_bounds
-from manifold_steiner.geometry.blocks.pixels import LevelMetric, Pixels
+from manifold_steiner.geometry.blocks.pixels import Pixels
 from manifold_steiner.geometry.blocks.scans import under
 from manifold_steiner.maps.tiles import terrain_tiles
 from manifold_steiner.problem import limits

@@ -50,18 +50,25 @@ def are_suited(pixels: int, request: Request, meshing: Meshing) -> bool:
         of_pixels = isinstance(cost, Raster) or np.size(cost) in (1, np.prod(source.shape))
     else:
         of_pixels = isinstance(cost, Raster)
-    varies = needs_medium(request) or request.slope_cost is not None
     is_forest = request.terminals.pairs is None
     is_large = pixels >= LEAST_PIXELS
-    return is_large and meshing.chooses_cells and is_forest and of_pixels and not varies
+    return (
+        is_large and meshing.chooses_cells and is_forest and of_pixels and not needs_medium(request)
+    )
 
 
 def are_too_rough(extent: Extent, plan: Plan, meshing: Meshing) -> bool:
     """Return whether blocks would lose much of the gap: to the earth's curvature across a pixel,
-    or to a wall through whose corners their bound would pass.
+    or to walls or cliffs through whose corners their bound would pass.
     """
     is_curved = plan.loss_at(plan.from_map(extent.survey.sites)) > _CURVATURE * meshing.gap
-    return is_curved or has_thin_wall(extent.values.costs)
+    return is_curved or _has_cliffs(extent) or has_thin_wall(extent.values.costs)
+
+
+def _has_cliffs(extent: Extent) -> bool:
+    """Return whether some slopes are no-go."""
+    slope_cost = extent.survey.slope_cost
+    return slope_cost is not None and bool(np.isinf(slope_cost.factors).any())
 
 
 def require_room(pixels: int, request: Request, meshing: Meshing) -> None:
@@ -86,7 +93,7 @@ def compose(extent: Extent, plan: Plan, must_suffice: bool) -> Domain | None:
     window = cut_out(extent, fixed_pixels, plan.frame)
     places = plan.from_map(_on_map(window))
 
-    pyramid = _pyramid(ground, places, plan, window, has_zones=bool(features.zones))
+    pyramid = _pyramid(ground, places, plan, window, bool(features.zones) or _has_cliffs(extent))
     if not must_suffice and not _is_wide_enough(pyramid, extent, len(places)):
         return None
     geometry, free = _place_blocks(extent, pixels, features, places)

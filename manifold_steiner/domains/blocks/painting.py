@@ -40,7 +40,11 @@ def painted(pixels: Pixels, features: Features) -> tuple[Pixels, Array]:
     A no-go zone is only very dear, since a gap in it may be narrower than a pixel. So is one of
     the two open pixels at a corner where no-go ones meet, which keeps a way from slipping through.
     """
-    given, typical = pixels.costs, typical_cost(pixels)
+    typical = typical_cost(pixels)
+    if pixels.steepness is not None:
+        factors = pixels.steepness.round_pixels(most=pixels.size.max() / 10).clip(FREE)
+        pixels = replace(pixels, costs=pixels.costs * factors, steepness=None)
+    given = pixels.costs
     pinches = beside_pinches(given)
     if not features.chains and not len(pinches[0]) and given.min() > 0:
         return pixels, np.zeros((0, 2))

@@ -106,7 +106,7 @@ def place_in_box(request: Request, meshing: Meshing, crops: bool) -> BoxGeometry
         half = (sides / 2 + _MARGIN[square]) * extent.length
         corners = extent.centre + [-half, half]
     else:
-        corners = _read_bounds(request.bounds, dimension)
+        corners = read_bounds(request.bounds, dimension)
         if (outside := ((within < corners[0]) | (within > corners[1])).any(axis=1)).any():
             terminal = terminals.descriptions[outside.argmax()]
             raise InputError(f"{terminal}: the terminal is outside the bounds.")
@@ -144,7 +144,8 @@ def place_with_lines(request: Request, meshing: Meshing) -> tuple[BoxGeometry, F
     return geometry, FreeSets(segments, 2 * np.spacing(np.abs(units.centre).max()) / units.length)
 
 
-def _read_bounds(bounds: Sequence[float], dimension: int) -> Array:
+def read_bounds(bounds: Sequence[float], dimension: int) -> Array:
+    """Return (2, dimension) the lower and the upper corner of the argument `bounds`."""
     try:
         corners = np.array(bounds, float).reshape(dimension, 2).T
     except (TypeError, ValueError):

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Array
+from ...support.arrays import Array, product_of_costs
 from ..tensors import determinants
 from .pixels import Pixels
-from .scans import least_stretch, slopes_under, under
+from .scans import factors_under, least_stretch, slopes_under, under
 
 _KEPT_IF_MIXED = 0.5  # at most: a way across such a block may be no way at all
 _LEAST_SQUARE = 1e-12  # of a step's length, which vanishes at a pole
@@ -25,6 +25,12 @@ def block_bounds(pixels: Pixels, corners: Array) -> BlockBounds:
     """Return the bounds for triangles (cells, 3, 2). They are exact on a triangle of the ground."""
     corners = np.ascontiguousarray(corners)
     least, mean, is_blocked = under(pixels.costs, corners)
+    if pixels.steepness is not None:
+        factors, typical, is_steep = factors_under(
+            *pixels.steepness, pixels.mirrored, corners + 0.5
+        )
+        least, mean = product_of_costs(least, factors), product_of_costs(mean, typical)
+        is_blocked |= is_steep
     is_priced = (mean > 0) & np.isfinite(mean)
     kept = np.divide(least, mean, out=np.ones(len(least)), where=is_priced)
     is_mixed = is_blocked & np.isfinite(least)

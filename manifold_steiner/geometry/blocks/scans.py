@@ -155,3 +155,32 @@ def least_stretch(heights: Array, mirrored: bool, corners: Array, level: Array, 
                 least = min(least, 1 + mean - spread)
         found[k] = least
     return found
+
+
+@compiled
+def factors_under(
+    classes: Array, factors: Array, mirrored: bool, corners: Array
+) -> tuple[Array, Array, Array]:
+    """Return the same as `under`, for the factors of a `Steepness`.
+
+    The corners are measured from the beginning of its first square.
+    """
+    height, width = classes.shape[:2]
+    least, mean = np.full(len(corners), np.inf), np.full(len(corners), np.inf)
+    is_blocked = np.zeros(len(corners), np.bool_)
+    for k in range(len(corners)):
+        total, finite = 0.0, 0
+        first_row, last_row = _rows(corners, k)
+        for row in range(max(first_row, 0), min(last_row, height)):
+            first, last = _columns(corners, k, row)
+            for column in range(max(first, 0), min(last, width)):
+                first_half, last_half = _halves(corners, k, row, column, mirrored)
+                for half in range(first_half, last_half):
+                    factor = factors[classes[row, column, half]]
+                    if factor < math.inf:
+                        least[k], total, finite = min(least[k], factor), total + factor, finite + 1
+                    else:
+                        is_blocked[k] = True
+        if finite:
+            mean[k] = total / finite
+    return least, mean, is_blocked

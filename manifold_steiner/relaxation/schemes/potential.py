@@ -43,6 +43,8 @@ _LINEAR_CYCLES = 2
 # the first cycle is the same whatever the gap: linear, with cells at the terminals of this share of
 # their spacing. On triangles that loses under one per cent, so a loose gap gets a second one.
 _MANY_SOURCES, _EARLY_SHARE, _LOOSE_GAP = {2: 32, 3: 24}, {2: 0.1, 3: 1.2}, 0.008
+# From so many sources in space, quadratic potentials take minutes, so so many cycles are linear.
+_CROWDED_SPACE = 64, 3
 _AS_FINE, _ABOUT_AS_FINE = 1.05, 1.5  # ratios of widths; one bisection divides a width by about √2
 _BYTES_PER_TERMINAL = 5e5  # of a first solve, at the least
 _SAMPLE = 100  # terminals, by which the most central one is judged
@@ -114,6 +116,8 @@ class PotentialScheme(SimplicialScheme):
             or has_one_potential(self.coupling)
         ):
             return 0
+        if self.dimension == 3 and len(self.coupling.masses) >= _CROWDED_SPACE[0]:
+            return _CROWDED_SPACE[1]
         return _LINEAR_CYCLES if self.dimension == 2 and self.options.gap >= _LOOSE_GAP else 1
 
     def _degree(self, cycle: int, cells: int, lost: float) -> int:
@@ -163,8 +167,10 @@ class PotentialScheme(SimplicialScheme):
         share = np.clip(20 * self.options.gap, 0.02, 0.2) * (1 if placed.mesh.dimension == 2 else 3)
         share *= placed.degree**2 / 4
         share = _EARLY_SHARE[self.dimension] if self._early_cycles else share
-        cones = [self.coupling.hub] if has_one_potential(self.coupling) else slice(None)
-        mesh = grade(placed.mesh, placed.terminals[cones], share * spacing)
+        cones = placed.terminals
+        if has_one_potential(self.coupling):
+            cones = np.delete(cones, self.coupling.leaves)
+        mesh = grade(placed.mesh, cones, share * spacing)
         return self.domain.fit(replace(placed, mesh=mesh))
 
     def begin(self, outset: Outset[Placed]) -> Stage[Placed]:

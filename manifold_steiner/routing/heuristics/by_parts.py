@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from contextvars import Context
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -55,18 +56,29 @@ class ByParts:
         self._terminals, self._supplies, self._stopped = terminals, supplies, stopped
         shape = self._count, self._count
         self._links = sparse.csr_array((lengths.clip(1e-300), tuple(edges.T)), shape)
-        self._passes, self._best = 0, self._quick_tree(lengths)
+        self._passes = 0
+
+    @cached_property
+    def _best(self) -> Skeleton:
+        """At first, the cheaper of the shortest tree and the one along a coarser network."""
+        shortest = self._quick_tree(self._lengths)
         with suppress(Stopped):
             if (trunks := self._trunks()) is not None:
-                prices = lengths.copy()
+                prices = self._lengths.copy()
                 prices[trunks] *= _REUSED
-                self._best = min(self._best, self._quick_tree(prices), key=self._cost)
+                return min(shortest, self._quick_tree(prices), key=self._cost)
+        return shortest
 
     def anneal(self, *heats: float) -> Array:
         """Return the edges of the network, after a pass over its parts at the first few heats."""
         for heat in heats[: 2 if len(self._terminals) <= _MOST_TWICE else 1]:
             self._make_pass(heat)
         return np.sort(self._best.cells)
+
+    def improved(self, used: Array, heat: float) -> Array:
+        """Return the edges of a tree after one pass."""
+        self._best = self._tree_on(used, self._lengths[used])
+        return self.anneal(heat)
 
     def near_ties(self) -> list[Skeleton]:
         """Return none: no exact search can take so many terminals."""

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...geometry.graph import Graph
+from ...problem.limits import MANY_TERMINALS
 from ...problem.supplies import Supplies
 from ...support.arrays import Array
 from ...support.team import allowed_threads
@@ -66,13 +67,25 @@ class GraphRouter(Router):
         arguments = self._terminals, self.supplies, self.hub, self.stopped
         return topology_search(graph.edges, graph.lengths, *arguments)
 
+    @property
+    def _has_many_masses(self) -> bool:
+        """Whether trunks decide the cost, so that no short tree is worth a start."""
+        supplies = self.supplies
+        is_branched = not supplies.tariff.is_flat() and supplies.loads.shape[1] == 1
+        return is_branched and supplies.terminals > MANY_TERMINALS
+
+    @cached_property
+    def _by_parts(self) -> ByParts:
+        graph = self._graph
+        return ByParts(graph.edges, graph.lengths, self._terminals, self.supplies, self.stopped)
+
     def start(self) -> None:
         if not self._is_large:
             self.anneal(*_HEATS)
-        elif self.supplies.tariff.is_flat():
+        elif self._has_many_masses:
+            self.anneal(*_HEATS[::2])
+        else:
             self._polished(self.skeleton.cells)
-        else:  # a short tree is no start where a mass pays for each detour
-            self.anneal(_HEATS[0])
 
     def resume(self, earlier: Skeleton) -> None:
         lengths = self._graph.lengths.copy()
@@ -93,12 +106,16 @@ class GraphRouter(Router):
     def search_by_heuristics(self, hints: Hints) -> None:
         graph, random = self._graph, np.random.default_rng(0)
         use = np.zeros(len(graph.edges)) if hints.use is None else hints.use
-        for attempt in range(_ROUNDINGS * use.any()):
+        for attempt in range((1 if self._has_many_masses else _ROUNDINGS) * use.any()):
             discount = use.clip(0, 1) * (random.uniform(0.5, 1, len(use)) if attempt else 1)
             self._try_lengths(graph.lengths * (1 - 0.999 * discount))
             if self._is_done(hints):
                 return
         if self.supplies.terminals <= EXHAUSTIVE or (self._is_large and not hints.is_needed):
+            return
+        if self._is_large and self._has_many_masses:
+            for heat in _HEATS[::2]:
+                self._try_edges(self._by_parts.improved(self.skeleton.cells, heat))
             return
         if self._is_large:
             self._restart(graph.lengths * (1 - 0.999 * use.clip(0, 1)))
@@ -152,7 +169,7 @@ class GraphRouter(Router):
     def _polished(self, used: Array) -> Skeleton:
         """Try the best tree near some edges, and return it."""
         tree = self._try_near(used)
-        if not self._is_large:
+        if not self._is_large or self._has_many_masses:
             return tree
         return self._try_edges(self._exchange.improved(self._tree_on(tree.cells)).cells)
 

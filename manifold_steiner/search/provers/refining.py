@@ -22,6 +22,9 @@ _COARSE_TOLERANCE = 2e-3  # of a coarse solve, whose mesh is no more exact than 
 # By the cells' dimension: how many times as long as its set-up it takes to certify, deliver and
 # save a mesh. In space the exact search for the worst subset is far dearer.
 _ENDING = {1: 3.0, 2: 3.0, 3: 10.0}
+_PER_VALUE = 1e-7  # seconds more for each value at each point, where a mesh has many sources
+# Once a certificate has been timed: so many more of those, and so many times the set-up.
+_MEASURABLE, _CERTIFICATIONS, _DELIVERY = 0.1, 2.0, 1.0
 _PER_CERTIFICATE = 1 / 3  # of the time for an ending, to check again one that is already held
 
 
@@ -31,6 +34,7 @@ class CycleProver(Prover, Generic[Proved]):
     energy_key: ClassVar[str]  # under which the history has its relaxation's energy
     _track: Track[Proved]  # that of the last step
     _number: int  # of its cycle
+    _certifying: float | None = None  # the seconds that this took for each value, once measured
     _mesh_error: float  # of the last stage that was posed
     # The stage of the step in progress, its problem, and the minimiser that a new goal resumes.
     _posed: tuple[Stage, DiscreteProblem, Minimiser] | None = None
@@ -111,7 +115,7 @@ class CycleProver(Prover, Generic[Proved]):
         observer = model_writer(self.context.problem, scheme, problem)
         minimiser = scheme.solver.minimiser(problem, start, observer)
 
-        ending, left = _ENDING[scheme.dimension] * (clock.working - begun), clock.left
+        ending, left = self._ending(problem, scheme.dimension, clock.working - begun), clock.left
         if left < ending / 2:
             _log.info("not even a first iterate on the next mesh could be certified in time")
             raise Stopped
@@ -119,6 +123,12 @@ class CycleProver(Prover, Generic[Proved]):
         others = _PER_CERTIFICATE * leader.certificate_count
         clock.reserve(min(ending * (1 + others), 0.7 * left))
         return replace(stage, start=None), problem, minimiser
+
+    def _ending(self, problem: DiscreteProblem, dimension: int, set_up: float) -> float:
+        """Return the seconds to certify, deliver and save a problem that took `set_up` to pose."""
+        if self._certifying is None:
+            return _ENDING[dimension] * set_up + _PER_VALUE * _values_in(problem)
+        return _DELIVERY * set_up + _CERTIFICATIONS * self._certifying * _values_in(problem)
 
     def _solve_roughly(self, placed: Any) -> Solution:
         _log.info("solving a coarse mesh first, for a start")
@@ -163,7 +173,10 @@ class CycleProver(Prover, Generic[Proved]):
             *(cycle.number, scheme.solver.name, solution.iterations),
             *(cycle.cells, goal.tolerance),
         )
+        begun = self.context.clock.working
         proof = self._certify(scheme, cycle) if is_proof else None
+        if is_proof and (seconds := self.context.clock.working - begun) > _MEASURABLE:
+            self._certifying = seconds / _values_in(problem)
         if before is None:
             self._record(TrackState(scheme, cycle, (solution.energy,), proof))
         else:
@@ -190,3 +203,10 @@ class CycleProver(Prover, Generic[Proved]):
 
     def _is_refinable(self, state: TrackState[Proved]) -> bool:
         return not state.is_last and not self._stalls(state)
+
+
+def _values_in(problem: DiscreteProblem) -> int:
+    """Return the number of gradients at all the points together."""
+    if (patches := problem.patches) is None:
+        return len(problem.weights) * problem.sources
+    return int(patches.cover.nnz * patches.clusters.width)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ....support.arrays import Array, expand
+from ....support.arrays import Array
 from ....support.jit import inlined, kernel
 from ....support.lanes import WIDTH, load, prefetch, splat, store
 from .symbolic import Structure
@@ -197,8 +197,9 @@ class TopSeparators:
 
 
 def _runs(starts: Array, chosen: Array) -> Array:
-    run, k = expand(starts[chosen + 1] - starts[chosen])
-    return (starts[chosen][run] + k).astype(sparse.get_index_dtype(maxval=starts[-1]))
+    index = sparse.get_index_dtype(maxval=starts[-1])
+    runs = [np.arange(starts[k], starts[k + 1], dtype=index) for k in chosen]
+    return np.concatenate([np.zeros(0, index), *runs])
 
 
 @inlined

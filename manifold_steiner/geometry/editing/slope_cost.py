@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..geometry.editing.constrained import ConstrainedMesh
-from ..support.arrays import Array, lengths, product_of_costs
+from ...errors import InputError
+from ...support.arrays import Array, lengths, product_of_costs
+from .constrained import ConstrainedMesh
 
 _ROUNDING = 1e-6  # degrees: a face that is made at a threshold is not steeper than it
 
@@ -39,6 +39,18 @@ class SlopeCost:
             raise InputError("a factor of slope_cost must not be negative or NaN.")
         return cls(degrees, np.append(1.0, factors))
 
+    def _classes(self, slopes: Array) -> Array:
+        """Return the place in `factors` for each of some slopes, in radians."""
+        return np.searchsorted(self.degrees, np.degrees(slopes) - _ROUNDING)
+
+    def cheapest_between(self, lowest: Array, highest: Array) -> Array:
+        """Return the place in `factors` of the least that any slope in each range may have."""
+        first, last = self._classes(lowest), self._classes(highest)
+        cheapest = first.copy()
+        for each in np.argsort(-self.factors):
+            cheapest[(first <= each) & (each <= last)] = each
+        return cheapest
+
     def applied(self, terrain: ConstrainedMesh, ups: Array) -> ConstrainedMesh:
         """Return a terrain with each triangle's cost multiplied by the factor of its slope.
 
@@ -47,7 +59,7 @@ class SlopeCost:
         mesh = terrain.mesh
         normals = mesh.area_vectors
         slopes = np.arctan2(lengths(np.cross(normals, ups)), np.abs((normals * ups).sum(axis=1)))
-        own = self.factors[np.searchsorted(self.degrees, np.degrees(slopes) - _ROUNDING)]
+        own = self.factors[self._classes(slopes)]
         factors = own if terrain.factors is None else product_of_costs(terrain.factors, own)
         mesh = replace(mesh, cost=product_of_costs(mesh.cost, own))
         return replace(terrain, mesh=mesh, factors=factors)
