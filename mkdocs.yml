@@ -31,6 +31,7 @@ nav:
       - solids.md
       - maps.md
       - transport.md
+      - scale.md
       - choosing.md
       - parallel.md
       - output.md

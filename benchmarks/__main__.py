@@ -24,6 +24,7 @@ from . import (
     subsets,
     transport,
     varied,
+    workloads,
 )
 from .harness import Releases, Row, UnavailableError
 
@@ -41,6 +42,7 @@ OTHERS = (
     *(large_inputs.six_million_pixels, large_inputs.largest_maps),
     *(large_inputs.against_scikit_image, large_inputs.large_graphs),
     *(subsets.not_tight, subsets.ten_terminals, subsets.twelve_terminals),
+    *(workloads.features, workloads.networks_alone, workloads.ten_thousand),
     *(engineering.cad_parts, engineering.solids),
     *(add_on.paper_pipeline, add_on.warm_start, oversized.oversized),
 )

@@ -15,6 +15,7 @@ def peak_gigabytes() -> float:
 
 
 if __name__ == "__main__":
+    sys.path.append(str(Path(__file__).parents[1]))  # for a cost function of the benchmarks
     arguments, options = pickle.load(sys.stdin.buffer)
     start = time.perf_counter()
     result = ms.solve(*arguments, **options)

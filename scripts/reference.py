@@ -12,7 +12,7 @@ import manifold_steiner as ms
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 MARK = "<!-- scripts/reference.py writes all that follows, from the docstrings. -->\n"
-_FUNCTIONS = "solve discretise load verify read_mesh pick_terminals sample_path"
+_FUNCTIONS = "solve discretise quantise load verify read_mesh pick_terminals sample_path"
 _CLASSES = "Result Network Discretisation Verification"
 _ERRORS = "ManifoldSteinerError InputError MissingComponentError SolverError"
 

@@ -39,7 +39,9 @@ class Locator:
         if self._mesh.dimension == 3:
             solid = pv.UnstructuredGrid({pv.CellType.TETRA: self._mesh.cells}, self._mesh.points)
             cells = np.asarray(solid.find_containing_cell(points), np.int64)
-            cells[cells < 0] = self._by_trees(points[cells < 0]) if (cells < 0).any() else 0
+            # VTK also takes a cell that misses the point by a thousandth of its size.
+            is_out = (cells < 0) | (self._mesh.barycentric(cells, points).min(axis=1) < 0)
+            cells[is_out] = self._by_trees(points[is_out]) if is_out.any() else 0
             return cells
         surface = pv.PolyData.from_regular_faces(self._mesh.points, self._mesh.cells)
         return np.asarray(surface.find_closest_cell(points), np.int64)

@@ -7,11 +7,12 @@ import numpy as np
 
 from ..geometry.blocks.level import LevelMetric
 from ..geometry.blocks.pixels import Pixels
-from ..geometry.blocks.steepness import Steepness
+from ..geometry.blocks.steepness import Grader
 from ..geometry.box import lift
 from ..support.arrays import Array, lengths
 from .extent import Extent
 from .frames import Frame
+from .tiles import rim_tiles
 
 _LEAST_PATCHES, _MOST_PATCHES = 8, 700  # along a side
 _PATCH_ERROR = 1e-4  # the share by which the metric should vary across a patch
@@ -59,7 +60,8 @@ class Plan:
         level = self._level_metric(growth * (1 - 2 * self._angle))
         heights, mirrored, steepness = heights / self.pixel, extent.survey.layers.is_mirrored, None
         if (slope_cost := extent.survey.slope_cost) is not None:
-            steepness = Steepness.of(slope_cost, heights, mirrored, level, self._doubt_of_slopes)
+            grader = Grader(slope_cost, heights, mirrored, level, self._doubt_of_slopes)
+            steepness = grader.steepness(rim_tiles(heights, costs, mirrored))
         return Pixels(costs, heights, level, mirrored, steepness)
 
     @property

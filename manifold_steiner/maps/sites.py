@@ -8,7 +8,7 @@ from ..geometry.mesh import Mesh
 from ..problem.terminals import Terminals
 from ..support.arrays import Array, lengths
 from .frames import frame_of
-from .layers import Layers
+from .layers import Layers, Values
 from .raster import Raster
 
 _FAR = 0.05  # of the map: a site that is farther off it is a mistake
@@ -45,10 +45,9 @@ def sites_on(grid: Raster, table: Terminals) -> Array:
 
 
 def standing(
-    layers: Layers, mesh: Mesh, table: Terminals, sites: Array, low: Array, high: Array
+    layers: Layers, mesh: Mesh, table: Terminals, sites: Array, values: Values
 ) -> tuple[Array, list[str]]:
-    """Return the sites on the tiles from the pixel `low` up to `high`, and a note if that moved
-    them.
+    """Return the sites on the tiles of some pixels, and a note if that moved them.
 
     A terminal that is a region may have its site anywhere.
     """
@@ -56,10 +55,12 @@ def standing(
         raise InputError(f"{table.descriptions[0]}: the map has no data there, nor anywhere near.")
     pixels, (points, apart) = layers.grid.to_pixels(sites), dropped(mesh, sites)
     apart[list(table.regions)] = 0
-    own = np.floor(pixels + 0.5).astype(int).clip(low, high - 1)
+    low, costs = values.low, values.costs
+    own = np.floor(pixels + 0.5).astype(int).clip(low, low + costs.shape[::-1] - 1)
     offsets = np.abs(pixels - own).max(axis=1)
     at_edge = (offsets > 0.5 - 1e-6) & (apart < 1e-6 * mesh.size)
-    for row in np.setdiff1d(np.flatnonzero(~at_edge), list(table.regions)).astype(int):
+    is_closed = np.isinf(costs[tuple((own - low).T[::-1])])
+    for row in np.setdiff1d(np.flatnonzero(is_closed & ~at_edge), list(table.regions)).astype(int):
         if layers.is_void(own[row]):
             raise InputError(f"{table.descriptions[row]}: the terminal is on a pixel with no data.")
     worst = apart.argmax()

@@ -79,6 +79,15 @@ def terrain_tiles(
     return Mesh(points, cells[order], origin[order], prices[order])
 
 
+def rim_tiles(heights: Array, costs: Array, mirrored: bool) -> Mesh:
+    """Return the terrain's triangles round each pixel beside no data, or at the border."""
+    from scipy.ndimage import binary_erosion
+
+    is_known = ~np.isnan(heights)
+    is_rim = is_known & ~binary_erosion(is_known, np.ones((3, 3), bool))
+    return terrain_tiles(heights, costs, mirrored, np.flatnonzero(is_rim))
+
+
 def _levels(z: Array) -> Array:
     """Return (squares, 9) the heights at the nodes. The centre is on the first whole diagonal."""
     following = np.roll(z, -1, axis=1)

@@ -33,7 +33,7 @@ def cut_out(extent: Extent, pixels: Array | None = None, frame: Frame | None = N
     survey = extent.survey
     layers, table = survey.layers, survey.table
     mesh = layers.tiles(extent.values, pixels)
-    points, moves = standing(layers, mesh, table, survey.sites, *extent.box)
+    points, moves = standing(layers, mesh, table, survey.sites, extent.values)
     whole = ConstrainedMesh(mesh, list(layers.notes))
     cut = constrained(whole, survey.features, table.descriptions, clips=True)
     mesh, notes = cut.mesh, cut.notes + moves + extent.notes

@@ -112,7 +112,7 @@ def certify(
     mesh = placed.proving
     if not potentials.are_finite():
         return Certificate(placed, coupling, potentials.scaled(0.0), 0.0)
-    drops = coupling.value(potentials.at(coupling.shares, placed.terminals))
+    drops = potentials.drops(coupling, placed.terminals)
     # Whatever the potentials drop where a network passes for nothing is not gained.
     first, second = np.vstack([mesh.free_links, placed.ties(coupling.tied)]).T
     steps = abs(potentials.values[first] - potentials.values[second]).sum(axis=0)

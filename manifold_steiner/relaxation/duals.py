@@ -10,10 +10,11 @@ from scipy import sparse
 from ..geometry.graph import Graph
 from ..geometry.mesh import Mesh
 from ..problem.coupling import Coupling
-from ..support.arrays import Array, Sparse, row_keys
+from ..support.arrays import Array, Sparse
 from ..support.kdtree import kd_tree
 
 _CHUNK = 1_000_000  # values whose gradients are formed at once
+_MIXERS = np.array([0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)  # those of SplitMix64
 _BATCH = 2000  # rows that share one grouping: fewer have fewer groups, and more overhead
 
 
@@ -47,6 +48,14 @@ class Potentials:
         values = self.values if nodes is None else self.values[nodes]
         return values @ (self.mix * shares).toarray()
 
+    def drops(self, coupling: Coupling, terminals: Array) -> float:
+        """Return the bound that they would give if they were feasible."""
+        if not self.is_local:
+            return coupling.value(self.at(coupling.shares, terminals))
+        sources, sinks = terminals[coupling.pairs.T]
+        own = (self.values[sources] - self.values[sinks]).multiply(self.mix.T)
+        return float(own.sum(axis=1) @ coupling.shares)
+
     def chunks(self, mesh: Mesh | Graph) -> list[Array]:
         """Return the cells of a mesh or a graph in runs, in which neighbours share functions."""
         order, per_node = self._in_order(mesh), self.values.size / self.values.shape[0]
@@ -79,9 +88,9 @@ class Potentials:
         for at in range(0, gradient.shape[0], step):
             nodes, part = _without_empty_columns(gradient[at : at + step])
             functions, values = _without_empty_columns(self.values[nodes])
-            mix = self.mix[functions].toarray().T
-            _, first, group = np.unique(row_keys(mix), return_index=True, return_inverse=True)
-            totals = mix[first].T * np.bincount(group, coupling.shares)
+            mix = self.mix[functions]
+            _, first, group = np.unique(_column_keys(mix), return_index=True, return_inverse=True)
+            totals = mix[:, first].toarray() * np.bincount(group, coupling.shares)
             grouped = (part @ values.toarray() @ totals).reshape(-1, dimension, len(first))
             yield grouped, np.bincount(group, coupling.masses)
 
@@ -95,3 +104,14 @@ def _without_empty_columns(matrix: Sparse) -> tuple[Array, Sparse]:
     numbers[used] = np.arange(len(used))
     tables = matrix.data, numbers[matrix.indices], matrix.indptr
     return used, sparse.csr_array(tables, shape=(matrix.shape[0], len(used)))
+
+
+def _column_keys(matrix: Sparse) -> Array:
+    """Return a hash of 64 bits for each column, in a time that follows the entries."""
+    salts = np.random.default_rng(0).integers(2**64, size=matrix.shape[0], dtype=np.uint64)
+    hashes = matrix.data.view(np.uint64) ^ np.repeat(salts, np.diff(matrix.indptr))
+    for factor in _MIXERS:
+        hashes = (hashes ^ (hashes >> np.uint64(31))) * factor
+    keys = np.zeros(matrix.shape[1], np.uint64)
+    np.add.at(keys, matrix.indices, hashes)
+    return keys

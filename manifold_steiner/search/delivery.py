@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..domains.export import Export
+from ..domains.pricing import SAMPLED
 from ..errors import ManifoldSteinerError, SolverError
 from ..geometry.box import lift
 from ..output.network import Network
@@ -40,6 +41,8 @@ def deliver(
     except SolverError as error:
         evidence, failure, status = None, error, "cycle_limit"
         notes += [] if run.failure else [f"stopped early: {error}"]
+    if not problem.options.prove:
+        notes = [note for note in notes if note != SAMPLED]
     loads = router.supplies.loads.sum(axis=1)
     details = _details(run, export, state, loads)
     if evidence is not None:

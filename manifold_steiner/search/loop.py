@@ -87,7 +87,7 @@ class Run:
                 self._advance(prover)
         except Stopped:
             if not self.history and not self._clock.interrupted:
-                self.notes.append("no bound: time ran out before the first; raise --time-limit")
+                self.notes.append("no bound: there was too little time; raise --time-limit")
             return self._status_if_cut_short(self._clock.reason)
         except (SolverError, MissingComponentError) as error:  # a licence can lapse in mid-run
             self.failure = error

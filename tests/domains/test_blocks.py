@@ -14,7 +14,10 @@ from manifold_steiner.geometry.blocks.level import LevelMetric
 from manifold_steiner.geometry.blocks.lowering import block_bounds
 from manifold_steiner.geometry.blocks.pixels import Pixels
 from manifold_steiner.geometry.blocks.scans import under
-from manifold_steiner.maps.tiles import terrain_tiles
+from manifold_steiner.geometry.blocks.steepness import Grader
+from manifold_steiner.geometry.editing.constrained import ConstrainedMesh
+from manifold_steiner.geometry.editing.slope_cost import SlopeCost
+from manifold_steiner.maps.tiles import rim_tiles, terrain_tiles
 from manifold_steiner.problem import limits
 
 ROWS, COLUMNS = 50, 61
@@ -120,6 +123,37 @@ def test_blocks_and_pixels_bracket_the_same_optimum(name, tmp_path):
     audit = ms.verify(tmp_path / "out", inputs=True)
     assert audit.failed == [] and any("every pixel" in line for line in audit.passed)
     assert ms.load(tmp_path / "out").network.cost == blocks.network.cost
+
+
+@pytest.mark.parametrize("scene", [hills, hills_with_costs, far_north])
+def test_blocks_and_pixels_agree_under_a_slope_cost(scene, tmp_path):
+    problem = {"terminals": at(*SITES), "gap": 0.02} | scene(tmp_path)
+    problem["slope_cost"] = [(10, 0.8), (20, 3)]
+    pixels = ms.solve(**problem)
+    with by_blocks():
+        blocks = ms.solve(**problem, out=tmp_path / "out", picture=False)
+    assert (tmp_path / "out/blocks.vtp").exists() and blocks.gap < 0.02
+    assert blocks.lower_bound <= pixels.network.cost and pixels.lower_bound <= blocks.network.cost
+    assert ms.verify(tmp_path / "out")
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_a_blocks_slope_factor_is_the_least_of_the_triangles_under_it(mirrored):
+    random = np.random.default_rng(2)
+    heights, corners = random.random((12, 12)), triangles(random, 300)
+    heights[5, 5] = np.nan
+    costs, level = np.where(np.isnan(heights), np.inf, 1), LevelMetric.constant(np.eye(2))
+    slope_cost = SlopeCost.of([(10, 2), (20, 5), (35, 3)])
+    grader = Grader(slope_cost, heights, mirrored, level, 1e-7)
+    steepness = grader.steepness(rim_tiles(heights, costs, mirrored))
+    found = block_bounds(Pixels(costs, heights, level, mirrored, steepness), corners).costs
+
+    terrain = ConstrainedMesh(terrain_tiles(heights, costs, mirrored), [])
+    ground = slope_cost.applied(terrain, np.array([0.0, 0, 1])).mesh
+    plan = shapely.polygons(ground.corners()[..., :2] + 0.5)
+    overlaps = shapely.area(shapely.intersection(shapely.polygons(corners)[:, None], plan))
+    least = np.where(overlaps > 1e-9, ground.cost, np.inf).min(axis=1)
+    assert (found <= least).all() and (found == least).mean() > 0.8 and len({*found}) > 2
 
 
 def test_a_way_through_a_door_one_pixel_wide_has_its_exact_length(tmp_path):

@@ -94,7 +94,7 @@ def scene_of(name, folder):
             metric=np.diag([9.0, 4, 9]),
         )
     if name == "space":
-        return Scene("space", lambda s: (s, s / 2, s), None, 1.5, INGREDIENTS[:3])
+        return Scene("space", lambda s: (s, s / 2, s), None, 1.5, INGREDIENTS[1:3])
     if name == "graph":
         return Scene(networkx.path_graph(6), lambda s: round(5 * s), None, 5, INGREDIENTS[:3])
     return round_z(name, {"sphere": 1.0, "torus": 0.6}[name])
@@ -144,6 +144,8 @@ def closed_form(scene, chosen):
 def test_the_parts_of_a_domain_combine(name, chosen, tmp_path):
     scene = scene_of(name, tmp_path)
     ends = [scene.at(0), scene.at(1)]
+    if name == "space":  # a function makes it a solid, and solids have tests of their own
+        chosen = [each for each in chosen if each != "function"]
     if refused := [each for each in chosen if each in scene.refused]:
         with pytest.raises(ms.InputError, match="|".join(refused).replace("function", "cost")):
             ms.solve(scene.domain, ends, **arguments(scene, chosen))

@@ -51,7 +51,8 @@ def test_results_of_every_format_still_open(name, tmp_path):
     assert {*json.loads((tmp_path / "summary.json").read_text())["files"]} == {*summary["files"]}
 
 
-@pytest.mark.parametrize("name", PROBLEMS)
+# Format 4 had no graded solids, and no needles that were cut anew.
+@pytest.mark.parametrize("name", [p for p in PROBLEMS if p not in ("solid, graded", "needles")])
 def test_the_geometry_that_a_result_states_is_the_one_that_its_files_imply(name, tmp_path):
     summary = Forger(name, tmp_path).summary
     as_before = summary | {"format": 4, "geometry": None, "files": list(summary["files"])}

@@ -133,9 +133,9 @@ def test_coincident_terminals_are_merged(domain):
 @pytest.mark.parametrize("row", ["{0},{0}.5", "#{0};{0};1,5", "site {0}\t{0}\t2"])
 def test_a_huge_table_is_refused_before_it_is_parsed(row, tmp_path, monkeypatch):
     header = {",": "x,y", ";": "name;x;y", "\t": "name\tx\ty"}[re.search(r"[,;\t]", row)[0]]
-    (tmp_path / "t.csv").write_text("\n".join([header, *map(row.format, range(200_000))]))
+    (tmp_path / "t.csv").write_text("\n".join([header, *map(row.format, range(300_000))]))
     monkeypatch.setattr(table, "split", lambda *_: pytest.fail("it was parsed"))
-    with pytest.raises(ms.InputError, match=r"about 200,001.*the limit is 1,000"):
+    with pytest.raises(ms.InputError, match=r"about 300,001.*the limit is 200,000"):
         read_terminals(tmp_path / "t.csv")
 
 

@@ -9,9 +9,11 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
 import manifold_steiner as ms
-from manifold_steiner.geometry.box import lift
+from manifold_steiner.geometry.box import Box, lift
 from manifold_steiner.geometry.editing.insertion import insert_terminals
+from manifold_steiner.geometry.locate import Locator
 from manifold_steiner.geometry.mesh import Mesh
+from manifold_steiner.output.drawing import picture
 from manifold_steiner.routing.heuristics import by_parts
 from manifold_steiner.routing.heuristics.spanning import shortest_spanning_tree
 from manifold_steiner.support.clock import Clock
@@ -78,7 +80,14 @@ def test_a_proof_that_does_not_fit_leaves_the_network_and_a_note(tmp_path):
     require_verified(result, tmp_path)
 
 
-def test_trunks_grow_from_a_coarser_problem(tmp_path):
+def test_a_proof_that_has_no_time_leaves_the_network_and_a_note():
+    result = ms.solve("plane", scattered(1200), time_limit=0.01)
+    assert result.status == "time_limit" and result.lower_bound is None
+    assert "no bound: there was too little time; raise --time-limit" in result.notes
+    assert result.network.cost <= spanning_length(scattered(1200)) * (1 + 1e-9)
+
+
+def test_a_grid_drains_for_far_less_than_by_a_comb(tmp_path):
     """Unit masses on a grid of spacing h: the comb of rows costs about ⅔ + ⅔ h^(−½)."""
     grid = (np.indices((40, 40)).reshape(2, -1).T + 0.5) / 40
     masses = np.append(np.full(1600, 1 / 1600), -1)
@@ -135,6 +144,17 @@ def test_points_that_share_cells_edges_and_places_all_become_vertices(dimension)
     assert mesh.volumes.sum() == pytest.approx(whole.volumes[0]) and mesh.volumes.min() > 0
     outer = (mesh.neighbours < 0).sum()  # a hanging vertex would add to these
     assert outer == (3 + 38 if dimension == 2 else 4 + 2 * 38)
+
+
+def test_many_points_in_a_solid_are_each_found_in_their_own_cell():
+    mesh, points = Box(np.zeros(3), np.ones(3)).triangulate(6), scattered(5000, 3)
+    assert Locator(mesh).nearest(points)[2].max() < 1e-12
+
+
+def test_a_picture_needs_no_mark_for_each_terminal(tmp_path):
+    result = ms.solve("space", scattered(600, 3), prove=False, time_limit=0.01)
+    picture.write(result, tmp_path / "space.png", opengl=False)
+    assert (tmp_path / "space.png").stat().st_size > 20_000
 
 
 def test_many_places_on_a_terrain_get_their_heights():

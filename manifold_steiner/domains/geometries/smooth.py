@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ...geometry.locate import Locator
 from ...geometry.mesh import Mesh
 from ...geometry.placed import PlacedMesh
 from ...geometry.refinement.bisection import bisect
-from ...geometry.refinement.marking import crowded
+from ...geometry.refinement.marking import separate
 from ...problem.limits import require_cells
 from ...problem.supplies import Supplies
 from ...problem.terminals import Terminals
@@ -99,8 +100,7 @@ def place_on_shape(shape: Shape, terminals: Terminals, meshing: Meshing) -> Smoo
     while (marked := shape.stretch(mesh) < _LEAST_STRETCH).any():
         mesh = _onto(shape, bisect(mesh, marked)[0])
     distinct, rows = np.unique(coincidences(places), return_inverse=True)
-    while (marked := crowded(mesh, places[distinct])).any():
-        mesh = _onto(shape, bisect(mesh, marked)[0])
+    mesh = separate(mesh, places[distinct], partial(_onto, shape))
     free = np.ones(len(mesh.points), bool)
     mesh, nodes = insert_terminals(mesh, places[distinct], free, _OFF_EDGE)
     mesh = Mesh.plain(mesh.points, mesh.cells)

@@ -1,11 +1,13 @@
 """Which cells to refine."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...support.arrays import Array, lengths
 from ...support.kdtree import kd_tree
 from ..grid import Grid
-from ..mesh import Mesh
+from ..mesh import LOCAL_EDGES, Mesh
 from .bisection import bisect
 
 SMALLEST = 1e-6  # no cell is cut below this; rounding would spoil its gradients
@@ -97,17 +99,18 @@ def close_in(mesh: Mesh, terminals: Array) -> Mesh:
     return mesh
 
 
-def crowded(mesh: Mesh, terminals: Array) -> Array:
-    """Return the cells that are near two terminals."""
-    second = kd_tree(terminals).query(mesh.centres, [2])[0][:, 0]
-    return mesh.diameters > np.maximum(0.9 * second, SMALLEST)
-
-
-def separate(mesh: Mesh, terminals: Array) -> Mesh:
-    """Bisect until no cell is near two terminals."""
-    while (marked := crowded(mesh, terminals)).any():
-        mesh = bisect(mesh, marked)[0]
-    return mesh
+def separate(mesh: Mesh, terminals: Array, fit: Callable[[Mesh], Mesh] = lambda mesh: mesh) -> Mesh:
+    """Bisect until no cell is near two terminals. `fit` puts each mesh back on a curved domain."""
+    tree, is_new = kd_tree(terminals), np.ones(len(mesh.cells), bool)
+    while True:
+        corners, marked = mesh.corners(np.flatnonzero(is_new)), is_new.copy()
+        second = tree.query(corners.mean(axis=1), [2])[0][:, 0]
+        diameters = lengths(np.subtract(*corners.swapaxes(0, 1)[LOCAL_EDGES[mesh.dimension].T]))
+        marked[is_new] = diameters.max(axis=0) > np.maximum(0.9 * second, SMALLEST)
+        if not marked.any():
+            return mesh
+        mesh, parents = bisect(mesh, marked)
+        mesh, is_new = fit(mesh), np.bincount(parents)[parents] > 1
 
 
 def thin_out(mesh: Mesh, terminals: Array) -> Mesh:

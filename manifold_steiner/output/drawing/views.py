@@ -52,7 +52,7 @@ def choose_views(scene: Scene) -> list[Array]:
     if not scene.solid:  # keep the marks apart
         gaps = (marks[:, None] - marks)[np.triu_indices(len(marks), 1)]
         sines = lengths(np.cross(directions[:, None], gaps)) / lengths(gaps).clip(1e-12)
-        scores *= sines.min(axis=1) ** 0.5
+        scores *= sines.min(axis=1, initial=1) ** 0.5
     if scene.shell is not None:  # a box that is seen along an axis shows no depth
         scores *= (np.abs(directions).min(axis=1) > 0.25) & (directions @ up > 0)
     chosen = [int(scores.argmax())]

@@ -14,6 +14,7 @@ from ...geometry.placed import PlacedMesh
 from ...problem.coupling import Coupling
 from ...problem.limits import MANY_TERMINALS
 from ...problem.partial_coupling import PartialCoupling
+from ...routing.heuristics.regions import nodes_within
 from ...routing.routers.base import Router
 from ...routing.skeleton import hang
 from ...support.arrays import Array, Sparse, consecutive, scatter
@@ -75,12 +76,7 @@ class _Ruler:
 
     def cover(self, seeds: list[Array], reaches: Array) -> Sparse:
         """Return (cells, patches): the cells with a vertex within each reach of its seeds."""
-        near = [
-            np.flatnonzero(dijkstra(self._links, indices=own, limit=reach, min_only=True) < np.inf)
-            if len(own)
-            else own
-            for own, reach in zip(seeds, reaches, strict=True)
-        ]
+        near = nodes_within(self._links, seeds, reaches)
         table = np.concatenate(near), np.cumsum([0, *map(len, near)])
         shape = len(seeds), self._links.shape[0]
         vertices = sparse.csr_array((np.ones(len(table[0]), bool), *table), shape)

@@ -90,6 +90,22 @@ def distances_within(
     _tabulate(_Search.of(links), sources.astype(np.int64), limits.astype(float), column, table)
 
 
+def nodes_within(links: Sparse, groups: list[Array], limits: Array) -> list[Array]:
+    """Return, for each group of distinct nodes, all nodes that are within its limit of them."""
+    search, found = _Search.of(links), []
+    for sources, limit in zip(groups, limits.tolist(), strict=True):
+        nodes = np.sort(search.visited[: _reach(search, sources.astype(np.int64), limit)])
+        search.heap.values[nodes] = np.inf
+        found.append(nodes)
+    return found
+
+
+@kernel
+def _reach(search: _Search, sources: Array, limit: float) -> int:
+    """Do the same as `_spread`, which is compiled only as a part of its callers."""
+    return _spread(search, sources, limit)
+
+
 def shortest_ways(
     links: Sparse, pairs: Array, limits: Array, stopped: Callable[[], bool] = never
 ) -> Array:

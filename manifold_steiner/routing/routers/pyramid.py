@@ -15,6 +15,7 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.blocks.pyramid import Level, Pyramid, along, pixels_near
 from ...geometry.box import lift
+from ...problem.limits import MANY_TERMINALS
 from ...problem.supplies import Supplies
 from ...problem.units import Units
 from ...support.arrays import Array, components
@@ -135,7 +136,7 @@ class PyramidRouter(Router):
 
         The first corridor has `also` some more tiles.
         """
-        while spacing > 1:
+        while spacing > 1 and not self._is_out_of_time():
             finer = max(round(spacing / _FINER), 1)
             roomy = _SEEDS * finer**2 / (2 * max(guide.lengths.sum(), 1.0))
             radius = max(_NARROWEST * spacing, roomy * (not self.stopped()))
@@ -160,6 +161,10 @@ class PyramidRouter(Router):
         tree = exchange.following(guide, nodes)
         is_worth = level.spacing > 1 or len(self._sites) > _MANY
         return exchange.improved(tree, _LEAST_GAIN) if tree and is_worth else tree
+
+    def _is_out_of_time(self) -> bool:
+        """Return whether to skip the finer levels. For a few sites, those take only a moment."""
+        return len(self._sites) > MANY_TERMINALS and self.stopped()
 
     def _stopped_or_grace(self) -> Callable[[], bool]:
         """Return the clock, or a moment more if time is up and there is no network yet."""

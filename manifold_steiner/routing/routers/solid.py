@@ -29,7 +29,7 @@ class SolidRouter(MeshRouter):
         pool = self._new_pool()
         pool.span()
         self._take_best_of_pool()
-        if self.supplies.terminals > _FEW:
+        if self.supplies.terminals > _FEW and not self.stopped():
             self._imitate_empty_space()
             pool.anneal(*HEATS)
             self._take_best_of_pool()

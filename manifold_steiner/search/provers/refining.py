@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Generic
 
 import numpy as np
 
+from ...problem.limits import MANY_TERMINALS
 from ...relaxation.discrete import MOST_ITERATIONS, DiscreteProblem, Goal, Minimiser, Solution
 from ...relaxation.schemes.cycle import Cycle
 from ...relaxation.schemes.protocol import Outset, Scheme, Stage
@@ -22,6 +23,7 @@ _COARSE_TOLERANCE = 2e-3  # of a coarse solve, whose mesh is no more exact than 
 # By the cells' dimension: how many times as long as its set-up it takes to certify, deliver and
 # save a mesh. In space the exact search for the worst subset is far dearer.
 _ENDING = {1: 3.0, 2: 3.0, 3: 10.0}
+_SET_UP = 3e-3  # seconds for each terminal until a first iterate, none of which can be cut short
 _PER_VALUE = 1e-7  # seconds more for each value at each point, where a mesh has many sources
 # Once a certificate has been timed: so many more of those, and so many times the set-up.
 _MEASURABLE, _CERTIFICATIONS, _DELIVERY = 0.1, 2.0, 1.0
@@ -68,6 +70,8 @@ class CycleProver(Prover, Generic[Proved]):
         self._track = self._next_track()
         last = self._track.state
         self._number = 0 if last is None else last.cycle.number + 1
+        if last is None:
+            self._require_time_to_begin()
         self.context.tell("meshing")
         self._posed = self._pose(self._next_stage())
         self._minimise(self._goal(is_rough=not self.context.has_searched))
@@ -93,6 +97,13 @@ class CycleProver(Prover, Generic[Proved]):
         own: dict[str, Any] = {"refinements": self._number, "cells": state.cycle.cells}
         own[self.energy_key] = state.energies[-1] * self.context.problem.cost_unit
         return own | state.scheme.details(state.cycle)
+
+    def _require_time_to_begin(self) -> None:
+        """Raise `Stopped` if the terminals are too many to be meshed in the time that is left."""
+        count, has_mesh = len(self.context.problem.domain.places), self._track.scheme.dimension > 1
+        if has_mesh and count > MANY_TERMINALS and self.context.clock.left < _SET_UP * count:
+            _log.info("a mesh for %d terminals could not be set up in time", count)
+            raise Stopped
 
     def _next_stage(self) -> Stage:
         scheme, last = self._track.scheme, self._track.state
