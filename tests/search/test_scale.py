@@ -106,6 +106,14 @@ def test_by_parts_a_flat_mesh_has_about_the_network_of_the_plane(alpha, monkeypa
     require_verified(on_mesh, tmp_path)
 
 
+def test_by_parts_a_mass_that_the_trunks_round_away_is_still_joined(monkeypatch):
+    monkeypatch.setattr(by_parts, "MOST_FOR_ONE_TABLE", 30)
+    monkeypatch.setattr(by_parts, "_ROUNDING", 1e-6)  # as beside a trunk of 100,000 masses
+    masses = np.where(np.arange(99) % 9, 1, 1e-9)
+    result = ms.solve(SQUARE, scattered(100), masses=[*masses, -masses.sum()], prove=False)
+    assert np.isin(np.arange(100), result.network.segments).all()
+
+
 def test_by_parts_many_sources_reach_many_sinks(monkeypatch, tmp_path):
     monkeypatch.setattr(by_parts, "MOST_FOR_ONE_TABLE", 30)
     masses = np.random.default_rng(0).normal(size=120)

@@ -1,7 +1,8 @@
 """The one rule for when the exact search runs, whatever the router.
 
-With few terminals it always runs, over every topology. With more it tries the topologies near the
-best network, and needs feasible potentials to prune even those.
+With few terminals it runs over every topology, unless its router finds that too dear.
+With more it tries the topologies near the best network, and needs feasible potentials to prune even
+those.
 """
 
 from collections.abc import Callable

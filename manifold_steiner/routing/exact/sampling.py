@@ -31,6 +31,11 @@ class Samples:
         return np.unique(graph.node_cells[np.repeat(chosen, np.diff(graph.node_starts))])
 
 
+def thinness_of(mesh: Mesh) -> float:
+    """Return about the `thinness` that samples of all of a mesh's triangles would have."""
+    return float(np.quantile(mesh.diameters**2 / (5 * mesh.volumes), 0.9).clip(1, _MOST_STRETCH))
+
+
 def sample(mesh: Mesh, cells: Array, per_edge: int) -> Samples:
     """Sample the given cells: their corners, their edges, and a few inner points for branching.
 

@@ -40,8 +40,8 @@ class _Part(NamedTuple):
 
 
 class ByParts:
-    """It takes what `SteinerPoints` takes. Its networks have nodes of the graph as their points,
-    and its edges as their cells.
+    """`edges` are as `SteinerPoints` takes them. Its networks have the graph's nodes as their
+    points, and the graph's edges as their cells.
     """
 
     def __init__(
@@ -122,9 +122,14 @@ class ByParts:
         team = Team(allowed_threads())
         rebuilt = team.map(lambda part: Context().run(self._rebuilt, part, heat), parts)
         used = np.concatenate([tree.cells for tree in rebuilt])
-        flows = np.vstack([tree.flows for tree in rebuilt])
+        weights = self._supplies.weights(np.vstack([tree.flows for tree in rebuilt]))
+        # The old pieces come last, and so only join a mass that a part has lost to rounding.
+        used, weights = (
+            np.append(used, self._best.cells),
+            np.pad(weights, (0, len(self._best.cells))),
+        )
         # Where two parts now cross, the lightest piece of the cycle goes, and else the longest.
-        ranks = np.argsort(np.lexsort((self._lengths[used], -self._supplies.weights(flows))))
+        ranks = np.argsort(np.lexsort((self._lengths[used], -weights)))
         self._best = min(self._best, self._tree_on(used, ranks), key=self._cost)
 
     def _parts(self, size: int) -> list[_Part]:
@@ -168,10 +173,8 @@ class ByParts:
         (terminals,) = np.nonzero(sizes > _ROUNDING * sizes.max())
         if len(terminals) < 3:
             return own
-        supplies, hub = (
-            replace(self._supplies, loads=loads[terminals]),
-            int(sizes[terminals].argmax()),
-        )
+        supplies = replace(self._supplies, loads=loads[terminals])
+        hub = int(sizes[terminals].argmax())
         most = _CANDIDATES_PER_TERMINAL * len(terminals)
         try:
             search = SteinerPoints(edges, lengths, terminals, supplies, hub, self._stopped, most)

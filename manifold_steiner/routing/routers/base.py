@@ -78,12 +78,15 @@ class Router(ABC):
 
     def improve(self, hints: Hints) -> None:
         """Search again, with the hints of a new solution. Like `start`, it may raise `Stopped`."""
-        count, has_run = self.supplies.terminals, self._has_searched_exactly
-        is_due = exact_search_is_due(count, self.price, hints.proof, has_run)
+        is_due = self._is_exact_search_due(hints)
         self.search_by_heuristics(hints)
         if is_due and self.has_exact_search:
             self._has_searched_exactly = True
             self.search_exactly(hints)
+
+    def _is_exact_search_due(self, hints: Hints) -> bool:
+        count, has_run = self.supplies.terminals, self._has_searched_exactly
+        return exact_search_is_due(count, self.price, hints.proof, has_run)
 
     def awaits(self, proof: Proof | None) -> bool:
         """Return whether its near ties are still open, and this proof would settle them."""

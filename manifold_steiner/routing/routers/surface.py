@@ -7,6 +7,7 @@ topology, and on which side of each bump and hole a path goes. The best few are 
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from ...support.team import allowed_threads
 from ..exact import families
 from ..exact.dynamic import Guide, Programme
 from ..exact.rule import EXHAUSTIVE
-from ..exact.sampling import Samples, sample
+from ..exact.sampling import Samples, sample, thinness_of
 from ..heuristics.exchange import Exchange
 from ..polishing.corridor import corridor
 from ..polishing.straighten import straighten
@@ -35,6 +36,7 @@ _LEVELS = ((1, 0.025), (4, 0.004), (12, 0.0008), (36, 0.0003))
 _MOST_LINKS = 4e8  # a level with more is not worth its time
 _MOST_CELLS = 300_000  # of a larger mesh, only those near the relaxed flux are sampled
 _FLUX_SHARES = 0.97, 1.0  # of the energy; the last of it is spread thinly over many cells
+_DEAR = 4e8  # sets of terminals, times cells, times the square of their thinness
 _MOST_ERROR = 0.08  # a wider corridor would prune nothing
 _COARSE_VERTICES = 2000  # of the likeness on which a large mesh's first topology is found
 _ROUGH = 1e-4  # the precision of its straightening; the first search does the rest
@@ -55,8 +57,20 @@ class SurfaceRouter(MeshRouter):
             self._near_ties = self._pool.near_ties()
         self._start_on(mesh)
 
+    @cached_property
+    def _is_exact_search_dear(self) -> bool:
+        """Whether trying every topology would take tens of seconds, as it does among slivers."""
+        count, cells = self.supplies.terminals, min(len(self.mesh.cells), _MOST_CELLS)
+        return count <= EXHAUSTIVE and 2**count * cells * thinness_of(self.mesh) ** 2 > _DEAR
+
+    def _is_exact_search_due(self, hints: Hints) -> bool:
+        """A dear one waits until a solve has shown that the gap needs a cheaper network."""
+        if not self._is_exact_search_dear:
+            return super()._is_exact_search_due(hints)
+        return hints.is_needed and hints.proof is not None and not hints.proof.is_rough
+
     def start(self) -> None:
-        if self.supplies.terminals > EXHAUSTIVE:
+        if self.supplies.terminals > EXHAUSTIVE or self._is_exact_search_dear:
             self._new_pool().anneal(*HEATS)
             self._take_best_of_pool()
         elif len(self.mesh.cells) > _MOST_CELLS and self.supplies.terminals > 2:
