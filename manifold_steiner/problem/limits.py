@@ -32,6 +32,14 @@ def available_memory() -> float:
     return float(min(limits, default=16e9))
 
 
+def seconds_to_begin(terminals: int) -> float:
+    """Return about how long many terminals take until a first iterate of their proof.
+
+    None of that can be cut short. For a few terminals it is zero.
+    """
+    return 3e-3 * terminals if terminals > MANY_TERMINALS else 0.0
+
+
 def require_memory(need: float, limit: float, what: str, remedy: str) -> None:
     if need > limit:
         raise TooLargeError(

@@ -4,6 +4,7 @@ import logging
 from contextlib import suppress
 from dataclasses import replace
 
+from ..problem.limits import seconds_to_begin
 from ..routing.routers.base import Hints
 from ..routing.skeleton import Skeleton
 from ..support.clock import Stopped
@@ -32,11 +33,10 @@ class Finder:
         if earlier is not None:
             self._planner.resume(earlier)
             return
-        method = self._context.problem.method
-        with (
-            self._context.clock.allowing(_FIRST_SHARE if method.options.prove else 1),
-            suppress(Stopped),
-        ):
+        problem, clock = self._context.problem, self._context.clock
+        has_time = seconds_to_begin(len(problem.domain.places)) <= (1 - _FIRST_SHARE) * clock.left
+        share = _FIRST_SHARE if problem.options.prove and has_time else 1.0
+        with clock.allowing(share), suppress(Stopped):
             self._start_planner()
             if self._must_search_unaided:
                 self._planner.improve(Hints())

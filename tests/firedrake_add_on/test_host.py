@@ -125,10 +125,10 @@ def test_a_field_from_mmg_lands_where_its_energy_is(fd):
         result.to_firedrake(fd.UnitIcosahedralSphereMesh(2))
 
 
-def test_what_is_no_surface_is_refused(fd):
+def test_what_is_no_surface_and_no_solid_is_refused(fd):
     square = fd.UnitSquareMesh(2, 2)
-    for mesh in (fd.UnitCubeMesh(1, 1, 1), fd.ExtrudedMesh(fd.UnitIntervalMesh(2), 2)):
-        with pytest.raises(ms.InputError, match="triangles or quadrilaterals"):
+    for mesh in (fd.UnitIntervalMesh(3), fd.ExtrudedMesh(fd.UnitIntervalMesh(2), 2)):
+        with pytest.raises(ms.InputError, match="must be of triangles"):
             ms.solve(mesh, [0, 1])
     with pytest.raises(ms.InputError, match="its own Firedrake mesh"):
         ms.solve(fd.UnitSquareMesh(3, 3), [0, 1], cost=1 + fd.SpatialCoordinate(square)[0])

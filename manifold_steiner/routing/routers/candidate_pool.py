@@ -22,7 +22,8 @@ from ..skeleton import Skeleton
 
 # By the dimension: the most cells for two samples on an edge, and for one.
 _MOST_CELLS = {2: (25_000, 200_000), 3: (1500, 100_000)}
-_CELLS_PER_TERMINAL = np.array([0, 20])  # likewise, if that allows more
+# Many terminals allow one sample on more cells, up to about 3 GB of links.
+_CELLS_PER_TERMINAL, _MOST_FOR_TERMINALS = 20, 500_000
 
 
 class CandidatePool:
@@ -38,7 +39,8 @@ class CandidatePool:
     ) -> None:
         self.mesh, self._terminals, self._supplies = mesh, terminals, supplies
         self._hub, self._stopped = hub, stopped
-        rooms = np.maximum(_MOST_CELLS[mesh.dimension], len(terminals) * _CELLS_PER_TERMINAL)
+        for_terminals = min(_CELLS_PER_TERMINAL * len(terminals), _MOST_FOR_TERMINALS)
+        rooms = np.maximum(_MOST_CELLS[mesh.dimension], [0, for_terminals])
         per_edge = int((len(mesh.cells) <= rooms).sum())
         samples = sample(mesh, np.arange(len(mesh.cells)), per_edge)
         self._graph, self._links = samples.graph, links_of(samples.graph)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Generic
 
 import numpy as np
 
-from ...problem.limits import MANY_TERMINALS
+from ...problem.limits import seconds_to_begin
 from ...relaxation.discrete import MOST_ITERATIONS, DiscreteProblem, Goal, Minimiser, Solution
 from ...relaxation.schemes.cycle import Cycle
 from ...relaxation.schemes.protocol import Outset, Scheme, Stage
@@ -23,7 +23,6 @@ _COARSE_TOLERANCE = 2e-3  # of a coarse solve, whose mesh is no more exact than 
 # By the cells' dimension: how many times as long as its set-up it takes to certify, deliver and
 # save a mesh. In space the exact search for the worst subset is far dearer.
 _ENDING = {1: 3.0, 2: 3.0, 3: 10.0}
-_SET_UP = 3e-3  # seconds for each terminal until a first iterate, none of which can be cut short
 _PER_VALUE = 1e-7  # seconds more for each value at each point, where a mesh has many sources
 # Once a certificate has been timed: so many more of those, and so many times the set-up.
 _MEASURABLE, _CERTIFICATIONS, _DELIVERY = 0.1, 2.0, 1.0
@@ -101,7 +100,7 @@ class CycleProver(Prover, Generic[Proved]):
     def _require_time_to_begin(self) -> None:
         """Raise `Stopped` if the terminals are too many to be meshed in the time that is left."""
         count, has_mesh = len(self.context.problem.domain.places), self._track.scheme.dimension > 1
-        if has_mesh and count > MANY_TERMINALS and self.context.clock.left < _SET_UP * count:
+        if has_mesh and self.context.clock.left < seconds_to_begin(count):
             _log.info("a mesh for %d terminals could not be set up in time", count)
             raise Stopped
 
