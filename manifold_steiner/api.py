@@ -224,7 +224,7 @@ def solve(
         crs,
         columns,
         slope_cost,
-        inputs.is_volume or None if interior is None else interior,
+        inputs.interior(interior),
     )
     comm = _communicator(comm, domain, solver)
 
@@ -322,7 +322,7 @@ def discretise(
         crs,
         columns,
         slope_cost,
-        inputs.is_volume or None if interior is None else interior,
+        inputs.interior(interior),
     )
     return first_discretisation(make_problem(given, table, options))
 
@@ -356,9 +356,8 @@ def quantise(
         InputError: An argument cannot be used, or the density is negative or zero all over.
     """
     inputs = read_inputs(domain, None, density, None)
-    is_interior = inputs.is_volume if interior is None else interior
     given = DomainArguments(
-        inputs.domain, inputs.cost, bounds=bounds, crs=crs, interior=is_interior
+        inputs.domain, inputs.cost, bounds=bounds, crs=crs, interior=inputs.interior(interior)
     )
     return atoms_of(given, count)
 

@@ -39,9 +39,7 @@ class Export:
     details: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     seams: Array | None = None  # (pairs, 2) points that are one place of a periodic surface
-    annex: dict[str, Dataset] = field(
-        default_factory=dict
-    )  # more files for `verify`, by their roles
+    annex: dict[str, Dataset] = field(default_factory=dict)  # more files for `verify`, by role
     slopes: Slopes | None = None  # none on a graph
     derivatives: Derivatives | None = None  # made from those
 

@@ -172,11 +172,16 @@ def _located(
 def _checked_interior(interior: Any, source: Any) -> bool | None:
     if interior not in (None, True, False):
         raise InputError(f"interior must be True or False, not {interior!r}.")
-    if interior and not (
-        source.bounds_volume if isinstance(source, Polygons) else source == "space"
-    ):
-        raise InputError("interior is for a mesh of solid cells, and this domain has none.")
+    if interior:
+        require_interior(source)
     return None if interior is None else bool(interior)
+
+
+def require_interior(source: Any) -> None:
+    """Raise `InputError` unless a domain, once it is read, has an inside."""
+    is_solid = source.bounds_volume if isinstance(source, Polygons) else source == "space"
+    if not is_solid:
+        raise InputError("interior is for a mesh of solid cells, and this domain has none.")
 
 
 def _checked_snap(snap: Any) -> float | None:

@@ -155,7 +155,7 @@ def of_plane(request: Request, meshing: Meshing) -> Triangulation:
     distinct = replace(plane, places=plane.places[np.unique(plane.nodes)])
     mesh = distinct.first_mesh(FreeSets()).mesh.in_units(plane.units)
     cells = np.where(mesh.area_vectors[:, 2:] > 0, mesh.cells, mesh.cells[:, ::-1])
-    return of_polygons(Polygons.of(mesh.points, np.full(len(cells), 3), cells), request)
+    return of_polygons(Polygons.of_triangles(mesh.points, cells), request)
 
 
 def of_shape(shape: Shape, request: Request, meshing: Meshing) -> Triangulation:
@@ -164,7 +164,7 @@ def of_shape(shape: Shape, request: Request, meshing: Meshing) -> Triangulation:
     require_cells(shape.cells * resolution**2, f"the mesh of resolution {resolution}")
     chart = shape.chart(resolution)
     points, cells = chart.model.points, chart.model.cells
-    return of_polygons(Polygons.of(points, np.full(len(cells), 3), cells, chart=chart), request)
+    return of_polygons(Polygons.of_triangles(points, cells, chart=chart), request)
 
 
 def survey_of(request: Request, require_room: Callable[[int], None]) -> Survey:

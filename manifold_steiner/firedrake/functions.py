@@ -96,9 +96,8 @@ def _from_nodes(space: Any, own: MeshMap, values: Array) -> Any:
     corners = np.eye(own.corners.shape[1])
     theirs = np.column_stack([1 - places.sum(axis=1), places]) @ corners[own.corners]
     ours = np.vstack([corners, corners[LOCAL_EDGES[len(corners) - 1]].mean(axis=1)])
-    nodes = np.einsum("cnk,mk->cnm", theirs, 2 * ours) - (ours**2).sum(
-        axis=1
-    )  # the nearest is greatest
+    # The nearest is greatest.
+    nodes = np.einsum("cnk,mk->cnm", theirs, 2 * ours) - (ours**2).sum(axis=1)
     function = firedrake().Function(space)
     function.dat.data[reader.own_nodes(space)] = values[own.cells[:, None], nodes.argmax(axis=2)]
     return function

@@ -21,9 +21,7 @@ class Host:
     comm: Any = None  # of the ranks that made the call together, if they are several
     cells: Subdivision | None = None  # of the user's Firedrake mesh
     cost: Any = None  # a UFL cost, on copies of its functions as they were in the solve
-    copies: dict[Any, Any] = field(
-        default_factory=dict
-    )  # of each function and constant of the cost
+    copies: dict[Any, Any] = field(default_factory=dict)  # of the cost's functions and constants
     in_metric: list[Any] = field(default_factory=list)  # those of a UFL metric
     meshes: dict[str, MeshMap] = field(default_factory=dict)  # those made for the result, by name
 
@@ -88,7 +86,11 @@ class Inputs:
     cost: Any
     metric: Any
     host: Host
-    is_volume: bool = False  # whether the domain was a Firedrake mesh of solid cells
+
+    def interior(self, asked: bool | None) -> bool | None:
+        """Return what was asked for. The default is true for a Firedrake mesh of solid cells."""
+        is_solid = self.host.cells is not None and self.host.cells.corners == 4
+        return True if asked is None and is_solid else asked
 
 
 def read_inputs(domain: Any, terminals: Any, cost: Any, metric: Any) -> Inputs:
@@ -107,9 +109,7 @@ def read_inputs(domain: Any, terminals: Any, cost: Any, metric: Any) -> Inputs:
     if is_expression(cost):
         host.cost, host.copies = _frozen(cost)
     cost, metric = read_expression(cost, cells), read_expression(metric, cells)
-    return Inputs(
-        reading.read_mesh(domain, cells), terminals, cost, metric, host, cells.corners == 4
-    )
+    return Inputs(reading.read_mesh(domain, cells), terminals, cost, metric, host)
 
 
 def _frozen(expression: Any) -> tuple[Any, dict[Any, Any]]:

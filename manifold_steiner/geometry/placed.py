@@ -30,9 +30,8 @@ class CostBounds(NamedTuple, Generic[Cells]):
         return cls(mesh, np.ones(len(mesh.cells)), mesh.borders)
 
 
-Lowering = Callable[
-    [Cells, int], CostBounds[Cells]
-]  # takes a mesh, and the degree of its potentials
+# It takes a mesh, and the degree of its potentials.
+Lowering = Callable[[Cells, int], CostBounds[Cells]]
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,6 +64,11 @@ class Polygons:
             np.asarray(points, float), sizes, corners, np.arange(len(sizes)), len(sizes), **data
         )
 
+    @classmethod
+    def of_triangles(cls, points: Array, triangles: Array, **data: Any) -> "Polygons":
+        """Return triangles (count, 3) that are each one face of their source."""
+        return cls.of(points, np.full(len(triangles), 3), triangles, **data)
+
     @property
     def bounds_volume(self) -> bool:
         return bool(self.solids)

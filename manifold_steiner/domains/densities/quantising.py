@@ -18,7 +18,7 @@ from ...readers.cost_fields import varies
 from ...readers.formats import read_domain
 from ...support.arrays import Array
 from ..geometries.box import read_bounds
-from ..request import DomainArguments, with_raster_read
+from ..request import DomainArguments, require_interior, with_raster_read
 from .atoms import Samples, gathered
 from .on_cells import in_solid, on_surface
 from .on_maps import on_map
@@ -46,8 +46,8 @@ def _samples(given: DomainArguments, count: int) -> Samples:
         raise InputError(
             "bounds are for `plane` and `space`, which need them unless the density is a raster."
         )
-    if given.interior and not (source == "space" or getattr(source, "bounds_volume", False)):
-        raise InputError("interior is for a mesh of solid cells, and this domain has none.")
+    if given.interior:
+        require_interior(source)
     if isinstance(source, Polygons):
         return (in_solid if given.interior else on_surface)(source, density, count)
     if isinstance(source, Raster):
@@ -77,15 +77,11 @@ def _on_built_in(name: str, density: Any, bounds: Any, count: int) -> Samples:
     if name in SHAPES:
         chart = SHAPES[name].chart(SHAPES[name].resolution)
         points, cells = chart.model.points, chart.model.cells
-        return on_surface(
-            Polygons.of(points, np.full(len(cells), 3), cells, chart=chart), density, count
-        )
+        return on_surface(Polygons.of_triangles(points, cells, chart=chart), density, count)
     mesh = Box(*read_bounds(bounds, 2 if name == "plane" else 3)).triangulate(_BOX_CELLS)
     if name == "space":
         return in_solid(
             bounding(mesh.points, [Solids("tetra", mesh.cells, mesh.origin)]), density, count
         )
-    samples = on_surface(
-        Polygons.of(mesh.points, np.full(len(mesh.cells), 3), mesh.cells), density, count
-    )
+    samples = on_surface(Polygons.of_triangles(mesh.points, mesh.cells), density, count)
     return samples._replace(points=samples.points[:, :2])

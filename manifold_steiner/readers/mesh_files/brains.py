@@ -80,4 +80,4 @@ def read_mni(path: Path) -> Polygons:
 def _surface(points: np.ndarray, triangles: np.ndarray, arrays: dict[str, np.ndarray]) -> Polygons:
     if np.shape(points)[1:] != (3,) or np.shape(triangles)[1:] != (3,):
         raise ValueError("its points or triangles do not have three columns")
-    return Polygons.of(points, np.full(len(triangles), 3), triangles, point_data=arrays)
+    return Polygons.of_triangles(points, triangles, point_data=arrays)

@@ -57,7 +57,7 @@ def _from_scene(scene: Any) -> Polygons:
     others = len(placed) - len(meshes)
     notes = [f"mesh: left out {others} parts of the scene that have no faces"] * bool(others)
     points = np.vstack([mesh.vertices for mesh in meshes])
-    return Polygons.of(points, np.full(len(faces), 3), faces, notes=notes)
+    return Polygons.of_triangles(points, faces, notes=notes)
 
 
 def _from_meshio(mesh: Any) -> Polygons:
