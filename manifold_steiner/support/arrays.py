@@ -1,6 +1,5 @@
 """The array type, and the few index manipulations that several layers share."""
 
-import signal
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import InputError
+from .signals import with_sigterm_deferred
 
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = sparse.csr_array
@@ -103,13 +103,7 @@ def dissection_rank(pairs: Array, count: int) -> Array:
     adjacency = pymetis.CSRAdjacency(starts, both[members, 1].astype(np.int64))
     # Random matching and one pass of refinement save a fifth of the time, for 3% more fill.
     options = pymetis.Options(ctype=0, niter=1, compress=0)
-    try:
-        rank = pymetis.nested_dissection(adjacency, options=options)[1]
-    except RuntimeError:
-        # METIS takes SIGTERM for an error of its own, and leaves it blocked. A true error recurs.
-        rank = pymetis.nested_dissection(adjacency, options=options)[1]
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
-        signal.raise_signal(signal.SIGTERM)
+    _, rank = with_sigterm_deferred(lambda: pymetis.nested_dissection(adjacency, options=options))
     return np.asarray(rank)
 
 

@@ -116,8 +116,7 @@ received, senders, order = [], [], pymetis.nested_dissection
 signal.signal(signal.SIGTERM, lambda *_: received.append(True))
 
 def disturbed(*arguments, **options):
-    if not senders:
-        senders.append(subprocess.Popen(f"sleep 0.1; kill {os.getpid()}", shell=True))
+    senders.append(subprocess.Popen(f"sleep 0.1; kill {os.getpid()}", shell=True))
     return order(*arguments, **options)
 
 pymetis.nested_dissection = disturbed
@@ -125,6 +124,6 @@ grid = np.arange(500**2).reshape(500, 500)
 pairs = np.vstack([np.column_stack([g[1:].ravel(), g[:-1].ravel()]) for g in (grid, grid.T)])
 rank = dissection_rank(pairs, grid.size)
 senders[0].wait()
-assert received == [True] and np.array_equal(np.sort(rank), grid.ravel())
+assert received == [True] and len(senders) == 1 and np.array_equal(np.sort(rank), grid.ravel())
 """
-    subprocess.run([sys.executable, "-c", program], check=True)
+    subprocess.run([sys.executable, "-c", program], check=True, timeout=300)
