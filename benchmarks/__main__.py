@@ -38,7 +38,7 @@ OTHERS = (
     *(solvers.threads, ranks.ranks, peers.against_networkx, peers.against_pygeodesic),
     *(accuracy.surfaces, accuracy.meshes, accuracy.plane, accuracy.branched, accuracy.graphs),
     *(accuracy.finite_elements, transport.transport_small, transport.transport_large),
-    *(transport.pipelines, maps.obstacles, large_inputs.noisy_map),
+    *(transport.transport_elsewhere, transport.pipelines, maps.obstacles, large_inputs.noisy_map),
     *(large_inputs.six_million_pixels, large_inputs.largest_maps),
     *(large_inputs.against_scikit_image, large_inputs.large_graphs),
     *(subsets.not_tight, subsets.ten_terminals, subsets.twelve_terminals),

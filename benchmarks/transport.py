@@ -11,9 +11,8 @@ import numpy as np
 
 import manifold_steiner as ms
 
-from .harness import Row, against_references, cases, data
-
-_ALPHAS = {"α below ⅓": (0, 1 / 3), "α from ⅓ to ⅔": (1 / 3, 2 / 3), "α from ⅔": (2 / 3, 1)}
+from .harness import Row, against_references, cases, data, solve_apart
+from .workloads import outlets
 
 
 def _solve(case: dict, **options: float) -> ms.Result:
@@ -33,19 +32,24 @@ def transport_small() -> Iterator[Row]:
 
 def transport_large() -> Iterator[Row]:
     """Two cases run at a time, on one thread each."""
-    large = [case for case in cases("transport.json") if not case["all_topologies"]]
-    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        results = pool.map(partial(_solve, time_limit=30, threads=1), large)
-        found = list(zip(results, large, strict=True))
-    figures = against_references([(result, case["at_most"]) for result, case in found])
-    yield Row("10 to 70 terminals, time limit 30 s", figures)
-    for size in sorted({len(case["masses"]) for case in large}):
-        own = [(r.gap, c["alpha"]) for r, c in found if len(c["masses"]) == size]
-        figures = {}
-        for heading, (low, high) in _ALPHAS.items():
-            gaps = [gap for gap, alpha in own if low <= alpha < high]
-            figures[heading] = f"{np.median(gaps):.1%} ({len(gaps)})" if gaps else "no case"
-        yield Row(f"{size} terminals: median gap (cases)", figures)
+    for sizes in ((20, 30), (50, 70)):
+        large = [case for case in cases("transport.json") if len(case["masses"]) in sizes]
+        with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+            results = pool.map(partial(_solve, gap=0.01, time_limit=60, threads=1), large)
+            found = [(result, case["at_most"]) for result, case in zip(results, large, strict=True)]
+        name = "{} or {} terminals, gap 1%, time limit 60 s".format(*sizes)
+        yield Row(name, against_references(found))
+
+
+def transport_elsewhere() -> Iterator[Row]:
+    random, options = np.random.default_rng(0), {"gap": 0.01, "time_limit": 60}
+    masses = np.append(random.dirichlet(np.ones(10)), -random.dirichlet(np.ones(10)))
+    on_spot = data("meshes/spot_triangulated.obj"), random.choice(2900, 20, replace=False)
+    outcome = solve_apart(*on_spot, masses=masses, alpha=0.3, **options)
+    yield Row("10 sources and 10 sinks on `spot`, α = 0.3", outcome.figures())
+    *problem, keywords = outlets(random)
+    outcome = solve_apart(*problem, **keywords, **options)
+    yield Row("90 sources and 30 outlets, α = 0.5", outcome.figures())
 
 
 def pipelines() -> Iterator[Row]:
@@ -53,7 +57,7 @@ def pipelines() -> Iterator[Row]:
     graph.add_weighted_edges_from(known["edges"])
     for case in known["cases"]:
         terminals, masses = [*map(int, case["masses"])], [*case["masses"].values()]
-        result = ms.solve(graph, terminals, masses=masses, tariff=known["tariff"], time_limit=60)
+        result = ms.solve(graph, terminals, masses=masses, tariff=known["tariff"], gap=0.01)
         figures = {
             "Time": f"{result.seconds:.1f} s",
             "Gap": f"{result.gap:.2%}",

@@ -97,7 +97,7 @@ def _leaf(random: Generator) -> Case:
     return "plane", [*sources, (0.5, 0)], {"alpha": 0.7}
 
 
-def _outlets(random: Generator) -> Case:
+def outlets(random: Generator) -> Case:
     is_outlet = np.arange(120) >= 90
     amounts = {
         "masses": np.where(is_outlet, np.nan, 1),
@@ -122,7 +122,6 @@ def _features(random: Generator, folder: str) -> Iterator[tuple[str, Case]]:
     yield "100 terminals in space", ("space", random.random((100, 3)), {})
     pairs = {"pairs": np.arange(100) // 2, "alpha": 0.5}
     yield "50 pairs, α = 0.5", ("plane", random.random((100, 2)), pairs)
-    yield "90 sources and 30 outlets, α = 0.5", _outlets(random)
 
 
 def features() -> Iterator[Row]:

@@ -133,7 +133,7 @@ def solve(
         cycles: The most refinement cycles. Zero solves the starting mesh accurately, whatever
             the gap. By default it depends on the scheme.
         scheme: "potential" (the default off a graph), "rt0", "p2", "staggered" or "graph"; or
-            "subsets", to force the certificate to which the default turns where its bound stalls.
+            "subsets" or "clusters", to force a certificate to which the default may turn.
         solver: "admm", "clarabel", "mosek", "primal-dual" or "highs". By default, the best.
         refine: How the mesh is refined: "bisect" or "mmg". By default it depends on the scheme.
         assembler: "firedrake", "numpy" or "auto". That is Firedrake where it is installed, unless

@@ -11,11 +11,14 @@ from maps import by_blocks
 from support import AXES, ROOT, block, book, hills, polygon, sheet, strips
 
 import manifold_steiner as ms
+from manifold_steiner.proof.verify.schema import PROOF_ROLES
 
 BOW_TIE = [(0, 0, 0), (-1, 1, 0), (-1, -1, 0), (1, 0, 1), (1, 0, -1)], [(0, 1, 2), (0, 3, 4)]
 GRID = networkx.grid_2d_graph(3, 4)
 networkx.set_node_attributes(GRID, {node: node for node in GRID}, "pos")
 RAMP = np.tile(np.arange(40) / 10, (40, 1))
+TWO_TOWNS = [(0, 0), (2, 0), (0, 0.3), (2, 0.3)]  # each nearly supplies itself
+BY_CLUSTERS = {"scheme": "clusters", "masses": [3, 2, -2.8, -2.2], "alpha": 0.2, "gap": 0.02}
 BY_SUBSETS = {"scheme": "subsets", "alpha": 0.5, "gap": 0.02}
 
 
@@ -79,6 +82,10 @@ PROBLEMS = {
         "plane", [(0, 0), (3, 0), (1, 0)], capacities=[np.nan, np.inf, np.inf], **BY_SUBSETS
     ),
     "subsets, graph": lambda: ms.solve(GRID, [(0, 0), (2, 1), (0, 3)], **BY_SUBSETS),
+    "clusters": lambda: ms.solve("plane", TWO_TOWNS, **BY_CLUSTERS),
+    "clusters, free": lambda: ms.solve(
+        "plane", TWO_TOWNS, zones=[(0.3 * polygon(4) + [1, 0], 0)], **BY_CLUSTERS
+    ),
     "local": lambda: ms.load(ROOT / "tests/format-2/local"),
 }
 solved = cache(lambda name: PROBLEMS[name]())
@@ -115,9 +122,7 @@ class Forger:
 
     def waive_tolls(self):
         """State only what the potentials drop, so that a forgery does not also change the tolls."""
-        proofs = [
-            name for name in self.files if name.startswith(("certificate", "subsets", "branches"))
-        ]
+        proofs = [name for name in self.files if name.startswith(PROOF_ROLES)]
         data = self.certificate.field_data if proofs == ["certificate"] else {}
         if "toll_level" in data and data["coupling"].min() >= 0:
             self.waived_level = data.pop("toll_level")[0]

@@ -178,6 +178,24 @@ def forget_an_outlet(f, is_leaf):
     f.state(lower_bound=0.5)
 
 
+def steepen(f, columns):
+    """Only some potentials are too steep, and the stated bound is none the higher."""
+    f.clusters["potential"][:, columns] *= 1.5
+    f.state(lower_bound=0.0)
+
+
+def blank_the_clusters(f, table, index, value):
+    """The tables are wrong, under potentials that would be feasible for any."""
+    f.clusters["potential"][:] = 0.0
+    f.clusters.field_data[table][index] = value
+    f.state(lower_bound=0.0)
+
+
+def tilt_free_clusters(f):
+    cells, is_free = f.clusters.cell_connectivity.reshape(-1, 6), f.clusters["cost"] == 0
+    f.clusters["potential"][np.setdiff1d(cells[is_free], cells[~is_free]), -1] += 1
+
+
 def tilt_free_subsets(f):
     cells, is_free = f.subsets.cell_connectivity.reshape(-1, 6), f.subsets["cost"] == 0
     f.subsets["value"][np.setdiff1d(cells[is_free], cells[~is_free])] += 1
@@ -224,6 +242,28 @@ FORGERIES = [
     ),
     ("subsets", raise_between_the_nodes, "sum of those of its halves"),
     ("subsets", lambda f: f.state(lower_bound=f.summary["network_cost"]), "subsets give the bound"),
+    ("clusters", lambda f: steepen(f, slice(2)), "are not feasible"),
+    ("clusters", lambda f: steepen(f, slice(2, 4)), "are not feasible"),
+    ("clusters", lambda f: steepen(f, slice(4, None)), "are not feasible"),
+    (
+        "clusters",
+        lambda f: f.state(lower_bound=f.summary["network_cost"]),
+        "clusters give the bound",
+    ),
+    ("clusters", lambda f: put(f.clusters.field_data["prices"], 0, 9.0), "clusters give the bound"),
+    ("clusters", lambda f: blank_the_clusters(f, "ends", (0, 0), 1), "not the senders and the"),
+    (
+        "clusters",
+        lambda f: blank_the_clusters(f, "ends", (slice(1, 3), 1), [2, 1]),
+        "both a sender",
+    ),
+    ("clusters", lambda f: blank_the_clusters(f, "clusters", 0, [0, 1, 1, 0]), "can take all that"),
+    (
+        "clusters",
+        lambda f: put(f.clusters["cost"], slice(None), 2.0),
+        "higher cost than the domain",
+    ),
+    ("clusters, free", tilt_free_clusters, "are not constant on free ground"),
     ("subsets", repeat_a_leaf, "repeat a terminal"),
     ("subsets", drop_a_subset, "has no function"),
     ("subsets, free", tilt_free_subsets, "subset is not constant on free ground"),
@@ -356,6 +396,7 @@ FORGERIES = [
 # Without these checks, the next step has nothing to work on, and fails too.
 NEEDED_LATER = (
     "has no function",
+    "can take all that",
     "out of range",
     "do not add up",
     "inside a triangle",

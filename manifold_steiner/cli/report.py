@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from ..output.result import Result
 
 _LOG = logging.getLogger("manifold_steiner")
+_PROOFS = {
+    "subsets": "with one function for each subset of the terminals:",
+    "clusters": "with a potential for each source, each sink and some clusters of them:",
+}
 _MEANINGS = {
     "bound_stalled": "the relaxation has converged, and a gap remains",
     "not_proved": "there is a network, and no bound",
@@ -82,8 +86,8 @@ class Reporter:
         if not self._started:
             self._console.print(_HEADER, style="dim")
             self._started = True
-        if entry.get("proof") == "subsets" and entry["refinements"] == 0:
-            self._console.print("with one function for each subset of the terminals:", style="dim")
+        if entry.get("proof") in _PROOFS and entry["refinements"] == 0:
+            self._console.print(_PROOFS[entry["proof"]], style="dim")
         energy = entry.get("subsets_energy", entry["relaxed_energy"])
         values = energy, entry["lower_bound"], entry["network_cost"]
         figures = "".join(f"{_number(value):>13}" for value in values)

@@ -10,7 +10,7 @@ from ..support.datasets import Dataset, cells_of
 def bundle(
     meshes: list[Dataset], parts: list[int], tables: list[Array], potentials: list[Array]
 ) -> Dataset:
-    """Certificate k is on `meshes[parts[k]]`. Its table ends with each row's potential."""
+    """Certificate k is on `meshes[parts[k]]`. Its table has a row for each potential."""
     starts = np.cumsum([0, *(mesh.n_points for mesh in meshes)])
     cells = np.vstack([cells_of(mesh) + start for mesh, start in zip(meshes, starts, strict=False)])
     points = np.vstack([mesh.points for mesh in meshes])

@@ -59,12 +59,10 @@ class Coupling:
         """
         return float(np.subtract(*potentials[self.pairs.T, np.arange(len(self.masses))]).sum())
 
-    def rows(self) -> tuple[Array, Array]:
-        """Return a table of source, sink and mass, with −1 for an open end; and each row's
-        potential.
-        """
+    def rows(self) -> Array:
+        """Return (sources, 3) the source, the sink and the mass, with −1 for an open end."""
         ends = np.where(np.isin(self.pairs, self.tied), -1, self.pairs)
-        return np.column_stack([ends, self.masses]), np.arange(len(ends))
+        return np.column_stack([ends, self.masses])
 
     def rerooted(self, root: int) -> tuple["Coupling", Sparse, Sparse]:
         """Return, for α = 0, the same Steiner problem with another of its terminals as the sink.

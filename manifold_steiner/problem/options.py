@@ -16,16 +16,17 @@ if TYPE_CHECKING:
 
 # The names that the command offers. For each kind of domain, and each scheme, the default is first.
 SCHEMES_OF = {
-    "surface": ("potential", "subsets", "rt0", "p2"),
-    "plane": ("potential", "subsets", "staggered", "graph", "rt0", "p2"),
-    "space": ("potential", "subsets", "staggered", "graph"),
-    "volume": ("potential", "subsets"),
-    "graph": ("graph", "subsets"),
+    "surface": ("potential", "subsets", "clusters", "rt0", "p2"),
+    "plane": ("potential", "subsets", "clusters", "staggered", "graph", "rt0", "p2"),
+    "space": ("potential", "subsets", "clusters", "staggered", "graph"),
+    "volume": ("potential", "subsets", "clusters"),
+    "graph": ("graph", "subsets", "clusters"),
 }
 SOLVER_NAMES = ("admm", "clarabel", "mosek", "primal-dual", "highs")
 REFINERS_OF = {
     "potential": ("bisect", "mmg"),
     "subsets": ("bisect",),
+    "clusters": ("bisect",),
     "rt0": ("mmg", "bisect"),
     "p2": ("mmg", "bisect"),
 }

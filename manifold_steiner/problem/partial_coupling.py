@@ -1,4 +1,4 @@
-"""A coupling that stands for many couplings at once.
+"""A coupling that stands for some listed couplings at once: a branch of the search over them.
 
 What they all ship gets a potential for each pair, as in one coupling. The rest gets one for each
 sender, or for each receiver. The tariff is concave, so the usual constraint also covers a piece
@@ -14,8 +14,6 @@ from .coupling import Coupling
 from .polytope import ROUNDING, TransportPolytope
 from .tariff import Tariff
 
-_MOST_POTENTIALS = 48  # more senders share them with their neighbours; memory goes with the number
-
 
 @dataclass(frozen=True, eq=False)
 class PartialCoupling(Coupling):
@@ -23,7 +21,7 @@ class PartialCoupling(Coupling):
 
     is_partial = True
     polytope: TransportPolytope
-    couplings: Array | None  # (count, m, n) those that it stands for; None for all there are
+    couplings: Array  # (count, m, n) those that it stands for
     fixed: Array  # (m, n)
     side: int  # 0 if the rest goes by sender, and 1 if by receiver
     rests: Array  # (m or n,) the mass that is left at each
@@ -31,27 +29,16 @@ class PartialCoupling(Coupling):
 
     @classmethod
     def of(
-        cls,
-        polytope: TransportPolytope,
-        couplings: Array | None,
-        side: int,
-        places: Array,
-        tariff: Tariff,
+        cls, polytope: TransportPolytope, couplings: Array, side: int, tariff: Tariff
     ) -> "PartialCoupling":
-        fixed = np.zeros(polytope.shape) if couplings is None else couplings.min(axis=0)
+        fixed = couplings.min(axis=0)
         fixed[(fixed <= ROUNDING * polytope.supplies.sum()) | polytope.stays] = 0.0
         rests = (polytope.supplies, polytope.capacities)[side] - fixed.sum(axis=1 - side)
         (left,) = np.nonzero(rests > ROUNDING * polytope.supplies.sum())
-        labels, ends = np.arange(len(left)), (polytope.senders, polytope.receivers)[side][left]
-        if len(left) > _MOST_POTENTIALS:
-            from scipy.cluster.hierarchy import cut_tree, linkage
-
-            labels = cut_tree(linkage(places[ends], "ward"), _MOST_POTENTIALS)[:, 0]
         known, columns = polytope.coupling(fixed, tariff), np.full(len(rests), -1)
-        columns[left] = len(known.masses) + labels
-        examples = left[np.unique(labels, return_index=True)[1]]
-        pairs = np.vstack([known.pairs, polytope.pairs(examples * (1 - side), examples * side)])
-        masses = np.append(known.masses, np.bincount(labels, rests[left]))
+        columns[left] = len(known.masses) + np.arange(len(left))
+        pairs = np.vstack([known.pairs, polytope.pairs(left * (1 - side), left * side)])
+        masses = np.append(known.masses, rests[left])
         return cls(pairs, masses, tariff, polytope, couplings, fixed, side, rests, columns)
 
     @property
@@ -66,22 +53,18 @@ class PartialCoupling(Coupling):
     @property
     def entry_shares(self) -> Array:
         """(m, n) the part of that source which a unit of the entry is; zero without a source."""
-        sizes = np.bincount(self.columns + 1, self.rests)[self.entry_columns + 1]
+        sizes = np.broadcast_to(np.expand_dims(self.rests, 1 - self.side), self.fixed.shape)
         return np.divide(1, sizes, out=0 * sizes, where=self.entry_columns >= 0)
 
     @property
     def limits(self) -> Array:
         """(m, n) the most that each entry has beyond `fixed`."""
-        polytope = self.polytope
-        if self.couplings is None:
-            return np.minimum.outer(polytope.supplies, polytope.capacities)
         return (self.couplings.max(axis=0) - self.fixed) * (self.entry_columns >= 0)
 
     @property
     def middle(self) -> Array:
         """(m, n) some mixture of its couplings, beyond `fixed`."""
-        mean = self.polytope.even_table() if self.couplings is None else self.couplings.mean(axis=0)
-        return mean - self.fixed
+        return self.couplings.mean(axis=0) - self.fixed
 
     def supply(self, places: Array, size: int) -> Sparse:
         """Return (size, sources) the supply of a coupling in the `middle` of those that it stands
@@ -111,15 +94,9 @@ class PartialCoupling(Coupling):
         return np.where(holds, gained + rests @ rates.ravel(), 0.0)
 
     def value(self, potentials: Array) -> float:
-        if self.couplings is None:
-            return self.polytope.least_value(self._terms(potentials)[1])
         return float(self.values(potentials, self.couplings).min())
 
-    def rows(self) -> tuple[Array, Array]:
-        unit = self.masses.sum() / (self.fixed.sum() + self.rests[self.columns >= 0].sum())
-        known, (left,) = np.count_nonzero(self.fixed), np.nonzero(self.columns >= 0)
-        ends = self.polytope.pairs(left * (1 - self.side), left * self.side).copy()
-        ends[:, (1 - self.side) if self.polytope.sign > 0 else self.side] = -1
-        masses = np.append(self.masses[:known], unit * self.rests[left])
-        table = np.column_stack([np.vstack([self.pairs[:known], ends]), masses])
-        return table, np.append(np.arange(known), self.columns[left])
+    def rows(self) -> Array:
+        known, ends = np.count_nonzero(self.fixed), self.pairs.copy()
+        ends[known:, (1 - self.side) if self.polytope.sign > 0 else self.side] = -1
+        return np.column_stack([ends, self.masses])

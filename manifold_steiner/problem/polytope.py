@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ..errors import SolverError
-from ..support.arrays import Array
+from ..support.arrays import Array, scatter
 from .coupling import Coupling
 from .tariff import Tariff
 
@@ -19,6 +18,8 @@ ROUNDING = 1e-13  # of the total mass
 _MOST_PLACES = 24  # senders and receivers; more have too many vertices, or too large ones
 _MOST_LISTED = 5000
 _MOST_PARTIAL = 60_000  # tables under construction
+_FEW_ENTRIES, _ENTRIES_AT_ONCE = 3000, 6  # of a transportation problem; of each row and column
+_NO_GAIN = 1e-7  # of the greatest rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,26 +99,56 @@ class TransportPolytope:
         received = np.where(self.optional, filled, 1.0) * self.capacities
         return np.outer(self.supplies, received) / self.supplies.sum()
 
-    def least_value(self, rates: Array) -> float:
-        """No coupling has a lower Σ rate × mass. That holds however rough the solver is."""
+    def corner_table(self) -> Array:
+        """Return one vertex: the senders fill the receivers in turn, and the sinks first."""
+        sent, taken = (np.append(0, np.cumsum(side)) for side in (self.supplies, self.capacities))
+        overlaps = np.minimum.outer(sent[1:], taken[1:]) - np.maximum.outer(sent[:-1], taken[:-1])
+        return overlaps.clip(0)
+
+    def least_value(self, rates: Array, prices: Array | None = None) -> float:
+        """Return a value that Σ rate × mass is below for no coupling.
+
+        That holds for any `prices` of the senders. By default they are the best.
+        """
+        prices = self.best_prices(rates) if prices is None else prices
+        dues = (rates - prices[:, None]).min(axis=0)
+        dues = np.where(self.optional, dues.clip(max=0), dues)
+        return float(prices @ self.supplies + dues @ self.capacities)
+
+    def best_prices(self, rates: Array) -> Array:
+        """Return (senders,) the dual solution of the transportation problem with these rates.
+
+        It is solved on a few entries, and again with those that its prices show to be too cheap.
+        """
+        size = max(float(np.abs(rates).max()), 1e-300)
+        rates, is_used = rates / size, self.corner_table() > 0
+        reduced = rates - rates.min(axis=1, keepdims=True)
+        is_used |= rates.size <= _FEW_ENTRIES
+        while True:
+            for axis in (0, 1):
+                count = min(_ENTRIES_AT_ONCE, rates.shape[axis])
+                cheapest = np.argpartition(reduced, count - 1, axis).take(range(count), axis)
+                np.put_along_axis(is_used, cheapest, True, axis)
+            prices, dues = self._prices_on(rates, *np.nonzero(is_used))
+            reduced = np.where(is_used, np.inf, rates - prices[:, None] - dues)
+            if reduced.min() > -_NO_GAIN:
+                return size * prices
+
+    def _prices_on(self, rates: Array, rows: Array, columns: Array) -> tuple[Array, Array]:
+        """Return the prices of the senders and of the receivers, where only some entries count."""
         from scipy.optimize import linprog
 
-        (m, n), size = self.shape, max(float(np.abs(rates).max()), 1e-300)
-        rows = sparse.kron(sparse.eye_array(m), np.ones((1, n)))
-        columns = sparse.csr_array(sparse.kron(np.ones((1, m)), sparse.eye_array(n)))
-        exact = sparse.vstack([rows, columns[~self.optional]])
-        amounts = np.append(self.supplies, self.capacities[~self.optional])
-        found = linprog(
-            rates.ravel() / size, columns, self.capacities * (2 - self.optional), exact, amounts
-        )
+        (m, n), entries, unit = self.shape, np.arange(len(rows)), self.supplies.mean()
+        sums = scatter(np.ones(1), np.array([rows, m + columns]), entries, (m + n, len(rows)))
+        totals = np.append(self.supplies, self.capacities) / unit
+        is_limit = np.pad(self.optional, (m, 0))
+        limits, exact = ((sums[chosen], totals[chosen]) for chosen in (is_limit, ~is_limit))
+        found = linprog(rates[rows, columns], *limits, *exact, options={"presolve": False})
         if not found.success:
             raise SolverError(f"the transport problem could not be solved: {found.message}")
-        prices = size * found.eqlin.marginals[:m]
-        dues = (rates - prices[:, None]).min(axis=0)
-        return float(
-            prices @ self.supplies
-            + np.where(self.optional, dues.clip(max=0), dues) @ self.capacities
-        )
+        prices = np.empty(m + n)
+        prices[is_limit], prices[~is_limit] = found.ineqlin.marginals, found.eqlin.marginals
+        return prices[:m], prices[m:]
 
     @cached_property
     def vertices(self) -> Array | None:

@@ -45,6 +45,16 @@ class Transport:
         return Coupling(np.zeros((count, 2), np.int64), np.ones(count), self.tariff)
 
     @property
+    def is_interchangeable(self) -> bool:
+        """Whether any source may serve any sink. Pairs that share an end do not prevent that."""
+        return not self.paired or self.example.hub is not None
+
+    @property
+    def ends(self) -> TransportPolytope:
+        """The senders and the receivers, even where they leave no choice."""
+        return self.polytope or TransportPolytope.of(self.net, _usable(self.net, self.capacities))
+
+    @property
     def supplies(self) -> Supplies | None:
         """What each terminal sends, or None if that depends on what the outlets take."""
         if (polytope := self.polytope) is not None:
@@ -57,8 +67,8 @@ class Transport:
             )
             return Supplies(polytope.sign * loads[:, None], self.tariff)
         assert self.coupling is not None
-        count, apart = len(self.rows), self.paired and self.coupling.hub is None
-        if not apart:
+        count = len(self.rows)
+        if self.is_interchangeable:
             return Supplies(self.coupling.loads(count)[:, None], self.tariff)
         supply = self.coupling.supply(np.arange(count), count).toarray()
         return Supplies(supply * self.coupling.masses, self.tariff)

@@ -4,8 +4,10 @@ If ‖Σ_{j∈J} ∇u_j‖ ≤ c m(J)^α everywhere, a piece that carries the so
 their potentials drop along it. So every network costs at least Σ_j u_j(source) − u_j(sink).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -62,32 +64,23 @@ class _Worst(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+# It takes cells and a floor. It returns the worst ratio of each, or zero where that is no higher.
+CellRatios = Callable[[Array, float], Array]
+
+
 @dataclass(frozen=True, eq=False)
 class _Survey:
     """A search for the worst cells, which ranks and threads share."""
 
-    mesh: Mesh | Graph
+    ratios: CellRatios
     tolls: Array
-    coupling: Coupling
-    potentials: Potentials
     drops: float
     threads: int
-
-    def _ratios(self, cells: Array, floor: float) -> Array:
-        """Return the worst ratio of each cell, or zero where that is no more than `floor`."""
-        mesh, coupling, found = self.mesh, self.coupling, []
-        only_records = bool(np.isinf(self.tolls[cells]).all())
-        for slopes, masses in self.potentials.slopes(mesh.slopes(cells), mesh.dimension, coupling):
-            if not np.isfinite(slopes).all():
-                return np.full(len(cells), np.inf)
-            found.append(ratios_above(slopes, masses, coupling.tariff, floor, only_records))
-            floor = found[-1].max(initial=floor) if only_records else floor
-        return np.concatenate(found).reshape(len(cells), -1).max(axis=1)
 
     def _in_turn(self, chunks: list[Array]) -> _Worst:
         worst, floor = _Worst(np.zeros(0), np.zeros(0)), 0.0
         for cells in chunks:
-            worst = _Worst.joined([worst, _Worst(self._ratios(cells, floor), self.tolls[cells])])
+            worst = _Worst.joined([worst, _Worst(self.ratios(cells, floor), self.tolls[cells])])
             if np.isinf(worst.ratios).any():
                 break
             floor = least_charge(self.drops, *worst).level
@@ -101,6 +94,51 @@ class _Survey:
         return _Worst.joined(team.map(self._in_turn, shares))
 
 
+def scale_and_charge(
+    ratios: CellRatios, chunks: list[Array], tolls: Array, drops: float, lost: float, threads: int
+) -> tuple[float, Charge]:
+    """Return the factor that makes some potentials feasible, and the charge on them once it has.
+
+    They gain `drops`, and of that they have `lost` some where a network passes for nothing. The
+    factor is zero if they prove nothing.
+    """
+    ranks, gained = led() if len(chunks) > 1 else Ranks(), drops - lost
+    shares = [chunks[k :: ranks.size] for k in range(ranks.size)]
+    found = _Worst.joined(ranks.each(_Survey(ratios, tolls, gained, threads).on_rank, shares))
+    found.ratios[:] *= 1 + _MARGIN
+    worst = float(found.ratios.max(initial=0.0))
+    if not 0 < worst < np.inf:
+        return 0.0, NO_CHARGE
+    charge = least_charge(gained, *found)
+    if not charge.level or charge.bound(gained) <= gained / worst * (1 + _LEAST_GAIN):
+        charge = Charge(worst)
+    return 1 / worst, Charge(charge.level / worst, (charge.paid + lost) / worst)
+
+
+def free_steps(placed: PlacedMesh, outlets: Array, values: Any) -> Array:
+    """Return (functions,) by how much each changes where a network passes for nothing."""
+    first, second = np.vstack([placed.proving.free_links, placed.ties(outlets)]).T
+    return abs(values[first] - values[second]).sum(axis=0)
+
+
+def _subset_ratios(
+    mesh: Mesh | Graph,
+    coupling: Coupling,
+    potentials: Potentials,
+    tolls: Array,
+    cells: Array,
+    floor: float,
+) -> Array:
+    """Return `CellRatios` for the paper's constraints. Without tolls only the records matter."""
+    only_records, found = bool(np.isinf(tolls[cells]).all()), []
+    for slopes, masses in potentials.slopes(mesh.slopes(cells), mesh.dimension, coupling):
+        if not np.isfinite(slopes).all():
+            return np.full(len(cells), np.inf)
+        found.append(ratios_above(slopes, masses, coupling.tariff, floor, only_records))
+        floor = found[-1].max(initial=floor) if only_records else floor
+    return np.concatenate(found).reshape(len(cells), -1).max(axis=1)
+
+
 def certify(
     placed: PlacedMesh, coupling: Coupling, potentials: Potentials, threads: int = 1
 ) -> Certificate:
@@ -109,30 +147,16 @@ def certify(
     Its bound is above their drops, where the worst cells pay their tolls instead. Nothing here
     relies on the solver or the assembler.
     """
-    mesh = placed.proving
     if not potentials.are_finite():
         return Certificate(placed, coupling, potentials.scaled(0.0), 0.0)
+    mesh, tolls = placed.proving, placed.tolls(coupling)
     drops = potentials.drops(coupling, placed.terminals)
-    # Whatever the potentials drop where a network passes for nothing is not gained.
-    first, second = np.vstack([mesh.free_links, placed.ties(coupling.tied)]).T
-    steps = abs(potentials.values[first] - potentials.values[second]).sum(axis=0)
+    steps = free_steps(placed, coupling.tied, potentials.values)
     lost = float(steps @ abs(potentials.mix) @ coupling.shares)
-
-    chunks = potentials.chunks(mesh)
-    ranks = led() if len(chunks) > 1 else Ranks()
-    survey = _Survey(mesh, placed.tolls(coupling), coupling, potentials, drops - lost, threads)
-    shares = [chunks[k :: ranks.size] for k in range(ranks.size)]
-    ratios, tolls = _Worst.joined(ranks.each(survey.on_rank, shares))
-    ratios *= 1 + _MARGIN
-    worst = float(ratios.max(initial=0.0))
-    if not 0 < worst < np.inf:
-        return Certificate(placed, coupling, potentials.scaled(0.0), 0.0)
-    charge = least_charge(drops - lost, ratios, tolls)
-    if not charge.level or charge.bound(drops - lost) <= (drops - lost) / worst * (1 + _LEAST_GAIN):
-        charge = Charge(worst)
-    charge = Charge(charge.level / worst, (charge.paid + lost) / worst)
-    bound = max(charge.bound(drops / worst), 0.0)
-    return Certificate(placed, coupling, potentials.scaled(1 / worst), bound, charge)
+    ratios = partial(_subset_ratios, mesh, coupling, potentials, tolls)
+    factor, charge = scale_and_charge(ratios, potentials.chunks(mesh), tolls, drops, lost, threads)
+    bound = max(charge.bound(drops * factor), 0.0)
+    return Certificate(placed, coupling, potentials.scaled(factor), bound, charge)
 
 
 def require_consistent(bound: float, cost: float, sampled: bool) -> None:

@@ -54,6 +54,16 @@ class DiscreteProblem:
         rows = self.divergence.shape[1] if matrix is None else matrix.shape[0]
         return rows // len(self.weights)
 
+    @property
+    def rows(self) -> Array:
+        """(nodes,) the row of each node. Tied nodes share one."""
+        return np.arange(self.divergence.shape[0]) if self.merged is None else self.merged
+
+    @property
+    def nodes(self) -> Array:
+        """(rows,) the first node of each row."""
+        return np.unique(self.rows, return_index=True)[1]
+
     @cached_property
     def supply(self) -> Array:
         """b in full."""
@@ -112,7 +122,9 @@ class SubsetFlux:
     """The paper's ψ_J (4.4), for the pairs of a point and a subset that are in use."""
 
     points: Array  # (parts,)
-    subsets: Array  # (parts, words) a bit for each slot of the point
+    subsets: (
+        Array  # (parts, words) a bit for each slot of the point; or a share of each consignment
+    )
     psi: Array  # (parts, dimension)
     limits: Array  # (parts,) m(J)^α
 

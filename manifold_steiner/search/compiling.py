@@ -93,7 +93,8 @@ def _check(kind: str) -> None:
 
 def _solve(kind: str, *arguments: Any, **options: Any) -> None:
     """Compile all that a few iterations of one problem need."""
-    problem, clock = _problem(kind, *arguments, cycles=1, iterations=2, **options), Clock(np.inf)
+    options = {"cycles": 1, "iterations": 2} | options
+    problem, clock = _problem(kind, *arguments, **options), Clock(np.inf)
     run = Run(problem, clock, ProgressReporter(clock, None, None), lambda _: None)
     deliver(run, run.complete(), 0.0)
 
@@ -115,6 +116,7 @@ def _ascend() -> None:
 
 _SINKS = np.array([1.3, 0.9, 0.8, -1.9, -1.1]), None
 _OUTLETS = np.array([1, 2, 1, np.nan, np.nan]), np.array([np.nan] * 3 + [3, 3])
+_CLUSTERS: dict[str, Any] = {"scheme": "clusters", "alpha": 0.1, "gap": 0.0, "iterations": 31}
 _KINDS = "surface", "space", "graph", "plane", "volume"
 _PARTS: dict[str, Callable[[], None]] = {
     f"{job.__name__[1:]} {kind}": partial(job, kind)
@@ -124,6 +126,7 @@ _PARTS: dict[str, Callable[[], None]] = {
 _WHOLES: dict[str, Callable[[], None]] = {
     **{f"many {kind}": partial(_solve, kind, 40, gap=0.0) for kind in _KINDS[:4]},
     **{f"subsets {kind}": partial(_solve, kind, scheme="subsets") for kind in _KINDS[:3]},
+    **{f"clusters {kind}": partial(_solve, kind, 5, _SINKS, **_CLUSTERS) for kind in _KINDS[:3]},
     "sinks": partial(_solve, "plane", 5, _SINKS, alpha=0.5),
     "outlets": partial(_solve, "plane", 5, _OUTLETS, alpha=0.5),
     "function": partial(_solve, "surface", cost=lambda x, y, z: 2 + z),

@@ -13,6 +13,7 @@ from ..output.network import Network
 from ..output.result import Result
 from ..problem.supplies import NO_FLOW, Supplies
 from ..problem.transport import Transport
+from ..proof.certificate import Certificate
 from ..relaxation.schemes.snapshot import Snapshot
 from ..support import datasets
 from ..support.arrays import Array, components
@@ -34,7 +35,7 @@ def deliver(
     problem, router = run.context.problem, run.context.planner.router
     transport, export = problem.transport, problem.domain.export(router)
     network, paths = _network(export, router.supplies, problem)
-    coupling, state = run.relaxation.tree.shown(router)
+    coupling, state = run.shown()
     notes, failure = [*problem.notes, *run.notes, *export.notes], run.failure
     try:
         evidence = _best_evidence(run, state, network.cost)
@@ -96,7 +97,7 @@ def _best_evidence(run: Run, shown: TrackState | None, cost: float) -> Evidence 
     for prover in sorted(run.context.provers, key=lambda prover: -prover.bound):
         if (evidence := prover.certificate(cost)) is None:
             continue
-        if evidence.certificates or shown is None or shown.certificate is None:
+        if evidence.certificates or shown is None or not isinstance(shown.certificate, Certificate):
             return evidence
         grid = potentials_grid(shown.certificate, run.context.problem)
         return replace(evidence, certificates=(grid,))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..errors import ManifoldSteinerError, MissingComponentError, SolverError
+from ..problem.coupling import Coupling
 from ..problem.limits import MANY_TERMINALS, TooLargeError
 from ..proof.certificate import require_consistent
 from ..support.clock import Clock, Stopped
@@ -14,13 +15,15 @@ from .planning import make_planner
 from .problem import Problem
 from .progress import ProgressReporter
 from .provers.base import Context, Prover
+from .provers.by_clusters import ClusterProver
 from .provers.by_subsets import SubsetProver
 from .provers.relaxation import RelaxationProver
+from .provers.track import TrackState
 from .provers.tree import Tree
 from .restart import Restart
 
 # The provers to which a run may turn from the paper's relaxation.
-PROVERS: dict[str, type[Prover]] = {"subsets": SubsetProver}
+PROVERS: dict[str, type[Prover]] = {"subsets": SubsetProver, "clusters": ClusterProver}
 
 _log = logging.getLogger(__name__)
 # Completing and saving a first network can take so many times as long as posing the problem. Even
@@ -60,15 +63,23 @@ class Run:
         self._stepped: set[Prover] = set()
         self._obstacle: str | None = None  # why the run could not turn, when it last tried
         self._reserves: list[Prover] = []  # the provers that it may yet turn to
-        if (forced := problem.method.forced_prover) is not None:
-            self.context.provers.append(PROVERS[forced](self.context))
-        elif problem.method.may_turn and problem.proves:
-            self._reserves = [prover(self.context) for prover in PROVERS.values()]
+        if (first := tree.cases.first_prover) is not None:
+            self.context.provers.append(PROVERS[first](self.context))
+        if problem.method.may_turn and problem.proves:
+            others = (prover for name, prover in PROVERS.items() if name != first)
+            self._reserves = [prover(self.context) for prover in others if prover.suits(problem)]
+        self._first = self.leader
 
     @property
     def leader(self) -> Prover:
         """The prover on which the run now counts for its bound."""
         return self.context.provers[-1]
+
+    def shown(self) -> tuple[Coupling, TrackState | None]:
+        """Return a coupling that the network serves, and the relaxed solution for the result."""
+        coupling, state = self.relaxation.tree.shown(self.context.planner.router)
+        others = (prover.shown for prover in self.context.provers)
+        return coupling, state or next(filter(None, others), None)
 
     def complete(self) -> str:
         """Run to the end, and return the status."""
@@ -125,14 +136,14 @@ class Run:
         return self.relaxation if has_turned and self.relaxation.can_sharpen_field() else None
 
     def _turn_if_quicker(self) -> None:
-        cells = self.relaxation.tree.first_cells
+        cells = self.context.first_cells
         if self._reserves and (seconds := self.leader.estimate(cells).seconds):
             quicker = [other for other in self._reserves if other.estimate(cells).seconds < seconds]
             self._turn(quicker, f"it should be quicker than {self.leader.name}")
 
     def _turn(self, candidates: list[Prover], reason: str) -> bool:
         """Give the lead to the quickest candidate that can start. Return whether one can."""
-        cells = self.relaxation.tree.first_cells
+        cells = self.context.first_cells
         estimates = {prover: prover.estimate(cells) for prover in candidates}
         for prover in sorted(estimates, key=lambda prover: estimates[prover].seconds):
             self._obstacle = estimates[prover].obstacle
@@ -207,4 +218,5 @@ class Run:
     def _note_open_gap(self) -> None:
         reason = self.leader.weakness() or self._obstacle
         if reason is not None and not self._is_proved:
-            self.notes.append(f"gap: the paper's relaxation leaves it open, and {reason}")
+            opener = self._first if self._first.shown else self.relaxation
+            self.notes.append(f"gap: {opener.title} leaves it open, and {reason}")

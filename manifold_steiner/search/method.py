@@ -24,9 +24,10 @@ from ..relaxation.solvers import built_in, mosek
 from ..relaxation.solving import Solver
 from ..support import parallel
 
+_OTHER_PROVERS = "subsets", "clusters"  # the schemes whose bound is not the paper's relaxation's
 SCHEMES: dict[str | None, type[Scheme]] = {
     "potential": PotentialScheme,
-    "subsets": PotentialScheme,  # for the field; the bound comes from another prover
+    **dict.fromkeys(_OTHER_PROVERS, PotentialScheme),  # for the field
     "rt0": Rt0Scheme,
     "p2": P2Scheme,
     "staggered": StaggeredScheme,
@@ -99,7 +100,9 @@ def for_domain(options: Options, kind: str) -> Options:
 def _check_solver(options: Options, scheme: str) -> None:
     solver, allowed = options.solver, tuple(SOLVERS)
     if scheme != "graph":
-        allowed = ("admm",) if scheme == "subsets" else tuple(s for s in allowed if s != "highs")
+        allowed = (
+            ("admm",) if scheme in _OTHER_PROVERS else tuple(s for s in allowed if s != "highs")
+        )
     choose("solver", solver, allowed, f" for the {scheme} scheme")
     if solver == "highs" and not options.pricing.is_flat():
         raise InputError(
@@ -110,13 +113,13 @@ def _check_solver(options: Options, scheme: str) -> None:
     is_iterative = solver in ("admm", "primal-dual") or (solver is None and not conic)
     if options.iterations is not None and not is_iterative:
         raise InputError("--iterations is for --solver admm and --solver primal-dual.")
-    if conic and (solver not in (None, "clarabel", "mosek") or scheme == "subsets"):
+    if conic and (solver not in (None, "clarabel", "mosek") or scheme in _OTHER_PROVERS):
         raise InputError(f"{conic[0]} is for --solver clarabel and --solver mosek.")
 
 
 def meshing_for(options: Options) -> Meshing:
     """Return what the domain must know of options whose scheme and refiner are chosen."""
-    is_default = options.scheme in ("potential", "subsets") and options.refine != "mmg"
+    is_default = options.scheme in ("potential", *_OTHER_PROVERS) and options.refine != "mmg"
     return Meshing(
         gap=options.gap,
         memory=options.memory,
@@ -151,12 +154,13 @@ def resolve(options: Options, domain: Domain, coupling: Coupling) -> Method:
 
     # Whoever asks for a step of the paper's pipeline gets the paper's relaxation, and no other.
     is_default = name in ("admm", "highs") and options.refine != "mmg"
+    is_default = is_default and options.scheme not in _OTHER_PROVERS
     return Method(
         options,
         scheme=GraphScheme if domain.kind == "graph" else SCHEMES[options.scheme],
         solver=solver,
         refiner=refiner,
-        forced_prover="subsets" if options.scheme == "subsets" else None,
+        forced_prover=options.scheme if options.scheme in _OTHER_PROVERS else None,
         may_turn=is_default and options.cycles is None and options.iterations is None,
     )
 
@@ -174,7 +178,7 @@ def _default_solver(options: Options, coupling: Coupling, given_cells: int) -> s
     sources = len(coupling.masses)
     if options.selection is not None or options.export_model is not None:
         return "clarabel"
-    if options.iterations is not None or options.scheme in ("potential", "subsets"):
+    if options.iterations is not None or options.scheme in ("potential", *_OTHER_PROVERS):
         return "admm"
     if options.scheme == "graph":
         edges = given_cells or options.graph_points * options.neighbours // 2

@@ -26,6 +26,7 @@ EXPECTED = {
     # No network beats all the mass going its mean distance together, and sharing saves over half.
     "leaf": (COST, 0.4, 0.5 * 60**0.4 / 2),
     "rain": (COST, np.pi / 2, np.sqrt(60) * np.pi / 4),
+    "two-measures": (GAP, 0, 0.05),
     "roads": (GAP, 0, 0.03),
     "pipelines": (GAP, 0, 0.01),
     "power-line": (GAP, 0, 0.02),

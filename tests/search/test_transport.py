@@ -9,7 +9,7 @@ import pytest
 from support import AXES, assert_verifies, data, enumerated, fold, instance, polygon, sheet
 
 import manifold_steiner as ms
-from manifold_steiner.problem import partial_coupling as partial_coupling
+from manifold_steiner.problem import consignments
 from manifold_steiner.problem import polytope as polytope
 from manifold_steiner.search.provers import evidence
 
@@ -85,15 +85,16 @@ def test_many_certificates_share_one_file(tmp_path, monkeypatch):
     }
 
 
-@pytest.mark.parametrize("potentials", [48, 2])
+@pytest.mark.parametrize("potentials", [96, 2])
 @pytest.mark.parametrize("alpha", [0.5, 1])
 def test_one_solve_bounds_couplings_that_are_not_listed(alpha, potentials, tmp_path, monkeypatch):
     monkeypatch.setattr(polytope, "_MOST_LISTED", 0)
-    monkeypatch.setattr(partial_coupling, "_MOST_POTENTIALS", potentials)
+    monkeypatch.setattr(consignments, "_PER_SIDE", (potentials, potentials))
     places, masses = case(2, 3, 3)
     result = ms.solve("plane", places, masses=masses, alpha=alpha, gap=0.01, cycles=3)
-    assert result.details["couplings"] is None
-    assert_solves(result, enumerated(places, masses, alpha), tmp_path, 0.01 if alpha == 1 else 0.45)
+    assert result.details["couplings"] is None and result.details["proof"] == "clusters"
+    gap = 0.01 if alpha == 1 else 0.03 if potentials > 2 else 0.2
+    assert_solves(result, enumerated(places, masses, alpha), tmp_path, gap)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -46,15 +46,29 @@ class Polytope:
         self.senders, sinks, outlets = map(
             np.flatnonzero, (net > least, net < -least, capacities > 0)
         )
-        self.receivers, self._sinks = np.append(sinks, outlets), len(sinks)
+        self.receivers, self.sinks = np.append(sinks, outlets), len(sinks)
         self.outlets, self.net = outlets, self._sign * net  # which is before the outlets take any
-        self._supplies = net[self.senders]
+        self.supplies = net[self.senders]
         self._capacities = np.append(-net[sinks], capacities[outlets].clip(max=2 * net.sum()))
 
     @property
     def has_choice(self) -> bool:
-        has_outlets = len(self.receivers) > self._sinks
+        has_outlets = len(self.receivers) > self.sinks
         return len(self.receivers) > 1 and (len(self.senders) > 1 or has_outlets)
+
+    @property
+    def intakes(self) -> Array:
+        """(receivers,) the most that each can get. An outlet gets no more than the sinks leave."""
+        surplus = self.supplies.sum() - self._capacities[: self.sinks].sum()
+        return np.append(
+            self._capacities[: self.sinks], self._capacities[self.sinks :].clip(max=surplus)
+        )
+
+    def least_value(self, rates: Array, prices: Array) -> float:
+        """Return a value that no coupling's Σ rate × mass is below, for any senders' prices."""
+        dues = (rates - prices[:, None]).min(axis=0)
+        dues[self.sinks :] = dues[self.sinks :].clip(max=0)
+        return float(prices @ self.supplies + dues @ self._capacities)
 
     def _covers(self, held: Any, needed: Any) -> Any:
         """Return whether one mass is at least another. Rounding never makes up most of either."""
@@ -73,7 +87,7 @@ class Polytope:
         gained = 0.0
         closed = (tails >= 0) & (heads >= 0)
         np.add.at(fixed, (tails[closed], heads[closed]), claim.rows[closed, 2])
-        left = np.bincount(self.senders, self._supplies, count) - fixed.sum(axis=1)
+        left = np.bincount(self.senders, self.supplies, count) - fixed.sum(axis=1)
         capacity = np.bincount(self.receivers, self._capacities, count) - fixed.sum(axis=0)
         for row, (tail, head, mass) in enumerate(zip(tails, heads, claim.rows[:, 2], strict=True)):
             if closed[row]:
@@ -86,8 +100,8 @@ class Polytope:
 
     def bound_on_vertices(self, claims: list[Claim]) -> float:
         """Return the least, over the vertices, of the best bound that a certificate gives each."""
-        spare = self._capacities.sum() - self._supplies.sum()
-        amounts = [*self._supplies.tolist(), spare, *self._capacities.tolist()]
+        spare = self._capacities.sum() - self.supplies.sum()
+        amounts = [*self.supplies.tolist(), spare, *self._capacities.tolist()]
         places = np.concatenate([self.senders, [-1], self.receivers])
         rows = len(self.senders) + 1
         count, entries = len(claims[0].rates), []
@@ -128,7 +142,7 @@ class Polytope:
         for leaf in sorted(left, reverse=True):
             for other in left if need[leaf] == 1 else ():
                 (i, j), rest = sorted((leaf, other)), left[other] - left[leaf]
-                spare_to_sink = i == rows - 1 and j - rows < self._sinks
+                spare_to_sink = i == rows - 1 and j - rows < self.sinks
                 emptied = rest <= self._tiny / 1e3
                 if not i < rows <= j or spare_to_sink or rest < -self._tiny / 1e3:
                     continue
@@ -140,7 +154,7 @@ class Polytope:
             need[leaf] = 2
 
     def bound_on_polytope(self, claim: Claim) -> float:
-        """Return the least bound on any coupling, by a dual solution that is made feasible here."""
+        """Return the least bound on any coupling, of a claim with an open end in each row."""
         from scipy.optimize import linprog
 
         fixed, _, extra = self._terms(claim)
@@ -150,11 +164,8 @@ class Polytope:
         size = max(np.abs(rates).max(), 1e-300)
         by_sender = sparse.kron(sparse.eye(m), np.ones((n, 1)))
         sums = sparse.hstack([by_sender, sparse.kron(np.ones((m, 1)), sparse.eye(n))])
-        amounts = np.append(self._supplies, self._capacities)
+        amounts = np.append(self.supplies, self._capacities)
         # The prices are held within a range, since all of them may drift together.
-        limits = [(-4, 4)] * (m + self._sinks) + [(None, 0)] * (n - self._sinks)
+        limits = [(-4, 4)] * (m + self.sinks) + [(None, 0)] * (n - self.sinks)
         found = linprog(-amounts / amounts.mean(), sums, rates.ravel() / size, bounds=limits)
-        dues = size * found.x[m:]
-        dues[self._sinks :] = dues[self._sinks :].clip(max=0)
-        least = (rates - dues).min(axis=1) @ self._supplies + dues @ self._capacities
-        return float(least - claim.loss)
+        return self.least_value(rates, size * found.x[:m]) - claim.loss

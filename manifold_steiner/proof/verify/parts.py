@@ -28,7 +28,7 @@ def _table(table: Array) -> tuple[Array, Array, Array]:
     return table[:, :3], columns, np.bincount(columns, table[:, 2])
 
 
-def _level(file: File, number: int) -> float:
+def toll_level(file: File, number: int) -> float:
     """Return the level of one of a file's certificates. Without tolls, it is one."""
     levels = file.data.field_data.get("toll_level")
     level = 1.0 if levels is None else float(levels[number])
@@ -45,7 +45,7 @@ def certificates(saved: Saved) -> Iterator[Certificate]:
                 potentials: Whole | Local = Local(file, masses, saved.is_flat)
             else:
                 potentials = Whole(file, file.data.point_data["potential"], masses)
-            yield Certificate(name, file, rows, columns, potentials, _level(file, 0))
+            yield Certificate(name, file, rows, columns, potentials, toll_level(file, 0))
         elif role == "branches":
             yield from _unbundled(saved.read(role))
 
@@ -68,6 +68,6 @@ def _unbundled(bundle: File) -> Iterator[Certificate]:
     for number, (mesh, count) in enumerate(np.reshape(data["certificates"], (-1, 2)).tolist()):
         file, (rows, columns, masses) = meshes[mesh], _table(tables[row : row + count])
         own = values[at : at + len(file.points) * len(masses)]
-        potentials, level = Whole(file, own, masses), _level(bundle, number)
+        potentials, level = Whole(file, own, masses), toll_level(bundle, number)
         yield Certificate(f"branch {number}", file, rows, columns, potentials, level)
         row, at = row + count, at + len(own)

@@ -16,6 +16,7 @@ FILES = {
     "certificate": "certificate.vtu",
     "branches": "branches.vtu",
     "subsets": "subsets.vtu",
+    "clusters": "clusters.vtu",
     "chart": "chart.vtp",
     "flats": "flats.vtp",
     "volume": "volume.vtu",
@@ -27,7 +28,7 @@ FILES = {
     "zones": "zones.vtp",
     "connections": "connections.vtp",
 }
-PROOF_ROLES = "certificate", "branches", "subsets"
+PROOF_ROLES = "certificate", "branches", "subsets", "clusters"
 
 
 class NewerFormatError(ValueError):

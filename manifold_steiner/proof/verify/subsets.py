@@ -1,6 +1,7 @@
 """The worst ratio of the gradients at a point, over every subset of the sources."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -9,11 +10,11 @@ from .saved import TOLERANCE, Array
 
 Price = Callable[[Array], Array]
 _LISTED = 8  # up to this many sources, every subset is tried
+_BATCH = 100_000  # values that are sorted at once
 
 
-def _support(q: Array, directions: Array, masses: Array, price: Price) -> Array:
+def _support(along: Array, masses: Array, price: Price) -> Array:
     """Return the greatest t·Σ_J q / m(J)^α: that of a prefix of the sources, sorted by t·q / m."""
-    along = np.einsum("pdj,pd->pj", q, directions)
     if (price(np.array([masses.min(), masses.sum()])) == 1).all():
         return along.clip(0).sum(axis=1)
     order = np.argsort(-along / masses, axis=1)
@@ -25,14 +26,20 @@ def worst_ratios(q: Array, masses: Array, price: Price, floor: float) -> Array:
     """Return the greatest ‖Σ_J q‖ / m(J)^α of each q (dimension, sources), to half the tolerance.
 
     Where that is below `floor`, it is `floor`.
+    """
+    if len(masses) > _LISTED:
+        return farthest(q, partial(_support, masses=masses, price=price), floor)
+    subsets = np.array(list(product((0.0, 1.0), repeat=len(masses)))[1:]).T
+    return (np.linalg.norm(q @ subsets, axis=1) / price(masses @ subsets)).max(1, initial=floor)
 
-    With many sources, directions are covered by boxes that halve. A sum whose direction is within
-    an angle θ of a box's centre is at most the support there over cos θ.
+
+def farthest(q: Array, support: Callable[[Array], Array], floor: float) -> Array:
+    """Return (points,) the greatest `support` of t·q over the unit vectors t, or else `floor`.
+
+    The directions are covered by boxes that halve. A sum whose direction is within an angle θ of a
+    box's centre is at most the support there over cos θ.
     """
     dimension = q.shape[1]
-    if len(masses) <= _LISTED:
-        subsets = np.array(list(product((0.0, 1.0), repeat=len(masses)))[1:]).T
-        return (np.linalg.norm(q @ subsets, axis=1) / price(masses @ subsets)).max(1, initial=floor)
     faces = np.vstack([np.eye(dimension), -np.eye(dimension)])  # of a cube
     point = np.repeat(np.arange(len(q)), len(faces))
     centres = np.tile(faces, (len(q), 1))
@@ -40,7 +47,9 @@ def worst_ratios(q: Array, masses: Array, price: Price, floor: float) -> Array:
     steps = np.array([s for s in product((-1, 0, 1), repeat=dimension) if s.count(0) == 1])
     while len(point):
         directions = centres / np.linalg.norm(centres, axis=1, keepdims=True)
-        values = _support(q[point], directions, masses, price)
+        batches = np.array_split(np.arange(len(point)), len(point) * q.shape[2] // _BATCH + 1)
+        alongs = (np.einsum("pdj,pd->pj", q[point[some]], directions[some]) for some in batches)
+        values = np.concatenate([*map(support, alongs)])
         np.maximum.at(worst, point, values)
         cosine = np.sqrt(max(1 - (dimension - 1) * half**2, 0))
         open_ = values > worst[point] * (1 + TOLERANCE / 2) * cosine

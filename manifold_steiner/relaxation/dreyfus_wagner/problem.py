@@ -17,16 +17,6 @@ class RecursionProblem(DiscreteProblem):
     leaves: Array  # (sources,) the node of each
     root: int  # its node
 
-    @property
-    def rows(self) -> Array:
-        """(nodes,) the row of each node. Tied nodes share one."""
-        return np.arange(self.divergence.shape[0]) if self.merged is None else self.merged
-
-    @property
-    def nodes(self) -> Array:
-        """(rows,) the first node of each row."""
-        return np.unique(self.rows, return_index=True)[1]
-
 
 @dataclass(frozen=True, eq=False)
 class SplitUse:

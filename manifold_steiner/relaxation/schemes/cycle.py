@@ -38,6 +38,11 @@ class Cycle(Generic[Placement]):
         """Whether each source's own potential is held only near that source."""
         return self.problem.patches is not None
 
+    @property
+    def _has_subsets(self) -> bool:
+        """Whether each part of the flux belongs to a set of whole sources, with a bit for each."""
+        return not self.is_local and self.solution.parts.subsets.dtype.kind == "i"
+
     def density(self) -> Array:
         """Return (cells,) the energy per unit measure."""
         return self._cell_means(self.solution.density(self.problem))
@@ -73,7 +78,7 @@ class Cycle(Generic[Placement]):
     def leading_subsets(self, solved_for: Coupling) -> list[int]:
         """Return the sets of terminals that share the most energy, each with a bit a terminal."""
         problem, parts = self.problem, self.solution.parts
-        if solved_for.hub is None or self.is_local:
+        if solved_for.hub is None or not self._has_subsets:
             return []
         first, _, energies = parts.energies(problem)
         leading = first[np.argsort(-energies)[: _LEADING_PER_SOURCE * problem.sources]]
@@ -85,7 +90,7 @@ class Cycle(Generic[Placement]):
     ) -> dict[tuple[int, ...], Array]:
         """Return the density (cells,) of each subset of the `coupling`'s sources that matters."""
         problem, parts, found = self.problem, self.solution.parts, {}
-        if problem.sources > _MOST_SOURCES_FOR_SUBSETS or self.is_local:
+        if problem.sources > _MOST_SOURCES_FOR_SUBSETS or not self._has_subsets:
             return {}
         first, which, energies = parts.energies(problem)
         densities = parts.densities(problem)

@@ -135,14 +135,14 @@ class GraphScheme(Scheme[Placed]):
         """
         return float(np.clip(self.options.gap / (4 * len(graph.points)), 1e-8, 1e-6))
 
-    def potentials(self, cycle: Cycle[Placed]) -> Potentials:
-        """Return potentials that are equal along a negligible edge, where rounding would break
-        them.
-        """
-        graph = cycle.placed.mesh
+    def _levelled(self, graph: Graph, values: Any) -> Any:
+        """Return values that are equal along a negligible edge, where rounding would break them."""
         joined = components(graph.edges[graph.lengths < self._negligible(graph)], len(graph.points))
+        return values[first_of_each(joined)]
+
+    def potentials(self, cycle: Cycle[Placed]) -> Potentials:
         found = super().potentials(cycle)
-        return replace(found, values=found.values[first_of_each(joined)])
+        return replace(found, values=self._levelled(cycle.placed.mesh, found.values))
 
     def hints(self, cycle: Cycle[Placed]) -> Hints:
         return replace(super().hints(cycle), use=cycle.density() / cycle.problem.costs)

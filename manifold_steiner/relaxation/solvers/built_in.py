@@ -11,10 +11,12 @@ from ...problem.limits import require_memory
 from ...support.parallel import led
 from ..discrete import MOST_ITERATIONS, DiscreteProblem, Goal, Minimiser, Start
 from ..dreyfus_wagner.problem import RecursionProblem, RecursionStart
+from ..pieces.problem import ClusterProblem, ClusterStart
 from ..solving import Observer, Purpose, Solver
 from . import mosek
 from .admm.driver import Admm
-from .admm.settings import FOR_SOURCES, FOR_SUBSETS, Settings
+from .admm.settings import FOR_CLUSTERS, FOR_SOURCES, FOR_SUBSETS, Settings
+from .cluster_admm.driver import ClusterAdmm
 from .fallback import WithFallback
 from .primal_dual.driver import PrimalDual
 from .selection import Backend, ConicMinimiser
@@ -76,6 +78,25 @@ class SubsetSolver(AdmmSolver):
         if problem.dimension == 1:
             return Recursed(problem, start)
         return SubsetAdmm(problem, start, self.options.team, self.options.iterations, self.settings)
+
+
+class ClusterSolver(AdmmSolver):
+    """The solver of the certificate by clusters, which also chooses those."""
+
+    settings = FOR_CLUSTERS
+
+    def minimiser(
+        self, problem: DiscreteProblem, start: Start | None, observer: Observer
+    ) -> Minimiser:
+        assert isinstance(problem, ClusterProblem) and isinstance(start, ClusterStart | None)
+        options = self.options
+        return ClusterAdmm(problem, start, options.team, options.iterations, self.settings)
+
+    def goal(self, purpose: Purpose) -> Goal:
+        goal = super().goal(purpose)
+        if purpose.is_rough:  # the search for a network needs only the first few clusters
+            return replace(goal, iterations=3 * self.settings.round_length)
+        return goal
 
 
 class PrimalDualSolver(Solver):

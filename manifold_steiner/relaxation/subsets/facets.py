@@ -21,8 +21,8 @@ from ...support.lanes import (
     where_at_least,
     where_bits,
 )
+from ..directions import Vector
 from .gauge import Gauge
-from .support_points import Vector
 
 _MOST_SOURCES = 32  # the work grows as their cube
 _LEAST_SLACK = 1e-5  # the square of a smaller move is lost in rounding

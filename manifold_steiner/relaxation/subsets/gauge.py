@@ -12,8 +12,7 @@ from ...problem.chords import Chords, chords_under
 from ...problem.tariff import Tariff
 from ...support.arrays import Array
 from ...support.lanes import padded
-
-STACK_ROWS = 160  # some 60 halvings make a cone narrower than rounding
+from ..directions import make_stack
 
 
 class Gauge(NamedTuple):
@@ -25,7 +24,7 @@ class Gauge(NamedTuple):
     sources: Array  # (1,) a caller may lower it, and change the masses, for each point
     listed: Array  # (2^sources,) 1 / m(J)^2α where listing all subsets is quickest, else empty
     sums: Array  # (3, 2^sources) scratch of the listing
-    stack: Array  # (STACK_ROWS, 18) scratch: a direction and its support point at each of 3 corners
+    stack: Array  # scratch of the search over directions
     rows: Array  # (5, padded sources and more) scratch: a few numbers for each source
     subset: Array  # (words,) where a search leaves its answer
     slack: float = 0.0  # the relative error allowed in a search, whose last digits are dear
@@ -50,7 +49,7 @@ def make_gauge(masses: Array, tariff: Tariff, dimension: int, listing: bool | No
         np.full(16, count)[:1],
         listed,
         np.zeros((3, len(listed))),
-        np.zeros((STACK_ROWS, 18)),
+        make_stack(),
         np.zeros((5, padded(count) + 16)),  # the slack also keeps two threads off one cache line
         np.zeros(word_count(count) + 16, np.int64)[: word_count(count)],
     )

@@ -20,8 +20,8 @@ from ...problem.tariff_kernels import price
 from ...support.arrays import Array, expand
 from ...support.jit import inlined, kernel
 from ...support.lanes import WIDTH, load, padded, prefetch, splat, store, total, where_bits
+from ..directions import Vector
 from .gauge import Gauge, axes, make_gauge, pad, word_count
-from .support_points import Vector
 from .worst import worst_subset
 
 # An idle subset is kept until its offset is below this share of its limit. To drop a larger one

@@ -20,9 +20,9 @@ from ...support.lanes import (
     where_at_least,
     where_positive,
 )
+from ..directions import Vector
 from .gauge import Gauge
 
-Vector = tuple[float, float, float]
 # The rows of `gauge.rows`. All but the first hold only the sources that lean along t.
 _ALL_KEYS, _KEYS, _MASSES, _PREFIX_MASSES, _PREFIX_VALUES = range(5)
 

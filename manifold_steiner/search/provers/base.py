@@ -14,6 +14,7 @@ from ...support.clock import Clock
 from ..planning import Planner
 from ..problem import Problem
 from ..progress import ProgressReporter
+from .track import TrackState
 
 if TYPE_CHECKING:
     from pyvista import DataSet
@@ -31,6 +32,7 @@ class Context:
     planner: Planner  # it holds the best network
     snapshot: Snapshot | None  # from the user's `start`
     provers: list["Prover"] = field(default_factory=list)  # those that have been set to work
+    first_cells: int = 0  # of the first mesh that was solved
     has_searched: bool = False  # whether the planner has had hints, and so has a good network
 
     @property
@@ -83,9 +85,15 @@ class Prover(ABC):
     """One way to prove a lower bound, step by step."""
 
     name: ClassVar[str]
+    title: ClassVar[str] = "its proof"  # as a note calls it
 
     def __init__(self, context: Context) -> None:
         self.context = context
+
+    @classmethod
+    def suits(cls, problem: Problem) -> bool:
+        """Return whether a default run should think of turning to it."""
+        return True
 
     @property
     @abstractmethod
@@ -107,6 +115,11 @@ class Prover(ABC):
     @abstractmethod
     def certificate(self, cost: float) -> Evidence | None:
         """Return the proof, if there is one. Its bound is no more than the network's `cost`."""
+
+    @property
+    def shown(self) -> TrackState | None:
+        """Its relaxed solution, if that can be the result's field."""
+        return None
 
     def clue(self) -> Clue | None:
         """Return what the last step says about the network, if anything."""

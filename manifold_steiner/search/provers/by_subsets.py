@@ -17,19 +17,17 @@ from ...relaxation.schemes.refiners import Bisection
 from ...relaxation.solvers.built_in import SubsetSolver
 from .base import Clue, Context, Estimate, Evidence
 from .evidence import bare_grid
-from .refining import CycleProver
-from .track import Track
+from .refining import SingleTrackProver
 
 _FIRST_BOUND = 0.4  # the share of its time after which its bound is of use
 
 
-class SubsetProver(CycleProver[SubsetCertificate]):
-    name, energy_key = "subsets", "subsets_energy"
+class SubsetProver(SingleTrackProver[SubsetCertificate]):
+    name, title, energy_key = "subsets", "the certificate by subsets", "subsets_energy"
 
     def __init__(self, context: Context) -> None:
         """Raises `InputError` if the user asked for this prover, and it cannot be had."""
         super().__init__(context)
-        self._own: Track[SubsetCertificate] | None = None  # until the first step
         if context.problem.method.forced_prover == self.name:
             require_few_leaves(self._scheme.net)
 
@@ -38,7 +36,7 @@ class SubsetProver(CycleProver[SubsetCertificate]):
         """Raises `InputError` for given pairs."""
         problem, stopped = self.context.problem, self.context.clock.stopped
         domain, options = problem.domain, problem.options
-        if problem.transport.paired and problem.transport.example.hub is None:
+        if not problem.transport.is_interchangeable:
             raise InputError(
                 "the certificate by subsets is not for given pairs, whose network may have cycles: "
                 "leave out the pairs, if any source may serve any sink."
@@ -46,10 +44,6 @@ class SubsetProver(CycleProver[SubsetCertificate]):
         net, refiner = NetMasses.of(problem.transport), Bisection(domain, options.gap, stopped)
         scheme = GraphSubsetScheme if domain.kind == "graph" else MeshSubsetScheme
         return scheme(domain, net.sent_to_root(), SubsetSolver(options), refiner, stopped, net)
-
-    @property
-    def bound(self) -> float:
-        return 0.0 if self._own is None or self._own.state is None else self._state.bound
 
     def estimate(self, cells: int) -> Estimate:
         seconds = np.inf
@@ -65,12 +59,6 @@ class SubsetProver(CycleProver[SubsetCertificate]):
             return Estimate(seconds, f"{need}: raise --time-limit.")
         return Estimate(seconds)
 
-    def can_improve(self) -> bool:
-        return self._own is None or self._is_refinable(self._state)
-
-    def has_stalled(self) -> bool:
-        return self._own is not None and self._stalls(self._state)
-
     def weakness(self) -> str | None:
         if not self.bound or not len(self._scheme.net.tied):
             return None
@@ -85,10 +73,10 @@ class SubsetProver(CycleProver[SubsetCertificate]):
         return Clue(state.energies[-1], state.bound, hints, network=network)
 
     def certificate(self, cost: float) -> Evidence | None:
-        if self._own is None or self._own.state is None or self._own.state.certificate is None:
+        if self.state is None or (own := self.state.certificate) is None:
             return None
         # Certify again on the coordinates that are delivered, since moving them rounds them.
-        problem, own, net = self.context.problem, self._own.state.certificate, self._scheme.net
+        problem, net = self.context.problem, self._scheme.net
         net = replace(
             net, masses=net.masses * problem.transport.mass, tariff=problem.options.pricing
         )
@@ -100,10 +88,6 @@ class SubsetProver(CycleProver[SubsetCertificate]):
         grid.point_data["value"] = proof.values if factor == 1 else factor * proof.values
         grid.field_data["leaves"] = net.leaves
         return Evidence(self.name, factor * proof.bound, files={"subsets": grid})
-
-    def _next_track(self) -> Track[SubsetCertificate]:
-        self._own = self._own or Track(self._scheme)
-        return self._own
 
     def _certify(self, scheme: Scheme, cycle: Cycle) -> SubsetCertificate:
         values = scheme.potentials(cycle).values

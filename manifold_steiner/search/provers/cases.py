@@ -42,6 +42,11 @@ class Cases:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._transport = problem, problem.transport
 
+    @property
+    def first_prover(self) -> str | None:
+        """The prover that leads from the start, if that is not the paper's relaxation."""
+        return self._problem.method.forced_prover
+
     def roots(self) -> list[Restriction]:
         """Return the restrictions with which the tree starts."""
         assert self._transport.coupling is not None
@@ -92,35 +97,22 @@ class Cases:
         return {} if self._transport.coupling is not None else {"coupling": node}
 
 
-class _Polytope(Cases):
-    """A choice of couplings that are not listed, so that the whole polytope is one case."""
+class _Choice(Cases):
+    """The network chooses who goes where. If only outlets without a limit are left to choose from,
+    they are tied together, and one coupling bounds every choice.
+    """
 
     is_fixed = False
 
     def __init__(self, problem: Problem, polytope: TransportPolytope) -> None:
         super().__init__(problem)
         self._polytope, self._tariff = polytope, problem.transport.tariff
-        # The lighter masses are the likelier to travel whole, for which the bound is tight.
-        senders, receivers = polytope.shape
-        self._side = int(not polytope.optional.any() and senders < receivers)
 
     def roots(self) -> list[Restriction]:
-        if not self._problem.proves:
-            return []
-        if self._transport.coupling is not None:  # outlets without a limit, tied together
-            return super().roots()
-        sides = dict.fromkeys([self._side, 0, int(not self._polytope.optional.any())])
-        return [self._restriction(np.arange(self.count), side) for side in sides]
+        return super().roots() if self._problem.proves else []
 
     def left_to_branch(self, open_cases: int) -> float:
-        return np.inf if open_cases and not self._polytope.has_choice_of_outlets else 0
-
-    def _partial(self, tables: Array | None, side: int) -> PartialCoupling:
-        places = self._problem.domain.places
-        return PartialCoupling.of(self._polytope, tables, side, places, self._tariff)
-
-    def _restriction(self, members: Array, side: int) -> Restriction:
-        return Restriction(self._partial(None, side), members)
+        return 0 if self._polytope.has_choice_of_outlets else open_cases
 
     def _served(self, router: Router) -> Coupling:
         return self._polytope.coupling(table_served(router.skeleton, self._polytope), self._tariff)
@@ -138,7 +130,22 @@ class _Polytope(Cases):
         return {"couplings": None}
 
 
-class _Vertices(_Polytope):
+class _Unlisted(_Choice):
+    """Too many couplings to list. The tree proves nothing, and another prover bounds them all."""
+
+    @property
+    def first_prover(self) -> str | None:
+        return super().first_prover or ("clusters" if self._problem.proves else None)
+
+    def roots(self) -> list[Restriction]:
+        return []
+
+    def of_network(self, router: Router) -> Restriction | None:
+        has_field = self.first_prover == "clusters"
+        return None if has_field else Restriction(self._served(router), np.arange(0))
+
+
+class _Vertices(_Choice):
     """One case for each vertex of the polytope, bounded by branch and bound."""
 
     drops_closed_nodes = True
@@ -146,12 +153,22 @@ class _Vertices(_Polytope):
     def __init__(self, problem: Problem, polytope: TransportPolytope, tables: Array) -> None:
         super().__init__(problem, polytope)
         self._tables, self.count = tables, len(tables)
+        # The lighter masses are the likelier to travel whole, for which the bound is tight.
+        senders, receivers = polytope.shape
+        self._side = int(not polytope.optional.any() and senders < receivers)
+
+    def roots(self) -> list[Restriction]:
+        if not self._problem.proves:
+            return []
+        sides = dict.fromkeys([self._side, 0, int(not self._polytope.optional.any())])
+        return [self._restriction(np.arange(self.count), side) for side in sides]
 
     def _restriction(self, members: Array, side: int) -> Restriction:
         tables = self._tables[members]
         if len(tables) == 1:
             return Restriction(self._polytope.coupling(tables[0], self._tariff), members)
-        return Restriction(self._partial(tables, side), members, is_divisible=True)
+        partial = PartialCoupling.of(self._polytope, tables, side, self._tariff)
+        return Restriction(partial, members, is_divisible=True)
 
     def parts(self, members: Array) -> list[Restriction]:
         """Return restrictions that part the members where they differ the most, and the most
@@ -165,9 +182,6 @@ class _Vertices(_Polytope):
         for half in (members[is_upper], members[~is_upper]):
             groups += [half] if len(half) >= _LEAST_GROUP else list(half[:, None])
         return [self._restriction(group, self._side) for group in groups]
-
-    def left_to_branch(self, open_cases: int) -> float:
-        return min(super().left_to_branch(open_cases), open_cases)
 
     def of_network(self, router: Router) -> Restriction:
         table = table_served(router.skeleton, self._polytope, self._tables)
@@ -214,8 +228,10 @@ def cases_of(problem: Problem) -> Cases:
     transport = problem.transport
     if (polytope := transport.polytope) is None:
         return Cases(problem)
-    if transport.coupling is not None or (tables := polytope.vertices) is None:
-        return _Polytope(problem, polytope)
+    if transport.coupling is not None:
+        return _Choice(problem, polytope)
+    if (tables := polytope.vertices) is None:
+        return _Unlisted(problem, polytope)
     sides = transport.mass * polytope.supplies, transport.mass * polytope.capacities
     are_whole = all(np.allclose(side, side.round(), 0, 1e-9) for side in sides)
     are_units = are_whole and any((side.round() == 1).all() for side in sides)

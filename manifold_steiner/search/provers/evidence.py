@@ -84,7 +84,7 @@ def _datasets(
         return grids, {}
     meshes = list(dict.fromkeys(proof.placed for proof in rest))
     parts = [meshes.index(proof.placed) for proof in rest]
-    tables = [np.column_stack(proof.coupling.rows()) for proof in rest]
+    tables = [proof.coupling.rows() for proof in rest]
     values = [proof.potentials.at(proof.coupling.shares) for proof in rest]
     branches = bundle([*map(bare, meshes)], parts, tables, values)
     _record_levels(branches, rest)
@@ -104,8 +104,6 @@ def _filled(grid: "DataSet", proof: Certificate) -> "DataSet":
         store_local(grid, proof.potentials)
     else:
         grid.point_data["potential"] = proof.potentials.at(proof.coupling.shares)
-    table, columns = proof.coupling.rows()
-    shared = len(table) > len(proof.coupling.masses)
-    grid.field_data["coupling"] = np.column_stack([table, columns]) if shared else table
+    grid.field_data["coupling"] = proof.coupling.rows()
     _record_levels(grid, [proof])
     return grid

@@ -183,6 +183,7 @@ class CycleProver(Prover, Generic[Proved]):
             *(cycle.number, scheme.solver.name, solution.iterations),
             *(cycle.cells, goal.tolerance),
         )
+        self.context.first_cells = self.context.first_cells or cycle.cells
         begun = self.context.clock.working
         proof = self._certify(scheme, cycle) if is_proof else None
         if is_proof and (seconds := self.context.clock.working - begun) > _MEASURABLE:
@@ -213,6 +214,35 @@ class CycleProver(Prover, Generic[Proved]):
 
     def _is_refinable(self, state: TrackState[Proved]) -> bool:
         return not state.is_last and not self._stalls(state)
+
+
+class SingleTrackProver(CycleProver[Proved]):
+    """One scheme bounds every coupling, so there is one track."""
+
+    _own: Track[Proved] | None = None  # until the first step
+
+    @property
+    @abstractmethod
+    def _scheme(self) -> Scheme: ...
+
+    @property
+    def state(self) -> TrackState[Proved] | None:
+        """What its cycles have found, once there has been one."""
+        return None if self._own is None else self._own.state
+
+    @property
+    def bound(self) -> float:
+        return 0.0 if self.state is None else self.state.bound
+
+    def can_improve(self) -> bool:
+        return self.state is None or self._is_refinable(self.state)
+
+    def has_stalled(self) -> bool:
+        return self.state is not None and self._stalls(self.state)
+
+    def _next_track(self) -> Track[Proved]:
+        self._own = self._own or Track(self._scheme)
+        return self._own
 
 
 def _values_in(problem: DiscreteProblem) -> int:

@@ -1,4 +1,4 @@
-"""The prover by the paper's relaxation, with branch and bound where the coupling is a choice."""
+"""The prover by the paper's relaxation, with branch and bound where the couplings are listed."""
 
 import logging
 from functools import partial
@@ -31,7 +31,7 @@ class RelaxationProver(CycleProver[Certificate]):
     `owes_cycle`, `can_improve` and `can_sharpen_field` each choose the node for the next step.
     """
 
-    name, energy_key = "potential", "relaxed_energy"
+    name, title, energy_key = "potential", "the paper's relaxation", "relaxed_energy"
     _track: Node
 
     def __init__(self, context: Context, tree: Tree) -> None:
@@ -82,7 +82,7 @@ class RelaxationProver(CycleProver[Certificate]):
     def can_improve(self) -> bool:
         """Return whether the node that holds the bound down can be solved further, once split."""
         enough = self.context.enough
-        while self.context.problem.proves:
+        while self.context.problem.proves and self.tree.weakest():
             node = max(self.tree.weakest(), key=_last_energy)
             if (state := node.state) is None:
                 return self._choose(node)
@@ -104,7 +104,7 @@ class RelaxationProver(CycleProver[Certificate]):
         shown = [node for node in tree.served_leaves(self.context.planner.router) if node.state]
         if not shown:
             is_solved = any(node.state for node in tree.nodes)
-            return self._choose(None if is_solved else tree.nodes[0])
+            return self._choose(None if is_solved or not tree.nodes else tree.nodes[0])
         node = max(shown, key=lambda node: node.solved.cycle.number)
         state = node.solved
         is_rough = state.cycle.number < _FIELD_CYCLES and state.energies[-1] < self.context.enough

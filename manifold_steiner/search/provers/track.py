@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 from ...proof.certificate import Certificate
+from ...proof.cluster_potentials import ClusterCertificate
 from ...proof.subset_functions import SubsetCertificate
 from ...relaxation.schemes.cycle import Cycle
 from ...relaxation.schemes.protocol import Scheme
 
-Proved = TypeVar("Proved", Certificate, SubsetCertificate)
+Proved = TypeVar("Proved", Certificate, SubsetCertificate, ClusterCertificate)
 _DOUBT = 2e-3  # a rough solve may end that far below its minimum
 
 

@@ -34,7 +34,6 @@ class Tree:
         self._proofs = np.full(self.cases.count, None)  # the certificate of each bound
         self.nodes: list[Node] = []  # those that are still of use
         self.leaves: list[Node] = []  # the last few solved ones of a whole coupling, for the field
-        self.first_cells = 0  # of the first mesh that was solved
         for restriction in self.cases.roots():
             self._add(restriction)
 
@@ -94,7 +93,6 @@ class Tree:
     def record(self, node: Node, state: TrackState[Certificate]) -> None:
         """Give a node its new state, and raise the bounds that its certificate improves."""
         node.state, proof = state, state.certificate
-        self.first_cells = self.first_cells or state.cycle.cells
         if not node.scheme.coupling.is_partial and node not in self.leaves:
             self.leaves.append(node)
         if proof is None or self._problem.method.forced_prover is not None:

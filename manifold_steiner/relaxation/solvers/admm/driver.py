@@ -27,7 +27,7 @@ def _controller(
     return SourceController(iteration, overview, ranks)
 
 
-def _expected_flux(problem: DiscreteProblem) -> float:
+def expected_flux(problem: DiscreteProblem) -> float:
     """Return about the total flux: the network's length or, on a graph, its number of edges."""
     length = np.sqrt(problem.sources) / 2
     if problem.dimension > 1:  # that of a tree on points that are spread evenly over the extent
@@ -60,7 +60,7 @@ class Admm:
             iterations,
             settings,
         )
-        first = settings.first_rho(overview.is_warm) * _expected_flux(problem)
+        first = settings.first_rho(overview.is_warm) * expected_flux(problem)
         threads = int(np.clip(most // ranks.size, 1, threads))
         given = (
             [GeneralIteration(problem, first, start)]

@@ -33,6 +33,13 @@ class Overview(NamedTuple):
     settings: Settings
 
 
+def flux_with_floor(flux: Array, total: float, weights: Array, overview: Overview) -> Array:
+    """Return (points,) the flux, with some everywhere. `total` is its integral."""
+    idle = overview.settings.idle_flux * max(total, 1e-3) / overview.extent
+    floor = idle * small_cell_boosts(weights, overview.extent / overview.points)
+    return np.maximum(flux + idle, floor)
+
+
 class SourceController(Controller):
     def __init__(
         self, iteration: PotentialIteration | GeneralIteration, overview: Overview, ranks: Ranks
@@ -80,7 +87,8 @@ class SourceController(Controller):
 
         self._choose_rho(before, energy, bound, goal)
         violations = (ratios - 1).clip(0)
-        wanted = self._rho * self._expected_flux(flux, total) / iteration.costs
+        expected = flux_with_floor(flux, total, weights, self._overview)
+        wanted = self._rho * expected / iteration.costs
         wanted *= 1 + self.settings.boost * violations / max(worst - 1, goal.tolerance)
         self._penalties = np.sqrt(self._penalties * wanted)
         if not self._exactly and self._repair_is_due(goal):
@@ -98,13 +106,6 @@ class SourceController(Controller):
         differences = objective - before, objective - self._proved, energy - objective
         self._residuals = Residuals(*(float(abs(x) / size) for x in differences))
         self._forecast = objective + 4 * max(objective - before, 0.0)
-
-    def _expected_flux(self, flux: Array, total: float) -> Array:
-        """Return (points,) the flux, with some everywhere. `total` is its integral."""
-        extent, points = self._overview.extent, self._overview.points
-        idle = self.settings.idle_flux * max(total, 1e-3) / extent
-        floor = idle * small_cell_boosts(self.iteration.weights, extent / points)
-        return np.maximum(flux + idle, floor)
 
     def _choose_rho(self, before: float, energy: float, bound: float, goal: Goal) -> None:
         """Choose it by the objective `before` this round, and by this round's energy and bound."""

@@ -50,9 +50,28 @@ class Settings:
     reach: float = 0.03
     at_rest: float = 1e-3  # a function with less violation, and less share in the splits, may rest
 
+    # Only for one potential for each consignment. There `renewal` counts the rounds between two
+    # searches for clusters once one has failed, and `at_rest` is the share of a terminal's part of
+    # the objective that a cluster must gain in order to stay.
+    anchor: float = 0.5  # the penalty at an end, in ρ over the cost of the network for each end
+    least_lack: float = 0.1  # of a cluster's mass; to mend a smaller violation gains nothing
+    last_rounds: int = 6  # before the time limit, which only mend violations
+    surplus: float = 2e-3  # an objective this far above the gap's need wants no more clusters
+    worth_mending: float = 0.05  # of the objective's shortfall: a smaller loss is left
+    far: float = 0.015  # an objective that is short by this share may never reach the gap
+
     def first_rho(self, is_warm: bool) -> float:
         return self.warm_rho if is_warm else self.cold_rho
 
 
 FOR_SOURCES = Settings()
 FOR_SUBSETS = Settings(round_length=20, least_rho=2.0, cold_rho=3.0, most_change=1.4, margin=2.0)
+FOR_CLUSTERS = Settings(
+    round_length=30,
+    least_rho=5.0,
+    cold_rho=5.0,
+    warm_rho=8.0,
+    most_change=1.8,
+    rises_left=4.0,
+    changes=1.5,
+)

@@ -1,0 +1,1 @@
+"""ADMM with a potential for each consignment."""
