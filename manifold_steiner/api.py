@@ -38,7 +38,7 @@ from .support.memory import give_back
 from .support.team import allowing_threads
 
 Location = str | PathLike[str]
-_DRAWING = 5.0  # seconds held back for the picture, most of them for starting its process
+_DRAWING = 3.0  # seconds held back for the picture
 
 
 class _Default(float):
@@ -64,6 +64,7 @@ def solve(
     alpha: float = 0.0,
     tariff: Sequence[tuple[float, float]] | None = None,
     prove: bool = True,
+    alternatives: int = 0,
     gap: float = 0.005,
     time_limit: float = 600.0,
     cycles: int | None = None,
@@ -128,6 +129,8 @@ def solve(
         tariff: In place of `alpha`, pairs (fixed, rate): a mass m costs the least fixed + rate × m.
         prove: Whether to prove a bound. If not, the result has only the network, which takes far
             less time and memory, and its status is "not_proved".
+        alternatives: The most other networks to return: those that tie with the best, and then
+            the next best. They get the last fifth of the time limit.
         gap: Stop once (cost − lower bound) / cost is this small.
         time_limit: In seconds, for the whole call. Compiling the kernels does not count.
         cycles: The most refinement cycles. Zero solves the starting mesh accurately, whatever
@@ -188,6 +191,7 @@ def solve(
         alpha=as_numbers(alpha),
         tariff=as_numbers(tariff),
         prove=prove,
+        alternatives=alternatives,
         gap=as_numbers(gap),
         time_limit=time_limit,
         cycles=cycles,

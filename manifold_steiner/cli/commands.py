@@ -69,6 +69,11 @@ def view(folder: str) -> int:
     return 0
 
 
+def plot(folder: str, file: str, **style: Any) -> int:
+    ms.load(folder).plot(file, **style)
+    return 0
+
+
 def pick(domain: str, table: str) -> int:
     from ..support.atomic import replacing, require_writable
 

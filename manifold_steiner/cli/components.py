@@ -46,9 +46,7 @@ def _opengl() -> str:
     from ..support.child import run_child
 
     if run_child("manifold_steiner.output.drawing.display") is not None:
-        raise ManifoldSteinerError(
-            "Pictures are drawn more plainly without it. On Debian: apt-get install libosmesa6."
-        )
+        raise ManifoldSteinerError("Only `view` and `pick` need it, for their windows.")
     return "shaded pictures"
 
 

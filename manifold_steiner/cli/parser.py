@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from typing import Any
 
-from ..problem.options import ASSEMBLERS, P2_SPACES, REFINERS_OF, SCHEMES_OF, SOLVER_NAMES
+from ..problem.options import ASSEMBLERS, LAYERS, P2_SPACES, REFINERS_OF, SCHEMES_OF, SOLVER_NAMES
 from ..version import __version__
 
 
@@ -43,6 +43,14 @@ class _Parameter(_Entry):
         return {"true": True, "false": False}.get(text.lower(), text)
 
 
+class _Words(argparse.Action):
+    """Several words, between spaces or commas; or one word by itself."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        words = " ".join(values).replace(",", " ").split()
+        setattr(namespace, self.dest, words[0] if len(words) == 1 else words)
+
+
 # By group: each flag, what `add_argument` takes for it, and its help.
 Flags = dict[str, list[tuple[str, dict[str, Any], str]]]
 _REAL, _WHOLE, _ON = {"type": float}, {"type": int}, {"action": "store_true", "default": False}
@@ -53,6 +61,8 @@ _LINE = {"type": float, "nargs": 2, "action": "append", "metavar": ("FIXED", "RA
 _PARAMETER = {"action": _Parameter, "dest": "solver_parameters", "metavar": "KEY=VALUE"}
 _COLUMN = {"action": _Column, "dest": "columns", "metavar": "ROLE=NAME"}
 _SLOPE = _LINE | {"metavar": ("DEGREES", "FACTOR")}
+_CAMERA = {"action": _Words, "nargs": "+", "metavar": "X"}
+_LAYERS = {"action": _Words, "nargs": "+", "metavar": "LAYER"}
 _EITHER = {"action": argparse.BooleanOptionalAction}
 _SCHEMES = sorted({scheme for known in SCHEMES_OF.values() for scheme in known})
 _OUTPUT: Flags = {
@@ -78,6 +88,7 @@ _SOLVE: Flags = {
         ("--slope-cost", _SLOPE, "repeated: faces steeper than DEGREES cost FACTOR times as much"),
         ("--crs", {}, "coordinate system of the files that name none, such as EPSG:32633"),
         ("--metric", {"metavar": "NAME"}, "the mesh's cell array of 2 x 2 or 3 x 3 tensors"),
+        ("--alternatives", _WHOLE | {"metavar": "K"}, "also find up to K other good networks"),
         ("--bounds", _BOX, "box of plane or space: xmin xmax ymin ymax [zmin zmax]"),
     ],
     "when to stop": [
@@ -109,6 +120,14 @@ _SOLVE: Flags = {
         ("--memory-limit", _REAL, "in GB (default: nine tenths of the machine's memory)"),
     ],
 }
+_PLOT: Flags = {
+    "style": [
+        ("--dpi", _REAL, "dots per inch (default 160)"),
+        ("--camera", _CAMERA, "xy, xz, yz or iso; a direction; or position, focal point and up"),
+        ("--cmap", {"metavar": "NAME"}, "a Matplotlib colour map for the field"),
+        ("--layers", _LAYERS, f"any of {', '.join(LAYERS)}"),
+    ]
+}
 
 
 def _add_flags(parser: argparse.ArgumentParser, groups: Flags) -> None:
@@ -116,6 +135,8 @@ def _add_flags(parser: argparse.ArgumentParser, groups: Flags) -> None:
         group = parser.add_argument_group(title)
         for flag, settings, text in flags:
             group.add_argument(flag, help=text, **settings)
+    # argparse would take a number such as -1e3 for a flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
 
 
 def _solve_flags(parser: argparse.ArgumentParser) -> None:
@@ -126,8 +147,6 @@ def _solve_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("domain", metavar="DOMAIN", help=domains)
     parser.add_argument("terminals", metavar="TERMINALS", nargs="?", help=columns)
     _add_flags(parser, _SOLVE | _OUTPUT)
-    # argparse would take a bound such as -1e3 for a flag.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -151,6 +170,12 @@ def make_parser() -> argparse.ArgumentParser:
         "--inputs", action="store_true", help="also audit it against the original files"
     )
     command("view", help="open a saved result in a window").add_argument("folder", metavar="DIR")
+    plot = command("plot", help="draw a saved result", allow_abbrev=False)
+    plot.add_argument("folder", metavar="DIR")
+    plot.add_argument(
+        "file", metavar="FILE", help="a .png, .pdf or .svg picture, or an .html viewer"
+    )
+    _add_flags(plot, _PLOT)
     pick = command("pick", help="choose terminals by clicking on a mesh")
     pick.add_argument("domain", metavar="DOMAIN")
     pick.add_argument("table", metavar="TERMINALS", help="the CSV file to write")

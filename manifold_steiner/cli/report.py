@@ -112,6 +112,9 @@ class Reporter:
                 "relaxed energy": _number(result.relaxed_energy),
                 "status": result.status + (f" ({meaning})" if meaning else ""),
             }
+            for number, other in enumerate(result.alternatives, 1):
+                excess = result._excess_of(other)
+                lines[f"alternative {number} "] = f"{_number(other.cost)} ({excess})"
             for outlet in result.details.get("outlets", []):
                 name = result.names[outlet["terminal"]] or outlet["terminal"]
                 verb = "supplies" if outlet["mass"] > 0 else "takes"

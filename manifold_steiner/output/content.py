@@ -18,6 +18,7 @@ from .packing import expanded
 # The fields that the summary holds just as they are.
 PLAIN: tuple[str, ...] = ("lower_bound", "relaxed_energy", "version", "status", "domain", "scheme")
 PLAIN += ("solver", "assembler", "seconds", "names", "coupling", "details", "notes", "history")
+_TIE = 1e-7  # networks are pulled taut to about this share of their cost
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -64,6 +65,8 @@ class Content:
     """
     certificates: tuple[Any, ...]
     """PyVista grids of potentials that bound the couplings, with the reported one's first."""
+    alternatives: list[Network] = dataclasses.field(default_factory=list)
+    """The other networks that were asked for and found, the cheapest first."""
     version: str = __version__
     """The version of manifold-steiner that made it."""
     _geometry: str | None = None  # as the schema names it, if that is not as `domain` does
@@ -115,6 +118,13 @@ class Content:
         is_sampled = self.lower_bound is not None and self.details.get("sampled")
         return " (rests on samples of the cost)" if is_sampled else ""
 
+    def _excess_of(self, other: Network) -> str:
+        """Return in words how much dearer another network is than the best."""
+        best = float(self.network.cost)
+        if other.cost <= best * (1 + _TIE):
+            return "a tie"
+        return f"+{100 * (other.cost / best - 1):.2g}%" if other.cost < 2 * best else "far dearer"
+
     def summary(self) -> dict[str, Any]:
         """Return the content of `summary.json`."""
         summary: dict[str, Any] = {"format": FORMAT, "version": self.version}
@@ -128,11 +138,11 @@ class Content:
         summary |= {"gap": self.gap, "cells": 0 if self.field is None else self.field.n_cells}
         summary |= {"terminals": self.terminals.tolist(), "masses": self.masses.tolist()}
         summary |= {name: getattr(self, name) for name in PLAIN}
-        if self.network.nodes is not None:
-            nodes = [_plain(label) for label in self.network.nodes]
-            summary["nodes"] = nodes
-            summary["edges"] = [[nodes[a], nodes[b]] for a, b in self.network.segments]
-        return summary
+        if self.alternatives:
+            summary["alternatives"] = [
+                {"network_cost": other.cost} | _labels(other) for other in self.alternatives
+            ]
+        return summary | _labels(self.network)
 
     def __repr__(self) -> str:
         proof, price = "no bound", "a tariff" if self.tariff else f"alpha={self.alpha:g}"
@@ -143,6 +153,14 @@ class Content:
             f"{len(self.terminals)} terminals, "
             f"{price}, {self.scheme} on a {self.domain}, {self.seconds:.1f} s)"
         )
+
+
+def _labels(network: Network) -> dict[str, Any]:
+    """Return the entries `nodes` and `edges` of a network on a graph, and none of any other."""
+    if network.nodes is None:
+        return {}
+    nodes = [_plain(label) for label in network.nodes]
+    return {"nodes": nodes, "edges": [[nodes[a], nodes[b]] for a, b in network.segments]}
 
 
 def _plain(label: Any) -> Any:

@@ -21,4 +21,15 @@ def write_maps(result: Content, folder: Path) -> None:
     if (ways := result._annex.get("connections")) is not None:
         table = {"name": result.details["sites"], "length": ways["length"].tolist()}
         others["connections"] = Rows(list(np.array(ways.points)[:, :2].reshape(-1, 2, 2)), table)
+    if result.alternatives:
+        others["alternatives"] = _numbered([each._stretches() for each in result.alternatives])
     write_layers(folder, stretches, others, system, result.details.get("shape") == "earth")
+
+
+def _numbered(networks: list[Rows]) -> Rows:
+    """Return the stretches of some networks as one layer, with the number of each one's network."""
+    numbers = [k for k, rows in enumerate(networks, 1) for _ in rows.coordinates]
+    table = {name: [v for rows in networks for v in rows.table[name]] for name in networks[0].table}
+    return Rows(
+        [line for rows in networks for line in rows.coordinates], {"alternative": numbers} | table
+    )

@@ -55,11 +55,13 @@ class Network:
         The last digit of that sum depends on the processor. A loaded network therefore gives back
         its saved cost, provided that the sum confirms it.
         """
-        prices = Tariff.of(self.alpha, self.tariff).price(self.mass)
-        total = float((self.length * self.unit_cost) @ prices)
+        total = float(self._piece_costs().sum())
         if self._saved_cost is not None and math.isclose(total, self._saved_cost, rel_tol=1e-12):
             return self._saved_cost
         return total
+
+    def _piece_costs(self) -> Array:
+        return self.length * self.unit_cost * Tariff.of(self.alpha, self.tariff).price(self.mass)
 
     def __getstate__(self) -> dict[str, Any]:
         """Return its fields for pickle, without any tie to pyadjoint's tape."""
@@ -129,12 +131,16 @@ class Network:
         """
         return as_geodataframe(self._stretches(), self._system)
 
+    def _polylines_and_pieces(self) -> tuple[list[Array], list[list[int]]]:
+        """Return the polylines, and the segments of each."""
+        lines = self.polylines()
+        numbers = {ends: k for k, ends in enumerate(map(tuple, self.segments.tolist()))}
+        return lines, [[numbers[ends] for ends in pairwise(line.tolist())] for line in lines]
+
     def _stretches(self) -> Rows:
         """Return the line of each stretch between junctions, with a table of their figures."""
-        lines, reused, names = self.polylines(), self.reused, dict(enumerate(self._names))
-        numbers = {ends: k for k, ends in enumerate(map(tuple, self.segments.tolist()))}
-        pieces = [[numbers[ends] for ends in pairwise(line.tolist())] for line in lines]
-        costs = self.length * self.unit_cost * Tariff.of(self.alpha, self.tariff).price(self.mass)
+        (lines, pieces), costs = self._polylines_and_pieces(), self._piece_costs()
+        reused, names = self.reused, dict(enumerate(self._names))
         points = self.points if self.points[:, 2].any() else self.points[:, :2]
         table: dict[str, list[Any]] = {
             "from": [names.get(line[0], "") for line in lines],

@@ -1,6 +1,8 @@
 """What a solve returns."""
 
 import warnings
+from collections.abc import Iterable
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,10 +13,13 @@ from ..errors import InputError
 from ..firedrake.expressions import is_expression
 from ..firedrake.functions import functions_of, quadratic_functions, vector_functions
 from ..geometry.elements.nodal import NodalFields
-from ..support.child import run_child
+from ..support.atomic import replacing
 from . import saving
 from .content import Content
 from .folder import PICTURE, Folder
+
+# The module of `drawing` for each kind of file. Each takes a second to import.
+_WRITERS = {".png": "picture", ".pdf": "picture", ".svg": "picture", ".html": "viewer"}
 
 
 class Result(Content):
@@ -31,7 +36,7 @@ class Result(Content):
             with Folder.held(Path(folder)) as held:
                 held.require_free([PICTURE] if picture else [], self._inputs)
                 saving.write(self, held)
-                failure = _add_picture(held) if picture else None
+                failure = _add_picture(self, held) if picture else None
         except InputError as error:
             error.result = self
             raise
@@ -40,19 +45,47 @@ class Result(Content):
                 f"the result is saved, but its picture could not be drawn: {failure}", stacklevel=2
             )
 
-    def plot(self, path: str | PathLike[str] | None = None, *, show: bool = True) -> Any:
-        """Open an interactive view or, with `path`, write the picture (`.png`, `.pdf` or `.svg`).
+    def plot(
+        self,
+        path: str | PathLike[str] | None = None,
+        *,
+        show: bool = True,
+        dpi: float | None = None,
+        camera: Any = None,
+        cmap: Any = None,
+        layers: Iterable[str] | None = None,
+    ) -> Any:
+        """Write a picture or a viewer to `path`, which needs no display; or else open a window.
 
-        With `show=False`, returns the `pyvista.Plotter` for you to add to and show.
+        Args:
+            path: A `.png`, `.pdf` or `.svg` file; or an `.html` file, which turns and zooms in a
+                browser.
+            show: If not, and there is no `path`, it returns the `pyvista.Plotter`, to add to.
+            dpi: The dots per inch of a picture, by default 160. Lines and text stay vectors.
+            camera: As PyVista's `camera_position`: a position, a focal point and an up vector; a
+                direction; or a name such as "xy". By default it is where the network shows best.
+            cmap: A Matplotlib colour map for the field, or its name.
+            layers: Any of "domain", "field", "network", "terminals", "alternatives", "legend" and
+                "title". By default they are all drawn, but for the field on a map or among more
+                than 100 terminals.
         """
-        from .drawing import interactive, picture
+        from .drawing.style import Style
 
-        if path is not None:
-            return picture.write(self, Path(path))
-        return interactive.view(self, show)
+        style = Style.of(self, dpi, camera, cmap, layers)
+        if path is None:
+            from .drawing import interactive
+
+            return interactive.view(self, style, show)
+        if (suffix := Path(path).suffix.lower()) not in _WRITERS:
+            raise InputError(
+                f"a plot must end in one of {', '.join(_WRITERS)}, and {path} does not."
+            )
+        with replacing(Path(path)) as draft:
+            import_module(f".drawing.{_WRITERS[suffix]}", __package__).write(self, draft, style)
+        return None
 
     def _repr_html_(self) -> str:
-        """Return the figures and the picture, for a notebook."""
+        """Return the figures and the viewer, for a notebook."""
         from .drawing.notebook import as_html
 
         return as_html(self)
@@ -110,14 +143,14 @@ class Result(Content):
         return found.by_face() if by == "cost" else found.terminals.copy()
 
 
-def _add_picture(folder: Folder) -> str | None:
-    """Draw the result that is saved in a folder. Returns None, or what went wrong."""
-    call = f"{__package__}.drawing.picture", str(folder.path), str(folder.drafts / PICTURE)
-    # Without OpenGL, VTK may crash; then the picture is drawn without it.
-    failure = run_child(*call, "opengl") and run_child(*call, "plain")
-    if failure is None:
-        folder.add(PICTURE)
-    return failure
+def _add_picture(result: Result, folder: Folder) -> str | None:
+    """Draw a result that has just been saved in a folder. Returns None, or what went wrong."""
+    try:
+        result.plot(folder.drafts / PICTURE)
+    except Exception as error:  # no fault in a picture may cost the user their result
+        return str(error) or type(error).__name__
+    folder.add(PICTURE)
+    return None
 
 
 class Replica(Result):

@@ -13,28 +13,23 @@ import pyvista as pv
 
 from ..errors import InputError
 from ..problem.derivatives import Derivatives
-from ..proof.verify.schema import PROOF_ROLES, file_name, in_current_format, role_of
-from ..support import datasets
+from ..proof.verify.schema import file_name, in_current_format, role_of
 from ..support.datasets import Dataset
 from .content import PLAIN, Content
 from .folder import SUMMARY, Folder
 from .gis import write_maps
-from .network import Network
+from .lines import as_lines, as_numbered_lines, network_from
 from .whereabouts import end_of, way_to
 
 
 def _datasets(result: Content) -> dict[str, Dataset]:
     """Return the result's VTK files, by their names."""
-    network = result.network
-    arrays = {"mass": network.mass, "length": network.length, "unit_cost": network.unit_cost}
-    if network.face is not None:
-        arrays["face"] = network.face
-    lines = datasets.polydata(network.points, network.segments, **arrays)
-    if network.seams is not None:
-        lines.field_data["seams"] = network.seams
+    lines = as_lines([result.network])
     if result._derivatives is not None:
         lines.field_data.update(result._derivatives.as_arrays())
     by_role = {"network": lines, "field": result.field, "surface": result.surface, **result._annex}
+    if result.alternatives:
+        by_role["alternatives"] = as_numbered_lines(result.alternatives)
     files = {file_name(role): dataset for role, dataset in by_role.items() if dataset is not None}
     return files | {file_name("certificate", k): grid for k, grid in enumerate(result.certificates)}
 
@@ -96,43 +91,20 @@ def _read(path: Path, stamp: int) -> Dataset:
     return dataset
 
 
-def _label(saved: Any) -> Any:
-    return tuple(_label(part) for part in saved) if isinstance(saved, list) else saved
-
-
-def _network(lines: Dataset, summary: dict[str, Any]) -> Network:
-    arrays = {name: np.array(lines.cell_data[name]) for name in ("mass", "length", "unit_cost")}
-    return Network(
-        points=np.array(lines.points),
-        segments=datasets.cells_of(lines),
-        alpha=summary["alpha"],
-        tariff=summary.get("tariff"),
-        face=np.array(lines.cell_data["face"]) if "face" in lines.cell_data else None,
-        nodes=[_label(node) for node in summary["nodes"]] if "nodes" in summary else None,
-        seams=np.array(lines.field_data["seams"]) if "seams" in lines.field_data else None,
-        _saved_cost=summary["network_cost"],
-        _names=summary["names"],
-        _system=summary["details"].get("crs"),
-        **arrays,
-    )
-
-
-def read(folder: Path, proofs: bool = True) -> Content:
-    """Return the result that is saved in a folder.
-
-    Without `proofs`, its certificates are not read.
-    """
+def read(folder: Path) -> Content:
+    """Return the result that is saved in a folder."""
     try:
         summary = in_current_format(json.loads((folder / SUMMARY).read_bytes()))
         files = [
             (role, _read(folder / name, summary["stamp"]))
             for name, role in summary["files"].items()
-            if proofs or role not in PROOF_ROLES
         ]
         by_role = {role: dataset for role, dataset in files if role != "certificate"}
-        lines = by_role.pop("network")
+        lines, count = by_role.pop("network"), len(summary.get("alternatives", ()))
+        others = by_role.pop("alternatives") if count else None
         return Content(
-            network=_network(lines, summary),
+            network=network_from(lines, summary),
+            alternatives=[network_from(others, summary, k + 1) for k in range(count)],
             terminals=np.array(summary["terminals"]),
             masses=np.array(summary["masses"]),
             field=by_role.pop("field", None),

@@ -11,6 +11,7 @@ MOST_TERMINALS = 200_000
 MOST_WITH_CHOICE = 5000  # terminals, where the masses leave a choice of who goes where
 MOST_PAIRED = 1000  # terminals in pairs with different ends; each piece holds a flow for each pair
 MANY_TERMINALS = 100  # beyond them, nothing with a value for each source and each cell is saved
+MOST_ALTERNATIVES = 100
 MOST_CELLS = 10_000_000
 MOST_PIXELS = 100_000_000  # of a raster's part round the sites, if it is taken by blocks
 MOST_FEATURES = 2_000_000  # of a layer of zones, lines or streets

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from ..support.team import default_threads
-from .limits import available_memory
+from .limits import MOST_ALTERNATIVES, available_memory
 
 if TYPE_CHECKING:
     from .tariff import Tariff
@@ -35,6 +35,7 @@ PRECONDITIONERS = ("projection", "diagonal")
 P2_SPACES = ("printed", "bdm2")
 GAMMA = 0.6  # the paper's
 _OWN_PARAMETERS = ("tolerance", "preconditioner")
+LAYERS = ("domain", "field", "network", "terminals", "alternatives", "legend", "title")  # of a plot
 MODEL_FORMATS = (".ptf", ".cbf", ".task")
 
 
@@ -45,6 +46,7 @@ class Options:
     alpha: float = 0.0
     tariff: Any = None
     prove: bool = True
+    alternatives: int = 0
     gap: float = 0.005
     time_limit: float = 600.0
     cycles: int | None = None
@@ -84,6 +86,7 @@ class Options:
                 raise InputError(
                     f"{name} must be a whole number of at least {least}, not {value!r}."
                 )
+        self._check_alternatives()
         if self.tariff is not None:
             object.__setattr__(self, "tariff", self.pricing.lines.tolist())
         self._check_parameters()
@@ -92,6 +95,14 @@ class Options:
         choose("assembler", self.assembler, ASSEMBLERS, "")
         if self.export_model is not None and self.export_model.suffix not in MODEL_FORMATS:
             raise InputError(f"export_model must end in one of {', '.join(MODEL_FORMATS)}.")
+
+    def _check_alternatives(self) -> None:
+        count = self.alternatives
+        if not isinstance(count, Integral) or not 0 <= count <= MOST_ALTERNATIVES:
+            raise InputError(
+                f"alternatives must be a whole number from 0 to {MOST_ALTERNATIVES}, not {count!r}."
+            )
+        object.__setattr__(self, "alternatives", int(count))
 
     def _check_prove(self) -> None:
         if self.prove not in (True, False):

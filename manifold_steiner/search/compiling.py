@@ -108,6 +108,16 @@ def _on_blocks() -> None:
     make_planner(problem, 0, never)
 
 
+def _draw() -> None:
+    """Compile the pixels of a picture."""
+    from ..output.drawing.raster import Pixels
+    from ..output.drawing.views import View
+
+    Pixels.of(
+        View(np.eye(3), np.array([[0.0, 0], [1, 1]])), 2, np.eye(3), np.arange(3)[None], np.eye(3)
+    )
+
+
 def _ascend() -> None:
     """Compile dual ascent."""
     graph = Graph(np.zeros((2, 3)), np.array([[0, 1]]), np.ones(1))
@@ -132,6 +142,7 @@ _WHOLES: dict[str, Callable[[], None]] = {
     "function": partial(_solve, "surface", cost=lambda x, y, z: 2 + z),
     "blocks": _on_blocks,
     "ascent": _ascend,
+    "picture": _draw,
     "fluxes": partial(_solve, "plane", scheme="rt0", refine="bisect"),
 }
 

@@ -66,6 +66,7 @@ def deliver(
     result = Result(
         status=status,
         network=network,
+        alternatives=_alternatives(run),
         lower_bound=evidence.bound if evidence else None,
         relaxed_energy=energy,
         domain=problem.domain.kind,
@@ -90,6 +91,13 @@ def deliver(
         _snapshot=_snapshot(state, problem) if state and with_field else None,
     )
     return result, failure
+
+
+def _alternatives(run: Run) -> list[Network]:
+    """Return the other networks, the cheapest first."""
+    problem, routers = run.context.problem, run.context.planner.alternatives
+    found = [_network(problem.domain.export(each), each.supplies, problem)[0] for each in routers]
+    return sorted(found, key=lambda network: network.cost)
 
 
 def _best_evidence(run: Run, shown: TrackState | None, cost: float) -> Evidence | None:

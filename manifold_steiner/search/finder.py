@@ -26,6 +26,7 @@ class Finder:
         self._has_started = False  # whether the planner has made its own first search
         self._step = -1  # the provers' step in progress
         self._searched = -1  # the step of the last search
+        self._last: Clue | None = None
 
     def start(self, earlier: Skeleton | None) -> None:
         """Make the first network a good one: from an `earlier` one, or else from nothing."""
@@ -51,7 +52,7 @@ class Finder:
 
     def follow(self, clue: Clue) -> bool:
         """Take the clue of a new step. Return whether the goal of its solve may have moved."""
-        self._step += 1
+        self._step, self._last = self._step + 1, clue
         cost = self._planner.cost
         if not self._planner.settled and clue.bound < cost * (1 - _ROUNDING):
             with suppress(Stopped):
@@ -64,6 +65,7 @@ class Finder:
 
     def consider(self, clue: Clue) -> None:
         """Offer the planner the clue's coupling, if a network for that may be the cheaper."""
+        self._last = clue
         if clue.coupling is not None and clue.energy < self._context.enough:
             with suppress(Stopped):
                 self._planner.consider(clue.coupling)
@@ -83,6 +85,11 @@ class Finder:
             self._planner.improve(replace(hints, proof=clue.proof, is_needed=is_needed))
         gain = 1 - self._planner.cost / before if before else 0.0
         _log.info("a search along the relaxed flux made the network %.3g%% cheaper", 100 * gain)
+
+    def last_hints(self) -> Hints:
+        """Return what the last solution says about the network, if there is one."""
+        clue = self._last
+        return Hints() if clue is None else replace(clue.hints(), proof=clue.proof)
 
     def _start_planner(self) -> None:
         if not self._has_started:

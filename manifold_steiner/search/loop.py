@@ -29,6 +29,7 @@ _log = logging.getLogger(__name__)
 # Completing and saving a first network can take so many times as long as posing the problem. Even
 # so, its search gets a share of the time limit, since a better topology saves several per cent.
 _FIRST_ENDING, _FIRST_SEARCH = 3.5, 0.07
+_FOR_ALTERNATIVES = 0.2  # of the time, where they are asked for
 _ENDING_PER_TERMINAL = 2e-4  # seconds, to pull the network taut, and to deliver and save it
 
 
@@ -83,9 +84,23 @@ class Run:
 
     def complete(self) -> str:
         """Run to the end, and return the status."""
-        status = self._take_steps()
+        wanted = self.context.problem.options.alternatives
+        with self._clock.allowing(1 - _FOR_ALTERNATIVES if wanted else 1):
+            status = self._take_steps()
+        if wanted and self.failure is None and not self._clock.interrupted:
+            status = self._find_alternatives(wanted, status)
         _log.info("stopping with the status %s after %d steps", status, len(self.history))
         return status
+
+    def _find_alternatives(self, count: int, status: str) -> str:
+        """Find other networks. Return the run's status, which a cheaper one may have changed."""
+        self.context.tell("searching")
+        self.context.planner.find_alternatives(self._finder.last_hints(), count)
+        if self._clock.stopped():
+            self.notes.append("alternatives: their search was cut short")
+        if self._clock.interrupted:
+            return "interrupted"
+        return "gap_reached" if self._is_proved else status
 
     def _take_steps(self) -> str:
         try:

@@ -8,6 +8,7 @@ from ..problem.coupling import Coupling
 from ..problem.supplies import Supplies
 from ..routing.exact.rule import Proof
 from ..routing.outlet_allocation import allocate
+from ..routing.rivals.selection import best_distinct
 from ..routing.routers.base import Hints, Router
 from ..routing.skeleton import Skeleton
 from ..support.arrays import Array
@@ -23,6 +24,7 @@ class Planner:
     def __init__(self, problem: Problem, hub: int, stopped: Callable[[], bool]) -> None:
         self._problem, self._hub, self._stopped = problem, hub, stopped
         self.router = self._first()
+        self.alternatives: list[Router] = []  # each holds another network
 
     def _first(self) -> Router:
         supplies = self._problem.transport.supplies
@@ -55,6 +57,10 @@ class Planner:
 
     def finish(self) -> None:
         self.router.finish()
+
+    def find_alternatives(self, hints: Hints, count: int) -> None:
+        """Find up to so many other networks. One that proves cheaper becomes the best."""
+        self.router, *self.alternatives = best_distinct(self.router, hints, count + 1)
 
 
 class PairPlanner(Planner):
@@ -91,6 +97,13 @@ class PairPlanner(Planner):
     def finish(self) -> None:
         self._forest.finish()
         self.router = min(self.router, self._forest, key=lambda router: router.price)
+
+    def find_alternatives(self, hints: Hints, count: int) -> None:
+        """Find other forests, and the best forest too where the best network has cycles."""
+        found = best_distinct(self._forest, hints, count + 1)
+        if self.router.price < found[0].price * (1 - 1e-9):
+            found.insert(0, self.router)
+        self.router, *self.alternatives = found[: count + 1]
 
 
 class OutletPlanner(Planner):

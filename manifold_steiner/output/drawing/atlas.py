@@ -1,12 +1,13 @@
 """A result as a map: relief or cost, zones, the network, the sites' names and a scale bar."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import LinearSegmentedColormap, LogNorm, to_rgb
+from matplotlib.colors import LogNorm, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
@@ -16,10 +17,11 @@ from ...maps.ellipsoid import Ellipsoid
 from ...support.arrays import Array, lengths
 from ...support.datasets import cells_of
 from ..content import Content
-from .painter import paint_network
-from .scene import FREE, RIM, Scene, make_scene
+from .painter import paint, paint_networks
+from .scene import Scene, make_scene, shaded
+from .style import COSTS, FREE, RIM, Style
+from .views import View
 
-_COSTS = LinearSegmentedColormap.from_list("costs", ["#fbfaf4", "#e3d6ac", "#a8906b"])
 _VOID, _ZONE, _NO_GO = "#cfd8e0", "#6a51a3", "#b2182b"
 _LIGHT = np.array([-0.5, 0.5, 0.707])  # from the north-west, as maps have it
 _MARGIN = 0.22
@@ -29,36 +31,63 @@ _LABEL: dict[str, Any] = {"textcoords": "offset points", "path_effects": [_HALO]
 Projection = Callable[[Array], Array]
 
 
-def is_map(result: Content) -> bool:
-    return bool(result.details.keys() & {"map", "crs"}) or "zones" in result._annex
-
-
-def draw_map(figure: Figure, result: Content) -> tuple[Scene, list[Any]]:
-    """Returns what it shows of the network, and more entries for the key."""
+def draw_map(figure: Figure, result: Content, style: Style) -> tuple[Scene, list[Any]]:
+    """Draw a map. Returns what it shows of the networks, and more entries for the key."""
     axes, project = figure.subplots(), _projection(result)
     scene = make_scene(result, project)
-    view = _view_round(scene.points[:, :2])
+    window, key = _view_round(scene.every_point[:, :2]), list[Any]()
+    if (
+        result.surface is not None
+        and "map" in result.details
+        and "connections" not in result._annex
+    ):
+        points = project(np.array(result.surface.points))[:, :2]
+        window = window.clip(points.min(axis=0), points.max(axis=0))
+    view = View(np.eye(3), window)
+    if "domain" in style.layers:
+        key = _ground(axes, result, project, window, style)
+    if (
+        "field" in style.layers
+        and result.field is not None
+        and result.details.get("shape") != "earth"
+    ):
+        _field(axes, result, replace(scene, flat=True), project, view, style)
+    paint_networks(axes, scene, view, style)
+    if len(result.names) <= _MOST_NAMES and "terminals" in style.layers:
+        for name, point in zip(result.names, scene.points, strict=False):
+            axes.annotate(name, point[:2], (6, 6), fontsize=9, parse_math=False, **_LABEL)
+    width, height = window[1] - window[0]
+    figure.set_figheight(np.clip(1.2 + 7 * height / width, 4.5, 7.5))
+    axes.set(xlim=window[:, 0], ylim=window[:, 1], aspect="equal", xticks=[], yticks=[])
+    if "legend" in style.layers:
+        _scale_bar(
+            axes, window, result.details.get("map", {}).get("metres", "crs" in result.details)
+        )
+    return scene, key
+
+
+def _field(
+    axes: Any, result: Content, scene: Scene, project: Projection, view: View, style: Style
+) -> None:
+    """Draw the field over the ground, which shows where the field is faint."""
+    backdrop, limits = shaded(result.field, project(np.array(result.field.points)) * [1, 1, 0])
+    scene = replace(scene, backdrop=backdrop, limits=limits, has_field=True)
+    paint(axes, scene, view, replace(style, layers=frozenset({"field"})))
+
+
+def _ground(
+    axes: Any, result: Content, project: Projection, window: Array, style: Style
+) -> list[Patch]:
+    """Draw what the network lies on. Returns the zones' entries for the key."""
     if result.details.get("shape") == "earth":
         _graticule(axes, result, project)
     elif "connections" in result._annex:
         _streets(axes, result, project)
     elif result.surface is not None:
-        points = project(np.array(result.surface.points))
-        if "map" in result.details:
-            view = view.clip(points[:, :2].min(axis=0), points[:, :2].max(axis=0))
         axes.set_facecolor(_VOID if "map" in result.details else "white")
-        _backdrop(axes, result.surface, points, view)
+        _backdrop(axes, result.surface, project(np.array(result.surface.points)), window, style)
     zones = result._annex.get("zones")
-    key = [] if zones is None else _zones(axes, zones, project)
-    paint_network(axes, scene, np.eye(3), lambda points: np.ones(len(points), bool))
-    if len(result.names) <= _MOST_NAMES:
-        for name, point in zip(result.names, scene.points, strict=False):
-            axes.annotate(name, point[:2], (6, 6), fontsize=9, parse_math=False, **_LABEL)
-    width, height = view[1] - view[0]
-    figure.set_figheight(np.clip(1.2 + 7 * height / width, 4.5, 7.5))
-    axes.set(xlim=view[:, 0], ylim=view[:, 1], aspect="equal", xticks=[], yticks=[])
-    _scale_bar(axes, view, result.details.get("map", {}).get("metres", "crs" in result.details))
-    return scene, key
+    return [] if zones is None else _zones(axes, zones, project)
 
 
 def _view_round(points: Array) -> Array:
@@ -118,14 +147,16 @@ def _graticule(axes: Any, result: Content, project: Projection) -> None:
     axes.set_xlabel(f"meridians and parallels every {step:g}°", color=RIM)
 
 
-def _backdrop(axes: Any, surface: Any, points: Array, view: Array) -> None:
+def _backdrop(axes: Any, surface: Any, points: Array, view: Array, style: Style) -> None:
+    """Draw the relief and the cost, which takes the user's colours unless the field has them."""
     corners, costs = points[cells_of(surface)], np.array(surface.cell_data["cost"])
     low, high = corners[..., :2].min(axis=1), corners[..., :2].max(axis=1)
     shown = ((high >= view[0]) & (low <= view[1])).all(axis=1)
     shown &= np.array(surface.cell_data.get("existing", 0 * costs)) == 0
     corners, costs = corners[shown], costs[shown]
     paid = costs[costs > 0] if costs.any() else np.ones(1)
-    scale = ScalarMappable(LogNorm(paid.min(), max(paid.max(), 1.001 * paid.min())), _COSTS)
+    cmap = COSTS if style.colours is None or "field" in style.layers else style.colours
+    scale = ScalarMappable(LogNorm(paid.min(), max(paid.max(), 1.001 * paid.min())), cmap)
     colours = scale.to_rgba(costs.clip(paid.min()))[:, :3]
     colours[costs == 0] = to_rgb(FREE)
     colours *= _relief(corners)[:, None]
@@ -133,7 +164,7 @@ def _backdrop(axes: Any, surface: Any, points: Array, view: Array) -> None:
         corners[..., :2], facecolors=colours, antialiaseds=False, linewidths=0, zorder=0
     )
     axes.add_collection(cells, autolim=False).set_rasterized(True)
-    if np.ptp(paid) > 0:
+    if np.ptp(paid) > 0 and "legend" in style.layers:
         bar = axes.figure.colorbar(
             scale, ax=axes, shrink=0.55, aspect=28, label="cost per unit length"
         )

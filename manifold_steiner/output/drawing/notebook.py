@@ -1,17 +1,14 @@
-"""A result as a notebook shows it: a table of its figures, its notes, and its picture."""
+"""A result as a notebook shows it: a table of its figures, its notes, and the viewer."""
 
-import base64
-import io
 from html import escape
 
 from ..content import Content
-from .picture import draw
-
-_DOTS_PER_INCH = 80
+from .style import Style
+from .viewer import page
 
 
 def as_html(result: Content) -> str:
-    """Return HTML that needs no other file. The picture does without OpenGL, which may crash."""
+    """Return HTML that needs no other file."""
     figures = {"status": result.status, "network cost": f"{result.network.cost:.7g}"}
     if result.lower_bound is not None:
         figures["lower bound"] = f"{result.lower_bound:.7g}{result._proviso}"
@@ -22,10 +19,9 @@ def as_html(result: Content) -> str:
     head = "".join(f"<th>{name}</th>" for name in figures)
     row = "".join(f"<td>{escape(value)}</td>" for value in figures.values())
     notes = "".join(f"<li>{escape(note)}</li>" for note in result.notes)
-    picture = io.BytesIO()
-    draw(result, opengl=False).savefig(picture, format="png", dpi=_DOTS_PER_INCH)
-    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    viewer = escape(page(result, Style.of(result)))
     return (
         f"<table><tr>{head}</tr><tr>{row}</tr></table><ul>{notes}</ul>"
-        f'<img alt="the network" src="{source}">'
+        '<iframe title="the network" sandbox="allow-scripts allow-downloads" '
+        f'style="width: 100%; height: 560px; border: 0" srcdoc="{viewer}"></iframe>'
     )

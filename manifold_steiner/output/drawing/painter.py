@@ -1,94 +1,170 @@
-"""A scene in Matplotlib, painted from back to front. It draws flat cases, and needs no OpenGL."""
+"""A scene in Matplotlib. Surfaces become an image, and all lines and marks stay vectors."""
 
 from collections.abc import Callable
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, to_rgba
 
-from ...support.arrays import Array
+from ...support.arrays import Array, lengths
 from ...support.datasets import cells_of
-from .scene import DENSITY, FREE, GLASS, MARKS, NETWORK, REUSED, RIM, Scene, creases, outline
-from .views import unhidden
+from .raster import Pixels
+from .scene import CREASE, Scene, contours, creases, outline
+from .strokes import Strokes
+from .style import FREE, GLASS, GROUND, MARKS, NETWORK, OTHERS, REUSED, RIM, Style
+from .views import View
 
-_MOST_CELLS_OUTLINED = 3000
+Shows = Callable[[Array], Array]  # whether each of some points is seen
+PANEL = 4.6  # inches, for the longer side of a view
+_MOST_CELLS_OUTLINED, _MOST_VECTOR_EDGES = 3000, 20_000
 _FEW_MARKS = 5  # of one kind: they stand out, however many the others are
-_WIDEST = 3.0  # points
+_LEAST_DPI = 300  # of a surface's image, which smooths its outline in a coarser picture
+_STEP = 0.004  # of a scene's size, between the points at which a line is tested for being hidden
+_LIGHT = np.array([-0.3, 0.42, 0.856], np.float32)  # from the upper left of the camera
 
 
-def paint(axes: Any, scene: Scene, frame: Array) -> None:
-    def shown(points: Array) -> Array:
-        if scene.flat or not scene.solid:
-            return np.ones(len(points), bool)
-        return unhidden(scene.backdrop, points, frame[2:])[0]
-
-    if (backdrop := scene.backdrop) is not None:
-        colours = DENSITY(Normalize(*scene.limits)(backdrop.cell_data["shade"]))
-        painter = _specks if backdrop.n_verts else _edges if backdrop.n_lines else _faces
-        painter(axes, scene, frame, colours)
-    if scene.shell is not None:
-        faces = (scene.shell.points @ frame.T)[cells_of(scene.shell), :2]
-        glass = PolyCollection(faces, facecolors=GLASS, alpha=0.1, linewidths=0)
-        axes.add_collection(glass).set_rasterized(True)
-        _lines(axes, creases(scene.shell) @ frame.T, colors=RIM, linewidths=0.6)
-    paint_network(axes, scene, frame, shown)
-    axes.set_aspect("equal")
-    axes.margins(0.02)
-    axes.autoscale_view()
+def _everything(points: Array) -> Array:
+    return np.ones(len(points), bool)
 
 
-def _specks(axes: Any, scene: Scene, frame: Array, colours: Array) -> None:
-    x, y, _ = (scene.backdrop.points @ frame.T).T
-    axes.scatter(x, y, 1, colours, alpha=0.3, linewidths=0, rasterized=True)
+def paint(axes: Any, scene: Scene, view: View, style: Style) -> None:
+    """Draw the layers of a scene from one view."""
+    shows: Shows = _everything
+    if (backdrop := scene.backdrop) is not None and style.layers & {"domain", "field"}:
+        if backdrop.n_verts or backdrop.n_lines:
+            (_specks if backdrop.n_verts else _edges)(axes, scene, view, style)
+        elif scene.flat and not backdrop.is_all_triangles:
+            _grid(axes, scene, view, style)
+        else:
+            pixels = paint_surface(axes, scene, view, style)
+            shows = _everything if scene.flat else pixels.shows
+    if "domain" in style.layers:
+        _outlines(axes, scene, view, shows)
+    paint_networks(axes, scene, view, style, shows)
+    axes.set(xlim=view.window[:, 0], ylim=view.window[:, 1], aspect="equal")
 
 
-def _edges(axes: Any, scene: Scene, frame: Array, colours: Array) -> None:
-    shades = scene.backdrop.cell_data["shade"]
-    order = np.argsort(shades)
-    faint = shades[order] <= scene.limits[0]
-    colours = np.where(faint[:, None], [0.8, 0.8, 0.8, 1.0], colours[order])
-    ends = scene.backdrop.points[cells_of(scene.backdrop)[order]] @ frame.T
-    _lines(axes, ends, colors=colours, linewidths=np.where(faint, 0.6, 4.5))
+def _colours(scene: Scene, style: Style, shades: Array) -> Array:
+    """Return (..., 4) the colours of some shades. Without the domain, the faint ones fade out."""
+    if not (scene.has_field and "field" in style.layers):
+        return np.tile(np.array(to_rgba(GROUND), np.float32), (*shades.shape, 1))
+    levels = np.ma.getdata(Normalize(*scene.limits, clip=True)(shades))
+    colours = style.density(levels, bytes=True) / np.float32(255)
+    if "domain" not in style.layers:
+        colours[..., 3] = (3 * levels).clip(max=1)
+    return colours
 
 
-def _faces(axes: Any, scene: Scene, frame: Array, colours: Array) -> None:
-    backdrop = scene.backdrop
-    corners = (backdrop.points @ frame.T)[cells_of(backdrop)]
+def paint_surface(axes: Any, scene: Scene, view: View, style: Style) -> Pixels:
+    """Draw the backdrop's triangles, and return their pixels."""
+    surface, side = scene.backdrop, round(PANEL * max(style.dpi, _LEAST_DPI))
+    values = np.array(surface.point_data["smooth"])[:, None]
     if not scene.flat:
-        colours[:, :3] *= 0.55 + 0.45 * np.abs(backdrop.face_normals @ frame[2])[:, None]
-    is_coarse_grid = corners.shape[1] == 4 and len(corners) <= _MOST_CELLS_OUTLINED
-    order = np.argsort(corners[..., 2].mean(axis=1))
-    cells = PolyCollection(
-        corners[order, :, :2],
-        facecolors=colours[order],
-        edgecolors="#808080" if is_coarse_grid else "face",
-        linewidths=0.2,
+        surface = surface.compute_normals(split_vertices=True, feature_angle=CREASE)
+        normals = surface.point_data["Normals"] @ view.frame.T
+        values = np.column_stack([surface.point_data["smooth"], normals])
+    pixels = Pixels.of(view, side, surface.points, cells_of(surface), values)
+    image = _colours(scene, style, pixels.values[..., 0])
+    image[..., 3] *= pixels.heights > -np.inf
+    if not scene.flat:
+        normals = pixels.values[..., 1:]
+        facing = (
+            np.where(normals[..., 2] < 0, -1, 1) * (normals @ _LIGHT) / lengths(normals).clip(1e-9)
+        )
+        image[..., :3] *= (0.62 + 0.38 * facing.clip(0, 1))[..., None]
+    shown = (255 * image).astype(np.uint8)
+    axes.imshow(
+        shown, origin="lower", extent=view.window.T.ravel(), interpolation_stage="rgba", zorder=0.5
     )
+    return pixels
+
+
+def _grid(axes: Any, scene: Scene, view: View, style: Style) -> None:
+    corners = (scene.backdrop.points @ view.frame[:2].T)[cells_of(scene.backdrop)]
+    is_outlined = len(corners) <= _MOST_CELLS_OUTLINED and "domain" in style.layers
+    colours = _colours(scene, style, np.array(scene.backdrop.cell_data["shade"]))
+    edges = "#808080" if is_outlined else "face"
+    cells = PolyCollection(corners, facecolors=colours, edgecolors=edges, linewidths=0.2)
     axes.add_collection(cells).set_rasterized(True)
-    if scene.flat and scene.solid and (rim := outline(scene)).n_cells:
-        _lines(axes, rim.points[cells_of(rim)], colors=RIM, linewidths=0.8)
 
 
-def _lines(axes: Any, ends: Array, **style: Any) -> None:
-    axes.add_collection(LineCollection(list(ends[..., :2]), **style))
+def _specks(axes: Any, scene: Scene, view: View, style: Style) -> None:
+    if "field" in style.layers:
+        x, y = view.frame[:2] @ scene.backdrop.points.T
+        colours = _colours(scene, style, np.array(scene.backdrop.cell_data["shade"]))
+        opacity = 0.3 if scene.shell is None else 0.1  # a solid's field is the wider
+        axes.scatter(x, y, 1, colours, alpha=opacity, linewidths=0, rasterized=True)
 
 
-def paint_network(axes: Any, scene: Scene, frame: Array, shown: Callable[[Array], Array]) -> None:
-    if len(scene.free):
-        free = scene.free[shown(scene.free.mean(axis=1))]
-        _lines(axes, free @ frame.T, colors=FREE, linewidths=2.5, capstyle="round")
-    ends = scene.points[scene.segments]
-    seen = shown(ends.mean(axis=1))
-    thinnest = np.clip(5 * scene.crowding, 0.12, 0.7)
-    widths = (_WIDEST * max(scene.crowding, 0.7) * scene.widths[seen]).clip(thinnest)
-    colours = np.where(scene.reused[seen], REUSED, NETWORK)
-    _lines(axes, ends[seen] @ frame.T, colors=colours, linewidths=widths, capstyle="round")
-    for name, places in scene.marks.items():
-        x, y, _ = (places[shown(places)] @ frame.T).T
-        size = (16 if name == "branch point" else 50) * scene.crowding**2
+def _edges(axes: Any, scene: Scene, view: View, style: Style) -> None:
+    shades = np.array(scene.backdrop.cell_data["shade"])
+    order = np.argsort(shades)
+    ends, shades = np.array(scene.backdrop.points)[cells_of(scene.backdrop)[order]], shades[order]
+    if "domain" in style.layers:
+        is_many = len(ends) > _MOST_VECTOR_EDGES
+        look = {"linewidths": 0.2 if is_many else 0.6, "rasterized": is_many, "zorder": 0.4}
+        _lines(axes, ends, view, colors="#cccccc", **look)
+    if scene.has_field and "field" in style.layers:
+        is_used = shades > scene.limits[0]
+        colours = _colours(scene, style, shades[is_used])
+        _lines(axes, ends[is_used], view, colors=colours, linewidths=4.5, zorder=0.5)
+
+
+def _outlines(axes: Any, scene: Scene, view: View, shows: Shows) -> None:
+    """Draw the lines that belong to the domain, and the glass of a solid."""
+    if scene.shell is not None:
+        faces = (scene.shell.points @ view.frame[:2].T)[cells_of(scene.shell)]
+        glass = PolyCollection(faces, facecolors=GLASS, alpha=0.1, linewidths=0, antialiaseds=False)
+        axes.add_collection(glass).set_rasterized(True)
+        _lines(axes, creases(scene.shell), view, colors=RIM, linewidths=0.6)
+    elif scene.solid and scene.backdrop is not None:
+        for ends, width in ((outline(scene), 0.7), (contours(scene), 0.25)):
+            _lines(axes, ends[shows(ends.mean(axis=1))], view, colors=RIM, linewidths=width)
+
+
+def _lines(axes: Any, ends: Array, view: View, **look: Any) -> None:
+    axes.add_collection(LineCollection(list(ends @ view.frame[:2].T), **look), autolim=False)
+
+
+def paint_networks(
+    axes: Any, scene: Scene, view: View, style: Style, shows: Shows = _everything
+) -> None:
+    """Draw the free lines, the alternatives, the best network and the marks, in that order."""
+    if len(scene.free) and "domain" in style.layers:
+        free = scene.free[shows(scene.free.mean(axis=1))]
+        _lines(axes, free, view, colors=FREE, linewidths=2.5, capstyle="round")
+    if "alternatives" in style.layers:
+        for strokes, colour in reversed([*zip(scene.alternatives.values(), cycle(OTHERS))]):
+            _strokes(
+                axes, strokes, view, shows, colors=colour, linewidths=0.7 * strokes.widths**0.5
+            )
+    if "network" in style.layers:
+        colours = np.where(scene.network.reused, REUSED, NETWORK)
+        _strokes(axes, scene.network, view, shows, colors=colours, linewidths=scene.network.widths)
+    for name, places in marks_in(scene, style).items():
+        x, y = view.frame[:2] @ places[shows(places)].T
+        size = (12 if name == "branch point" else 42) * scene.crowding**2
         size = max(size, 30) if name != "branch point" and len(places) <= _FEW_MARKS else size
         colour, marker = MARKS[name]
-        axes.scatter(
-            x, y, size, colour, marker=marker, edgecolors="black", linewidths=0.7, zorder=3
-        )
+        rim = {"edgecolors": "black", "linewidths": min(0.7, 0.2 * np.sqrt(size))}
+        axes.scatter(x, y, size, colour, marker=marker, zorder=3, **rim)
+
+
+def marks_in(scene: Scene, style: Style) -> dict[str, Array]:
+    """Return the places of each kind of mark that is drawn."""
+    return {
+        name: places
+        for name, places in scene.few_marks.items()
+        if ("network" if name == "branch point" else "terminals") in style.layers
+    }
+
+
+def _strokes(axes: Any, strokes: Strokes, view: View, shows: Shows, **look: Any) -> None:
+    strokes = strokes if shows is _everything else strokes.divided(_STEP)
+    seen = np.where(shows(strokes.points)[:, None], strokes.points @ view.frame[:2].T, np.nan)
+    lines = np.split(seen, strokes.starts[1:-1])
+    axes.add_collection(
+        LineCollection(lines, capstyle="round", joinstyle="round", **look), autolim=False
+    )

@@ -9,7 +9,7 @@ from vtkmodules.vtkRenderingCore import vtkCellPicker
 from ...readers.samples import read_mesh
 from ...support.arrays import Array
 from .display import require_display
-from .scene import MARKS
+from .style import MARKS
 
 _HELP = "Click: add a terminal (the last is the sink)    Drag: turn    U: undo    Q: done"
 _CLICK = 4  # pixels; a longer move is a drag

@@ -6,29 +6,20 @@ from typing import Any
 
 import numpy as np
 import pyvista as pv
-from matplotlib import colormaps
-from matplotlib.colors import LinearSegmentedColormap
 
 from ...geometry.curved.shapes import SHAPES, Scaled, Shape
 from ...geometry.mesh import Mesh
 from ...geometry.refinement.bisection import bisect
+from ...maps.ellipsoid import Ellipsoid
 from ...support.arrays import Array
 from ...support.datasets import Dataset, cells_of, polydata
 from ..content import Content
+from ..network import Network
+from .strokes import Strokes
 
-# One hue of falling lightness, and marks from Okabe and Ito's palette: legible to the colour-blind.
-DENSITY = LinearSegmentedColormap.from_list(
-    "density", ["#f1efe9", *colormaps["Blues"](np.linspace(0.22, 0.95, 7))]
-)
-NETWORK, REUSED, FREE, RIM, GLASS = "#d55e00", "#009e73", "#a6dccd", "#707070", "#8d99a6"
-MARKS = {  # colour, and matplotlib's marker
-    "source": ("#f0e442", "o"),
-    "sink": ("#000000", "s"),
-    "outlet": ("#cc79a7", "^"),
-    "branch point": ("#ffffff", "D"),
-}
 _FACET = 0.02  # of a smooth shape's size: a wider triangle shows in its outline
-_CREASE = 40.0  # degrees
+CREASE = 40.0  # degrees
+_CONTOURS = 14
 _DECADES = 2.5
 _SPECKS = 60_000
 _MOST_MARKS = 500  # of one kind
@@ -38,71 +29,89 @@ _MOST_FOR_SPRINGS = 500  # nodes of a graph without coordinates; more are laid o
 @dataclass(frozen=True, eq=False)
 class Scene:
     backdrop: Any  # the surface, the graph or, in space, specks of energy
+    has_field: bool  # whether its `shade` is a field's
     solid: bool  # whether it hides what is behind it
     flat: bool
     limits: tuple[float, float]  # of the decimal logarithm of the density
-    points: Array
-    segments: Array
-    polylines: list[Array]
-    widths: Array  # (segments,) in (0, 1], growing with the mass
-    reused: Array  # (segments,)
+    points: Array  # of the network; the terminals are the first
+    network: Strokes
+    alternatives: dict[str, Strokes]  # by their names in a key
     free: Array  # (lines, 2, 3) the existing lines, and the borders of free ground
-    marks: dict[str, Array]
+    marks: dict[str, Array]  # the numbers of the points of each kind
     crowding: float  # one for a few terminals, and less as their spacing falls
     shell: Dataset | None  # the boundary of a volume, which is drawn as glass
-    centre: Array  # in the user's coordinates
+    stretch: Array  # (3,) factors on the user's coordinates, since degrees would make a needle
+    centre: Array  # after those
     size: float
+
+    def inward(self, points: Array) -> Array:
+        """Return points of the user's in the scene's coordinates."""
+        return (points * self.stretch - self.centre) / self.size
+
+    @property
+    def every_point(self) -> Array:
+        """(count, 3) those of all that is in it."""
+        drawn = self.backdrop, self.shell, self.network, *self.alternatives.values()
+        return np.vstack([self.points, *(each.points for each in drawn if each is not None)])
+
+    @property
+    def few_marks(self) -> dict[str, Array]:
+        """The places of each kind of mark, unless they are so many as to hide the network."""
+        return {
+            name: self.points[own] for name, own in self.marks.items() if len(own) <= _MOST_MARKS
+        }
 
 
 def make_scene(result: Content, project: Callable[[Array], Array] | None = None) -> Scene:
-    """Return what is drawn of a result. With a projection, that is the network alone, projected."""
-    network, points = result.network, result.network.points
+    """Return what is drawn of a result. With a projection, that is only its networks."""
+    networks = [result.network, *result.alternatives]
+    places, free = [network.points for network in networks], _free_lines(result)
     shell = result.surface.copy() if result.domain == "volume" else None
     backdrop = result.surface if result.field is None and shell is None else result.field
-    free = _free_lines(result)
-    # Degrees would make a needle of a terrain.
     stretch = np.append(result.details.get("map", {}).get("scale", [1, 1]), 1)
     if project is not None:
-        points, backdrop, free = project(points), None, project(free)
+        places, backdrop, free = [*map(project, places)], None, project(free)
     elif result.details.get("shape") == "earth":
-        points = np.array(result._annex["route"].points)
-    elif result.domain == "graph" and not points.any():
-        points, backdrop = _layout(result), None
+        places = [Ellipsoid().cartesian(points) for points in places]
+    elif result.domain == "graph" and not places[0].any():
+        places, backdrop = _layout(result, networks), None
     elif (stretch != 1).any():
-        points, backdrop, free = points * stretch, backdrop.scale(stretch), free * stretch
+        places, free = [points * stretch for points in places], free * stretch
+        backdrop = backdrop.scale(stretch)
     widest = backdrop if shell is None else shell
-    corners = points if widest is None else np.reshape(widest.bounds, (3, 2)).T
+    corners = np.vstack(places) if widest is None else np.reshape(widest.bounds, (3, 2)).T
     centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
     size = np.ptp(corners, axis=0).max()
     if project is not None:
         centre, size = 0 * centre, 1.0
     limits = (0.0, 1.0)
     if backdrop is not None:
-        backdrop = backdrop.copy()
-        density = np.array(backdrop.cell_data.get("energy_density", np.zeros(backdrop.n_cells)))
-        backdrop.clear_data()
-        backdrop.points = (backdrop.points - centre) / size
-        backdrop, limits = _shade(backdrop, density)
+        backdrop, limits = shaded(backdrop, (backdrop.points - centre) / size)
         if (shape := SHAPES.get(result.details.get("shape", ""))) is not None:
             backdrop = _smoothed(backdrop, Scaled(shape, centre, size))
-
     if shell is not None:
         shell.points = (shell.points - centre) / size
-    points = (points - centre) / size
+
+    places, crowding = (
+        [(each - centre) / size for each in places],
+        min(1.0, 4.5 / np.sqrt(len(result.terminals))),
+    )
+    best, *others = (Strokes.of(*pair, crowding) for pair in zip(networks, places, strict=True))
+    names = [f"alternative {k} ({result._excess_of(n)})" for k, n in enumerate(networks[1:], 1)]
     return Scene(
         backdrop=backdrop,
+        has_field=backdrop is not None and result.field is not None,
         solid=result.domain == "surface",
         flat=np.ptp(corners[:, 2]) <= 1e-9 * size,
         limits=limits,
-        points=points,
-        segments=network.segments,
-        polylines=network.polylines(),
-        widths=(network.mass / network.mass.max()) ** 0.5,
-        reused=network.reused,
+        points=places[0],
+        network=best,
+        alternatives=dict(zip(names, others, strict=True)),
         free=(free - centre) / size,
-        marks=_marks(result, points),
-        crowding=min(1.0, 4.5 / np.sqrt(len(result.terminals))),
+        marks=_marks(result),
+        crowding=crowding,
         shell=shell,
+        stretch=stretch,
         centre=centre,
         size=size,
     )
@@ -121,19 +130,19 @@ def _smoothed(backdrop: Any, shape: Shape) -> Any:
     return smooth
 
 
-def _marks(result: Content, points: Array) -> dict[str, Array]:
-    """Return the places of each kind that the network has, unless they would hide it."""
+def _marks(result: Content) -> dict[str, Array]:
+    """Return the numbers of the network's points of each kind that it has."""
     lines = np.unique(np.sort(result.network.segments, axis=1), axis=0)  # a two-way piece is one
-    degrees, count = np.bincount(lines.ravel(), minlength=len(points)), len(result.terminals)
+    degrees, count = np.bincount(lines.ravel()), len(result.terminals)
     outlets = np.zeros(count, bool)
     outlets[[each["terminal"] for each in result.details.get("outlets", [])]] = True
     marks = {
-        "branch point": points[count:][degrees[count:] > 2],
-        "source": points[:count][(result.masses >= 0) & ~outlets],
-        "sink": points[:count][(result.masses < 0) & ~outlets],
-        "outlet": points[:count][outlets],
+        "branch point": count + np.flatnonzero(degrees[count:] > 2),
+        "source": np.flatnonzero((result.masses >= 0) & ~outlets),
+        "sink": np.flatnonzero((result.masses < 0) & ~outlets),
+        "outlet": np.flatnonzero(outlets),
     }
-    return {name: places for name, places in marks.items() if 0 < len(places) <= _MOST_MARKS}
+    return {name: numbers for name, numbers in marks.items() if len(numbers)}
 
 
 def _free_lines(result: Content) -> Array:
@@ -149,29 +158,34 @@ def _free_lines(result: Content) -> Array:
     return np.array(surface.points)[np.vstack([cells[is_edge, :2], sides[counts == 1]])]
 
 
-def _layout(result: Content) -> Array:
+def _layout(result: Content, networks: list[Network]) -> list[Array]:
+    """Return places for the points of each of some networks on a graph without coordinates."""
     import networkx
 
-    tree = networkx.Graph(result.network.segments.tolist())
-    if len(tree) < _MOST_FOR_SPRINGS:
-        places = networkx.kamada_kawai_layout(tree)
-        return np.array([[*places[k], 0.0] for k in range(len(tree))])
-    # Each node goes out as far as it is from the heaviest terminal, and round in depth-first order.
-    root, nodes = int(np.abs(result.masses).argmax()), np.arange(len(result.network.points))
-    depths = networkx.single_source_shortest_path_length(tree, root)
-    turns = np.zeros(len(nodes))
-    turns[[*networkx.dfs_preorder_nodes(tree)]] = np.linspace(
-        0, 2 * np.pi, len(tree), endpoint=False
-    )
-    radii = np.array([depths.get(node, 1) for node in nodes.tolist()])
-    return radii[:, None] * np.column_stack([np.cos(turns), np.sin(turns), 0 * turns])
+    graph = networkx.Graph([edge for network in networks for edge in network.edges])
+    graph.add_nodes_from(result.network.nodes or ())
+    if len(graph) < _MOST_FOR_SPRINGS:
+        places = networkx.kamada_kawai_layout(graph)
+    else:  # each goes out as far as it is from the heaviest terminal, and round, depth first
+        root = (result.network.nodes or ())[int(np.abs(result.masses).argmax())]
+        depths = networkx.single_source_shortest_path_length(graph, root)
+        turns = np.linspace(0, 2 * np.pi, len(graph), endpoint=False)
+        places = {
+            node: depths.get(node, 1) * np.array([np.cos(turn), np.sin(turn)])
+            for node, turn in zip(networkx.dfs_preorder_nodes(graph), turns, strict=True)
+        }
+    return [np.array([[*places[node], 0.0] for node in each.nodes or ()]) for each in networks]
 
 
-def _shade(backdrop: Any, density: Array) -> tuple[Any, tuple[float, float]]:
-    """Return the backdrop with the logarithm of the density as `shade`, and the limits of that.
+def shaded(cells: Any, points: Array) -> tuple[Any, tuple[float, float]]:
+    """Return cells at new points, with the logarithm of the density as `shade`; and its limits.
 
     The density is unbounded at terminals, so the scale ends above most of the energy.
     """
+    backdrop = cells.copy()
+    density = np.array(backdrop.cell_data.get("energy_density", np.zeros(backdrop.n_cells)))
+    backdrop.clear_data()
+    backdrop.points = points
     sizes = backdrop.compute_cell_sizes().cell_data
     energy = density * np.abs(sizes["Length"] + sizes["Area"] + sizes["Volume"])
     order = np.argsort(density)
@@ -182,12 +196,10 @@ def _shade(backdrop: Any, density: Array) -> tuple[Any, tuple[float, float]]:
     backdrop.cell_data["shade"] = shades
     if sizes["Volume"].any():
         return _fog(backdrop, energy), limits
-    if sizes["Length"].any() and backdrop.n_cells > 3000:
-        backdrop = backdrop.extract_cells(density >= 1e-2 * density.max())
-    elif sizes["Area"].any():  # smoother, for a shaded picture
+    if sizes["Area"].any():  # smoother, for a shaded picture
         corners = cells_of(backdrop)
         spread = np.repeat([energy, sizes["Area"]], corners.shape[1], axis=1)
-        around = [np.bincount(corners.ravel(), weights) for weights in spread]
+        around = [np.bincount(corners.ravel(), weights, len(points)) for weights in spread]
         means = around[0] / around[1].clip(1e-300)
         backdrop.point_data["smooth"] = np.log10(means.clip(*10 ** np.array(limits)))
     return backdrop.extract_surface(algorithm="dataset_surface"), limits
@@ -212,16 +224,26 @@ def is_terrain(scene: Scene) -> bool:
     return bool((upward > 0.02).all() or (upward < -0.02).all())
 
 
-def outline(scene: Scene) -> Any:
-    """Return the boundary of a surface."""
-    return scene.backdrop.extract_feature_edges(
-        feature_edges=False, manifold_edges=False, non_manifold_edges=False
-    )
+def outline(scene: Scene) -> Array:
+    """Return (lines, 2, 3) the boundary of a surface."""
+    unwanted = dict.fromkeys(["feature_edges", "manifold_edges", "non_manifold_edges"], False)
+    return _ends(scene.backdrop.extract_feature_edges(**unwanted))
 
 
 def creases(shell: Dataset) -> Array:
     """Return (lines, 2, 3) the sharp edges of a volume's boundary."""
     edges = shell.extract_feature_edges(
-        feature_angle=_CREASE, non_manifold_edges=False, manifold_edges=False
+        feature_angle=CREASE, non_manifold_edges=False, manifold_edges=False
     )
-    return np.array(edges.points)[cells_of(edges)] if edges.n_cells else np.zeros((0, 2, 3))
+    return _ends(edges)
+
+
+def contours(scene: Scene) -> Array:
+    """Return (lines, 2, 3) the contours of a terrain, and none of any other scene."""
+    if not is_terrain(scene):
+        return np.zeros((0, 2, 3))
+    return _ends(scene.backdrop.contour(_CONTOURS, scalars=scene.backdrop.points[:, 2]))
+
+
+def _ends(lines: Dataset) -> Array:
+    return np.array(lines.points)[cells_of(lines)] if lines.n_cells else np.zeros((0, 2, 3))

@@ -1,13 +1,16 @@
 """From where a scene is best seen."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...support.arrays import Array, lengths
 from .scene import Scene, is_terrain
+from .style import Camera
 
 _MOST_TARGETS = 160
+_MARGIN = 0.025  # of a view's size
+_OPENING = np.tan(np.radians(15))  # half of what PyVista's camera sees, at a distance of one
 
 
 def _directions(count: int) -> Array:
@@ -18,18 +21,49 @@ def _directions(count: int) -> Array:
     return np.column_stack([radii * np.cos(turns), radii * np.sin(turns), heights])
 
 
-def choose_views(scene: Scene) -> list[Array]:
-    """Rows right, up and toward the camera: one view, or two if the network wraps round."""
+class View(NamedTuple):
+    """A parallel projection."""
+
+    frame: Array  # rows right, up and toward the camera
+    window: Array  # (2, 2) the lower and the upper corner of what is seen, in that frame
+
+
+def views_of(scene: Scene, camera: Camera | None) -> list[View]:
+    """Return the view from a camera, or else those that show the network best."""
+    frames = choose_frames(scene) if camera is None else [_frame_of(scene, camera)]
+    views = []
+    for frame in frames:
+        seen = scene.every_point @ frame[:2].T
+        window = np.array([seen.min(axis=0), seen.max(axis=0)])
+        window += _MARGIN * np.ptp(window, axis=0).max() * np.array([[-1], [1]])
+        if camera is not None and camera.focus is not None:
+            reach = _OPENING * lengths(camera.toward * scene.stretch) / scene.size
+            opening = frame[:2] @ scene.inward(camera.focus) + reach * np.array([[-1], [1]])
+            shared = window.clip(*opening)
+            window = shared if np.ptp(shared, axis=0).all() else opening
+        views.append(View(frame, window))
+    return views
+
+
+def _frame_of(scene: Scene, camera: Camera) -> Array:
+    stretch = 1 if camera.focus is None else scene.stretch
+    toward = camera.toward * stretch
+    return _frame(toward / lengths(toward), camera.up * stretch)
+
+
+def choose_frames(scene: Scene) -> list[Array]:
+    """Return the frame of one view, or of two if the network wraps round."""
     if scene.flat:
         return [np.eye(3)]
-    ends = scene.points[scene.segments]
+    ends = np.vstack([each.ends for each in (scene.network, *scene.alternatives.values())])
+    ends = ends[(ends[:, 0] != ends[:, 1]).any(axis=1)]
     directions = _directions(90)
     up = _upright(scene)
     spans = ends[:, 1] - ends[:, 0]
     along = np.concatenate([[0], np.cumsum(lengths(spans))])
     places = (np.arange(_MOST_TARGETS) + 0.5) / _MOST_TARGETS * along[-1]
     # The marks count for a third.
-    marks = np.vstack([*scene.marks.values()] or [scene.points])[:40]
+    marks = np.vstack([*scene.few_marks.values()] or [scene.points])[:40]
     at_marks = along[lengths(ends.mean(axis=1) - marks[:, None]).argmin(axis=1)] + 1e-12
     places = np.concatenate([places, np.repeat(at_marks, _MOST_TARGETS // 2 // len(marks))])
     piece = (np.searchsorted(along, places) - 1).clip(max=len(spans) - 1)
@@ -44,7 +78,7 @@ def choose_views(scene: Scene) -> list[Array]:
         shown = np.hstack([shown, np.ones((len(directions), len(on_field)))])
         normals = scene.backdrop.face_normals
         facing = np.abs(directions @ normals[scene.backdrop.find_closest_cell(targets)].T)
-        shown *= np.sqrt(facing) * unhidden(scene.backdrop, targets, directions)
+        shown *= np.sqrt(facing) * _unhidden(scene.backdrop, targets, directions)
         if is_terrain(scene):  # from the south, and low enough to show the relief
             shown *= ((np.abs(directions[:, 2] - 0.62) < 0.15) & (directions[:, 1] < -0.5))[:, None]
     level = 1.2 - np.abs(directions @ up) ** 6
@@ -73,7 +107,7 @@ def _along_field(scene: Scene) -> Array:
     return np.array(backdrop.cell_centers().points)[cells]
 
 
-def unhidden(backdrop: Any, targets: Array, directions: Array) -> Array:
+def _unhidden(backdrop: Any, targets: Array, directions: Array) -> Array:
     from vtkmodules.vtkCommonCore import reference
     from vtkmodules.vtkCommonDataModel import vtkStaticCellLocator
 

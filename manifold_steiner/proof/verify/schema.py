@@ -11,6 +11,7 @@ FORMAT = 5  # of the files that are written
 # The name of the file that is written for each role. Only certificates come in numbers.
 FILES = {
     "network": "network.vtp",
+    "alternatives": "alternatives.vtp",
     "field": "field.vtu",
     "surface": "surface.vtp",
     "certificate": "certificate.vtu",

@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, field
 from typing import Self
@@ -17,11 +17,13 @@ from ..exact import families
 from ..exact.dynamic import Guide
 from ..exact.rule import EXHAUSTIVE, Proof, exact_search_is_due, settles_ties
 from ..heuristics.detours import Roads, polished, rerouted
+from ..rivals.difference import Outline
 from ..skeleton import Skeleton
 
 FREE = 1e-7  # of the least cost: free ground costs this, so that a path across it is still taut
 _DISCOUNTS = 1.0, 0.97, 0.88  # on a new way, which pulling taut may yet make the cheaper
 _MOST_TURNS = 30
+_DRAWS = 4
 _GRACE = 0.3  # seconds past the time limit: a few rounds of straightening
 
 
@@ -43,6 +45,19 @@ class Hints:
     lost: float = 0.0  # the share of the energy that the cells lose to their lowered costs
     is_needed: bool = True  # whether the gap seems out of reach without a cheaper network
 
+    def draws(self) -> Iterator[Array]:
+        """Yield the `use` a few times, each dimmed elsewhere, to part the networks it mixes."""
+        if self.use is None:
+            return
+        random = np.random.default_rng(0)
+        for _ in range(_DRAWS):
+            if self.mesh is None:
+                yield self.use * random.uniform(0.5, 1, len(self.use))
+                continue
+            span = np.ptp(self.mesh.points[self.terminals], axis=0).max()
+            waves = self.mesh.centres @ random.normal(0, 3 / span, (3, 2)) + random.uniform(0, 7, 2)
+            yield self.use * np.exp(np.sin(waves).sum(axis=1) - 2)
+
 
 class Router(ABC):
     """Holds the best network so far. There is one from the start."""
@@ -51,6 +66,7 @@ class Router(ABC):
     settled = False  # further hints cannot help
     has_exact_search = True
     _has_searched_exactly = False
+    _outlined: tuple[Skeleton, Outline] | None = None
 
     def __init__(self, supplies: Supplies, hub: int, stopped: Callable[[], bool]) -> None:
         self.supplies, self.hub, self.stopped = supplies, hub, stopped
@@ -133,6 +149,39 @@ class Router(ABC):
             if self.stopped():
                 break
         self._offer(skeleton)
+
+    @abstractmethod
+    def rivals(self, hints: Hints | None, count: int) -> Iterator[Self]:
+        """Yield copies that hold up to `count` other networks, the most promising first.
+
+        Each is pulled taut. Without hints, they are only those next to its own network.
+        """
+
+    def are_different(self, first: Self, second: Self) -> bool:
+        """Return whether it and its rivals hold really different networks."""
+        return first._outline.differs(second._outline, self._has_hole_between)
+
+    def _has_hole_between(self, ends: Array) -> bool:
+        """Return whether the middle between two points (2, 3) is off the domain."""
+        return False
+
+    @property
+    def _outline(self) -> Outline:
+        if self._outlined is None or self._outlined[0] is not self.skeleton:
+            self._outlined = self.skeleton, Outline(self.skeleton, self.supplies.terminals)
+        return self._outlined[1]
+
+    def _blank(self) -> Self:
+        """Return a copy that takes the next network that it is offered."""
+        blank = copy(self)
+        blank.cost = np.inf
+        return blank
+
+    def _may_search_exactly(self, hints: Hints) -> bool:
+        """Return whether an exact search for rivals is affordable."""
+        count = self.supplies.terminals
+        is_due = exact_search_is_due(count, self.price, hints.proof, has_run=False)
+        return count > 2 and is_due and self.has_exact_search
 
     def finish(self) -> None:  # noqa: B027 - most routers have nothing to add
         """Use the last moment of a run."""

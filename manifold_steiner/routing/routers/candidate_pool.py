@@ -26,6 +26,13 @@ _MOST_CELLS = {2: (25_000, 200_000), 3: (1500, 100_000)}
 _CELLS_PER_TERMINAL, _MOST_FOR_TERMINALS = 20, 500_000
 
 
+def samples_per_edge(mesh: Mesh, terminals: int) -> int:
+    """Return how many samples on each edge a graph of all of a mesh has room for."""
+    for_terminals = min(_CELLS_PER_TERMINAL * terminals, _MOST_FOR_TERMINALS)
+    rooms = np.maximum(_MOST_CELLS[mesh.dimension], [0, for_terminals])
+    return int((len(mesh.cells) <= rooms).sum())
+
+
 class CandidatePool:
     """Every network here lies on the one `mesh`, so that any two can be crossed."""
 
@@ -39,10 +46,7 @@ class CandidatePool:
     ) -> None:
         self.mesh, self._terminals, self._supplies = mesh, terminals, supplies
         self._hub, self._stopped = hub, stopped
-        for_terminals = min(_CELLS_PER_TERMINAL * len(terminals), _MOST_FOR_TERMINALS)
-        rooms = np.maximum(_MOST_CELLS[mesh.dimension], [0, for_terminals])
-        per_edge = int((len(mesh.cells) <= rooms).sum())
-        samples = sample(mesh, np.arange(len(mesh.cells)), per_edge)
+        samples = sample(mesh, np.arange(len(mesh.cells)), samples_per_edge(mesh, len(terminals)))
         self._graph, self._links = samples.graph, links_of(samples.graph)
         self._nodes = np.searchsorted(samples.vertices, terminals)
         self.best: Skeleton | None = None

@@ -1,9 +1,10 @@
 """The network in the plane or in space: straight pieces, with the topology found by annealing."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from itertools import chain, takewhile
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -23,6 +24,7 @@ from ..heuristics.spanning import (
 )
 from ..heuristics.topologies import COLD, Annealer, Neighbourhood
 from ..polishing import newton
+from ..rivals import in_open
 from ..skeleton import Skeleton, divided, hang, merge_within_cells, route
 from .base import Hints, Router
 
@@ -120,15 +122,30 @@ class FlatRouter(Router):
 
     def search_by_heuristics(self, hints: Hints) -> None:
         if hints.use is not None and hints.mesh is not None:
-            rounded = rounded_tree(hints.mesh, hints.terminals, hints.use, self.supplies)
-            rounded = replace(rounded, cells=0 * rounded.cells)
-            rounded = merge_within_cells(rounded, len(self._places))
-            self._try(self._annealer.run(rounded, 3 * COLD))
+            self._try(self._annealer.run(self._rounded(hints, hints.use), 3 * COLD))
         rounds = _AFFORDABLE // len(self._places) if len(self._places) > 3 else 0
         for heats in _PAIRS_OF_HEATS[:rounds]:
             if not self.stopped():
                 self._anneal(heats)
         self.settled = len(self._places) <= _EASY and not self.stopped()
+
+    def _rounded(self, hints: Hints, use: Array) -> Skeleton:
+        """Return the topology that follows a relaxed flux."""
+        assert hints.mesh is not None
+        rounded = rounded_tree(hints.mesh, hints.terminals, use, self.supplies)
+        return merge_within_cells(replace(rounded, cells=0 * rounded.cells), len(self._places))
+
+    def rivals(self, hints: Hints | None, count: int) -> Iterator[Self]:
+        draws = hints.draws() if hints is not None and hints.mesh is not None else ()
+        drawn = (self._rounded(hints, use) for use in draws if hints is not None)
+        polish = partial(self._polish, supplies=self.supplies)
+        weights = partial(self._weights, supplies=self.supplies)
+        sketches = chain(drawn, in_open.by_exchange(self.skeleton, self.supplies, 2 * count))
+        found = []  # a sketch says little of its cost, and to pull one taut takes only a moment
+        for sketch in takewhile(lambda _: not self.stopped(), sketches):
+            found.append(self._blank())
+            found[-1]._offer(in_open.descended(sketch, self.supplies, polish, weights))
+        yield from sorted(found, key=lambda rival: rival.cost)
 
     def _anneal(self, heats: Sequence[float], start: Skeleton | None = None) -> None:
         """Try the network after a run for each heat, by default from the best one.

@@ -1,8 +1,9 @@
 """The tree on a graph."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from ...support.arrays import Array
 from ...support.team import allowed_threads
 from ..exact.dynamic import Programme, graph_of_edges
 from ..exact.rule import EXHAUSTIVE
+from ..exact.sampling import Links
 from ..heuristics.by_parts import ByParts, topology_search
 from ..heuristics.crossover import best_of
 from ..heuristics.detours import Roads
 from ..heuristics.exchange import Exchange
 from ..heuristics.spanning import quick_tree
 from ..heuristics.steiner_points import MOST_CANDIDATES, SteinerPoints
+from ..rivals.on_graph import Sketcher
 from ..skeleton import Skeleton
 from .base import Hints, Router
 
@@ -149,6 +152,37 @@ class GraphRouter(Router):
                 ends = nodes[skeleton.edges]
                 self._try_edges(np.unique(skeleton.cells[ends[:, 0] != ends[:, 1]]))
         self.settled = self.supplies.terminals <= EXHAUSTIVE and not self.stopped()
+
+    def rivals(self, hints: Hints | None, count: int) -> Iterator[Self]:
+        graph, supplies = self._graph, self.supplies
+        links = Links(graph.edges, graph.lengths, np.arange(len(graph.edges)))
+        sketcher = Sketcher(self._cliques, links, self._terminals, supplies, self.stopped)
+        own = replace(self.skeleton, points=self.nodes)
+        sketches = [self._shortened(tree, own) for tree in sketcher.by_exchange(own, count)]
+        if hints is not None and self._may_search_exactly(hints):
+            guide, splits = (
+                self._guide(hints, len(graph.points)),
+                self._splits(hints, [self.skeleton]),
+            )
+            sketches += sketcher.by_topology(splits, self.hub, guide, self.cost, count)
+        for use in hints.draws() if hints is not None else ():
+            drawn = self._quick_tree(graph.lengths * (1 - 0.999 * use.clip(0, 1)))
+            sketches.append(self._shortened(self._tree_on(drawn), own))
+        for sketch in sketcher.ranked(sketches)[:count]:
+            rival = self._blank()
+            rival._try_edges(sketch.cells)
+            yield rival
+
+    def _shortened(self, tree: Skeleton, own: Skeleton) -> Skeleton:
+        """Return a network on the graph's nodes with each leg on a shortest way, unless that would
+        make it its `own` network again.
+        """
+        taut = self._exchange.following(tree, tree.points)
+        return tree if taut is None or np.isin(taut.cells, own.cells).all() else taut
+
+    def are_different(self, first: Self, second: Self) -> bool:
+        """Return whether they use other edges. On a graph, each cycle goes round a hole."""
+        return len(np.setxor1d(first.skeleton.cells, second.skeleton.cells)) > 0
 
     def _roads(self) -> Roads:
         graph, skeleton = self._graph, self.skeleton

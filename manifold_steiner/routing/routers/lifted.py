@@ -1,10 +1,11 @@
 """The network on a smooth surface: found on a mesh near it, then pulled taut on the surface."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -78,6 +79,20 @@ class LiftedRouter(Router):
         cyclic._on_mesh = self._on_mesh.with_cycles()
         cyclic._lift(self.stopped)
         return cyclic
+
+    def rivals(self, hints: Hints | None, count: int) -> Iterator[Self]:
+        """The mesh's own network comes first, since it may have ranked a tie the other way."""
+        seen = list[MeshRouter]()
+        for on_mesh in chain([self._on_mesh], self._on_mesh.rivals(hints, count)):
+            if all(self._on_mesh.are_different(known, on_mesh) for known in seen):
+                seen.append(on_mesh)
+                rival = self._blank()
+                rival._on_mesh, rival._lifted = on_mesh, None
+                rival._lift(self.stopped)
+                yield rival
+
+    def _has_hole_between(self, ends: Array) -> bool:
+        return self._on_mesh._has_hole_between(ends)
 
     def finish(self) -> None:
         self._on_mesh.finish()

@@ -1,7 +1,8 @@
 """What the routers on triangles and on tetrahedra share. Each piece lies in one cell."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -14,16 +15,20 @@ from ...support.kdtree import kd_tree
 from ..exact.sampling import links_of, sample
 from ..heuristics.by_parts import MOST_FOR_ONE_TABLE
 from ..heuristics.detours import Roads
+from ..heuristics.exchange import Exchange
 from ..heuristics.spanning import rounded_tree, tree_on_mesh
 from ..metric_factors import lengths_through
 from ..polishing.straighten import straighten
 from ..polishing.tightening import cost_on, piece_costs_on
+from ..rivals.on_graph import Sketcher
 from ..skeleton import Skeleton, divided
 from .base import FREE, Hints, Router, grace
-from .candidate_pool import CandidatePool
+from .candidate_pool import CandidatePool, samples_per_edge
 
 _MOST_CELLS_FOR_DETOURS = 50_000  # on a finer mesh, they are sought along the edges
 _COARSEST = {2: 0.7, 3: 0.3}  # cells along a leg, by the dimension, where the terminals are many
+_MOST_CELLS_FOR_FINE_SKETCHES = 3000
+_HOLE = 0.15  # of the distance of two points: a curved surface keeps nearer to their middle
 HEATS = 0.03, 0.08, 0.01  # of the annealer, as shares of the cost of a nearby edge
 
 
@@ -86,6 +91,47 @@ class MeshRouter(Router):
         self._pool = None  # its tables are large, and the result is still to be made
         if not self._taut:
             self._offer(straighten(self.mesh, self.skeleton, self.supplies, np.inf, grace()))
+
+    def rivals(self, hints: Hints | None, count: int) -> Iterator[Self]:
+        is_exact = hints is not None and self._may_search_exactly(hints)
+        proof = hints.proof if hints is not None and is_exact else None
+        mesh = self._priced(proof.mesh) if proof else self._fine_mesh()
+        per_edge = samples_per_edge(mesh, self.supplies.terminals)
+        per_edge = (
+            per_edge if len(mesh.cells) <= _MOST_CELLS_FOR_FINE_SKETCHES else min(per_edge, 1)
+        )
+        samples = sample(mesh, np.arange(len(mesh.cells)), per_edge)
+        graph, terminals = samples.graph, samples.vertices.searchsorted(self._terminals)
+        sketcher = Sketcher(graph, links_of(graph), terminals, self.supplies, self.stopped)
+        nodes = kd_tree(graph.points, balanced=False).query(self.skeleton.points)[1]
+        own = Exchange(graph, terminals, self.supplies, self.stopped).following(
+            self.skeleton, nodes
+        )
+        sketches = [] if own is None else [*sketcher.by_exchange(own, count)]
+        if hints is not None and is_exact:
+            guide = self._guide(hints, len(mesh.points) + len(mesh.edges))
+            potentials = mesh.interpolation(samples.cells, samples.barycentric) @ guide.potentials
+            guide, splits = (
+                replace(guide, potentials=potentials),
+                self._splits(hints, [self.skeleton]),
+            )
+            sketches += sketcher.by_topology(splits, self.hub, guide, self.cost, count)
+        elif hints is not None and hints.mesh is not None:
+            for use in hints.draws():
+                tree = rounded_tree(hints.mesh, hints.terminals, use, self.supplies)
+                yield self._holding(self._priced(hints.mesh), tree)
+        for sketch in sketcher.ranked(sketches)[:count]:
+            yield self._holding(mesh, replace(sketch, points=graph.points[sketch.points]))
+
+    def _holding(self, mesh: Mesh, sketch: Skeleton) -> Self:
+        """Return a copy that holds a sketch on some mesh, pulled taut."""
+        rival = self._blank()
+        rival._take(mesh, straighten(mesh, sketch, self.supplies, np.inf, self.stopped))
+        return rival
+
+    def _has_hole_between(self, ends: Array) -> bool:
+        distance = Locator(self.mesh).nearest(ends.mean(axis=0, keepdims=True))[2][0]
+        return bool(distance > _HOLE * np.linalg.norm(ends[0] - ends[1]))
 
     def _roads(self) -> Roads:
         """Return the samples of the mesh, with links to them from the ends of each piece in its

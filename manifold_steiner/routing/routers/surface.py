@@ -69,6 +69,10 @@ class SurfaceRouter(MeshRouter):
             return super()._is_exact_search_due(hints)
         return hints.is_needed and hints.proof is not None and not hints.proof.is_rough
 
+    def _may_search_exactly(self, hints: Hints) -> bool:
+        is_large = len(self.mesh.cells) > _MOST_CELLS or self._is_exact_search_dear
+        return not is_large and super()._may_search_exactly(hints)
+
     def start(self) -> None:
         if self.supplies.terminals > EXHAUSTIVE or self._is_exact_search_dear:
             self._new_pool().anneal(*HEATS)

@@ -192,4 +192,5 @@ class ClusterAdmm(Controller):
         added = found[np.argsort(-promises)[:count]]
         kept = self._gains > settings.at_rest * self._objective / ends
         kept[np.argsort(-self._gains)[problem.most_clusters - len(added) :]] = False
+        del self._iteration  # it is the largest thing held, and the next is larger
         self._begin(iterate.exchanged(kept, added))

@@ -4,6 +4,7 @@ The potentials have two copies: their gradients q, which are projected on the fe
 their values at the ends. All potentials share the penalties, so the linear step has one factor.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +24,7 @@ from . import ends, sweep
 
 # One descent keeps up with the iterate. After a search that found a piece, another comes soon.
 _PACE = sweep.Pace(descents=1, rest=0, least_rest=2, accuracy=0.0)
+_BATCH = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +103,8 @@ class ClusterIteration:
         counts = np.bincount(parts.points, minlength=len(places))
         at, first = (expand(counts)[1], places[parts.points]), own.counts[0]
         pieces.filled[places] = counts
-        pieces.shares[at] = in_lanes(parts.subsets, own)
+        for some in _batches(len(parts.points)):
+            pieces.shares[at[0][some], at[1][some]] = in_lanes(parts.subsets[some], own)
         pieces.psi[*at, : parts.psi.shape[1]] = parts.psi / self.penalties[parts.points, None]
         pieces.masses[at] = parts.subsets[:, :first] @ own.masses[:first]
         pieces.limits[at] = parts.limits
@@ -196,8 +199,15 @@ class ClusterIteration:
         is_used = pieces.psi[slots, places[points]].any(axis=1)
         points, at = points[is_used], (slots[is_used], places[points[is_used]])
         psi = pieces.psi[at][:, :dimension] * self.penalties[points, None]
-        shares = pieces.shares[at].take(self._lanes, axis=1)
+        shares = np.empty((len(points), len(self._lanes)), np.float32)
+        for some in _batches(len(points)):
+            shares[some] = pieces.shares[at[0][some], at[1][some]].take(self._lanes, axis=1)
         parts = SubsetFlux(points, shares, psi, pieces.limits[at])
         loads = self._ends.loads[:, self._lanes]
         shipping = Shipping(self.consignments, self._ends.table.copy(), loads)
         return ClusterStart(parts, self._plain(self._u), self.penalties, shipping=shipping)
+
+
+def _batches(count: int) -> Iterator[slice]:
+    """Yield runs of so many pieces, whose shares can be copied within the processor's cache."""
+    return (slice(first, first + _BATCH) for first in range(0, count, _BATCH))

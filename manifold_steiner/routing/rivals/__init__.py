@@ -1,0 +1,1 @@
+"""Other good networks than the best: its ties, and then the next best."""

@@ -1,0 +1,169 @@
+"""Sketches of other networks on a graph, which a router may then pull taut.
+
+The exact search gives the best network that carries each set of terminals. To exchange a leg gives
+the other ways between the two parts that it joins. Such a way is worth a sketch if it has a long
+*plateau*: a stretch on which the shortest ways from both parts run together, so that it is no mere
+bulge of a shorter way.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from ...problem.supplies import Supplies
+from ...support.arrays import Array, cheapest_of_each, components, lengths
+from ...support.team import allowed_threads
+from ..exact.dynamic import Guide, Programme
+from ..exact.families import Splits, members
+from ..exact.labels import CliqueGraph
+from ..exact.sampling import Links
+from ..heuristics.spanning import tree_on_graph
+from ..skeleton import Skeleton
+from .difference import carried_sets, marks_of
+
+_ALLOWANCES = 0.05, 0.15, 0.5  # above the best cost, within which the exact search looks in turn
+_MOST_LEGS = 40  # that are exchanged; the longest, since their other ways differ the most
+_REACH = 2.5  # in costs of a leg: how much dearer another way may be
+_PLATEAU = 0.2  # of its way, at the least
+_SEPARATION = 0.03  # of a leg: two of its ways whose middles are nearer are taken for one
+
+
+class Sketcher:
+    """Its networks have the numbers of the graph's nodes in place of their points."""
+
+    def __init__(
+        self,
+        graph: CliqueGraph,
+        links: Links,
+        terminals: Array,
+        supplies: Supplies,
+        stopped: Callable[[], bool],
+    ) -> None:
+        self._graph, self._links, self._terminals = graph, links, terminals
+        self._supplies, self._stopped = supplies, stopped
+
+    @cached_property
+    def _matrix(self) -> sparse.csr_array:
+        (edges, prices, _), count = self._links, len(self._graph.points)
+        upper = sparse.csr_array((prices.clip(1e-300), tuple(edges.T)), shape=(count, count))
+        return upper + upper.T
+
+    @cached_property
+    def _keys(self) -> Array:
+        return self._links.edges @ [len(self._graph.points), 1]
+
+    def _numbers(self, steps: Array) -> Array:
+        """Return the link of each step (count, 2) between two nodes."""
+        return self._keys.searchsorted(np.sort(steps, axis=1) @ [len(self._graph.points), 1])
+
+    def tree_on(self, steps: Array) -> Skeleton:
+        """Return the network on some steps (count, 2) between nodes."""
+        used = np.unique(self._numbers(steps[steps[:, 0] != steps[:, 1]]))
+        edges, prices, cells = (table[used] for table in self._links)
+        numbers = np.arange(len(self._graph.points))
+        return tree_on_graph(numbers, edges, prices, cells, self._terminals, self._supplies)
+
+    def _piece_prices(self, tree: Skeleton) -> Array:
+        return self._links.prices[self._numbers(tree.points[tree.edges])]
+
+    def cost(self, tree: Skeleton) -> float:
+        return float(self._supplies.weights(tree.flows) @ self._piece_prices(tree))
+
+    def ranked(self, trees: list[Skeleton]) -> list[Skeleton]:
+        """Return some networks, the cheapest first, and each once."""
+        distinct = {
+            np.sort(tree.points).tobytes() + tree.cells.sum().tobytes(): tree for tree in trees
+        }
+        return sorted(distinct.values(), key=self.cost)
+
+    def by_topology(
+        self, splits: Splits, hub: int, guide: Guide, best: float, count: int
+    ) -> list[Skeleton]:
+        """Return the cheapest networks with about `count` topologies, or with all that there are
+        not far above the cost `best`.
+        """
+        arguments = self._terminals, self._supplies, hub, splits, allowed_threads()
+        programme, found = Programme(self._graph, *arguments), list[Skeleton]()
+        for allowance in _ALLOWANCES:
+            limit = best * (1 + allowance)
+            if programme.gather(guide, limit, self._stopped) < np.inf and not self._stopped():
+                found = self._best_through_sets(programme, hub, limit, count)
+                programme = Programme(self._graph, *arguments)
+            if 2 * len(found) >= count or self._stopped():
+                break
+        return found
+
+    def _best_through_sets(
+        self, programme: Programme, hub: int, limit: float, count: int
+    ) -> list[Skeleton]:
+        """Return the best network that carries each set on a piece of some length, each once."""
+        through, terminals = programme.survivors(limit)[0], len(self._terminals)
+        marks, found = marks_of(terminals), dict[frozenset[int], Skeleton]()
+        for subset in sorted(through, key=through.__getitem__)[: 20 * count]:
+            skeleton, nodes, _ = programme.network(subset)
+            ends = nodes[skeleton.edges]
+            sets = frozenset(
+                carried_sets(skeleton, terminals, hub)[ends[:, 0] != ends[:, 1]].tolist()
+            )
+            if marks[members(subset)].sum() in sets and sets not in found:
+                found[sets] = self.tree_on(ends)
+            if len(found) == count:
+                break
+        return [*found.values()]
+
+    def by_exchange(self, tree: Skeleton, count: int) -> Iterator[Skeleton]:
+        """Yield about `count` networks, each with another way in place of one of a tree's legs."""
+        legs, steps = tree.legs(len(self._terminals)), tree.points[tree.edges]
+        costs = np.bincount(legs, self._piece_prices(tree))
+        chosen = np.argsort(-costs)[: min(_MOST_LEGS, np.count_nonzero(costs))]
+        for leg in chosen:
+            if self._stopped():
+                return
+            own, rest = tree.edges[legs == leg], tree.edges[legs != leg]
+            parts = components(rest, len(tree.points))
+            ends = np.flatnonzero(np.bincount(own.ravel()) == 1)
+            if len(ends) != 2:  # a ring, which only pairs can make
+                continue
+            sides = [tree.points[parts == parts[end]] for end in ends]
+            reach = _REACH * max(costs[leg], costs.mean())
+            for way in self._ways(sides, tree.points[own], reach, max(count // len(chosen), 3)):
+                yield self.tree_on(np.vstack([steps[legs != leg], way]))
+
+    def _ways(self, sides: list[Array], old: Array, reach: float, count: int) -> Iterator[Array]:
+        """Yield the steps of up to `count` ways between two sets of nodes, but the old one."""
+        (there, before, _), (back, after, _) = (
+            dijkstra(self._matrix, True, side, True, limit=reach, min_only=True) for side in sides
+        )
+        (nodes,) = np.nonzero(before >= 0)
+        nodes = nodes[after[before[nodes]] == nodes]  # each ends a step of a plateau
+        if not len(nodes):
+            return
+        plateau = components(np.column_stack([nodes, before[nodes]]), len(there))[nodes]
+        totals = there[nodes] + back[nodes]
+        shares = np.bincount(plateau, there[nodes] - there[before[nodes]])[plateau] / totals
+        middles = cheapest_of_each(plateau, np.abs(there - np.minimum(back, reach))[nodes])
+        middles = middles[shares[middles] >= _PLATEAU]
+
+        points, taken = self._graph.points, old.ravel()
+        least = _SEPARATION * lengths(np.subtract(*points[old.T])).sum()
+        for middle in nodes[middles[np.argsort(totals[middles])]]:
+            way = np.vstack([_steps_from(middle, before), _steps_from(middle, after)])
+            is_new = not np.isin(self._numbers(way), self._numbers(old)).all()
+            inner = points[[middle, before[middle]]].mean(axis=0)
+            if is_new and lengths(points[taken] - inner).min() >= least:
+                yield way
+                taken, count = np.append(taken, way), count - 1
+                if not count:
+                    return
+
+
+def _steps_from(node: int, predecessors: Array) -> Array:
+    """Return (count, 2) the steps from a node back to where its shortest way began."""
+    steps = []
+    while predecessors[node] >= 0:
+        steps.append((node, predecessors[node]))
+        node = predecessors[node]
+    return np.array(steps, np.int64).reshape(-1, 2)
