@@ -15,7 +15,7 @@ def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]
             terminals,
             masses=[1, 1, 1, 1, -2, -2],
             alpha=alpha,
-            gap=0.005 if quick else 0.0005,
+            gap=0.005 if quick else 0.0002,
         )
         yield f"alpha-{alpha}", result, {"the best of all topologies": OPTIMA[alpha]}
 

@@ -17,7 +17,9 @@ def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]
     mesh = fd.UnitIcosahedralSphereMesh(3 if quick else 4)
     x, y, z = fd.SpatialCoordinate(mesh)
     cost = 1 + 3 * fd.exp(-12 * ((x - 0.58) ** 2 + (y - 0.58) ** 2 + (z - 0.58) ** 2))
-    result = ms.solve(mesh, [(1, 0, 0), (0, 1, 0), (0, 0, 1)], cost=cost)
+    result = ms.solve(
+        mesh, [(1, 0, 0), (0, 1, 0), (0, 0, 1)], cost=cost, gap=0.005 if quick else 0.0005
+    )
     functions = result.to_firedrake()
     yield "", result, {"∫ energy density": fd.assemble(functions["energy_density"] * fd.dx)}
 

@@ -14,7 +14,7 @@ def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]
     import firedrake as fd
 
     terminals = TERMINALS[:2] if quick else TERMINALS
-    result = ms.solve(fd.PeriodicUnitSquareMesh(16, 16), terminals, gap=0.002)
+    result = ms.solve(fd.PeriodicUnitSquareMesh(16, 16), terminals, gap=0.002 if quick else 0.0002)
     yield "", result, {"the same in the plane": ms.solve("plane", terminals).network.cost}
 
 

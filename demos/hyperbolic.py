@@ -13,7 +13,9 @@ def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]
     )
     terminals = 0.85 * np.column_stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])
     disc = ms.sample_path("disc.obj")
-    result = ms.solve(disc, terminals, cost=lambda x, y: 2 / (1 - x**2 - y**2))
+    result = ms.solve(
+        disc, terminals, cost=lambda x, y: 2 / (1 - x**2 - y**2), gap=0.005 if quick else 0.001
+    )
     yield "", result, {"the star at the centre": len(turns) * 2 * np.arctanh(0.85)}
 
 

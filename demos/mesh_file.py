@@ -7,7 +7,7 @@ import manifold_steiner as ms
 
 def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]]:
     mesh, terminals = ms.sample_path("torus.obj"), ms.sample_path("torus.csv")
-    yield "", ms.solve(mesh, terminals, gap=0.005 if quick else 0.001), {}
+    yield "", ms.solve(mesh, terminals, gap=0.005 if quick else 0.0002), {}
 
 
 if __name__ == "__main__":

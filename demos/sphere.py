@@ -8,7 +8,7 @@ import manifold_steiner as ms
 
 
 def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]]:
-    result = ms.solve("sphere", np.eye(3), gap=0.005 if quick else 0.001)
+    result = ms.solve("sphere", np.eye(3), gap=0.005 if quick else 0.0001)
     yield "", result, {"exact": 3 * np.arccos(1 / np.sqrt(3))}
 
 

@@ -14,7 +14,7 @@ def run(quick: bool = False) -> Iterator[tuple[str, ms.Result, dict[str, float]]
     cost = np.where(in_lake, np.inf, 1 + 6 * slope**2)
     # The sites have only x and y, so they are dropped onto the ground. Their masses are loads.
     sites = ms.sample_path("terrain.csv")
-    yield "", ms.solve(terrain, sites, cost=cost, alpha=0.3, gap=0.01 if quick else 0.002), {}
+    yield "", ms.solve(terrain, sites, cost=cost, alpha=0.3, gap=0.01 if quick else 0.0005), {}
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import ast
 import inspect
 import re
 from collections.abc import Iterator
+from functools import reduce
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,7 @@ def _entries(section: str) -> Iterator[tuple[str, str]]:
 
 
 def _function(name: str) -> Iterator[str]:
-    function = getattr(ms, name)
+    function = reduce(getattr, name.split("."), ms)
     text, *sections = re.split(r"\n\n(Args|Raises):", inspect.getdoc(function))
     yield f"### {name}\n\n`{_call(name, function)}`\n\n{text}\n"
     parameters = inspect.signature(function).parameters
@@ -76,8 +77,11 @@ def _lines() -> Iterator[str]:
     for name in _CLASSES.split():
         public = getattr(ms, name)
         yield f"## {name}\n\n{inspect.getdoc(public)}\n\n| Member | Meaning |\n|---|---|"
-        yield from (f"| `{member}` | {_one_line(text)} |" for member, text in _members(public))
+        texts = {member: text.partition("\n\nArgs:") for member, text in _members(public)}
+        yield from (f"| `{member}` | {_one_line(text[0])} |" for member, text in texts.items())
         yield ""
+        for member in (member for member, text in texts.items() if text[1]):
+            yield from _function(f"{name}.{member.partition('(')[0]}")
     yield "## Errors\n\n| Class | Exit status | Meaning |\n|---|---|---|"
     for error in (getattr(ms, name) for name in _ERRORS.split()):
         yield f"| `{error.__name__}` | {error.exit_status} | {_one_line(error.__doc__)} |"

@@ -18,7 +18,7 @@ from .packing import expanded
 # The fields that the summary holds just as they are.
 PLAIN: tuple[str, ...] = ("lower_bound", "relaxed_energy", "version", "status", "domain", "scheme")
 PLAIN += ("solver", "assembler", "seconds", "names", "coupling", "details", "notes", "history")
-_TIE = 1e-7  # networks are pulled taut to about this share of their cost
+_TIE, _NEAR_TIE = 1e-7, 1e-5  # of a cost; networks are pulled taut to about the first
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -123,7 +123,13 @@ class Content:
         best = float(self.network.cost)
         if other.cost <= best * (1 + _TIE):
             return "a tie"
-        return f"+{100 * (other.cost / best - 1):.2g}%" if other.cost < 2 * best else "far dearer"
+        if other.cost >= 2 * best:
+            return "far dearer"
+        return (
+            "a near tie"
+            if other.cost < best * (1 + _NEAR_TIE)
+            else f"+{100 * (other.cost / best - 1):.2g}%"
+        )
 
     def summary(self) -> dict[str, Any]:
         """Return the content of `summary.json`."""

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
 
 from ..problem.supplies import Supplies
 from ..support.arrays import Array, components, expand, first_of_each, group, lengths
+from ..support.jit import kernel
+
+_UNSEEN = -2
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,17 +73,32 @@ def hang(edges: Array, nodes: int, root: int = 0) -> tuple[Array, Array, Array]:
 
     A root has parent -1. Each tree hangs from `root` if it holds it, else from its lowest node.
     """
-    labels = components(edges, nodes)
+    links = np.array(edges, np.int64, order="C").reshape(-1, 2)
+    labels = components(links, nodes)
     roots = np.unique(labels, return_index=True)[1]
     roots[labels[root]] = root
-    links = np.vstack([edges, np.column_stack([np.full(len(roots), nodes), roots])])
-    graph = sparse.csr_array((np.ones(len(links)), tuple(links.T)), shape=(nodes + 1, nodes + 1))
-    order, parent = breadth_first_order(graph, nodes, directed=False)
-    parent = np.where(parent[:nodes] == nodes, -1, parent[:nodes]).astype(np.int64)
+    # Each node's links come by their other ends: first those that leave it, and then the rest.
+    tails, heads = links.T.ravel(), links[:, ::-1].T.ravel()
+    ends = np.argsort((2 * tails + np.repeat([0, 1], len(links))) * nodes + heads)
+    starts = np.append(0, np.cumsum(np.bincount(tails, minlength=nodes)))
+    order, parent = np.empty(nodes, np.int64), np.full(nodes, _UNSEEN)
+    _breadth_first(starts, heads[ends], np.sort(roots), order, parent)
     piece = np.full(nodes, -1)
-    upward = parent[edges[:, 0]] == edges[:, 1]
-    piece[np.where(upward, edges[:, 0], edges[:, 1])] = np.arange(len(edges))
-    return order[1:].astype(np.int64), parent, piece
+    upward = parent[links[:, 0]] == links[:, 1]
+    piece[np.where(upward, links[:, 0], links[:, 1])] = np.arange(len(links))
+    return order, parent, piece
+
+
+@kernel
+def _breadth_first(starts: Array, others: Array, roots: Array, order: Array, parent: Array) -> None:
+    """Fill in the order in which the nodes are reached from some roots, and the parent of each."""
+    count = len(roots)
+    for k in range(count):
+        order[k], parent[roots[k]] = roots[k], -1
+    for k in range(len(order)):
+        for other in others[starts[order[k]] : starts[order[k] + 1]]:
+            if parent[other] == _UNSEEN:
+                order[count], parent[other], count = other, order[k], count + 1
 
 
 def route(points: Array, edges: Array, cells: Array, supplies: Supplies) -> Skeleton:

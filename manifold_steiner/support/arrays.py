@@ -6,10 +6,10 @@ import numpy as np
 import pymetis
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ..errors import InputError
 from .clock import with_sigterm_deferred
+from .jit import kernel
 
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = sparse.csr_array
@@ -62,8 +62,28 @@ def consecutive(chains: Array) -> Array:
 
 def components(pairs: Array, count: int) -> Array:
     """Label the connected components of the graph with edges `pairs`, shape (edges, 2)."""
-    links = sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(count, count))
-    return connected_components(links, directed=False)[1]
+    links, labels = np.array(pairs, np.int64, order="C").reshape(-1, 2), np.arange(count)
+    if len(links) and not 0 <= links.min() <= links.max() < count:
+        raise ValueError("an edge names a node that the graph lacks")
+    _label_components(links, labels)
+    return labels
+
+
+@kernel
+def _label_components(links: Array, labels: Array) -> None:
+    """Turn each node's own number into that of its component, in the order of their first nodes."""
+    for k in range(len(links)):
+        first, second = links[k, 0], links[k, 1]
+        while labels[first] != first:
+            labels[first] = first = labels[labels[first]]
+        while labels[second] != second:
+            labels[second] = second = labels[labels[second]]
+        labels[max(first, second)] = min(first, second)
+    count = 0
+    for node in range(len(labels)):  # each points to a lower one, or to itself
+        is_first = labels[node] == node
+        labels[node] = count if is_first else labels[labels[node]]
+        count += is_first
 
 
 def are_joined(pairs: Array, count: int, nodes: Array) -> bool:

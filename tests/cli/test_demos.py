@@ -13,6 +13,7 @@ COST, ENERGY, GAP = "network_cost", "relaxed_energy", "gap"
 # The first case's figure lies in a range.
 EXPECTED = {
     "sphere": (COST, TRIPOD - 1e-9, TRIPOD + 1e-9),
+    "ties": (COST, TRIPOD + np.pi / 2 - 1e-9, TRIPOD + np.pi / 2 + 1e-9),
     "torus": (GAP, 0, 0.01),
     "mesh-file": (GAP, 0, 0.005),
     "hundreds": (GAP, 0, 0.03),

@@ -339,10 +339,10 @@ def test_a_slope_cost_that_cannot_be_used_is_refused(domain, pairs, words):
         ms.solve(domain, LIDS, slope_cost=pairs)
 
 
-def test_a_notebook_shows_the_figures_the_notes_and_the_picture():
+def test_a_notebook_shows_the_figures_the_notes_and_the_viewer():
     result = ms.solve("plane", [(0, 0), (3, 4), (3, 4)], names=["a", "<b>", "c"], gap=0.05)
     page = result._repr_html_()
-    assert "<td>5</td>" in page and "&lt;b&gt;" in page and "data:image/png;base64,iVBOR" in page
+    assert "<td>5</td>" in page and "&lt;b&gt;" in page and "Plotly.newPlot" in page
 
 
 @pytest.mark.parametrize(

@@ -37,13 +37,14 @@ def test_a_result_loads_as_it_was_saved(result, folder):
         "3/branches",
         "3/map",
         *(f"4/{name}" for name in ("tolls", "subsets", "medium", "blocks", "streets")),
+        *(f"5/{name}" for name in ("clusters", "alternatives", "graph", "solid", "needles")),
     ],
 )
 def test_results_of_every_format_still_open(name, tmp_path):
     folder = ROOT / "tests" / f"format-{name}"
     summary = json.loads((folder / "summary.json").read_text())
     loaded = ms.load(folder)
-    kept = {k: v for k, v in summary.items() if k not in ("files", "stamp")}
+    kept = {k: v for k, v in summary.items() if k not in ("files", "stamp", "ways", "digests")}
     assert loaded.summary() == kept | {"format": 5, "geometry": loaded.summary()["geometry"]}
     assert ms.verify(folder)
     loaded.save(tmp_path, picture=False)
@@ -132,7 +133,7 @@ def test_files_of_two_runs_are_not_mixed(result, folder, tmp_path):
 
 
 def test_a_picture_that_cannot_be_drawn_costs_only_the_picture(result, tmp_path, monkeypatch):
-    monkeypatch.setattr("manifold_steiner.output.result.run_child", lambda *_: "it crashed")
+    monkeypatch.setattr("manifold_steiner.output.drawing.picture.draw", lambda *_: 1 / 0)
     with pytest.warns(UserWarning, match="picture could not be drawn"):
         result.save(tmp_path)
     assert ms.verify(tmp_path)

@@ -13,7 +13,6 @@ from manifold_steiner.geometry.box import Box, lift
 from manifold_steiner.geometry.editing.insertion import insert_terminals
 from manifold_steiner.geometry.locate import Locator
 from manifold_steiner.geometry.mesh import Mesh
-from manifold_steiner.output.drawing import picture
 from manifold_steiner.routing.heuristics import by_parts
 from manifold_steiner.routing.heuristics.spanning import shortest_spanning_tree
 from manifold_steiner.support.clock import Clock
@@ -161,7 +160,7 @@ def test_many_points_in_a_solid_are_each_found_in_their_own_cell():
 
 def test_a_picture_needs_no_mark_for_each_terminal(tmp_path):
     result = ms.solve("space", scattered(600, 3), prove=False, time_limit=0.01)
-    picture.write(result, tmp_path / "space.png", opengl=False)
+    result.plot(tmp_path / "space.png")
     assert (tmp_path / "space.png").stat().st_size > 20_000
 
 

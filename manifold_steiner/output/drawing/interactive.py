@@ -77,7 +77,7 @@ def _add_outlines(plotter: Any, scene: Scene, size: float) -> None:
         plotter.add_mesh(scene.shell, color=GLASS, opacity=0.12, **look)
         lines = creases(scene.shell)
     elif scene.solid:
-        lines = np.vstack([outline(scene), contours(scene)])
+        lines = np.vstack([outline(scene.backdrop), contours(scene)])
     if len(lines):
         plotter.add_mesh(
             pv.line_segments_from_points(lines.reshape(-1, 3)), color=RIM, line_width=1.5

@@ -38,10 +38,12 @@ def paint(axes: Any, scene: Scene, view: View, style: Style) -> None:
         elif scene.flat and not backdrop.is_all_triangles:
             _grid(axes, scene, view, style)
         else:
-            pixels = paint_surface(axes, scene, view, style)
+            pixels, light = _pixels(backdrop, view, style)
+            colours = _colours(scene, style, pixels.values[..., 0])
+            _show(axes, pixels, colours, 1.0 if scene.flat else light)
             shows = _everything if scene.flat else pixels.shows
     if "domain" in style.layers:
-        _outlines(axes, scene, view, shows)
+        _outlines(axes, scene, view, style, shows)
     paint_networks(axes, scene, view, style, shows)
     axes.set(xlim=view.window[:, 0], ylim=view.window[:, 1], aspect="equal")
 
@@ -57,28 +59,24 @@ def _colours(scene: Scene, style: Style, shades: Array) -> Array:
     return colours
 
 
-def paint_surface(axes: Any, scene: Scene, view: View, style: Style) -> Pixels:
-    """Draw the backdrop's triangles, and return their pixels."""
-    surface, side = scene.backdrop, round(PANEL * max(style.dpi, _LEAST_DPI))
-    values = np.array(surface.point_data["smooth"])[:, None]
-    if not scene.flat:
-        surface = surface.compute_normals(split_vertices=True, feature_angle=CREASE)
-        normals = surface.point_data["Normals"] @ view.frame.T
-        values = np.column_stack([surface.point_data["smooth"], normals])
+def _pixels(surface: Any, view: View, style: Style) -> tuple[Pixels, Array]:
+    """Return the pixels of a surface, with its `smooth` as their first value; and their light."""
+    surface = surface.compute_normals(split_vertices=True, feature_angle=CREASE)
+    shades = surface.point_data.get("smooth", np.zeros(surface.n_points))
+    values = np.column_stack([shades, surface.point_data["Normals"] @ view.frame.T])
+    side = round(PANEL * max(style.dpi, _LEAST_DPI))
     pixels = Pixels.of(view, side, surface.points, cells_of(surface), values)
-    image = _colours(scene, style, pixels.values[..., 0])
-    image[..., 3] *= pixels.heights > -np.inf
-    if not scene.flat:
-        normals = pixels.values[..., 1:]
-        facing = (
-            np.where(normals[..., 2] < 0, -1, 1) * (normals @ _LIGHT) / lengths(normals).clip(1e-9)
-        )
-        image[..., :3] *= (0.62 + 0.38 * facing.clip(0, 1))[..., None]
-    shown = (255 * image).astype(np.uint8)
-    axes.imshow(
-        shown, origin="lower", extent=view.window.T.ravel(), interpolation_stage="rgba", zorder=0.5
-    )
-    return pixels
+    normals = pixels.values[..., 1:]
+    facing = np.sign(normals[..., 2]) * (normals @ _LIGHT) / lengths(normals).clip(1e-9)
+    return pixels, 0.62 + 0.38 * facing.clip(0, 1)
+
+
+def _show(axes: Any, pixels: Pixels, colours: Array, light: Array | float) -> None:
+    """Draw the pixels that a surface covers, in some colours (rows, columns, 4)."""
+    colours[..., :3] *= np.asarray(light)[..., None]
+    colours[..., 3] *= pixels.heights > -np.inf
+    place = {"origin": "lower", "extent": pixels.view.window.T.ravel(), "zorder": 0.5}
+    axes.imshow((255 * colours).astype(np.uint8), interpolation_stage="rgba", **place)
 
 
 def _grid(axes: Any, scene: Scene, view: View, style: Style) -> None:
@@ -112,15 +110,14 @@ def _edges(axes: Any, scene: Scene, view: View, style: Style) -> None:
         _lines(axes, ends[is_used], view, colors=colours, linewidths=4.5, zorder=0.5)
 
 
-def _outlines(axes: Any, scene: Scene, view: View, shows: Shows) -> None:
+def _outlines(axes: Any, scene: Scene, view: View, style: Style, shows: Shows) -> None:
     """Draw the lines that belong to the domain, and the glass of a solid."""
     if scene.shell is not None:
-        faces = (scene.shell.points @ view.frame[:2].T)[cells_of(scene.shell)]
-        glass = PolyCollection(faces, facecolors=GLASS, alpha=0.1, linewidths=0, antialiaseds=False)
-        axes.add_collection(glass).set_rasterized(True)
+        pixels, light = _pixels(scene.shell, view, style)
+        _show(axes, pixels, np.tile(to_rgba(GLASS, 0.16), (*light.shape, 1)), light)
         _lines(axes, creases(scene.shell), view, colors=RIM, linewidths=0.6)
     elif scene.solid and scene.backdrop is not None:
-        for ends, width in ((outline(scene), 0.7), (contours(scene), 0.25)):
+        for ends, width in ((outline(scene.backdrop), 0.7), (contours(scene), 0.25)):
             _lines(axes, ends[shows(ends.mean(axis=1))], view, colors=RIM, linewidths=width)
 
 

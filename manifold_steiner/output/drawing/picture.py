@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib import rc_context
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
@@ -73,6 +74,18 @@ def _key(scene: Scene, style: Style) -> list[Line2D]:
     return key
 
 
+def _add_key(figure: Figure, key: list[Any]) -> None:
+    """Put a key under the figure, in as few rows as fit."""
+    for rows in range(1, len(key) + 1):
+        look = {"frameon": False, "fontsize": 9, "columnspacing": 1.3}
+        legend = figure.legend(
+            handles=key, loc="outside lower center", ncols=-(-len(key) // rows), **look
+        )
+        if legend.get_window_extent().width < figure.bbox.width or rows == len(key):
+            return
+        legend.remove()
+
+
 def write(result: Content, path: Path, style: Style) -> None:
     """Write a picture, in the format of the path's suffix."""
     with rc_context(_FOR_PRINT):
@@ -81,13 +94,13 @@ def write(result: Content, path: Path, style: Style) -> None:
 
 def draw(result: Content, style: Style) -> Figure:
     figure = Figure(figsize=(8.4, 7), dpi=style.dpi, layout="constrained")
+    FigureCanvasAgg(figure)  # which measures the key
     if is_map(result) and style.camera is None:
         scene, more = draw_map(figure, result, style)
     else:
         scene, more = _draw_views(figure, result, style), []
     if "legend" in style.layers and (key := _key(scene, style) + more):
-        columns = min(len(key), 4 if figure.get_figwidth() > 8 or len(key) == 4 else 3)
-        figure.legend(handles=key, loc="outside lower center", ncols=columns, frameon=False)
+        _add_key(figure, key)
     if "title" in style.layers:
         figure.suptitle("\n".join(caption(result)), fontsize=12, parse_math=False)
     return figure

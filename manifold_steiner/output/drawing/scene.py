@@ -224,10 +224,10 @@ def is_terrain(scene: Scene) -> bool:
     return bool((upward > 0.02).all() or (upward < -0.02).all())
 
 
-def outline(scene: Scene) -> Array:
+def outline(surface: Dataset) -> Array:
     """Return (lines, 2, 3) the boundary of a surface."""
     unwanted = dict.fromkeys(["feature_edges", "manifold_edges", "non_manifold_edges"], False)
-    return _ends(scene.backdrop.extract_feature_edges(**unwanted))
+    return _ends(surface.extract_feature_edges(**unwanted))
 
 
 def creases(shell: Dataset) -> Array:

@@ -18,7 +18,7 @@ from .style import COSTS, FREE, GLASS, GROUND, MARKS, REUSED, RIM
 Trace = dict[str, Any]
 # In all, the most that these allow takes about 22 MB.
 _MOST_TRIANGLES, _MOST_FIELD_TRIANGLES = 150_000, 40_000
-_MOST_EDGES, _MOST_MARKS, _MOST_SPECKS = 30_000, 10_000, 20_000
+_MOST_EDGES, _MOST_MARKS, _MOST_SPECKS = 30_000, 10_000, 3000
 _LONGEST_NAME = 60  # letters; each may take ten bytes
 MOST_POINTS = 200_000  # along all the networks
 _LIFT = 0.0015  # of the scene's size: what lies on a surface is drawn so far off each of its sides
@@ -26,8 +26,9 @@ _STEP = 0.01  # likewise, between the points that the pointer can find on a line
 _MOST_DIVISIONS = 300  # along each axis, of the boxes in which vertices merge; each takes memory
 _WIDTHS = 6  # a trace has one width, so each network has so many traces at most
 _SYMBOLS = {"source": "circle", "sink": "square", "outlet": "diamond"}
-_MATT = {"ambient": 0.62, "diffuse": 0.42, "specular": 0.0, "fresnel": 0.0}
+_MATT = {"ambient": 0.66, "diffuse": 0.38, "specular": 0.0, "fresnel": 0.0}
 _MATT |= {"facenormalsepsilon": 0.0, "vertexnormalsepsilon": 0.0}  # our cells are tiny
+_LAMP = {"x": 0.0, "y": 0.0, "z": 1e5}  # near the camera
 
 
 class Tracer:
@@ -43,9 +44,8 @@ class Tracer:
             yield _triangles(_thinned(scene.shell, _MOST_TRIANGLES), color=GLASS, opacity=0.12)
             yield _segments(creases(scene.shell), RIM, 2)
         elif surface is not None:
-            yield _triangles(surface, **_by_cost(surface))
-            rim = outline(scene) if scene.solid else np.zeros((0, 2, 3))
-            yield _segments(rim, RIM, 2)
+            yield _triangles(surface, **_by_cost(surface), **self._light)
+            yield _segments(outline(surface) if scene.solid else np.zeros((0, 2, 3)), RIM, 2)
         elif scene.backdrop is not None and scene.backdrop.n_lines:
             ends = np.array(scene.backdrop.points)[cells_of(scene.backdrop)]
             nearness = lengths(ends[:, 0] - scene.points.mean(axis=0))
@@ -61,22 +61,30 @@ class Tracer:
         scale = {"colorscale": _scale(colours), "cmin": scene.limits[0], "cmax": scene.limits[1]}
         shades = np.array(backdrop.cell_data["shade"], np.float32)
         if backdrop.n_verts:
-            marker = scale | {"color": shades[:_MOST_SPECKS], "size": 2, "opacity": 0.3}
+            marker = scale | {"color": shades[:_MOST_SPECKS], "size": 1.5, "opacity": 0.12}
             yield _points(backdrop.points[:_MOST_SPECKS], mode="markers", marker=marker)
-        elif backdrop.n_lines:
-            used = np.argsort(-shades)[: min((shades > scene.limits[0]).sum(), _MOST_EDGES)]
-            trace = _segments(np.array(backdrop.points)[cells_of(backdrop)[used]], RIM, 9)
-            yield trace | {"line": scale | {"color": np.repeat(shades[used], 3), "width": 9}}
-        elif (
-            is_used := backdrop["smooth"][cells_of(backdrop)].max(axis=1) > scene.limits[0]
-        ).any():
-            used = backdrop.extract_cells(is_used).extract_surface(algorithm="dataset_surface")
-            used = _thinned(used.triangulate(), _MOST_FIELD_TRIANGLES)
-            if "smooth" not in used.point_data:
-                used.point_data["smooth"] = used.cell_data_to_point_data()["shade"]
-            smooth = np.array(used.point_data["smooth"], np.float32)
-            for points in self._lifted(np.array(used.points), 1):
-                yield _triangles(used, intensity=smooth, showscale=False, **scale) | _xyz(points)
+        elif backdrop.n_lines:  # a line has one colour, so only the well used edges are drawn
+            count = min((shades > scene.limits[1] - 1).sum(), _MOST_EDGES)
+            used = cells_of(backdrop)[np.argsort(-shades)[:count]]
+            ends = self._lifted(np.array(backdrop.points), 1)[0][used]
+            yield _segments(ends, to_hex(colours(0.5)), 14)
+        else:
+            yield from self._field_on_surface(scale)
+
+    def _field_on_surface(self, scale: Trace) -> Iterator[Trace]:
+        """Yield the triangles on which the field shows, clear of the domain's own."""
+        backdrop = self._scene.backdrop
+        is_used = backdrop["smooth"][cells_of(backdrop)].max(axis=1) > self._scene.limits[0]
+        if not is_used.any():
+            return
+        used = backdrop.extract_cells(is_used).extract_surface(algorithm="dataset_surface")
+        used = _thinned(used.triangulate(), _MOST_FIELD_TRIANGLES)
+        if "smooth" not in used.point_data:
+            used.point_data["smooth"] = used.cell_data_to_point_data()["shade"]
+        smooth = np.array(used.point_data["smooth"], np.float32)
+        look = scale | self._light | {"intensity": smooth, "showscale": False}
+        for points in self._lifted(np.array(used.points), 1):
+            yield _triangles(used, **look) | _xyz(points)
 
     def network(self, strokes: Strokes, colour: str, most: int, height: float) -> Iterator[Trace]:
         """Yield one network in at `most` so many points, at a `height` above the field's one."""
@@ -125,6 +133,10 @@ class Tracer:
             yield _points(np.vstack(sides), mode="markers", marker=marker, **labels)
 
     @property
+    def _light(self) -> Trace:
+        return {"lighting": _MATT | {"ambient": 1.0, "diffuse": 0.0}} if self._scene.flat else {}
+
+    @property
     def _has_two_sides(self) -> bool:
         """Whether a line on the surface may be seen from either side. A map has only its top."""
         return self._surface is not None and not (self._scene.flat or "map" in self._result.details)
@@ -132,7 +144,7 @@ class Tracer:
     def _lifted(self, points: Array, height: float) -> list[Array]:
         """Return some points of the domain, moved clear of each side of the drawn surface."""
         if self._surface is None:
-            return [points]
+            return [points + [0, 0, _LIFT * height * self._scene.flat]]
         cells, feet = self._surface.find_closest_cell(points, return_closest_point=True)
         normals = np.array(self._surface.face_normals)[np.atleast_1d(cells)]
         if not self._has_two_sides:
@@ -207,5 +219,5 @@ def _segments(ends: Array, colour: str, width: float) -> Trace:
 
 def _triangles(surface: Dataset, **more: Any) -> Trace:
     corners = dict(zip("ijk", cells_of(surface).astype(np.uint32).T, strict=True))
-    mesh = {"type": "mesh3d", "hoverinfo": "skip", "lighting": _MATT}
+    mesh = {"type": "mesh3d", "hoverinfo": "skip", "lighting": _MATT, "lightposition": _LAMP}
     return mesh | _xyz(surface.points) | corners | more

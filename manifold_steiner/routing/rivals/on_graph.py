@@ -6,8 +6,11 @@ the other ways between the two parts that it joins. Such a way is worth a sketch
 bulge of a shorter way.
 """
 
-from collections.abc import Callable, Iterator
+import heapq
+from bisect import bisect
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -26,9 +29,18 @@ from .difference import carried_sets, marks_of
 
 _ALLOWANCES = 0.05, 0.15, 0.5  # above the best cost, within which the exact search looks in turn
 _MOST_LEGS = 40  # that are exchanged; the longest, since their other ways differ the most
-_REACH = 2.5  # in costs of a leg: how much dearer another way may be
+_REACH = 2.0  # in costs of a leg: how much dearer another way may be
 _PLATEAU = 0.2  # of its way, at the least
 _SEPARATION = 0.03  # of a leg: two of its ways whose middles are nearer are taken for one
+
+
+class ExactSearch(NamedTuple):
+    """The topologies to try, and what prunes the search."""
+
+    splits: Splits
+    hub: int
+    guide: Guide
+    best: float  # the cost of the best network
 
 
 class Sketcher:
@@ -72,47 +84,42 @@ class Sketcher:
     def cost(self, tree: Skeleton) -> float:
         return float(self._supplies.weights(tree.flows) @ self._piece_prices(tree))
 
-    def ranked(self, trees: list[Skeleton]) -> list[Skeleton]:
-        """Return some networks, the cheapest first, and each once."""
-        distinct = {
-            np.sort(tree.points).tobytes() + tree.cells.sum().tobytes(): tree for tree in trees
-        }
-        return sorted(distinct.values(), key=self.cost)
+    def ranked(self, trees: Iterable[Skeleton], exact: ExactSearch | None) -> Iterator[Skeleton]:
+        """Yield some networks and those of an exact search, the cheapest first.
 
-    def by_topology(
-        self, splits: Splits, hub: int, guide: Guide, best: float, count: int
-    ) -> list[Skeleton]:
-        """Return the cheapest networks with about `count` topologies, or with all that there are
-        not far above the cost `best`.
+        That search looks further above the best cost only once its networks have run out.
         """
-        arguments = self._terminals, self._supplies, hub, splits, allowed_threads()
-        programme, found = Programme(self._graph, *arguments), list[Skeleton]()
-        for allowance in _ALLOWANCES:
-            limit = best * (1 + allowance)
-            if programme.gather(guide, limit, self._stopped) < np.inf and not self._stopped():
-                found = self._best_through_sets(programme, hub, limit, count)
-                programme = Programme(self._graph, *arguments)
-            if 2 * len(found) >= count or self._stopped():
-                break
-        return found
+        waiting, covered = sorted(trees, key=self.cost), set[int]()
+        for allowance in _ALLOWANCES if exact is not None else ():
+            assert exact is not None
+            limit = exact.best * (1 + allowance)
+            count = bisect(waiting, limit, key=self.cost)
+            found = self._by_topology(exact, limit, covered)
+            yield from heapq.merge(waiting[:count], found, key=self.cost)
+            waiting = waiting[count:]
+        yield from waiting
 
-    def _best_through_sets(
-        self, programme: Programme, hub: int, limit: float, count: int
-    ) -> list[Skeleton]:
-        """Return the best network that carries each set on a piece of some length, each once."""
-        through, terminals = programme.survivors(limit)[0], len(self._terminals)
-        marks, found = marks_of(terminals), dict[frozenset[int], Skeleton]()
-        for subset in sorted(through, key=through.__getitem__)[: 20 * count]:
-            skeleton, nodes, _ = programme.network(subset)
+    def _by_topology(
+        self, exact: ExactSearch, limit: float, covered: set[int]
+    ) -> Iterator[Skeleton]:
+        """Yield the best network that carries each set that is not yet `covered`, on a piece of
+        some length. They come by rising cost, up to a limit.
+        """
+        terminals, marks = len(self._terminals), marks_of(len(self._terminals))
+        arguments = self._terminals, self._supplies, exact.hub, exact.splits, allowed_threads()
+        programme = Programme(self._graph, *arguments)
+        if programme.gather(exact.guide, limit, self._stopped) == np.inf or self._stopped():
+            return
+        through = programme.survivors(limit)[0]
+        for subset in sorted(through, key=through.__getitem__):
+            if subset in covered or self._stopped():
+                continue
+            skeleton, nodes, used = programme.network(subset)
+            covered |= used
             ends = nodes[skeleton.edges]
-            sets = frozenset(
-                carried_sets(skeleton, terminals, hub)[ends[:, 0] != ends[:, 1]].tolist()
-            )
-            if marks[members(subset)].sum() in sets and sets not in found:
-                found[sets] = self.tree_on(ends)
-            if len(found) == count:
-                break
-        return [*found.values()]
+            sets = carried_sets(skeleton, terminals, exact.hub)[ends[:, 0] != ends[:, 1]]
+            if marks[members(subset)].sum() in sets:
+                yield self.tree_on(ends)
 
     def by_exchange(self, tree: Skeleton, count: int) -> Iterator[Skeleton]:
         """Yield about `count` networks, each with another way in place of one of a tree's legs."""

@@ -17,7 +17,7 @@ from ..exact import families
 from ..exact.dynamic import Guide
 from ..exact.rule import EXHAUSTIVE, Proof, exact_search_is_due, settles_ties
 from ..heuristics.detours import Roads, polished, rerouted
-from ..rivals.difference import Outline
+from ..rivals.difference import Outline, Sieve
 from ..skeleton import Skeleton
 
 FREE = 1e-7  # of the least cost: free ground costs this, so that a path across it is still taut
@@ -151,17 +151,18 @@ class Router(ABC):
         self._offer(skeleton)
 
     @abstractmethod
-    def rivals(self, hints: Hints | None, count: int) -> Iterator[Self]:
-        """Yield copies that hold up to `count` other networks, the most promising first.
+    def rivals(self, hints: Hints | None, count: int, sieve: Sieve) -> Iterator[Self]:
+        """Yield copies that hold about `count` other networks, the most promising first.
 
-        Each is pulled taut. Without hints, they are only those next to its own network.
+        Each is pulled taut. Without hints, they are only those next to its own network. Where
+        that takes long, only the sketches that pass the `sieve` are pulled taut.
         """
 
     def are_different(self, first: Self, second: Self) -> bool:
         """Return whether it and its rivals hold really different networks."""
-        return first._outline.differs(second._outline, self._has_hole_between)
+        return first._outline.differs(second._outline, self.has_hole_between)
 
-    def _has_hole_between(self, ends: Array) -> bool:
+    def has_hole_between(self, ends: Array) -> bool:
         """Return whether the middle between two points (2, 3) is off the domain."""
         return False
 

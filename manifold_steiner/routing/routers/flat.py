@@ -25,6 +25,7 @@ from ..heuristics.spanning import (
 from ..heuristics.topologies import COLD, Annealer, Neighbourhood
 from ..polishing import newton
 from ..rivals import in_open
+from ..rivals.difference import Sieve
 from ..skeleton import Skeleton, divided, hang, merge_within_cells, route
 from .base import Hints, Router
 
@@ -37,6 +38,7 @@ _AFFORDABLE = 6000  # terminals times pairs of runs, in a search after the first
 _MOST_TABULATED = 1000  # terminals, for a table of all their distances
 _HEAD_START = 1.1  # twigs that are not yet annealed make a network seem dearer by about this
 _LINKS = 60  # from each node to its nearest, on which a pair may take a detour
+_ANY_DIRECTION = 0.31, 0.57, 0.83  # along which no two networks are likely to look alike
 _COLLAPSED = 1e-7  # Newton's barrier leaves an edge of no length about this long
 
 
@@ -135,17 +137,20 @@ class FlatRouter(Router):
         rounded = rounded_tree(hints.mesh, hints.terminals, use, self.supplies)
         return merge_within_cells(replace(rounded, cells=0 * rounded.cells), len(self._places))
 
-    def rivals(self, hints: Hints | None, count: int) -> Iterator[Self]:
+    def rivals(self, hints: Hints | None, count: int, sieve: Sieve) -> Iterator[Self]:
         draws = hints.draws() if hints is not None and hints.mesh is not None else ()
         drawn = (self._rounded(hints, use) for use in draws if hints is not None)
         polish = partial(self._polish, supplies=self.supplies)
         weights = partial(self._weights, supplies=self.supplies)
-        sketches = chain(drawn, in_open.by_exchange(self.skeleton, self.supplies, 2 * count))
-        found = []  # a sketch says little of its cost, and to pull one taut takes only a moment
+        tries = count * (2 if len(self._places) <= _FEW else 1)
+        sketches = chain(drawn, in_open.by_exchange(self.skeleton, self.supplies, tries))
+        found = {}  # a sketch says little of its cost, and to pull one taut takes only a moment
         for sketch in takewhile(lambda _: not self.stopped(), sketches):
-            found.append(self._blank())
-            found[-1]._offer(in_open.descended(sketch, self.supplies, polish, weights))
-        yield from sorted(found, key=lambda rival: rival.cost)
+            rival = self._blank()
+            rival._offer(in_open.descended(sketch, self.supplies, polish, weights))
+            middles = rival.skeleton.points[rival.skeleton.edges].mean(axis=1)
+            found[np.sort(middles @ _ANY_DIRECTION).round(6).tobytes()] = rival
+        yield from sorted(found.values(), key=lambda rival: rival.cost)
 
     def _anneal(self, heats: Sequence[float], start: Skeleton | None = None) -> None:
         """Try the network after a run for each heat, by default from the best one.

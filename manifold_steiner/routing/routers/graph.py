@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from typing import Self
 
 import numpy as np
@@ -21,7 +22,8 @@ from ..heuristics.detours import Roads
 from ..heuristics.exchange import Exchange
 from ..heuristics.spanning import quick_tree
 from ..heuristics.steiner_points import MOST_CANDIDATES, SteinerPoints
-from ..rivals.on_graph import Sketcher
+from ..rivals.difference import Sieve
+from ..rivals.on_graph import ExactSearch, Sketcher
 from ..skeleton import Skeleton
 from .base import Hints, Router
 
@@ -153,22 +155,20 @@ class GraphRouter(Router):
                 self._try_edges(np.unique(skeleton.cells[ends[:, 0] != ends[:, 1]]))
         self.settled = self.supplies.terminals <= EXHAUSTIVE and not self.stopped()
 
-    def rivals(self, hints: Hints | None, count: int) -> Iterator[Self]:
+    def rivals(self, hints: Hints | None, count: int, sieve: Sieve) -> Iterator[Self]:
         graph, supplies = self._graph, self.supplies
         links = Links(graph.edges, graph.lengths, np.arange(len(graph.edges)))
         sketcher = Sketcher(self._cliques, links, self._terminals, supplies, self.stopped)
         own = replace(self.skeleton, points=self.nodes)
         sketches = [self._shortened(tree, own) for tree in sketcher.by_exchange(own, count)]
+        exact = None
         if hints is not None and self._may_search_exactly(hints):
-            guide, splits = (
-                self._guide(hints, len(graph.points)),
-                self._splits(hints, [self.skeleton]),
-            )
-            sketches += sketcher.by_topology(splits, self.hub, guide, self.cost, count)
+            guide = self._guide(hints, len(graph.points))
+            exact = ExactSearch(self._splits(hints, [self.skeleton]), self.hub, guide, self.cost)
         for use in hints.draws() if hints is not None else ():
             drawn = self._quick_tree(graph.lengths * (1 - 0.999 * use.clip(0, 1)))
             sketches.append(self._shortened(self._tree_on(drawn), own))
-        for sketch in sketcher.ranked(sketches)[:count]:
+        for sketch in islice(sketcher.ranked(sketches, exact), 4 * count):
             rival = self._blank()
             rival._try_edges(sketch.cells)
             yield rival

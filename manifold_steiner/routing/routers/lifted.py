@@ -22,6 +22,7 @@ from ..heuristics.detours import polished
 from ..polishing.corridor import corridor, onto_children
 from ..polishing.geodesics import pull_taut
 from ..polishing.straighten import straighten
+from ..rivals.difference import Sieve
 from ..skeleton import Skeleton
 from .base import FREE, Hints, Router, grace
 from .on_mesh import MeshRouter
@@ -80,10 +81,10 @@ class LiftedRouter(Router):
         cyclic._lift(self.stopped)
         return cyclic
 
-    def rivals(self, hints: Hints | None, count: int) -> Iterator[Self]:
+    def rivals(self, hints: Hints | None, count: int, sieve: Sieve) -> Iterator[Self]:
         """The mesh's own network comes first, since it may have ranked a tie the other way."""
         seen = list[MeshRouter]()
-        for on_mesh in chain([self._on_mesh], self._on_mesh.rivals(hints, count)):
+        for on_mesh in chain([self._on_mesh], self._on_mesh.rivals(hints, count, sieve)):
             if all(self._on_mesh.are_different(known, on_mesh) for known in seen):
                 seen.append(on_mesh)
                 rival = self._blank()
@@ -91,8 +92,8 @@ class LiftedRouter(Router):
                 rival._lift(self.stopped)
                 yield rival
 
-    def _has_hole_between(self, ends: Array) -> bool:
-        return self._on_mesh._has_hole_between(ends)
+    def has_hole_between(self, ends: Array) -> bool:
+        return self._on_mesh.has_hole_between(ends)
 
     def finish(self) -> None:
         self._on_mesh.finish()

@@ -1,7 +1,9 @@
 """What the routers on triangles and on tetrahedra share. Each piece lies in one cell."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
+from itertools import islice, starmap
 from typing import Self
 
 import numpy as np
@@ -20,8 +22,10 @@ from ..heuristics.spanning import rounded_tree, tree_on_mesh
 from ..metric_factors import lengths_through
 from ..polishing.straighten import straighten
 from ..polishing.tightening import cost_on, piece_costs_on
-from ..rivals.on_graph import Sketcher
-from ..skeleton import Skeleton, divided
+from ..rivals import in_open
+from ..rivals.difference import Sieve
+from ..rivals.on_graph import ExactSearch, Sketcher
+from ..skeleton import Skeleton, divided, merge_within_cells
 from .base import FREE, Hints, Router, grace
 from .candidate_pool import CandidatePool, samples_per_edge
 
@@ -92,36 +96,49 @@ class MeshRouter(Router):
         if not self._taut:
             self._offer(straighten(self.mesh, self.skeleton, self.supplies, np.inf, grace()))
 
-    def rivals(self, hints: Hints | None, count: int) -> Iterator[Self]:
+    def rivals(self, hints: Hints | None, count: int, sieve: Sieve) -> Iterator[Self]:
+        sieve.passes(self.skeleton)
+        sketches = (pair for pair in self._sketches(hints, count) if sieve.passes(pair[1]))
+        return starmap(self._holding, islice(sketches, count))
+
+    def _sketches(self, hints: Hints | None, count: int) -> Iterator[tuple[Mesh, Skeleton]]:
+        """Yield rough networks, each with the mesh that it is on."""
         is_exact = hints is not None and self._may_search_exactly(hints)
         proof = hints.proof if hints is not None and is_exact else None
         mesh = self._priced(proof.mesh) if proof else self._fine_mesh()
         per_edge = samples_per_edge(mesh, self.supplies.terminals)
-        per_edge = (
-            per_edge if len(mesh.cells) <= _MOST_CELLS_FOR_FINE_SKETCHES else min(per_edge, 1)
-        )
+        if len(mesh.cells) > _MOST_CELLS_FOR_FINE_SKETCHES:
+            per_edge = min(per_edge, 1)
         samples = sample(mesh, np.arange(len(mesh.cells)), per_edge)
         graph, terminals = samples.graph, samples.vertices.searchsorted(self._terminals)
         sketcher = Sketcher(graph, links_of(graph), terminals, self.supplies, self.stopped)
-        nodes = kd_tree(graph.points, balanced=False).query(self.skeleton.points)[1]
-        own = Exchange(graph, terminals, self.supplies, self.stopped).following(
-            self.skeleton, nodes
-        )
-        sketches = [] if own is None else [*sketcher.by_exchange(own, count)]
+        exchange = Exchange(graph, terminals, self.supplies, self.stopped)
+        nodes = kd_tree(graph.points, balanced=False)
+
+        def on_samples(guides: Iterable[Skeleton]) -> Iterator[Skeleton]:
+            trees = (exchange.following(guide, nodes.query(guide.points)[1]) for guide in guides)
+            return (tree for tree in trees if tree is not None)
+
+        def placed(trees: Iterable[Skeleton]) -> Iterator[tuple[Mesh, Skeleton]]:
+            return ((mesh, replace(tree, points=graph.points[tree.points])) for tree in trees)
+
+        exact, own = None, [*on_samples([self.skeleton])]
         if hints is not None and is_exact:
             guide = self._guide(hints, len(mesh.points) + len(mesh.edges))
             potentials = mesh.interpolation(samples.cells, samples.barycentric) @ guide.potentials
-            guide, splits = (
-                replace(guide, potentials=potentials),
-                self._splits(hints, [self.skeleton]),
-            )
-            sketches += sketcher.by_topology(splits, self.hub, guide, self.cost, count)
+            guide = replace(guide, potentials=potentials)
+            exact = ExactSearch(self._splits(hints, [self.skeleton]), self.hub, guide, self.cost)
         elif hints is not None and hints.mesh is not None:
             for use in hints.draws():
-                tree = rounded_tree(hints.mesh, hints.terminals, use, self.supplies)
-                yield self._holding(self._priced(hints.mesh), tree)
-        for sketch in sketcher.ranked(sketches)[:count]:
-            yield self._holding(mesh, replace(sketch, points=graph.points[sketch.points]))
+                drawn = rounded_tree(hints.mesh, hints.terminals, use, self.supplies)
+                yield self._priced(hints.mesh), drawn
+        exchanged = [other for tree in own for other in sketcher.by_exchange(tree, count)]
+        yield from placed(sketcher.ranked(exchanged, exact))
+        # A link between two terminals may lead to a taut network, though it has no plateau.
+        chords = merge_within_cells(
+            replace(self.skeleton, cells=0 * self.skeleton.cells), len(terminals)
+        )
+        yield from placed(on_samples(in_open.by_exchange(chords, self.supplies, count // 2)))
 
     def _holding(self, mesh: Mesh, sketch: Skeleton) -> Self:
         """Return a copy that holds a sketch on some mesh, pulled taut."""
@@ -129,8 +146,13 @@ class MeshRouter(Router):
         rival._take(mesh, straighten(mesh, sketch, self.supplies, np.inf, self.stopped))
         return rival
 
-    def _has_hole_between(self, ends: Array) -> bool:
-        distance = Locator(self.mesh).nearest(ends.mean(axis=0, keepdims=True))[2][0]
+    @cached_property
+    def _locator(self) -> Locator:
+        """Every mesh that it holds covers the same ground."""
+        return Locator(self.mesh)
+
+    def has_hole_between(self, ends: Array) -> bool:
+        distance = self._locator.nearest(ends.mean(axis=0, keepdims=True))[2][0]
         return bool(distance > _HOLE * np.linalg.norm(ends[0] - ends[1]))
 
     def _roads(self) -> Roads:

@@ -8,6 +8,7 @@ triangles of the pixels near it, which also price it.
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -25,7 +26,7 @@ from ..exact.dynamic import graph_of_edges
 from ..heuristics.exchange import Exchange
 from ..heuristics.spanning import rounded_tree
 from ..polishing.tightening import PRECISION
-from ..rivals.difference import Outline
+from ..rivals.difference import Sieve
 from ..skeleton import Skeleton, divided, legs_of
 from .base import Hints, Router, grace
 from .graph import GraphRouter
@@ -95,18 +96,15 @@ class PyramidRouter(Router):
         regions = coarsest.regions(coarse.nodes)
         self._pull_taut(self._descended(coarse.skeleton, coarsest.spacing, regions))
 
-    def rivals(self, hints: Hints | None, count: int) -> Iterator[Self]:
-        """Each descent takes seconds, so the coarse networks must already differ."""
-        seen, terminals = [Outline(self._coarse.skeleton, len(self._sites))], len(self._sites)
-        is_exact = hints is not None and terminals <= _MOST_FOR_EXACT
-        for coarse in self._coarse.rivals(Hints() if is_exact else None, count):
-            outline = Outline(coarse.skeleton, terminals)
-            if all(outline.differs(known, lambda _: False) for known in seen):
-                seen.append(outline)
-                with suppress(InputError):  # it may cross a wall that the coarse graph lacks
-                    rival = self._blank()
-                    rival._take_from(coarse)
-                    yield rival
+    def rivals(self, hints: Hints | None, count: int, sieve: Sieve) -> Iterator[Self]:
+        sieve.passes(self._coarse.skeleton)
+        is_exact = hints is not None and len(self._sites) <= _MOST_FOR_EXACT
+        others = self._coarse.rivals(Hints() if is_exact else None, count, sieve)
+        for coarse in islice((each for each in others if sieve.passes(each.skeleton)), count):
+            with suppress(InputError):  # it may cross a wall that the coarse graph lacks
+                rival = self._blank()
+                rival._take_from(coarse)
+                yield rival
 
     @property
     def price(self) -> float:
