@@ -94,7 +94,7 @@ def test_a_camera_says_which_way_is_up_and_how_near_it_is(drawn):
 
     level, upright = (extent([(13, 20, 30), (13, 20, 0), up]) for up in ((0, 1, 0), (1, 0, 0)))
     assert level[1] > 4 * level[0] and upright[0] > 4 * upright[1]
-    near = drawn(result, camera=[(10.5, 21, 0.2), (10.5, 21, 0), (0, 1, 0)], layers=ALL[:3])
+    near = drawn(result, camera=[(15.4, 20.6, 0.2), (15.4, 20.6, 0), (0, 1, 0)], layers=ALL[:3:2])
     assert count(near, NETWORK) == 0 and count(near, GROUND) > 0.5 * near[..., 0].size
 
 

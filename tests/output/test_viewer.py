@@ -138,7 +138,7 @@ def test_a_notebook_has_the_same_view(square, opened, tmp_path):
 
 @pytest.mark.slow
 def test_a_large_mesh_and_network_stay_under_30_megabytes(tmp_path):
-    ball, count = pv.Sphere(1, theta_resolution=600, phi_resolution=600), 200_000
+    ball, count = pv.Sphere(theta_resolution=600, phi_resolution=600), 200_000
     ball = pv.PolyData(np.array(ball.points, float), ball.faces)
     field = ball.cast_to_unstructured_grid()
     field["energy_density"] = 2 + np.sin(40 * ball.cell_centers().points[:, 0])
@@ -147,9 +147,9 @@ def test_a_large_mesh_and_network_stay_under_30_megabytes(tmp_path):
     segments = np.column_stack([np.arange(count - 1), np.arange(1, count)])
     network = Network(points, segments, 1 + np.arange(count - 1.0), ones, ones, 0.5)
     large = replace(
-        ms.solve(pv.Sphere(1), [0, 1]),
+        ms.solve(pv.Sphere(), [0, 1]),
         **{"surface": ball, "field": field, "network": network, "alternatives": [network] * 2},
-        **{"terminals": points, "masses": (-1.0) ** np.arange(count), "names": ["<" * 99] * count},
+        **{"terminals": points, "masses": (-1.0) ** np.arange(count), "names": ["🌲" * 99] * count},
     )
     large.plot(tmp_path / "view.html")
     assert 15e6 < (tmp_path / "view.html").stat().st_size < 30e6

@@ -17,7 +17,7 @@ FOLDED = fold(sheet(4)[0]), sheet(4)[1]
 
 def along(network):
     first, second = network.points[network.segments.T]
-    return np.linspace(first, second, 40).reshape(-1, 3)
+    return np.linspace(first, second, 2 + 600 // len(first)).reshape(-1, 3)
 
 
 def assert_all_differ(result, least):
@@ -97,9 +97,8 @@ def test_on_a_graph_the_first_is_the_second_best_tree(seed, tmp_path):
     ]
 
 
-WALL = np.where(
-    (np.abs(np.arange(40) - 20) < 8)[:, None] & (np.abs(np.arange(40) - 19) < 3), np.inf, 1.0
-)
+WALL = np.ones((60, 60))
+WALL[10:50, 27:32] = np.inf
 SQUARE = 0.5 + 0.5 * polygon(4)
 KINDS = {
     "hills": lambda **k: ms.solve(hills(8, 0), [0, 8, 40, 72, 80], alpha=0.3, **k),
@@ -109,7 +108,7 @@ KINDS = {
     ),
     "earth": lambda **k: ms.solve("earth", [(179, 1), (-179, 1), (-179, -1), (179, -1)], **k),
     "blocks": by_blocks()(
-        lambda **k: ms.solve(np.zeros((40, 40)), [(3, 20), (36, 19)], cost=WALL, **k)
+        lambda **k: ms.solve(np.zeros((60, 60)), [(3, 31), (56, 30)], cost=WALL, **k)
     ),
     "outlets": lambda **k: ms.solve(
         "plane", [*SQUARE, (9, 9)], capacities=[np.nan] * 3 + [3, 3], **k

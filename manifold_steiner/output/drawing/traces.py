@@ -1,5 +1,6 @@
 """The layers of a scene as Plotly's traces, thinned so that a browser can hold them."""
 
+import json
 from collections.abc import Iterator
 from html import escape
 from typing import Any
@@ -16,10 +17,10 @@ from .strokes import Strokes
 from .style import COSTS, FREE, GLASS, GROUND, MARKS, REUSED, RIM
 
 Trace = dict[str, Any]
-# In all, the most that these allow takes about 22 MB.
+# In all, the most that these allow takes under 30 MB.
 _MOST_TRIANGLES, _MOST_FIELD_TRIANGLES = 150_000, 40_000
 _MOST_EDGES, _MOST_MARKS, _MOST_SPECKS = 30_000, 10_000, 3000
-_LONGEST_NAME = 60  # letters; each may take ten bytes
+_LONGEST_NAME, _MOST_LABEL_BYTES = 60, 600_000  # the second for all the marks of one kind
 MOST_POINTS = 200_000  # along all the networks
 _LIFT = 0.0015  # of the scene's size: what lies on a surface is drawn so far off each of its sides
 _STEP = 0.01  # likewise, between the points that the pointer can find on a line
@@ -125,6 +126,9 @@ class Tracer:
                 f"{_inert(result.names[k]) or f'{kind} {k}'}<br>mass {result.masses[k]:.5g}"
                 for k in numbers.tolist()
             ]
+            sizes = np.cumsum([len(json.dumps(text)) for text in texts])
+            count = sizes.searchsorted(_MOST_LABEL_BYTES)
+            numbers, texts = numbers[:count], texts[:count]
             size = 6 if len(numbers) <= 5 else max(6 * scene.crowding, 1.5)
             rim = {"color": "black", "width": 1}
             marker = {"color": MARKS[kind][0], "symbol": symbol, "size": size, "line": rim}
@@ -175,7 +179,9 @@ def _thinned(surface: Dataset, most: int) -> Dataset:
         merging = vtkQuadricClustering(copy_cell_data=True, auto_adjust_number_of_divisions=False)
         spans = np.ptp(np.reshape(surface.bounds, (3, 2)), axis=1)
         merging.SetNumberOfDivisions(*np.ceil(spans / spacing).clip(1, _MOST_DIVISIONS).astype(int))
-        thin, spacing = pv.wrap(merging(surface)), 1.2 * spacing
+        merging.SetInputData(surface)
+        merging.Update()
+        thin, spacing = pv.wrap(merging.GetOutput()), 1.2 * spacing
     return thin
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...support.arrays import Array
+from ...support.arrays import Array, lengths
 from ...support.kdtree import kd_tree
 from ..skeleton import Skeleton, divided, hang
 
@@ -16,7 +16,8 @@ _NO_LEG = 1e-4  # of the mean leg: a shorter one is a branch point that has not 
 # hole between them; and in any case if they part by the second, as round the two sides of a hill.
 _APART, _FAR_APART = 0.01, 0.1
 _SKETCH_APART = 0.15  # a sketch errs by about a cell, so it must part by more to be worth the work
-HoleTest = Callable[[Array], bool]  # whether the middle between two points (2, 3) is off the domain
+_HOLE_PROBES = 24  # pairs of points, one on each network, between which a hole is sought
+HoleTest = Callable[[Array], bool]  # as `Router.has_hole_between`
 
 
 def marks_of(terminals: int) -> Array:
@@ -55,25 +56,34 @@ class Outline:
 
     def _parting(self, other: "Outline") -> tuple[float, Array]:
         """Return the greatest distance from it to another, as a share of the leg on which that is,
-        or of the mean leg if that is longer; and (2, 3) the two points that are so far apart.
+        or of the mean leg if that is longer; and (count, 2, 3) some pairs of points that are apart.
         """
         distances, nearest = other._tree.query(self.points)
         shares = (distances - other.spacing / 2) / self.scales
-        at = int(shares.argmax())
-        return float(shares[at]), np.array([self.points[at], other.points[nearest[at]]])
+        apart = np.argsort(-shares)[: (shares > _APART).sum()]
+        apart = apart[:: 1 + len(apart) // _HOLE_PROBES]
+        return float(shares.max()), np.stack([self.points[apart], other.points[nearest[apart]]], 1)
 
     def differs(self, other: "Outline", has_hole_between: HoleTest) -> bool:
         """Return whether two taut networks are really different."""
         share = _FAR_APART if self.topology == other.topology else _APART
-        return self.parts_by(share, other, has_hole_between)
+        ends = self.narrow_parting(share, other)
+        return ends is None or _goes_round_hole(ends, has_hole_between)
 
-    def parts_by(self, share: float, other: "Outline", has_hole_between: HoleTest) -> bool:
-        """Return whether two networks part by a share of a leg, or round a hole."""
-        there = self._parting(other)
-        if there[0] > share:
-            return True
-        widest, ends = max(there, other._parting(self), key=lambda found: found[0])
-        return widest > share or (widest > _APART and has_hole_between(ends))
+    def narrow_parting(self, share: float, other: "Outline") -> Array | None:
+        """Return (count, 2, 3) some pairs of points at which two networks are apart, or None if
+        they part by more than a share of a leg.
+        """
+        widest, ends = self._parting(other)
+        return None if widest > share or other._parting(self)[0] > share else ends
+
+
+def _width(ends: Array) -> float:
+    return float(lengths(ends[:, 0] - ends[:, 1]).max(initial=0))
+
+
+def _goes_round_hole(ends: Array, has_hole_between: HoleTest) -> bool:
+    return len(ends) > 0 and has_hole_between(ends)
 
 
 class Sieve:
@@ -86,8 +96,8 @@ class Sieve:
     def passes(self, sketch: Skeleton) -> bool:
         """Return whether a sketch is unlike all that have passed before."""
         outline = Outline(sketch, self._terminals)
-        is_new = all(
-            outline.parts_by(_SKETCH_APART, old, self._has_hole_between) for old in self._known
-        )
+        partings = (outline.narrow_parting(_SKETCH_APART, old) for old in self._known)
+        narrow = sorted((ends for ends in partings if ends is not None), key=_width)
+        is_new = all(_goes_round_hole(ends, self._has_hole_between) for ends in narrow)
         self._known += [outline] * is_new
         return is_new

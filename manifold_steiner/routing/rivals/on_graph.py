@@ -10,6 +10,7 @@ import heapq
 from bisect import bisect
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,15 @@ class ExactSearch(NamedTuple):
     hub: int
     guide: Guide
     best: float  # the cost of the best network
+
+
+class Cut(NamedTuple):
+    """A network that is parted at one leg."""
+
+    leg: Array  # (count, 2) its steps between nodes
+    rest: Array  # and all the others
+    sides: list[Array]  # the nodes of the two parts
+    reach: float  # the most that another way between them may cost
 
 
 class Sketcher:
@@ -121,26 +131,42 @@ class Sketcher:
             if marks[members(subset)].sum() in sets:
                 yield self.tree_on(ends)
 
+    def _cuts(self, tree: Skeleton) -> list[Cut]:
+        """Return what is left of a tree without each of its longest legs."""
+        legs, steps = tree.legs(len(self._terminals)), tree.points[tree.edges]
+        costs, cuts = np.bincount(legs, self._piece_prices(tree)), []
+        for leg in np.argsort(-costs)[: min(_MOST_LEGS, np.count_nonzero(costs))]:
+            is_own = legs == leg
+            parts = components(tree.edges[~is_own], len(tree.points))
+            ends = np.flatnonzero(np.bincount(tree.edges[is_own].ravel()) == 1)
+            if len(ends) == 2:  # else it is a ring, which only pairs can make
+                sides = [tree.points[parts == parts[end]] for end in ends]
+                reach = _REACH * max(costs[leg], costs.mean())
+                cuts.append(Cut(steps[is_own], steps[~is_own], sides, reach))
+        return cuts
+
     def by_exchange(self, tree: Skeleton, count: int) -> Iterator[Skeleton]:
         """Yield about `count` networks, each with another way in place of one of a tree's legs."""
-        legs, steps = tree.legs(len(self._terminals)), tree.points[tree.edges]
-        costs = np.bincount(legs, self._piece_prices(tree))
-        chosen = np.argsort(-costs)[: min(_MOST_LEGS, np.count_nonzero(costs))]
-        for leg in chosen:
-            if self._stopped():
-                return
-            own, rest = tree.edges[legs == leg], tree.edges[legs != leg]
-            parts = components(rest, len(tree.points))
-            ends = np.flatnonzero(np.bincount(own.ravel()) == 1)
-            if len(ends) != 2:  # a ring, which only pairs can make
-                continue
-            sides = [tree.points[parts == parts[end]] for end in ends]
-            reach = _REACH * max(costs[leg], costs.mean())
-            for way in self._ways(sides, tree.points[own], reach, max(count // len(chosen), 3)):
-                yield self.tree_on(np.vstack([steps[legs != leg], way]))
+        cuts = self._cuts(tree)
+        for cut in takewhile(lambda _: not self._stopped(), cuts):
+            for way in self._ways(cut, max(count // len(cuts), 3)):
+                yield self.tree_on(np.vstack([cut.rest, way]))
 
-    def _ways(self, sides: list[Array], old: Array, reach: float, count: int) -> Iterator[Array]:
-        """Yield the steps of up to `count` ways between two sets of nodes, but the old one."""
+    def by_closure(self, tree: Skeleton) -> Iterator[Skeleton]:
+        """Yield a network for each of a tree's legs, with the shortest way that shares no link with
+        that leg in its place.
+        """
+        for cut in takewhile(lambda _: not self._stopped(), self._cuts(tree)):
+            matrix, (near, far) = self._matrix.copy(), cut.sides
+            matrix[cut.leg.ravel(), cut.leg[:, ::-1].ravel()] = np.inf
+            costs, before, _ = dijkstra(matrix, True, near, True, limit=cut.reach, min_only=True)
+            if costs[far].min() < np.inf:
+                way = _steps_from(far[costs[far].argmin()], before)
+                yield self.tree_on(np.vstack([cut.rest, way]))
+
+    def _ways(self, cut: Cut, count: int) -> Iterator[Array]:
+        """Yield the steps of up to `count` ways between the sides of a cut, but the old one."""
+        old, _, sides, reach = cut
         (there, before, _), (back, after, _) = (
             dijkstra(self._matrix, True, side, True, limit=reach, min_only=True) for side in sides
         )

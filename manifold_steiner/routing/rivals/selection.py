@@ -10,8 +10,8 @@ from .difference import Sieve
 _TIE = 1e-5  # a rival this near to the best may lead on to further ties
 _ROUNDING = 1e-9  # a rival that is cheaper by less does not take the place of the same network
 _TRIES_PER_WANTED, _MORE_TRIES = 4, 12  # rivals of one network that are pulled taut, at the most
-# So many rivals in a row may be of no use: once there are enough, since a sketch only suggests its
-# cost; and before that, beside one for each that is known.
+# So many rivals in a row may be of no use: once there are enough and the ties are past, since a
+# sketch only suggests its cost; and before that, beside one for each that is known.
 _SPARE, _PATIENCE = 2, 6
 _MOST_FRUITLESS = 2  # rivals in a row whose own rivals are of no use
 
@@ -50,6 +50,8 @@ def _take(rivals: Iterable[Router], found: list[Router], count: int) -> bool:
             found.insert(sum(known.cost <= rival.cost * (1 + _ROUNDING) for known in found), rival)
         is_news = not same and rival in found[:count]
         idle, has_gained = 0 if is_news else idle + 1, has_gained or is_news
-        if idle >= (_SPARE if len(found) >= count else _PATIENCE + len(found)) or judge.stopped():
+        is_tie = rival.cost <= found[0].cost * (1 + _TIE)
+        has_enough = len(found) >= count and not is_tie
+        if idle >= (_SPARE if has_enough else _PATIENCE + len(found)) or judge.stopped():
             break
     return has_gained

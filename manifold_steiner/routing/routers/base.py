@@ -163,7 +163,7 @@ class Router(ABC):
         return first._outline.differs(second._outline, self.has_hole_between)
 
     def has_hole_between(self, ends: Array) -> bool:
-        """Return whether the middle between two points (2, 3) is off the domain."""
+        """Return whether the middle of any pair of points (count, 2, 3) is off the domain."""
         return False
 
     @property

@@ -160,7 +160,8 @@ class GraphRouter(Router):
         links = Links(graph.edges, graph.lengths, np.arange(len(graph.edges)))
         sketcher = Sketcher(self._cliques, links, self._terminals, supplies, self.stopped)
         own = replace(self.skeleton, points=self.nodes)
-        sketches = [self._shortened(tree, own) for tree in sketcher.by_exchange(own, count)]
+        others = *sketcher.by_exchange(own, count), *sketcher.by_closure(own)
+        sketches = [self._shortened(tree, own) for tree in others]
         exact = None
         if hints is not None and self._may_search_exactly(hints):
             guide = self._guide(hints, len(graph.points))

@@ -32,7 +32,8 @@ from .candidate_pool import CandidatePool, samples_per_edge
 _MOST_CELLS_FOR_DETOURS = 50_000  # on a finer mesh, they are sought along the edges
 _COARSEST = {2: 0.7, 3: 0.3}  # cells along a leg, by the dimension, where the terminals are many
 _MOST_CELLS_FOR_FINE_SKETCHES = 3000
-_HOLE = 0.15  # of the distance of two points: a curved surface keeps nearer to their middle
+# Of the distance of two points: a curved or a flat mesh with no hole keeps nearer to their middle.
+_HOLE, _FLAT_HOLE = 0.15, 1e-6
 HEATS = 0.03, 0.08, 0.01  # of the annealer, as shares of the cost of a nearby edge
 
 
@@ -152,8 +153,10 @@ class MeshRouter(Router):
         return Locator(self.mesh)
 
     def has_hole_between(self, ends: Array) -> bool:
-        distance = self._locator.nearest(ends.mean(axis=0, keepdims=True))[2][0]
-        return bool(distance > _HOLE * np.linalg.norm(ends[0] - ends[1]))
+        distances = self._locator.nearest(ends.mean(axis=1))[2]
+        is_flat = self.mesh.dimension == 3 or np.ptp(self.mesh.points[:, 2]) == 0
+        least = (_FLAT_HOLE if is_flat else _HOLE) * np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
+        return bool((distances > least).any())
 
     def _roads(self) -> Roads:
         """Return the samples of the mesh, with links to them from the ends of each piece in its

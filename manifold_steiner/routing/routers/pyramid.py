@@ -79,6 +79,7 @@ class PyramidRouter(Router):
         super().__init__(supplies, hub, stopped)
         self._pyramid, self._sites, self._ground = pyramid, sites, ground
         self._units, self._precision = units, _ROUGH
+        self._room = _SEEDS  # the nodes to which a level's corridor is widened
         self._fruitless_gap = np.inf  # at the last search, if that gained little
         coarsest = pyramid.coarsest
         coarse = GraphRouter(coarsest.graph, sites, self.supplies, self.hub, self.stopped)
@@ -103,6 +104,7 @@ class PyramidRouter(Router):
         for coarse in islice((each for each in others if sieve.passes(each.skeleton)), count):
             with suppress(InputError):  # it may cross a wall that the coarse graph lacks
                 rival = self._blank()
+                rival._room = 0  # in a wide corridor, it would slide back to the best network
                 rival._take_from(coarse)
                 yield rival
 
@@ -155,7 +157,7 @@ class PyramidRouter(Router):
         """
         while spacing > 1 and not self._is_out_of_time():
             finer = max(round(spacing / _FINER), 1)
-            roomy = _SEEDS * finer**2 / (2 * max(guide.lengths.sum(), 1.0))
+            roomy = self._room * finer**2 / (2 * max(guide.lengths.sum(), 1.0))
             radius = max(_NARROWEST * spacing, roomy * (not self.stopped()))
             active = self._pyramid.tiles_near(_points_on(guide, 2), radius)
             if also is not None:
