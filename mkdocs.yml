@@ -34,7 +34,12 @@ nav:
       - scale.md
       - choosing.md
       - parallel.md
+      - other-networks.md
+      - troubleshooting.md
+  - Results:
       - output.md
+      - pictures.md
+      - verify.md
   - Background:
       - mathematics.md
       - method.md
@@ -42,5 +47,6 @@ nav:
       - architecture.md
   - Look-up:
       - reference.md
+      - format.md
       - gallery.md
       - performance.md

@@ -19,6 +19,7 @@ from . import (
     phases,
     proofs,
     ranks,
+    sharing,
     solvers,
     speed,
     subsets,
@@ -44,6 +45,7 @@ OTHERS = (
     *(subsets.not_tight, subsets.ten_terminals, subsets.twelve_terminals),
     *(workloads.features, workloads.networks_alone, workloads.ten_thousand),
     *(engineering.cad_parts, engineering.solids),
+    *(sharing.alternatives, sharing.pictures),
     *(add_on.paper_pipeline, add_on.warm_start, oversized.oversized),
 )
 BENCHMARKS = {benchmark.__name__.replace("_", "-"): benchmark for benchmark in (*TIMED, *OTHERS)}

@@ -1,8 +1,7 @@
 """What a solve returns."""
 
 import warnings
-from collections.abc import Iterable
-from importlib import import_module
+from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,8 +17,7 @@ from . import saving
 from .content import Content
 from .folder import PICTURE, Folder
 
-# The module of `drawing` for each kind of file. Each takes a second to import.
-_WRITERS = {".png": "picture", ".pdf": "picture", ".svg": "picture", ".html": "viewer"}
+_PICTURES, _VIEWER = (".png", ".pdf", ".svg"), ".html"
 
 
 class Result(Content):
@@ -76,12 +74,9 @@ class Result(Content):
             from .drawing import interactive
 
             return interactive.view(self, style, show)
-        if (suffix := Path(path).suffix.lower()) not in _WRITERS:
-            raise InputError(
-                f"a plot must end in one of {', '.join(_WRITERS)}, and {path} does not."
-            )
+        write = _writer_of(Path(path))
         with replacing(Path(path)) as draft:
-            import_module(f".drawing.{_WRITERS[suffix]}", __package__).write(self, draft, style)
+            write(self, draft, style)
         return None
 
     def _repr_html_(self) -> str:
@@ -141,6 +136,20 @@ class Result(Content):
         if by == "cost" and not found.face_count:
             raise InputError("a built-in domain has no faces to take the derivative by their cost.")
         return found.by_face() if by == "cost" else found.terminals.copy()
+
+
+def _writer_of(path: Path) -> Callable[..., None]:
+    """Return the function that draws a file of this kind. Each takes a second to import."""
+    if path.suffix.lower() in _PICTURES:
+        from .drawing import picture
+
+        return picture.write
+    if path.suffix.lower() == _VIEWER:
+        from .drawing import viewer
+
+        return viewer.write
+    kinds = ", ".join([*_PICTURES, _VIEWER])
+    raise InputError(f"a plot must end in one of {kinds}, and {path} does not.")
 
 
 def _add_picture(result: Result, folder: Folder) -> str | None:

@@ -19,6 +19,7 @@ from ...routing.skeleton import Skeleton
 from ...support.kdtree import kd_tree
 from ..discrete import DiscreteProblem
 from ..dreyfus_wagner.effort import require_room
+from ..dreyfus_wagner.losses import lost_to_splits, lost_to_turning
 from ..dreyfus_wagner.problem import RecursionProblem, RecursionSolution
 from ..duals import Potentials
 from . import potential
@@ -27,7 +28,6 @@ from .graph import GraphScheme
 from .protocol import Outset, Scheme, Stage
 from .recursion import Recursion, graph_of
 from .refiners import Placed
-from .subset_losses import lost_to_splits, lost_to_turning
 from .transfer import carry
 
 _SHORTER = 0.97  # than a path by the nodes; it leaves the functions that are not in use some slack

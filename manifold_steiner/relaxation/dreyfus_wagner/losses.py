@@ -9,7 +9,7 @@ import numpy as np
 from ...geometry.elements.quadratic import from_bernstein
 from ...geometry.mesh import Mesh
 from ...support.arrays import Array
-from ..dreyfus_wagner.problem import RecursionProblem, RecursionSolution
+from .problem import RecursionProblem, RecursionSolution
 
 
 def lost_to_turning(mesh: Mesh, problem: RecursionProblem, solution: RecursionSolution) -> Array:
