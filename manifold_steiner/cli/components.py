@@ -47,7 +47,7 @@ def _opengl() -> str:
 
     if run_child("manifold_steiner.output.drawing.display") is not None:
         raise ManifoldSteinerError("Only `view` and `pick` need it, for their windows.")
-    return "shaded pictures"
+    return "the windows of view and pick"
 
 
 def survey() -> Iterator[tuple[str, bool, str]]:

@@ -37,7 +37,6 @@ class Export:
     faces: Array | None = None  # (pieces,) the input face under each
     labels: list[Any] | None = None  # on a graph, the user's name for each node
     details: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
     seams: Array | None = None  # (pairs, 2) points that are one place of a periodic surface
     annex: dict[str, Dataset] = field(default_factory=dict)  # more files for `verify`, by role
     slopes: Slopes | None = None  # none on a graph

@@ -9,10 +9,6 @@ from ..support.arrays import Array
 
 _PROBE = 1e-4  # of a piece: so short a part has the price at one point
 _SIMPSON = 0, (1 - _PROBE) / 2, 1 - _PROBE
-SAMPLED = (
-    "bound: it rests on samples of the cost and the metric, at 15 or more points of each cell and "
-    "200,000 scattered ones; a dip that falls between them all would be missed"
-)
 
 
 def well_priced(route: Skeleton, medium: Medium | SolidMedium) -> Skeleton:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..domains.export import Export
-from ..domains.pricing import SAMPLED
 from ..errors import ManifoldSteinerError, SolverError
 from ..geometry.box import lift
 from ..output.network import Network
@@ -25,6 +24,10 @@ from .provers.base import Evidence
 from .provers.evidence import potentials_grid
 from .provers.track import TrackState
 
+_SAMPLED = (
+    "bound: it rests on samples of the cost and the metric, at 15 or more points of each cell and "
+    "200,000 scattered ones; a dip that falls between them all would be missed"
+)
 _LARGE_LEAK = 0.1
 
 
@@ -36,14 +39,14 @@ def deliver(
     transport, export = problem.transport, problem.domain.export(router)
     network, paths = _network(export, router.supplies, problem)
     coupling, state = run.shown()
-    notes, failure = [*problem.notes, *run.notes, *export.notes], run.failure
+    notes, failure = [*problem.notes, *run.notes], run.failure
     try:
         evidence = _best_evidence(run, state, network.cost)
     except SolverError as error:
         evidence, failure, status = None, error, "cycle_limit"
         notes += [] if run.failure else [f"stopped early: {error}"]
-    if not problem.options.prove:
-        notes = [note for note in notes if note != SAMPLED]
+    if evidence is not None and problem.domain.cost.is_sampled:
+        notes.append(_SAMPLED)
     loads = router.supplies.loads.sum(axis=1)
     details = _details(run, export, state, loads)
     if evidence is not None:

@@ -206,9 +206,11 @@ def many_sinks(count):
     ],
     ids=["terminals", "memory"],
 )
-def test_a_note_says_why_the_gap_stays(arguments, words):
-    result = ms.solve("plane", **arguments, gap=0.05)
-    assert result.status == "bound_stalled" and result.details["proof"] == "potential"
+def test_a_note_says_why_the_gap_stays(arguments, words, monkeypatch):
+    clusters = "manifold_steiner.search.provers.by_clusters.ClusterProver"
+    monkeypatch.setattr(f"{clusters}._stalls", lambda *_: True)  # sooner than it would
+    result = ms.solve("plane", **arguments, gap=0.001)
+    assert result.status == "bound_stalled" and result.details["proof"] == "clusters"
     assert [note for note in result.notes if note.startswith("gap:") and words in note]
 
 

@@ -18,7 +18,7 @@ from ...support.arrays import Array, lengths
 from ...support.datasets import Dataset
 from ..export import Export, Slopes, surface_dataset
 from ..free_sets import FreeSets
-from ..pricing import SAMPLED, well_priced
+from ..pricing import well_priced
 from .surface import SurfaceGeometry
 
 _CHORD = 1e-6  # the share by which a piece's arc may exceed its chord
@@ -63,7 +63,6 @@ class ChartGeometry(SurfaceGeometry):
             prices / sizes * units.cost,
             free.marked(surface_dataset(surface)),
             self.faces[cells],
-            notes=[SAMPLED] if medium.is_sampled else [],
             seams=seams if len(seams) else None,
             annex={"chart": chart, "route": self._route_file(route)},
             slopes=self._slopes(cells, ends),

@@ -18,7 +18,7 @@ from ...support import datasets
 from ...support.datasets import Dataset
 from ..export import Export, Slopes, surface_dataset
 from ..free_sets import FreeSets
-from ..pricing import SAMPLED, well_priced
+from ..pricing import well_priced
 from .base import Geometry
 
 
@@ -96,7 +96,6 @@ class GradedGeometry(SolidGeometry):
             export,
             geometry="graded volume",
             unit_costs=export.unit_costs * (samples @ QUADRATURE_WEIGHTS),
-            notes=[SAMPLED] if self.medium.is_sampled else [],
             annex=export.annex | {"route": lines},
             slopes=Slopes(weights, spots=self.medium.locate(spots)),
         )

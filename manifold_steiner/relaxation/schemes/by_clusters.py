@@ -22,7 +22,7 @@ from ..discrete import DiscreteProblem, Start
 from ..duals import Potentials
 from ..pieces.problem import ClusterProblem, ClusterSolution
 from .cycle import Cycle
-from .graph import GraphScheme
+from .graph import WholeGraphScheme
 from .potential import PotentialScheme
 from .protocol import Outset, Scheme, Stage
 from .refiners import Placed
@@ -133,18 +133,7 @@ class MeshClusterScheme(ClusterScheme, PotentialScheme):
         return Potentials.separate(as_quadratic(cycle.placed.mesh, values, cycle.placed.degree))
 
 
-class GraphClusterScheme(ClusterScheme, GraphScheme):
-    @property
-    def _is_local(self) -> bool:
-        return False
-
-    @property
-    def _ascends(self) -> bool:
-        return False
-
-    def first_mesh(self, router: Router | None) -> PlacedMesh[Graph]:
-        return self._checked(self._graph())
-
+class GraphClusterScheme(ClusterScheme, WholeGraphScheme):
     def _at_nodes(self, placed: PlacedMesh[Graph], at_vertices: Sparse) -> Sparse:
         return at_vertices
 

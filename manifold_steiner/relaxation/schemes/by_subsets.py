@@ -24,7 +24,7 @@ from ..dreyfus_wagner.problem import RecursionProblem, RecursionSolution
 from ..duals import Potentials
 from . import potential
 from .cycle import Cycle
-from .graph import GraphScheme
+from .graph import WholeGraphScheme
 from .protocol import Outset, Scheme, Stage
 from .recursion import Recursion, graph_of
 from .refiners import Placed
@@ -132,18 +132,7 @@ class MeshSubsetScheme(SubsetScheme, potential.PotentialScheme):
         return replace(self._with_use(Hints(), cycle), lost=self._lost(cycle))
 
 
-class GraphSubsetScheme(SubsetScheme, GraphScheme):
-    @property
-    def _is_local(self) -> bool:
-        return False
-
-    @property
-    def _ascends(self) -> bool:
-        return False
-
-    def first_mesh(self, router: Router | None) -> PlacedMesh[Graph]:
-        return self._checked(self._graph())
-
+class GraphSubsetScheme(SubsetScheme, WholeGraphScheme):
     def _nodes(self, placed: PlacedMesh[Graph]) -> Graph:
         """Return the graph without a length on the edges that rounding would break."""
         graph = placed.mesh

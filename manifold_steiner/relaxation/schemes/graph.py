@@ -189,3 +189,18 @@ class AugmentedGraphScheme(GraphScheme):
         places, options = self.domain.places, self.options
         graph = augmented_graph(self.domain.box, places, options.graph_points, options.neighbours)
         return PlacedMesh(graph, np.arange(len(places)))
+
+
+class WholeGraphScheme(GraphScheme):
+    """One in which every function lives on all of the graph, from the first cycle on."""
+
+    @property
+    def _is_local(self) -> bool:
+        return False
+
+    @property
+    def _ascends(self) -> bool:
+        return False
+
+    def first_mesh(self, router: Router | None) -> PlacedMesh[Graph]:
+        return self._checked(self._graph())
