@@ -15,11 +15,14 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 
 def on_page_content(page_html: str, **_: Any) -> str:
-    """Turn the formulas into MathML, which a browser shows without any script."""
+    """Turn the formulas into MathML, which a browser shows without any script.
+
+    Also drop the backslash that a table needs before a bar in its code.
+    """
 
     def as_mathml(formula: re.Match[str]) -> str:
         return convert(
             html.unescape(formula[2]), display="block" if formula[1] == "div" else "inline"
         )
 
-    return _FORMULA.sub(as_mathml, page_html)
+    return _FORMULA.sub(as_mathml, page_html).replace("\\|", "|")
