@@ -12,7 +12,7 @@ from ...geometry.locate import Locator
 from ...geometry.mesh import Mesh
 from ...geometry.refinement.bisection import bisect
 from ...problem.supplies import Supplies
-from ...support.arrays import Array, expand
+from ...support.arrays import Array, expand, lengths
 from ...support.kdtree import kd_tree
 from ..exact.sampling import links_of, sample
 from ..heuristics.by_parts import MOST_FOR_ONE_TABLE
@@ -152,11 +152,14 @@ class MeshRouter(Router):
         """Every mesh that it holds covers the same ground."""
         return Locator(self.mesh)
 
+    @cached_property
+    def _least_hole(self) -> float:
+        is_flat = self.mesh.dimension == 3 or np.ptp(self.mesh.points[:, 2]) == 0
+        return _FLAT_HOLE if is_flat else _HOLE
+
     def has_hole_between(self, ends: Array) -> bool:
         distances = self._locator.nearest(ends.mean(axis=1))[2]
-        is_flat = self.mesh.dimension == 3 or np.ptp(self.mesh.points[:, 2]) == 0
-        least = (_FLAT_HOLE if is_flat else _HOLE) * np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
-        return bool((distances > least).any())
+        return bool((distances > self._least_hole * lengths(ends[:, 0] - ends[:, 1])).any())
 
     def _roads(self) -> Roads:
         """Return the samples of the mesh, with links to them from the ends of each piece in its
