@@ -29,7 +29,7 @@ _PHASES: dict[str, list[tuple[Any, str]]] = {
     ],
     "sweep": [(kernels, "sweep")],
     "factors and solves": [(numeric, name) for name in ("factorise", "forward", "backward")],
-    "repairs": [(Repair, "visit_all")],
+    "repairs": [(Repair, "lower")],
     "certificates": [(kernels, "measure"), (relaxation, "certify"), (api, "deliver")],
 }
 

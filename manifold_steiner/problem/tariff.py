@@ -45,6 +45,10 @@ class Tariff(NamedTuple):
             return (self.lines[:, 0] + np.multiply.outer(mass, self.lines[:, 1])).min(axis=-1)
         return mass**self.alpha
 
+    def exponent(self) -> float:
+        """Return the α of the power law that has the same prices at the masses one and two."""
+        return float(np.log2(self.price(2.0) / self.price(1.0)))
+
     def is_flat(self) -> bool:
         """Return whether every mass costs one, which makes the best network a Steiner tree."""
         return self.alpha == 0.0 and len(self.lines) == 0

@@ -279,6 +279,10 @@ class Start:
         return replace(self, parts=replace(self.parts, psi=psi), test_field=field)
 
 
+def _forever() -> float:
+    return np.inf
+
+
 def _ignore(_: float) -> None:
     pass
 
@@ -292,7 +296,7 @@ class Goal:
     iterations: int = 600  # the most that ADMM spends on this goal; later, a finer mesh pays
     final: bool = True  # if not, a solve that cannot reach `enough` may be left rough
     stopped: Callable[[], bool] = never  # polled: time is up, or a signal
-    seconds: float = np.inf  # until then
+    seconds_left: Callable[[], float] = _forever  # until then
     rough: bool = False  # whether it is for hints, and another goal will follow
     report: Callable[[float], None] = _ignore  # takes each proved value
 

@@ -86,7 +86,7 @@ def _check(kind: str) -> None:
     numeric.forward(factor, none, iteration.u)
     numeric.backward(factor, none, iteration.u, iteration.u)
     iteration.ratios(iteration.u, 0.0)
-    next(iteration.repairing(iteration.u, 1.0))
+    iteration.repair(iteration.u, np.zeros(len(iteration.costs))).lower(1.0, 1.0, never)
     iteration.flux()
     certify(posed._placed, posed._scheme.coupling, Potentials.separate(problem.supply))
 

@@ -1,7 +1,5 @@
 """A repair makes spoilt potentials feasible again, and ADMM ends sooner by it."""
 
-from itertools import islice
-
 import numpy as np
 import pytest
 from support import assert_verifies, brute_ratios
@@ -13,6 +11,7 @@ from manifold_steiner.relaxation.solvers.admm.iteration import PotentialIteratio
 from manifold_steiner.relaxation.solvers.admm.settings import Settings
 from manifold_steiner.relaxation.solvers.admm.subproblems import subproblems
 from manifold_steiner.relaxation.solvers.built_in import AdmmSolver
+from manifold_steiner.support.clock import never
 from manifold_steiner.support.parallel import Ranks
 
 
@@ -39,7 +38,7 @@ def test_spikes_are_flattened_without_a_change_to_the_drops(domain, dimension, a
     iteration, rows = PotentialIteration(part, Ranks()), part.layout.unknowns
     u = iteration.u
     u[:-1, : problem.sources] = spoilt[rows]
-    assert 0 in islice(iteration.repairing(u, 1.001), 30)
+    assert iteration.repair(u, iteration.ratios(u, 1.0)).lower(1.001, 1.0, never)
     spoilt[rows] = u[:-1, : problem.sources]
     assert ratios(problem, spoilt, alpha).max() < 1.002
     assert (spoilt * problem.supply).sum() == pytest.approx((sound * problem.supply).sum(), 0.01)

@@ -89,7 +89,6 @@ def test_spikes_on_the_rows_that_ranks_share_are_flattened():
     done = script(
         3,
         """
-        from itertools import islice
         from manifold_steiner.relaxation.solvers.admm.iteration import PotentialIteration
         from manifold_steiner.relaxation.solvers.admm.subproblems import subproblems
         from manifold_steiner.support import parallel
@@ -103,7 +102,7 @@ def test_spikes_on_the_rows_that_ranks_share_are_flattened():
         def worst():
             return ranks.max(iteration.ratios(u, 0.5).max())
         assert worst() > 2
-        assert 0 in islice(iteration.repairing(u, 1.001), 5)
+        assert iteration.repair(u, iteration.ratios(u, 1.0)).lower(1.001, 1.0, lambda: False)
         assert worst() < 1.002
     """,
     )

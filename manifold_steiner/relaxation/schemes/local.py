@@ -124,8 +124,7 @@ def first_locality(placed: PlacedMesh, coupling: Coupling, router: Router) -> Lo
     seeds = [np.arange(len(placed.mesh.points))]
     seeds += [np.unique(along[np.setdiff1d(piece[order[core]], -1)]) for core in cores[1:]]
     sizes = np.diff(clusters.members.indptr).reshape(-1, WIDTH).sum(axis=1)
-    alpha = np.log2(coupling.tariff.price(2.0) / coupling.tariff.price(1.0))
-    per_size = _REACH_PER_SIZE + _REACH_PER_ALPHA * alpha
+    per_size = _REACH_PER_SIZE + _REACH_PER_ALPHA * coupling.tariff.exponent()
     cover = _Ruler(placed, coupling.tied).cover(seeds, _REACH + per_size * np.sqrt(sizes))
     locality = Locality(clusters, clusters.nested(cover))
     return locality if locality.slots < _WORTH * padded(sources) else None

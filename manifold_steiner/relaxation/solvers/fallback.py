@@ -18,7 +18,7 @@ class WithFallback:
 
     def run(self, goal: Goal) -> Solution:
         if self._fallback is None:
-            deadline = time.monotonic() + min(_FIRST_TRY, goal.seconds / 4)
+            deadline = time.monotonic() + min(_FIRST_TRY, goal.seconds_left() / 4)
             try:
                 return self._exact.run(
                     replace(goal, stopped=lambda: time.monotonic() > deadline or goal.stopped())

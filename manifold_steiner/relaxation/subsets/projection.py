@@ -22,7 +22,7 @@ from ...support.jit import inlined, kernel
 from ...support.lanes import WIDTH, load, padded, prefetch, splat, store, total, where_bits
 from ..directions import Vector
 from .gauge import Gauge, axes, make_gauge, pad, word_count
-from .worst import worst_subset
+from .worst import worst_along, worst_subset
 
 # An idle subset is kept until its offset is below this share of its limit. To drop a larger one
 # would leave an over-relaxed step without the swing back, and ADMM would diverge.
@@ -49,6 +49,8 @@ class Effort(NamedTuple):
     resweeps: int  # the most sweeps after each subset that is added
     skims: bool = False  # whether only the first sweep visits the subsets without a correction
     keeps: float = 0.98  # such a subset stays in use while it is at this share of its limit
+    guesses: int = 0  # the most guesses at a violated subset, after the searches
+    turn: int = 0  # it chooses the subsets in use from which those start
 
 
 class Scratch(NamedTuple):
@@ -246,12 +248,24 @@ def _make_space(spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch) -
 
 
 @kernel
-def _add_worst(spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch, floor: float) -> bool:
-    """Give a slot to the worst subset of `scratch.q`, if it is new and beats `floor`."""
+def _guess(spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch, turn: int) -> float:
+    """Return the ratio of the worst subset along the sum of one in use. It is left in the gauge.
+
+    Most new violations are a few sources away from an old one, and this costs a twentieth of a
+    search.
+    """
+    count = active.filled[spot.point]
+    if count == 0:
+        return 0.0
+    x, y, z, _ = _sum(spot, count - 1 - turn % count, dims, active, scratch)
+    return worst_along(scratch.q, dims, scratch.gauge, (x, y, z))
+
+
+@kernel
+def _add_found(spot: Spot, dims: tuple, active: ActiveSets, scratch: Scratch) -> bool:
+    """Give a slot to the subset that a search has left in the gauge, if it is new."""
     point, gauge = spot.point, scratch.gauge
     count = active.filled[point]
-    if worst_subset(scratch.q, dims, gauge, floor) <= floor:
-        return False
     for slot in range(count):
         same = True
         for word in range(len(gauge.subset)):
@@ -280,14 +294,18 @@ def project(
 
     On entry `scratch.q` is the point's z less the stored corrections.
     """
-    (searches, sweeps, accuracy, resweeps, skims, kept), added = effort, False
-    for search in range(searches + 1):
+    (searches, sweeps, accuracy, resweeps, skims, kept, guesses, turn), added = effort, False
+    for search in range(searches + guesses + 1):
         for done in range(resweeps if search else sweeps):
             moved = _sweep(spot, dims, active, scratch, radius, skims and search + done > 0, kept)
             if active.filled[spot.point] <= 1 or moved <= (accuracy * radius) ** 2:
                 break
-        floor = radius * (1 + accuracy)
-        if search == searches or not _add_worst(spot, dims, active, scratch, floor):
+        floor, ratio = radius * (1 + accuracy), 0.0
+        if search < searches:
+            ratio = worst_subset(scratch.q, dims, scratch.gauge, floor)
+        elif search < searches + guesses:
+            ratio = _guess(spot, dims, active, scratch, turn + search)
+        if ratio <= floor or not _add_found(spot, dims, active, scratch):
             break
         added = True
     return added

@@ -75,6 +75,15 @@ def worst_subset(q: Array, dims: tuple, gauge: Gauge, floor: float) -> float:
     return math.sqrt(best) if best > square else floor
 
 
+@kernel
+def worst_along(q: Array, dims: tuple, gauge: Gauge, t: Vector) -> float:
+    """Return the ratio of the subset that is the worst along t, which is left in `gauge.subset`."""
+    for word in range(len(gauge.subset)):
+        gauge.subset[word] = 0
+    x, y, z = support_point(q, dims, t, gauge, True)
+    return math.sqrt(x * x + y * y + z * z)
+
+
 @inlined
 def _distance(q: Array, first: int, second: int, prices: Array) -> float:
     """Return a bound on the difference between the worst ratios of two points."""

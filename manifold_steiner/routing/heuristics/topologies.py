@@ -21,7 +21,10 @@ _TILE = 1000  # terminals, whose part of the tree fits in a processor's cache
 _MOVES_TO_STIR = 60  # for each terminal: enough to visit the ties round it
 _MOVES_PER_CALL = 20_000  # between two looks at the clock
 _NEIGHBOURS = 12  # twice the mean number in a Delaunay triangulation
-COLD = 1e-3  # a share of the cost of a nearby edge, at which near ties are settled
+_COLD = 1e-3  # a share of the cost of a nearby edge, at which near ties are settled
+# Where the price depends on the mass, a twig that changes its trunk gains little until others
+# follow it. So such a network needs so many times the heat of a Steiner tree, up to a most.
+_FOR_TRUNKS, _HOTTEST = 15.0, 1.0
 
 
 class Neighbourhood(NamedTuple):
@@ -65,6 +68,7 @@ class Annealer:
             loads.shape[1] == 1 and min((loads > 0).sum(), (loads < 0).sum()) == 1 and loads.all()
         )
         uniform = bool(one_way and supplies.tariff.is_flat())
+        self._has_trunks = loads.shape[1] == 1 and not supplies.tariff.is_flat()
         self._setting = annealing.Setting(supplies.tariff, uniform, near, spacing, table)
 
     def run(self, start: Skeleton, heat: float) -> Skeleton:
@@ -72,12 +76,20 @@ class Annealer:
 
         A gentle run keeps its start, and a hot one forgets it.
         """
-        return self._walk(start, (heat, COLD), self._moves, next(self._seeds))
+        return self._walk(start, self._cooling(heat), self._moves, next(self._seeds))
 
     def run_each(self, start: Skeleton, heats: Sequence[float]) -> list[Skeleton]:
         """Return the networks after a run for each heat. They do not depend on the threads."""
-        runs = [(start, (heat, COLD), self._moves, next(self._seeds)) for heat in heats]
+        runs = [(start, self._cooling(heat), self._moves, next(self._seeds)) for heat in heats]
         return Team(allowed_threads()).map(lambda run: self._walk(*run), runs)
+
+    def settle(self, start: Skeleton) -> Skeleton:
+        """Return the network after a run so cold that it only mends its start."""
+        return self._walk(start, (3 * _COLD, _COLD), self._moves, next(self._seeds))
+
+    def _cooling(self, heat: float) -> tuple[float, float]:
+        """Return the first and the last temperature of a run. `heat` is that of a Steiner tree."""
+        return min(_FOR_TRUNKS * heat, _HOTTEST) if self._has_trunks else heat, _COLD
 
     def stir(self, start: Skeleton, heat: float) -> Skeleton:
         """Return the network after a short run that is never cooled.

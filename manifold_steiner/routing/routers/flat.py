@@ -22,7 +22,7 @@ from ..heuristics.spanning import (
     spanning_trees,
     tree_on_graph,
 )
-from ..heuristics.topologies import COLD, Annealer, Neighbourhood
+from ..heuristics.topologies import Annealer, Neighbourhood
 from ..polishing import newton
 from ..rivals import in_open
 from ..rivals.difference import Sieve
@@ -108,7 +108,7 @@ class FlatRouter(Router):
 
     def resume(self, earlier: Skeleton) -> None:
         tree = self._on_edges(earlier.points[len(self._places) :], earlier.edges)
-        self._try(self._annealer.run(tree, 3 * COLD))
+        self._try(self._annealer.settle(tree))
 
     def _on_edges(self, branch_points: Array, edges: Array) -> Skeleton:
         """Return the network on some edges between the terminals and more points.
@@ -124,7 +124,7 @@ class FlatRouter(Router):
 
     def search_by_heuristics(self, hints: Hints) -> None:
         if hints.use is not None and hints.mesh is not None:
-            self._try(self._annealer.run(self._rounded(hints, hints.use), 3 * COLD))
+            self._try(self._annealer.settle(self._rounded(hints, hints.use)))
         rounds = _AFFORDABLE // len(self._places) if len(self._places) > 3 else 0
         for heats in _PAIRS_OF_HEATS[:rounds]:
             if not self.stopped():

@@ -19,13 +19,14 @@ from .track import Proved, Track, TrackState
 
 _log = logging.getLogger(__name__)
 _STALL_CYCLES = 3  # one or two may refine where it does not help
+_GROWTH = 4.0  # a finer mesh can take so many times as long to set up
 _COARSE_TOLERANCE = 2e-3  # of a coarse solve, whose mesh is no more exact than that
 # By the cells' dimension: how many times as long as its set-up it takes to certify, deliver and
 # save a mesh. In space the exact search for the worst subset is far dearer.
 _ENDING = {1: 3.0, 2: 3.0, 3: 10.0}
 _PER_VALUE = 1e-7  # seconds more for each value at each point, where a mesh has many sources
 # Once a certificate has been timed: so many more of those, and so many times the set-up.
-_MEASURABLE, _CERTIFICATIONS, _DELIVERY = 0.1, 2.0, 1.0
+_MEASURABLE, _CERTIFICATIONS, _DELIVERY = 0.02, 2.0, 1.0
 _PER_CERTIFICATE = 1 / 3  # of the time for an ending, to check again one that is already held
 
 
@@ -36,6 +37,7 @@ class CycleProver(Prover, Generic[Proved]):
     _track: Track[Proved]  # that of the last step
     _number: int  # of its cycle
     _certifying: float | None = None  # the seconds that this took for each value, once measured
+    _set_up = 0.0  # the seconds that the last step took to mesh and to pose
     _mesh_error: float  # of the last stage that was posed
     # The stage of the step in progress, its problem, and the minimiser that a new goal resumes.
     _posed: tuple[Stage, DiscreteProblem, Minimiser] | None = None
@@ -69,10 +71,11 @@ class CycleProver(Prover, Generic[Proved]):
         self._track = self._next_track()
         last = self._track.state
         self._number = 0 if last is None else last.cycle.number + 1
-        if last is None:
-            self._require_time_to_begin()
+        self._require_time_to_begin()
         self.context.tell("meshing")
+        begun = self.context.clock.working
         self._posed = self._pose(self._next_stage())
+        self._set_up = self.context.clock.working - begun
         self._minimise(self._goal(is_rough=not self.context.has_searched))
 
     def finish_step(self, has_searched: bool) -> None:
@@ -98,10 +101,13 @@ class CycleProver(Prover, Generic[Proved]):
         return own | state.scheme.details(state.cycle)
 
     def _require_time_to_begin(self) -> None:
-        """Raise `Stopped` if the terminals are too many to be meshed in the time that is left."""
-        count, has_mesh = len(self.context.problem.domain.places), self._track.scheme.dimension > 1
-        if has_mesh and self.context.clock.left < seconds_to_begin(count):
-            _log.info("a mesh for %d terminals could not be set up in time", count)
+        """Raise `Stopped` if the next mesh could not be set up in the time that is left."""
+        needed = _GROWTH * self._set_up
+        if self._track.state is None:
+            has_mesh = self._track.scheme.dimension > 1
+            needed = seconds_to_begin(len(self.context.problem.domain.places)) * has_mesh
+        if self.context.clock.left < needed:
+            _log.info("the next mesh could not be set up in time")
             raise Stopped
 
     def _next_stage(self) -> Stage:
@@ -160,7 +166,7 @@ class CycleProver(Prover, Generic[Proved]):
         goal = track.scheme.solver.goal(purpose)
         if (asked := context.problem.options.tolerance) is not None:
             goal = replace(goal, tolerance=asked, iterations=MOST_ITERATIONS, final=True)
-        return replace(goal, stopped=context.clock.stopped, seconds=context.clock.left)
+        return replace(goal, stopped=context.clock.stopped, seconds_left=lambda: context.clock.left)
 
     def _minimise(self, goal: Goal) -> None:
         """Minimise and certify, going on from any earlier call in this step."""

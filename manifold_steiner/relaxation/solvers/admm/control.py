@@ -16,6 +16,9 @@ from ....support.parallel import Ranks
 from ...discrete import Goal, Residuals
 from .settings import Settings
 
+_LEAST_ROUND = 3  # iterations; fewer do not repay a factor
+_OVERHEAD = 2  # iterations: what the factor and the measures of a round cost
+
 
 class Figures(NamedTuple):
     energy: float
@@ -40,6 +43,7 @@ class Controller(ABC):
         self._objective = 0.0  # that of the last iterate, which is not feasible
         self._forecast = np.inf  # the most that the objective seems likely to reach
         self._residuals = Residuals(1.0, 1.0, 1.0)
+        self._step_seconds = 0.0  # for each iteration of the last round, where time is limited
 
     @abstractmethod
     def _round(self, most: int, goal: Goal) -> None:
@@ -49,17 +53,41 @@ class Controller(ABC):
     def _error(self, goal: Goal, falls_short: bool) -> float:
         """Return the relative error. Only the flux matters on a mesh that `falls_short`."""
 
+    def _room(self, goal: Goal) -> float:
+        """Return the iterations after which it must end, though the clock has not yet stopped."""
+        return np.inf
+
     def iterate(self, goal: Goal) -> Figures:
         """Iterate until the goal is met, going on from any earlier call."""
         most = self._exactly or self._done + goal.iterations
         while self._done < most and (self._exactly or not self._has_reached(goal)):
             if self._done and self._ranks.max(goal.stopped()):
                 break
-            self._round(most - self._done, goal)
+            room = self._room(goal)
+            if self._done and room < _LEAST_ROUND:
+                most = self._done
+                break
+            self._timed_round(int(min(most - self._done, max(room, _LEAST_ROUND))), goal)
             goal.report(max(self._proved, 0.0))
         converged = self._has_reached(goal)
         energy, finished = max(self._objective, self._proved), converged or self._done >= most
         return Figures(energy, self._proved, self._done, self._residuals, converged, finished)
+
+    def _timed_round(self, most: int, goal: Goal) -> None:
+        left, done = goal.seconds_left(), self._done
+        self._round(most, goal)
+        if left < np.inf:
+            self._step_seconds = (left - goal.seconds_left()) / (self._done - done + _OVERHEAD)
+
+    def _steps_left(self, goal: Goal) -> float:
+        """Return how many more iterations there is time for."""
+        left = goal.seconds_left() / self._step_seconds if self._step_seconds > 0 else np.inf
+        return -float(self._ranks.max(-left))
+
+    def _is_ending(self, goal: Goal, round_length: int) -> bool:
+        """Return whether the last rounds have come, which only mend violations."""
+        left = min(self._steps_left(goal), self._room(goal))
+        return left < self.settings.last_rounds * (round_length + _OVERHEAD)
 
     def _has_reached(self, goal: Goal) -> bool:
         if self._done == 0:
@@ -73,7 +101,8 @@ class Controller(ABC):
     def _falls_short(self, goal: Goal) -> bool:
         """Return whether this mesh will not reach the gap, and a finer one may follow."""
         needed = goal.enough * (1 + self.settings.margin * goal.tolerance)
-        return not goal.final and max(self._forecast, 0.0) < needed < np.inf
+        may_refine = not goal.final and self._steps_left(goal) > self.settings.steps_for_next_mesh
+        return may_refine and max(self._forecast, 0.0) < needed < np.inf
 
     def _steps(self, count: int, goal: Goal) -> Iterator[int]:
         """Yield the number of each iteration of a round, and count it, until the clock stops."""

@@ -77,10 +77,13 @@ class Admm:
 
     def run(self, goal: Goal) -> Solution:
         controls, last = self._controls, self._last
-        deaf = replace(goal, stopped=Goal.stopped, report=Goal.report)
+        deaf = replace(
+            goal, stopped=Goal.stopped, seconds_left=Goal.seconds_left, report=Goal.report
+        )
         self._tidy()
         figures: Figures = controls.call("iterate", goal, deaf)[0]
-        if last is not None and last.iterations == figures.iterations and last.finished:
+        progress = figures.iterations, figures.proved
+        if last is not None and last.finished and (last.iterations, last.proved) == progress:
             return last
         found, leaks = joined(self._problem, controls.call("export", None, None))
         self._tidy()

@@ -5,7 +5,6 @@ not in the norm of the projection alone, so a proximal term on the clusters that
 the difference. Such a term leaves ADMM convergent.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -23,40 +22,48 @@ from ..cholesky import numeric
 from . import kernels
 from .choosing import Chooser
 from .points import SweepPlan, Worker
-from .repair import Repair
+from .repair import Crew, Repair
 from .subproblems import Answer, Subproblem
 
 # Each projection starts from the last one, so two sweeps keep up with the iterate. A subset that is
 # missing holds it back more. The accuracy is below the smallest gap that ADMM is asked for.
 _EFFORT = Effort(searches=3, sweeps=2, accuracy=1e-6, resweeps=1)
-# The search is the dearest step, so a point rests after one that found nothing. Local potentials
-# try less: that pays with many sources, but slows the rise with a few.
-_GLOBAL_PACE = kernels.Pace(_EFFORT, 4)
-_LOCAL_PACE = kernels.Pace(_EFFORT._replace(skims=True, keeps=0.995), 7)
+# The search is the dearest step, so a point rests after one that found nothing. With local
+# potentials, guesses do most of its work: that pays with many sources, but not with a few.
+_GLOBAL_PACE = kernels.Pace(_EFFORT, rest=4)
+_LOCAL_EFFORT = _EFFORT._replace(searches=1, guesses=2, skims=True, keeps=1.0)
+_LOCAL_PACE = kernels.Pace(_LOCAL_EFFORT, rest=7, nap=3)
 _WAKING = 4  # at first the potentials move far, so a rest is at most the iterations over this
-_PASSES = 6  # of a repair, between two looks at its progress
+_HASTE = 0.25  # the most by which a weight's power of the mass exceeds the tariff's
+
+
+def _haste(clusters: Clusters, tariff: Tariff) -> Array:
+    """Return (clusters,) a factor on the weight of each, which is greatest for the heaviest.
+
+    The more mass costs, the more of the bound comes from the large clusters. Their flux spreads
+    wide and thin, so under the penalty of the small ones their potentials would rise slowly.
+    """
+    if len(clusters.splits) == 1:
+        return np.ones(len(clusters.totals))
+    alpha = tariff.exponent()
+    power, shares = min(alpha / 2, _HASTE), clusters.totals / clusters.masses.sum()
+    return len(clusters.masses) ** power * shares ** min(power, 1 - alpha)
 
 
 def _scales(clusters: Clusters, tariff: Tariff) -> tuple[Array, Array]:
     """Return the weights of `SweepPlan`.
 
-    A cluster's gradient is about as large as the price of its mass.
-
-    Dividing its penalty by that keeps all violations in proportion. Within a patch the weights must
-    go as the masses, and sum to no less than the weight above: `lift` makes up the difference.
+    A cluster's gradient is about as large as the price of its mass. Dividing its penalty by that
+    keeps all violations in proportion. Within a patch the weights must go as the masses, and sum to
+    no less than the weight above: `lift` makes up the difference.
     """
     scales = np.where(clusters.totals > 0, tariff.price(clusters.totals), 0.0)
-    scales = scales.reshape(-1, clusters.width)
+    scales = (scales * _haste(clusters, tariff)).reshape(-1, clusters.width)
     passed = np.ones(len(clusters.splits))
     for patch, above in enumerate(clusters.splits[1:], 1):
         passed[patch] = min(scales.flat[above] / scales[patch].sum(), 1.0)
         scales[patch] = clusters.shares[patch] * scales.flat[above] / passed[patch]
     return scales, passed
-
-
-def _with_slack(worker: Worker, slack: float) -> Worker:
-    gauge = worker.scratch.gauge._replace(slack=float(slack))
-    return worker._replace(scratch=worker.scratch._replace(gauge=gauge))
 
 
 class PotentialIteration:
@@ -158,7 +165,7 @@ class PotentialIteration:
 
     def tolerate(self, slack: float) -> None:
         """Let the projections miss a subset that is violated by less. Ratios are always exact."""
-        self._workers = [_with_slack(worker, slack) for worker in self._workers]
+        self._workers = [worker.with_slack(slack) for worker in self._workers]
 
     def set_penalties(self, penalties: Array) -> None:
         """Change r, keeping q and the flux ry, and factor GᵀWrG."""
@@ -217,7 +224,8 @@ class PotentialIteration:
     def _update(self, share: int, relaxation: float) -> None:
         worker, (rows, supply) = self._workers[share], self._loads[share]
         worker.right[rows] += supply
-        pace = self._pace._replace(rest=min(self._pace.rest, self._steps // _WAKING))
+        (effort, rest, nap), longest = self._pace, self._steps // _WAKING
+        pace = kernels.Pace(effort, min(rest, longest), min(nap, longest))
         kernels.sweep(worker, self._plan, self.state, pace, relaxation)
         numeric.forward(self._factor, self._layout.panels[share], worker.right)
 
@@ -231,22 +239,26 @@ class PotentialIteration:
         ratios = np.empty(len(self.costs))
 
         def measure(share: int) -> None:
-            exact = _with_slack(self._workers[share], 0.0)
+            exact = self._workers[share].with_slack(0.0)
             kernels.measure(exact, self._plan, u, self.costs, floor, ratios)
 
         self._team.run(measure)
         return ratios
 
-    def repairing(self, u: Array, level: float) -> Iterator[int]:
-        """Bring the ratios of u down towards a level, in place, for as long as this is iterated.
+    def repair(self, u: Array, ratios: Array) -> Repair:
+        """Return a repair of u, in place. `ratios` (points,) are no lower than those of u."""
+        crew = Crew(self._team, self._workers, self._add_top_separators, self._ranks)
+        return Repair(u, ratios, self.costs, self._ease, self._plan, self._layout, crew)
 
-        Yields the number of projections that each few passes took.
-        """
-        repair = Repair(u, level * self.costs, self._plan, self._layout, self._team)
-        workers = [_with_slack(worker, (level - 1) / 20) for worker in self._workers]
-        while True:
-            counts = [repair.visit_all(workers, self._add_top_separators) for _ in range(_PASSES)]
-            yield int(self._ranks.sum(float(sum(counts))))
+    @cached_property
+    def _ease(self) -> Array:
+        """(rows,) one over the Laplacian's diagonal, in the rows of the global patch."""
+        rows = self._layout.stencils.rows[self._layout.lanes.starts[:-1]]
+        blocks, diagonal = self._layout.stencils.blocks, np.zeros(self._base.shape)
+        stiffness = np.einsum("pnk,pnk,p->pn", blocks, blocks, self.weights)
+        diagonal[:, 0] = np.bincount(rows.ravel(), stiffness.ravel(), len(diagonal))
+        self._add_top_separators(diagonal)
+        return 1 / diagonal[:, 0].clip(1e-300)
 
     def flux(self) -> tuple[Array, Array]:
         return kernels.flux_and_density(self.state.active, self.penalties, self.costs)

@@ -20,6 +20,7 @@ class Pace(NamedTuple):
 
     effort: Effort  # of a projection whose search is due
     rest: int  # iterations until the next search, where one has found nothing
+    nap: int = 0  # the same, where one has added a subset
 
 
 class State(NamedTuple):
@@ -54,7 +55,10 @@ def sweep(worker: Worker, plan: SweepPlan, state: State, pace: Pace, relaxation:
     A point with no subset in use adds nothing, so it is visited only when its search is due.
     """
     dims, begin, end, scratch, _, _ = worker
-    active, (searches, sweeps, accuracy, resweeps, skims, keeps) = state.active, pace.effort
+    active, (searches, sweeps, accuracy, resweeps, skims, keeps, guesses, _) = (
+        state.active,
+        pace.effort,
+    )
     following = _next_to_visit(state, max(begin, 0), end)
     while following < end:
         point = max(following, 0)  # known not to count from the end
@@ -73,9 +77,10 @@ def sweep(worker: Worker, plan: SweepPlan, state: State, pace: Pace, relaxation:
                 active.offsets[slot, point, k] += relaxation * lag
         add_slots(spot, dims, active, scratch, (1.0, -1.0), scratch.q)
 
-        effort = Effort(searches if due else 0, sweeps, accuracy, resweeps, skims, keeps)
-        if project(spot, dims, active, scratch, state.radii[point], effort):
-            state.rest[point] = 0
+        turn = guesses * state.rest[point]
+        effort = Effort(searches * due, sweeps, accuracy, resweeps, skims, keeps, guesses, turn)
+        if project(spot, dims, active, scratch, state.radii[point], effort) and due:
+            state.rest[point] = pace.nap
         if active.filled[point]:
             stiffness = state.stiffness[point]
             set_field(worker, active, spot, (stiffness, -2 * stiffness))

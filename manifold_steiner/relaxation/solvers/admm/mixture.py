@@ -32,6 +32,16 @@ class Mixture:
         self._cells, self._ranks = cells, ranks
         self._ratios, self.objective = np.zeros(0), 0.0
 
+    @property
+    def ratios(self) -> Array:
+        """(points,) upper bounds on its ratios."""
+        return self._ratios if self._cells is None else self._ratios[self._cells.of_points]
+
+    def bound_of(self, ratios: Array, objective: float) -> float:
+        """Return the bound of any potentials with (points,) these ratios."""
+        worst = self._of_cells(ratios)
+        return float(self._bounds(np.array([objective]), worst[None], np.arange(len(worst)))[0])
+
     def _of_cells(self, ratios: Array) -> Array:
         if self._cells is None:
             return ratios
@@ -53,11 +63,8 @@ class Mixture:
         with_tolls = (objectives[:, None] - (weighted - _LEVELS * plain)) / _LEVELS
         return np.maximum(with_tolls.max(axis=1), objectives / worst)
 
-    def add(self, u: Array, ratios: Array, objective: float, needed: float = -np.inf) -> float:
-        """Mix in potentials with (points,) these ratios, if that proves what is `needed`.
-
-        Returns their own bound.
-        """
+    def add(self, u: Array, ratios: Array, objective: float) -> float:
+        """Mix in potentials with (points,) these ratios. Return their own bound."""
         new = self._of_cells(ratios)
         is_first = self.proved <= 0
         old, shares = (new, _SHARES[-1:]) if is_first else (self._ratios, _SHARES)
@@ -71,8 +78,6 @@ class Mixture:
         bounds = self._bounds(objectives, trials, cells)
 
         best = int(bounds.argmax())
-        if bounds[best] < needed:
-            return float(bounds[-1])
         self.u *= 1 - shares[best]
         self.u += shares[best] * u
         self._ratios = old + shares[best] * (new - old)

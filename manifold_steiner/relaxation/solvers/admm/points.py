@@ -26,6 +26,11 @@ class Worker(NamedTuple):
     field: Array  # (dimension, lanes) scratch, for a gradient or a flux
     right: Array  # (rows, width) its terms of the next right-hand side
 
+    def with_slack(self, slack: float) -> "Worker":
+        """Return a copy whose searches may miss a subset that is violated by a smaller share."""
+        gauge = self.scratch.gauge._replace(slack=float(slack))
+        return self._replace(scratch=self.scratch._replace(gauge=gauge))
+
 
 class SweepPlan(NamedTuple):
     """What never changes."""

@@ -14,6 +14,7 @@ import numpy as np
 from ....support.arrays import Array
 from ....support.jit import inlined, kernel
 from ....support.lanes import WIDTH, load, splat, store, total, where_bits, where_positive
+from ....support.parallel import Ranks
 from ....support.team import Team
 from ...subsets.projection import Spot
 from ...subsets.worst import worst_subset
@@ -21,15 +22,28 @@ from .layout import Layout
 from .points import SweepPlan, Worker, entry_of, gradients, visit
 
 _OVERSHOOT = 1.8  # a step that ends inside the constraint leaves room for those of its neighbours
+_PASSES = 6  # between two looks at the progress
+_SLACK = 1 / 20  # of the searches, as a share of the violation that is allowed
 
 
 class Ledger(NamedTuple):
     """Potentials under repair, and the times by which a point knows whether they have moved."""
 
     u: Array  # (rows, width)
-    limits: Array  # (points,) the radius that the gradients must keep within
+    radii: Array  # (points,) of the constraints
+    ease: Array  # (rows,) how readily each node moves: one that many cells read is held back
+    ratios: Array  # (points,) no ratio was greater when its point was last looked at
     moved: Array  # (rows,) when each row of the global patch last moved
     seen: Array  # (points,) when each was last looked at
+
+
+class Crew(NamedTuple):
+    """Those who share a repair."""
+
+    team: Team
+    workers: list[Worker]
+    add_shared: Callable[[Array], None]  # it sums the rows that the ranks share
+    ranks: Ranks
 
 
 class Repair:
@@ -41,34 +55,65 @@ class Repair:
     """
 
     def __init__(
-        self, u: Array, limits: Array, plan: SweepPlan, layout: Layout, team: Team
+        self,
+        u: Array,
+        ratios: Array,
+        radii: Array,
+        ease: Array,
+        plan: SweepPlan,
+        layout: Layout,
+        crew: Crew,
     ) -> None:
-        never_seen = np.full(len(limits), -1, np.int64)
-        self._ledger = Ledger(u, limits, np.zeros(len(u), np.int64), never_seen)
-        self._plan, self._team, self._time = plan, team, 1
-        is_shared = np.append(layout.row_shares == team.size, False)
+        times = np.zeros(len(u), np.int64), np.zeros(len(radii), np.int64)
+        self._ledger = Ledger(u, radii, ease, ratios.copy(), *times)
+        self._plan, self._crew, self._time = plan, crew, 1
+        is_shared = np.append(layout.row_shares == crew.team.size, False)
         (self._shared,) = np.nonzero(is_shared)
-        on_border = np.zeros(len(limits), bool)
+        on_border = np.zeros(len(radii), bool)
         on_border[layout.stencils.points[is_shared[layout.stencils.rows].any(axis=1)]] = True
         self._own = [begin + np.flatnonzero(~on_border[begin:end]) for begin, end in layout.runs]
         self._border = np.flatnonzero(on_border)
 
-    def visit_all(self, workers: list[Worker], add_shared: Callable[[Array], None]) -> int:
+    @property
+    def ratios(self) -> Array:
+        """(points,) upper bounds on the ratios, which hold once a level has been reached."""
+        return self._ledger.ratios
+
+    def lower(self, level: float, progress: float, stopped: Callable[[], bool]) -> bool:
+        """Bring the ratios down to a level, and return whether all are there.
+
+        It gives up once a few passes take more than the share `progress` of the projections that
+        the last few took.
+        """
+        allowance, ranks, last = _SLACK * (level - 1), self._crew.ranks, np.inf
+        workers = [worker.with_slack(allowance) for worker in self._crew.workers]
+        while True:
+            projections = 0.0
+            for _ in range(_PASSES):
+                count = ranks.sum(float(self._visit_all(workers, level / (1 + allowance) ** 2)))
+                if count == 0 or ranks.max(stopped()):
+                    return bool(count == 0)
+                projections += count
+            if projections > progress * last:
+                return False
+            last = projections
+
+    def _visit_all(self, workers: list[Worker], aim: float) -> int:
         """Pass once over the points, and return the number of projections on this rank."""
         ledger, shared, u = self._ledger, self._shared, self._ledger.u
 
-        def visit_own(share: int) -> int:
-            return _repair_points(workers[share], self._plan, ledger, self._own[share], self._time)
+        def pass_over(share: int, points: Array) -> int:
+            return _repair_points(workers[share], self._plan, ledger, points, aim, self._time)
 
-        count = sum(self._team.map(visit_own, range(len(workers))))
+        count = sum(self._crew.team.map(lambda own: pass_over(*own), [*enumerate(self._own)]))
         self._time += len(ledger.seen)
         before = u[shared]
-        count += _repair_points(workers[0], self._plan, ledger, self._border, self._time)
+        count += pass_over(0, self._border)
         self._time += len(ledger.seen)
 
         def over_ranks(values: Array) -> Array:
             u[shared] = values
-            add_shared(u)
+            self._crew.add_shared(u)
             return u[shared]
 
         moves = u[shared] - before
@@ -119,8 +164,9 @@ def _slope(worker: Worker, plan: SweepPlan, point: int, node: int, along: tuple)
 
 
 @inlined
-def _shorten(worker: Worker, plan: SweepPlan, u: Array, spot: Spot, share: float) -> None:
+def _shorten(worker: Worker, plan: SweepPlan, ledger: Ledger, spot: Spot, share: float) -> None:
     """Take a share off the worst subset's sum, by the least move of the potentials at a point."""
+    u, ease, first = ledger.u, ledger.ease, plan.lanes.starts[spot.point]
     rows, width, zero = plan.stencils.rows, u.shape[1], len(u) - 1
     along = _weigh_lanes(worker, plan, spot)
     response = 0.0
@@ -131,7 +177,7 @@ def _shorten(worker: Worker, plan: SweepPlan, u: Array, spot: Spot, share: float
         size = total(weights * weights * scales)
         for node in range(rows.shape[1]):
             slope = _slope(worker, plan, spot.point, node, along)
-            response += size * slope * slope * (rows[entry, node] != zero)
+            response += size * slope * slope * ease[rows[first, node]] * (rows[entry, node] != zero)
     step = share * (along[0] ** 2 + along[1] ** 2 + along[2] ** 2) / response
     for lane in range(0, spot.lanes, WIDTH):
         entry, column, _ = entry_of(plan, spot, lane)
@@ -140,25 +186,28 @@ def _shorten(worker: Worker, plan: SweepPlan, u: Array, spot: Spot, share: float
         for node in range(rows.shape[1]):
             if rows[entry, node] != zero:
                 at = rows[entry, node] * width + column
-                move = splat(step * _slope(worker, plan, spot.point, node, along))
+                move = splat(
+                    step * ease[rows[first, node]] * _slope(worker, plan, spot.point, node, along)
+                )
                 store(u, at, load(u, at) - move * direction)
 
 
 @kernel
 def _repair_points(
-    worker: Worker, plan: SweepPlan, ledger: Ledger, points: Array, time: int
+    worker: Worker, plan: SweepPlan, ledger: Ledger, points: Array, aim: float, time: int
 ) -> int:
     """Project on the worst constraint at each of some points. Returns how many needed that."""
     q, gauge, rows, count = worker.scratch.q, worker.scratch.gauge, plan.stencils.rows, 0
+    allowed = 1 + gauge.slack  # once for the search, and once so that the projections end
     for point in points:
-        if not _has_moved(plan, ledger, point):
+        if ledger.ratios[point] <= aim * allowed**2 and not _has_moved(plan, ledger, point):
             continue
-        ledger.seen[point], limit = time, ledger.limits[point]
-        spot = visit(worker, plan, point)
+        limit, spot = aim * ledger.radii[point], visit(worker, plan, point)
         gradients(worker, plan, ledger.u, spot)
         worst = worst_subset(q, worker.dims, gauge, limit)
-        if worst > limit * (1 + gauge.slack):
-            _shorten(worker, plan, ledger.u, spot, _OVERSHOOT * (1 - limit / worst))
+        ledger.seen[point], ledger.ratios[point] = time, worst * allowed / ledger.radii[point]
+        if worst > limit * allowed:
+            _shorten(worker, plan, ledger, spot, _OVERSHOOT * (1 - limit / worst))
             time, count = time + 1, count + 1
             for node in range(rows.shape[1]):
                 ledger.moved[rows[plan.lanes.starts[point], node]] = time

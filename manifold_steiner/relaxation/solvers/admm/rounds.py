@@ -2,9 +2,10 @@
 
 Any potentials prove a bound, once they are divided by a level and their worst cells pay tolls. The
 penalty is raised where constraints are violated. Once the objective is high enough, a repair of the
-last violations may end the solve early.
+last violations may end the solve early. A solve that time cuts short ends with a repair too.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from ....support.arrays import Array
 from ....support.parallel import Ranks
 from ...discrete import Goal, Residuals
-from .control import Controller, require_finite
+from .control import Controller, Figures, require_finite
 from .general import GeneralIteration
 from .iteration import PotentialIteration
 from .mixture import Mixture
@@ -20,6 +21,7 @@ from .settings import Settings
 from .subproblems import Answer, small_cell_boosts
 
 _DOUBLING = 4.0  # a balance of the errors that raises ρ by the most
+_POLISH = 0.6 ** np.arange(2, 10)  # the shares of its loss that a polish leaves, step by step
 
 
 class Overview(NamedTuple):
@@ -51,9 +53,24 @@ class SourceController(Controller):
         self._spread = np.inf  # of all the estimates of the minimum, relative
         self._drift = np.inf  # the same without the bound, and so without the violations
         self._repairable = self.settings.repairable  # lower after each repair that falls short
+        self._best = self.mixture.u  # the potentials that prove the most: it, or a repaired copy
+        self._polished = 0  # the iterations that had been done at the last polish
 
     def export(self, _: None) -> Answer:
-        return self.iteration.export(self.mixture.u)
+        return self.iteration.export(self._best)
+
+    def iterate(self, goal: Goal) -> Figures:
+        figures, settings = super().iterate(goal), self.settings
+        # After a rough solve there is another on the same mesh, unless time is up.
+        least = settings.round_length if goal.rough else settings.polish_within
+        if self._room(goal) < least and self._polished < self._done:
+            self._polish(goal)
+        return figures._replace(proved=self._proved, converged=self._has_reached(goal))
+
+    def _room(self, goal: Goal) -> float:
+        if not self._can_repair(goal):
+            return np.inf
+        return self._steps_left(goal) - self.settings.steps_for_polish
 
     def _error(self, goal: Goal, falls_short: bool) -> float:
         settings, wants_only_flux = self.settings, falls_short or goal.rough
@@ -91,19 +108,20 @@ class SourceController(Controller):
         wanted = self._rho * expected / iteration.costs
         wanted *= 1 + self.settings.boost * violations / max(worst - 1, goal.tolerance)
         self._penalties = np.sqrt(self._penalties * wanted)
-        if not self._exactly and self._repair_is_due(goal):
+        if self._repair_is_due(goal):
             self._repair(goal)
 
     def _measure(self, objective: float, energy: float) -> None:
         """Take in a round's objective, and the energy of its flux."""
-        before, self._objective, self._proved = self._objective, objective, self.mixture.proved
+        before, self._objective = self._objective, objective
+        self._keep(self.mixture.u, self.mixture.proved)
         # The energy lags behind the objective, and overstates the error of a settled solve.
-        estimates = self._proved, objective, before, (energy + objective) / 2
+        estimates = self.mixture.proved, objective, before, (energy + objective) / 2
         size = max(*estimates, 1e-300)
         self._spread = float(np.ptp(estimates)) / size
         self._drift = float(np.ptp(estimates[1:])) / size
         # The flux is ADMM's multiplier, so its imbalance is what still moves the objective.
-        differences = objective - before, objective - self._proved, energy - objective
+        differences = objective - before, objective - self.mixture.proved, energy - objective
         self._residuals = Residuals(*(float(abs(x) / size) for x in differences))
         self._forecast = objective + 4 * max(objective - before, 0.0)
 
@@ -120,32 +138,50 @@ class SourceController(Controller):
         growth = max(2.0, self._done / settings.rho_grows_after) ** 2
         most = min(settings.first_rho(self._overview.is_warm) * growth, settings.most_rho)
         surplus = min(objective, before) - goal.enough
-        if 3 * surplus > change:  # high enough: only the violations remain
+        is_ending = self._is_ending(goal, self._round_length)
+        if 3 * surplus > change or is_ending:  # only the violations remain to be mended
             balance, most = _DOUBLING, settings.most_rho
         self._balance_rho(balance, most)
 
+    def _keep(self, u: Array, proved: float) -> None:
+        """Take some potentials as the answer, if they prove the most so far."""
+        if proved >= self._proved:
+            self._best, self._proved = u, proved
+
+    def _can_repair(self, goal: Goal) -> bool:
+        is_open = 0 < self._proved < goal.enough < np.inf and not self._exactly
+        return is_open and isinstance(self.iteration, PotentialIteration)
+
     def _repair_is_due(self, goal: Goal) -> bool:
-        objective = self.mixture.objective
-        if not isinstance(self.iteration, PotentialIteration) or self._proved >= goal.enough:
-            return False
-        surplus, loss = objective - goal.enough, objective - self._proved
-        return loss < min(self._repairable * surplus, self.settings.most_repaired_loss * objective)
+        objective, settings = self.mixture.objective, self.settings
+        surplus, loss = objective - goal.enough, objective - self.mixture.proved
+        most = min(self._repairable * surplus, settings.most_repaired_loss * objective)
+        return self._can_repair(goal) and loss < most
 
     def _repair(self, goal: Goal) -> None:
-        """Repair a copy of the mixture, and keep that only if it proves enough.
+        """Repair a copy of the mixture, down to the level at which it would prove enough.
 
         A repair that falls short has used up the surplus, so the iterates are the better way on.
         """
-        iteration, mixture, settings = self.iteration, self.mixture, self.settings
+        mixture, settings = self.mixture, self.settings
+        surplus = mixture.objective - goal.enough
+        self._repairable = (mixture.objective - mixture.proved) / surplus / 2
+        level = 1 + settings.surplus_for_ratios * surplus / goal.enough
+        self._descend([level], settings.repair_progress, goal)
+
+    def _polish(self, goal: Goal) -> None:
+        """Repair a copy of the mixture to ever lower levels, for as long as that succeeds."""
+        self._polished, loss = self._done, self.mixture.objective / self.mixture.proved - 1
+        self._descend(1 + loss * _POLISH, self.settings.polish_progress, goal)
+
+    def _descend(self, levels: Iterable[float], progress: float, goal: Goal) -> None:
+        """Repair a copy of the mixture to each level in turn, and keep the best of those."""
+        iteration, mixture, u = self.iteration, self.mixture, self.mixture.u.copy()
         assert isinstance(iteration, PotentialIteration)
-        surplus, u, last = mixture.objective - goal.enough, mixture.u.copy(), np.inf
-        self._repairable = (mixture.objective - self._proved) / surplus / 2
-        allowed_ratio = 1 + settings.surplus_for_ratios * surplus / goal.enough
-        for projections in iteration.repairing(u, allowed_ratio):
-            makes_progress = 0 < projections < settings.repair_progress * last
-            if not makes_progress or self._ranks.max(goal.stopped()):
+        repair = iteration.repair(u, mixture.ratios)
+        for level in levels:
+            is_reached = repair.lower(level, progress, goal.stopped)
+            ratios = repair.ratios if is_reached else iteration.ratios(u, 1.0)
+            self._keep(u.copy(), mixture.bound_of(ratios, iteration.objective(u)))
+            if not is_reached or self._proved >= goal.enough:
                 break
-            last = projections
-        ratios = iteration.ratios(u, settings.least_ratio)
-        mixture.add(u, ratios, iteration.objective(u), goal.enough)
-        self._proved = mixture.proved

@@ -20,6 +20,8 @@ class Settings:
     most_rho: float = 300.0  # above it, nothing moves
     most_change: float = 2.0  # the greatest factor by which ρ changes in one round
     margin: float = 1.0  # in tolerances: an objective no further above the gap's need falls short
+    last_rounds: int = 2  # before the time limit, which only mend violations
+    steps_for_next_mesh: int = 100  # with time for fewer iterations, a finer mesh would not pay
 
     # Only for one potential for each source.
     long_rounds_from: int = 300  # iterations; later rounds are twice as long
@@ -41,6 +43,11 @@ class Settings:
     most_repaired_loss: float = 0.04
     surplus_for_ratios: float = 0.5  # the rest is for the objective, which a repair lowers
     repair_progress: float = 0.85  # a repair goes on while its projections fall by this factor
+    # A polish is the repair that ends a solve whose bound may be the last: one after which there is
+    # no time for so many more of its iterations. It gets the time of some of those.
+    polish_within: int = 300
+    steps_for_polish: int = 10
+    polish_progress: float = 0.7
 
     # Only for one function for each subset.
     renewal: int = 4  # iterations between two looks through all the splits
@@ -55,7 +62,6 @@ class Settings:
     # the objective that a cluster must gain in order to stay.
     anchor: float = 0.5  # the penalty at an end, in ρ over the cost of the network for each end
     least_lack: float = 0.1  # of a cluster's mass; to mend a smaller violation gains nothing
-    last_rounds: int = 6  # before the time limit, which only mend violations
     surplus: float = 2e-3  # an objective this far above the gap's need wants no more clusters
     worth_mending: float = 0.05  # of the objective's shortfall: a smaller loss is left
     far: float = 0.015  # an objective that is short by this share may never reach the gap
@@ -74,4 +80,5 @@ FOR_CLUSTERS = Settings(
     most_change=1.8,
     rises_left=4.0,
     changes=1.5,
+    last_rounds=6,
 )

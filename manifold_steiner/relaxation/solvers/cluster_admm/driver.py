@@ -5,7 +5,6 @@ exchanged for those that the flux violates the most. Once that no longer pays, o
 the clusters stay, and the penalty rises to mend the last violations.
 """
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -58,7 +57,6 @@ class ClusterAdmm(Controller):
         self._objectives: list[float] = []  # of the rounds
         self._searches_left = _PATIENCE if problem.most_clusters else 0
         self._searched = 0  # the round of the last search
-        self._deadline, self._round_seconds = np.inf, 0.0
         self._last: ClusterSolution | None = None
 
     def _begin(self, start: ClusterStart) -> None:
@@ -71,7 +69,6 @@ class ClusterAdmm(Controller):
         self._mixture = Mixture(start.potentials, cells, self._ranks)
 
     def run(self, goal: Goal) -> ClusterSolution:
-        self._deadline = time.monotonic() + goal.seconds
         figures, last = self.iterate(goal), self._last
         if last is not None and last.iterations == figures.iterations and last.finished:
             return last
@@ -110,8 +107,8 @@ class ClusterAdmm(Controller):
         return 2.5 * max(self._rise, loss) if is_far else max(self._rise, loss / 3)
 
     def _round(self, most: int, goal: Goal) -> None:
-        begun, settings = time.monotonic(), self.settings
-        is_ending = begun + settings.last_rounds * self._round_seconds > self._deadline
+        settings = self.settings
+        is_ending = self._is_ending(goal, settings.round_length)
         needed = goal.enough * (1 + settings.surplus)
         is_enough = self._objective > needed
         if is_ending:
@@ -129,7 +126,6 @@ class ClusterAdmm(Controller):
         self._balance_rho(balance, settings.most_rho)
         boosts = 1 + settings.boost * violations / max(violations.max(), goal.tolerance)
         self._penalties = np.sqrt(self._penalties * self._wanted(density) * boosts)
-        self._round_seconds = time.monotonic() - begun
 
     def _mean_of(self, count: int, goal: Goal) -> Array:
         """Do some iterations, and return the mean of their potentials after the first swing."""
