@@ -29,7 +29,8 @@ _FEW = 16  # sources; patches would give a point nearly as many values
 _WORTH = 0.8  # a patch has a factor of its own, which makes its values dearer than global ones
 # A first patch reaches this many local spacings from its part of the network, and a little more
 # in proportion to that part's width. The more mass costs, the farther its flux fans out.
-_REACH, _REACH_PER_SIZE, _REACH_PER_ALPHA = 1.0, 0.1, 0.6
+_REACH, _REACH_PER_SIZE = 1.0, 0.1
+_REACH_PER_ALPHA = {1: 1.5, 2: 0.6, 3: 0.6}  # by the dimension: on a graph, many ways nearly tie
 _LEAK = 0.1  # of a unit flux; less is what an unfinished solve leaves anyway
 _MEMORY = 1.5  # a value of a patch also has its share of that patch's factor
 _GROWTH = 0.5  # in local spacings
@@ -124,7 +125,9 @@ def first_locality(placed: PlacedMesh, coupling: Coupling, router: Router) -> Lo
     seeds = [np.arange(len(placed.mesh.points))]
     seeds += [np.unique(along[np.setdiff1d(piece[order[core]], -1)]) for core in cores[1:]]
     sizes = np.diff(clusters.members.indptr).reshape(-1, WIDTH).sum(axis=1)
-    per_size = _REACH_PER_SIZE + _REACH_PER_ALPHA * coupling.tariff.exponent()
+    per_size = (
+        _REACH_PER_SIZE + _REACH_PER_ALPHA[placed.mesh.dimension] * coupling.tariff.exponent()
+    )
     cover = _Ruler(placed, coupling.tied).cover(seeds, _REACH + per_size * np.sqrt(sizes))
     locality = Locality(clusters, clusters.nested(cover))
     return locality if locality.slots < _WORTH * padded(sources) else None

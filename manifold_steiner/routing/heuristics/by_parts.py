@@ -27,8 +27,8 @@ from .steiner_points import SteinerPoints
 
 MOST_FOR_ONE_TABLE = 1000  # terminals; one table then has four candidate points for each
 _COARSE_HEATS = 0.03, 0.08, 0.01
-_SIZES = 40, 56, 47  # terminals in a part, in turn, so that each pass cuts elsewhere
-_CANDIDATES_PER_TERMINAL = 8
+_SIZES = 40, 110, 60  # terminals in a part, in turn, so that each pass cuts elsewhere
+_CANDIDATES_PER_TERMINAL = 16
 _MOST_TWICE = 20_000  # terminals up to which a search makes two passes
 _ROUNDING = 1e-14  # of the greatest load: what is left of the flows at a branch point
 _REUSED = 1e-9  # of its length: the price of an edge that a coarser network has

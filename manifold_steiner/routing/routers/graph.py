@@ -16,7 +16,7 @@ from ...support.team import allowed_threads
 from ..exact.dynamic import Programme, graph_of_edges
 from ..exact.rule import EXHAUSTIVE
 from ..exact.sampling import Links
-from ..heuristics.by_parts import ByParts, topology_search
+from ..heuristics.by_parts import MOST_FOR_ONE_TABLE, ByParts, topology_search
 from ..heuristics.crossover import best_of
 from ..heuristics.detours import Roads
 from ..heuristics.exchange import Exchange
@@ -88,7 +88,8 @@ class GraphRouter(Router):
         if not self._is_large:
             self.anneal(*_HEATS)
         elif self._has_many_masses:
-            self.anneal(*_HEATS[::2])
+            self.anneal(_HEATS[0])
+            self._anneal_parts(passes=4 if self.supplies.terminals <= MOST_FOR_ONE_TABLE else 1)
         else:
             self._polished(self.skeleton.cells)
 
@@ -102,6 +103,11 @@ class GraphRouter(Router):
         if self._steiner_points is not None:
             for heat in heats:
                 self._cross(self._steiner_points.anneal(heat))
+
+    def _anneal_parts(self, passes: int) -> None:
+        """Search each part of the tree on its own, where all the nodes can be branch points."""
+        for _ in range(passes):
+            self._try_edges(self._by_parts.improved(self.skeleton.cells, _HEATS[0]))
 
     def _cross(self, used: Array) -> None:
         """Try the tree on some edges, and its child with the best tree so far."""
@@ -119,8 +125,7 @@ class GraphRouter(Router):
         if self.supplies.terminals <= EXHAUSTIVE or (self._is_large and not hints.is_needed):
             return
         if self._is_large and self._has_many_masses:
-            for heat in _HEATS[::2]:
-                self._try_edges(self._by_parts.improved(self.skeleton.cells, heat))
+            self._anneal_parts(passes=2)
             return
         if self._is_large:
             self._restart(graph.lengths * (1 - 0.999 * use.clip(0, 1)))
