@@ -15,7 +15,7 @@ from .dynamic import Guide
 EXHAUSTIVE = 11  # terminals up to which every topology is tried; that work triples with each
 _MOST_TO_EXPAND = 51  # terminals; the search reads every source's potential, everywhere
 _SHARP = 5e-3  # potentials that prove this gap prune enough to repay that, even if they are local
-_AFFORDABLE = 1.5e6  # terminals times cells, at which it takes some ten seconds
+_AFFORDABLE = 6e5  # terminals times cells, at which it takes a few seconds
 
 
 @dataclass(frozen=True, eq=False)

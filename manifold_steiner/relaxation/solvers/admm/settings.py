@@ -63,6 +63,7 @@ class Settings:
     anchor: float = 0.5  # the penalty at an end, in ρ over the cost of the network for each end
     least_lack: float = 0.1  # of a cluster's mass; to mend a smaller violation gains nothing
     surplus: float = 2e-3  # an objective this far above the gap's need wants no more clusters
+    ample: float = 7e-3  # one this far above it can afford a penalty that rises twice as fast
     worth_mending: float = 0.05  # of the objective's shortfall: a smaller loss is left
     far: float = 0.015  # an objective that is short by this share may never reach the gap
 

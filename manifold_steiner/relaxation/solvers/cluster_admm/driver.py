@@ -113,7 +113,7 @@ class ClusterAdmm(Controller):
         is_enough = self._objective > needed
         if is_ending:
             self._searches_left = 0
-        elif not is_enough and self._is_search_due():
+        elif not is_enough and self._is_search_due(goal):
             self._exchange_clusters()
 
         u = self._mean_of(min(settings.round_length // (2 if is_enough else 1), most), goal)
@@ -123,7 +123,9 @@ class ClusterAdmm(Controller):
 
         only_mends = is_ending or (is_enough and self._objective > needed)
         balance = np.inf if only_mends else self._residuals.dual / max(self._rise, 1e-12)
-        self._balance_rho(balance, settings.most_rho)
+        has_ample = self._objective > goal.enough * (1 + settings.ample)
+        for _ in range(2 if has_ample else 1):
+            self._balance_rho(np.inf if has_ample else balance, settings.most_rho)
         boosts = 1 + settings.boost * violations / max(violations.max(), goal.tolerance)
         self._penalties = np.sqrt(self._penalties * self._wanted(density) * boosts)
 
@@ -166,8 +168,14 @@ class ClusterAdmm(Controller):
         self._forecast = objective * (1 + self._rise)
         return (ratios - 1).clip(0)
 
-    def _is_search_due(self) -> bool:
-        """Return whether to look for clusters: after each round, while that finds some."""
+    def _is_search_due(self, goal: Goal) -> bool:
+        """Return whether to look for clusters: after each round, while that finds some.
+
+        An objective that its first round has brought near to the gap's need may get there alone.
+        """
+        is_near = self._objective > (1 - self.settings.far) * goal.enough
+        if is_near and len(self._objectives) == 1 and not self._overview.is_warm:
+            return False
         waited = len(self._objectives) - self._searched
         wait = 1 if self._searches_left else self.settings.renewal
         return self._problem.most_clusters > 0 and waited >= wait
