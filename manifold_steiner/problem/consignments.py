@@ -50,6 +50,11 @@ class Consignments:
         return len(self.polytope.senders)
 
     @property
+    def is_outlet(self) -> Array:
+        """(ends,) flags those that may take less than their capacity."""
+        return np.pad(self.polytope.optional, (self.senders, 0))
+
+    @property
     def total(self) -> float:
         """All the mass that is sent."""
         return float(self.polytope.supplies.sum())

@@ -11,18 +11,31 @@ from .saved import TOLERANCE, Array, Saved, agree, indices, require
 from .subsets import worst_ratios
 
 
-def _claim(saved: Saved, certificate: Certificate) -> Claim:
-    """Return what a certificate says, if it is feasible."""
-    name, file, rows, columns, potentials, level = certificate
+def _loss(saved: Saved, certificate: Certificate) -> float:
+    """Return what comes off a certificate's bound, if it is feasible."""
+    name, file, rows, _, potentials, level = certificate
 
     def ratios(q: Array, masses: Array) -> Array:
         return worst_ratios(q, masses, saved.price, level)
 
-    lost = loss_if_feasible(saved, name, file, potentials, ratios, level, rows[:, 2].sum())
+    indices(rows[:, :2] + 1, len(file.data.field_data["terminals"]) + 1, "a coupling's terminal")
+    return loss_if_feasible(saved, name, file, potentials, ratios, level, rows[:, 2].sum()) / level
+
+
+def _claim(certificate: Certificate, loss: float) -> Claim:
+    """Return what a feasible certificate says of any coupling."""
+    _, file, rows, columns, potentials, level = certificate
     ends = potentials.at(np.array(file.data.field_data["terminals"]))
-    indices(rows[:, :2] + 1, len(ends) + 1, "a coupling's terminal")
     rates = ends[:, columns] / np.bincount(columns, rows[:, 2])[columns]
-    return Claim(rows, rates / level, lost / level)
+    return Claim(rows, rates / level, loss)
+
+
+def _drops(certificate: Certificate) -> float:
+    """Return what a certificate gains on its own coupling, which has no open end."""
+    _, file, rows, columns, potentials, level = certificate
+    sources, sinks = np.array(file.data.field_data["terminals"])[rows[:, :2].astype(int).T]
+    drops = potentials.each(sources, columns) - potentials.each(sinks, columns)
+    return float(drops @ (rows[:, 2] / np.bincount(columns, rows[:, 2])[columns])) / level
 
 
 def is_on_domain(saved: Saved) -> str:
@@ -39,7 +52,7 @@ def is_on_domain(saved: Saved) -> str:
 def gives_stated_bound(saved: Saved) -> str:
     saved = saved.as_proved()
     listed = [*certificates(saved)]
-    claims = [_claim(saved, each) for each in listed]
+    losses = [_loss(saved, each) for each in listed]
     details, stated = saved.summary["details"], saved.summary["lower_bound"]
     if saved.names("subsets"):  # any other certificate is only for one coupling
         bound = bound_by_subsets(saved)
@@ -54,18 +67,16 @@ def gives_stated_bound(saved: Saved) -> str:
         )
     table = None if details["paired"] else Polytope(saved)
     if table is None or not table.has_choice:
-        rows, rates, loss = claims[0]
-        require(agree(rows, saved.coupling), "the certificate is for another coupling")
-        ends = rates[rows[:, :2].astype(int).T, np.arange(len(rows))]
-        bound = float(rows[:, 2] @ (ends[0] - ends[1])) - loss
+        require(agree(listed[0].rows, saved.coupling), "the certificate is for another coupling")
+        bound = _drops(listed[0]) - losses[0]
     elif details.get("couplings", "listed") is None:
-        bound = max(map(table.bound_on_polytope, claims))
+        bound = max(map(table.bound_on_polytope, map(_claim, listed, losses)))
     else:
-        bound = table.bound_on_vertices(claims)
+        bound = table.bound_on_vertices([*map(_claim, listed, losses)])
     bound = max(bound, 0.0)
     # Several certificates may prove more together than each was counted for, and a toll may have
     # been overpaid.
-    may_exceed = len(claims) > 1 or listed[0].level < 1
+    may_exceed = len(listed) > 1 or listed[0].level < 1
     fair = agree(bound, stated) or (may_exceed and bound > stated)
     require(fair, f"the potentials give the bound {bound:.9g}, not {stated:.9g}")
     scope = ", for the given pairs" if details["paired"] else ""

@@ -43,9 +43,12 @@ def slopes(saved: Saved, file: File, chosen: Array, potentials: Array, cost: Arr
 
 def require_level_outside(saved: Saved, name: str, file: File, potentials: Whole | Local) -> None:
     """Check the free places that are no cells: lines in space, and all beyond a map's window."""
+    has_outside = saved.has_triangles and "outside" in saved.model.data.cell_data
+    if not (has_outside or saved.names("existing")):
+        return
     ends = potentials.at(np.array(file.data.field_data["terminals"]))
     rounding = 1e-12 * np.abs(ends).max()
-    if saved.has_triangles and "outside" in saved.model.data.cell_data:
+    if has_outside:
         beyond = saved.model.data.cell_data["outside"][file.data.cell_data["triangle"]] > 0
         level = np.ptp(potentials.at(np.unique(file.cells[beyond])), axis=0).max() <= rounding
         require(level, f"the potentials of {name} change along the border of the map's window")

@@ -1,6 +1,7 @@
 """The potentials of a certificate, in either of their forms, a few cells at a time."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,7 @@ from .saved import Array, File, indices, require
 
 _BATCH = 30_000  # values at the cells' first nodes
 _LOCAL_BATCH = 200  # cells; fewer have fewer groups of sources, and more overhead
+_PARTS = 16  # into which more cells are divided, so that no batch looks at all the sources
 
 
 class Whole:
@@ -21,6 +23,10 @@ class Whole:
     def at(self, nodes: Array) -> Array:
         """Return (nodes, sources)."""
         return self._values[nodes]
+
+    def each(self, nodes: Array, sources: Array) -> Array:
+        """Return the potential of each of some sources, at a node of its own."""
+        return self._values[nodes, sources]
 
     def batches(self) -> Iterator[tuple[Array, Array, Array]]:
         """Some cells, the potentials (cells, nodes, sources) on them, and the sources' masses."""
@@ -56,16 +62,45 @@ class Local:
     def at(self, nodes: Array) -> Array:
         return (self._values[nodes] @ self._mix).toarray() * self._shares
 
+    def each(self, nodes: Array, sources: Array) -> Array:
+        mixed = self._values[nodes].multiply(self._mix.T.tocsr()[sources])
+        return mixed.sum(axis=1) * self._shares[sources]
+
     def batches(self) -> Iterator[tuple[Array, Array, Array]]:
         """Yield the same as `Whole.batches`, with each group of sources as one."""
         last = np.append(0, self._values.indices)[self._values.indptr[1:]]
         order = np.argsort(last[self._cells[:, 0]], kind="stable")
-        for chosen in np.array_split(order, len(order) // _LOCAL_BATCH + 1):
-            values = self._values[self._cells[chosen].ravel()]
-            used = np.union1d(values.indices, [0])
-            columns = np.ascontiguousarray(self._mix[used].toarray().T)
-            keys = columns.view(f"V{8 * len(used)}").ravel()
-            _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-            sums = values[:, used] @ (columns[first].T * np.bincount(group, self._shares))
-            masses = np.bincount(group, self._masses)
-            yield chosen, sums.reshape(len(chosen), -1, len(first)), masses
+        every = _Groups(np.arange(self._mix.shape[0]), self._mix, self._shares, self._masses)
+        return self._batches(order, every)
+
+    def _batches(self, chosen: Array, groups: "_Groups") -> Iterator[tuple[Array, Array, Array]]:
+        """Yield the batches of some cells, on which the sources of each group are alike."""
+        if len(chosen) > _LOCAL_BATCH:
+            nodes = np.unique(self._cells[chosen])
+            groups = groups.merged(np.union1d(self._values[nodes].indices, [0]))
+            for part in np.array_split(chosen, min(len(chosen) // _LOCAL_BATCH + 1, _PARTS)):
+                yield from self._batches(part, groups)
+            return
+        values = self._values[self._cells[chosen].ravel()]
+        groups = groups.merged(np.union1d(values.indices, [0]))
+        sums = values[:, groups.functions] @ (groups.mix.toarray() * groups.shares)
+        yield chosen, sums.reshape(len(chosen), -1, len(groups.masses)), groups.masses
+
+
+class _Groups(NamedTuple):
+    """Sources that some functions do not tell apart."""
+
+    functions: Array  # sorted
+    mix: sparse.csr_array  # (functions, groups)
+    shares: Array  # (groups,) the sum of its sources'
+    masses: Array  # likewise
+
+    def merged(self, used: Array) -> "_Groups":
+        """Return the groups for only some of the functions."""
+        mix = self.mix[self.functions.searchsorted(used)]
+        keys = np.random.default_rng(0).uniform(1, 2, len(used)) @ mix
+        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        if (mix[:, first[group]] != mix).nnz:  # two keys are equal by chance, so none is merged
+            first = group = np.arange(len(keys))
+        sums = (np.bincount(group, amounts) for amounts in (self.shares, self.masses))
+        return _Groups(used, mix[:, first], *sums)

@@ -64,7 +64,7 @@ def violated_clusters(
 
     # Either side may be the one that sends. Outlets need not count, if the sinks lack enough.
     leaving = sets[:, problem.end_regions] == (np.arange(len(problem.end_regions)) < senders)
-    is_outlet = np.pad(consignments.polytope.optional, (senders, 0))
+    is_outlet = consignments.is_outlet
     readings = np.array([leaving & ~is_outlet, ~leaving & ~is_outlet, leaving, ~leaving])
     masses = np.array([consignments.least_flows(reading) for reading in readings])
     clusters = readings[masses.argmax(axis=0), np.arange(len(sets))]
@@ -114,7 +114,7 @@ def _borders(problem: ClusterProblem, consignments: Consignments, parts: SubsetF
     heavy, light = plain[::-1].cumsum(axis=0)[::-1], weighted.cumsum(axis=0) - weighted
 
     is_sender = np.arange(len(consignments.groups)) < consignments.senders
-    is_sink = ~is_sender & ~np.pad(consignments.polytope.optional, (consignments.senders, 0))
+    is_sink = ~is_sender & ~consignments.is_outlet
     own = np.zeros((regions, 3))
     roles = np.column_stack([is_sender, ~is_sender, is_sink])
     np.add.at(own, problem.end_regions, roles * consignments.amounts[:, None])

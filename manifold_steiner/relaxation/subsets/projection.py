@@ -28,6 +28,7 @@ from .worst import worst_along, worst_subset
 # would leave an over-relaxed step without the swing back, and ADMM would diverge.
 _FADED = 0.02
 _NONE = 0.0, 0.0, 0.0
+MOST_SLOTS = 48  # subsets in use at a point
 
 
 class ActiveSets(NamedTuple):
@@ -77,9 +78,11 @@ class InUse(NamedTuple):
     limits: Array
 
 
-def make_active_sets(points: int, dimension: int, sources: int) -> ActiveSets:
+def make_active_sets(
+    points: int, dimension: int, sources: int, most: int = MOST_SLOTS
+) -> ActiveSets:
     # More than a dozen subsets are rarely active at a point, except where many networks tie.
-    slots = min(2 ** min(sources, 30), 12 + min(sources, 36))
+    slots = min(2 ** min(sources, 30), 12 + sources, most)
     return ActiveSets(
         np.zeros(points, np.int32),
         np.zeros((slots, points, word_count(sources)), np.int64),

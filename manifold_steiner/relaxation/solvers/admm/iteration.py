@@ -17,7 +17,7 @@ from ....support.team import Team
 from ...clusters import Clusters
 from ...discrete import Start, SubsetFlux
 from ...subsets.gauge import axes, make_gauge, pad
-from ...subsets.projection import Effort, in_use, make_active_sets, make_scratch
+from ...subsets.projection import MOST_SLOTS, Effort, in_use, make_active_sets, make_scratch
 from ..cholesky import numeric
 from . import kernels
 from .choosing import Chooser
@@ -34,20 +34,20 @@ _GLOBAL_PACE = kernels.Pace(_EFFORT, rest=4)
 _LOCAL_EFFORT = _EFFORT._replace(searches=1, guesses=2, skims=True, keeps=1.0)
 _LOCAL_PACE = kernels.Pace(_LOCAL_EFFORT, rest=7, nap=3)
 _WAKING = 4  # at first the potentials move far, so a rest is at most the iterations over this
-_HASTE = 0.25  # the most by which a weight's power of the mass exceeds the tariff's
+_HASTE = 0.2  # by this, a cluster's weight grows with a higher power of its mass than its price
+_LOCAL_SLOTS = 28  # guesses soon find a subset again; with fewer, the last violations linger
 
 
 def _haste(clusters: Clusters, tariff: Tariff) -> Array:
     """Return (clusters,) a factor on the weight of each, which is greatest for the heaviest.
 
-    The more mass costs, the more of the bound comes from the large clusters. Their flux spreads
-    wide and thin, so under the penalty of the small ones their potentials would rise slowly.
+    The flux of a large cluster spreads wide and thin, so under the penalty of the small ones its
+    potential would rise slowly. The more mass costs, the more of the bound waits for that.
     """
     if len(clusters.splits) == 1:
         return np.ones(len(clusters.totals))
-    alpha = tariff.exponent()
-    power, shares = min(alpha / 2, _HASTE), clusters.totals / clusters.masses.sum()
-    return len(clusters.masses) ** power * shares ** min(power, 1 - alpha)
+    shares = clusters.totals / clusters.masses.sum()
+    return len(clusters.masses) ** _HASTE * shares ** min(_HASTE, 1 - tariff.exponent())
 
 
 def _scales(clusters: Clusters, tariff: Tariff) -> tuple[Array, Array]:
@@ -93,7 +93,8 @@ class PotentialIteration:
         self._plan = SweepPlan._make([layout.lanes, layout.stencils, *tables, passed])
         self._pace, self._steps = _GLOBAL_PACE if len(passed) == 1 else _LOCAL_PACE, 0
         self._base, self._change = np.zeros((2, len(layout.unknowns) + 1, width))
-        active = make_active_sets(count, dimension, subproblem.widest * clusters.width)
+        slots = MOST_SLOTS if len(passed) == 1 else _LOCAL_SLOTS
+        active = make_active_sets(count, dimension, subproblem.widest * clusters.width, slots)
         rest = np.zeros(count, np.int8)
         self.state = kernels.State(self._base, active, self.costs, self.weights.copy(), rest)
 

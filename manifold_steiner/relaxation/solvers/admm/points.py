@@ -14,6 +14,7 @@ from ....support.lanes import WIDTH, load, prefetch, splat, store, total, where_
 from ...subsets.projection import ActiveSets, Scratch, Spot, add_slots
 from ..cholesky.numeric import Stencils
 from .layout import Lanes
+from .stencils import add_adjoint, gradient_at
 
 
 class Worker(NamedTuple):
@@ -82,16 +83,10 @@ def gradients(worker: Worker, plan: SweepPlan, u: Array, spot: Spot) -> None:
 
     That sum is its own cluster's potential, and its share of those above.
     """
-    lanes, (rows, _, blocks), dims, out = plan.lanes, plan.stencils, worker.dims, worker.field
-    point, width, stride = spot.point, u.shape[1], out.shape[1]
+    lanes, dims, out, stride = plan.lanes, worker.dims, worker.field, worker.field.shape[1]
     for lane in range(0, spot.lanes, WIDTH):
         entry, column, has_parent = entry_of(plan, spot, lane)
-        x = y = z = splat(0.0)
-        for k in range(rows.shape[1]):
-            value = load(u, rows[entry, k] * width + column)
-            x = x + splat(blocks[point, k, 0]) * value
-            y = y + splat(blocks[point, k, 1]) * value if len(dims) > 1 else y
-            z = z + splat(blocks[point, k, 2]) * value if len(dims) > 2 else z
+        x, y, z = gradient_at(plan.stencils, (entry, spot.point, column), dims, u)
         if has_parent:
             share = load(plan.shares, lanes.patches[entry] * WIDTH)
             above = np.uint64(lanes.parents[entry])
@@ -131,8 +126,7 @@ def lift(worker: Worker, plan: SweepPlan, entry: Any, lane: int) -> None:
 @inlined
 def scatter(worker: Worker, plan: SweepPlan, spot: Spot) -> None:
     """Add Gᵀ times the worker's field to its right-hand side."""
-    (rows, _, blocks), field, right, dims = plan.stencils, worker.field, worker.right, worker.dims
-    point, width, stride = spot.point, right.shape[1], field.shape[1]
+    field, dims, stride = worker.field, worker.dims, worker.field.shape[1]
     for lane in range(spot.lanes - WIDTH, -1, -WIDTH):
         entry, column, has_parent = entry_of(plan, spot, lane)
         if has_parent:
@@ -140,9 +134,4 @@ def scatter(worker: Worker, plan: SweepPlan, spot: Spot) -> None:
         x = y = z = load(field, lane)
         y = load(field, stride + lane) if len(dims) > 1 else y
         z = load(field, 2 * stride + lane) if len(dims) > 2 else z
-        for k in range(rows.shape[1]):
-            target = rows[entry, k] * width + column
-            value = load(right, target) + splat(blocks[point, k, 0]) * x
-            value = value + splat(blocks[point, k, 1]) * y if len(dims) > 1 else value
-            value = value + splat(blocks[point, k, 2]) * z if len(dims) > 2 else value
-            store(right, target, value)
+        add_adjoint(plan.stencils, (entry, spot.point, column), dims, (x, y, z), worker.right)

@@ -50,7 +50,7 @@ def make_ends(shipping: Shipping, values: Array, scales: Array) -> Ends:
         lanes=lanes[groups],
         inverses=inverses,
         amounts=own.amounts,
-        optional=np.pad(own.polytope.optional, (own.senders, 0)),
+        optional=own.is_outlet,
         clusters=np.ascontiguousarray(own.clusters),
         first_cluster=starts[2],
         table=shipping.table.copy(),

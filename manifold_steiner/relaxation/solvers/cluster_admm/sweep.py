@@ -7,6 +7,7 @@ from ....support.jit import inlined, kernel
 from ....support.lanes import WIDTH, load, splat, store
 from ...pieces.projection import Pieces, Scratch, add_worst, descend, psi_of, subtract
 from ...pieces.worst import PieceGauge, worst_piece
+from ..admm.stencils import add_adjoint, gradient_at
 from ..cholesky.numeric import Stencils
 
 
@@ -42,15 +43,9 @@ class Pace(NamedTuple):
 @inlined
 def _relax(stencils: Stencils, point: int, dims: tuple, u: Array, weight: float, q: Array) -> None:
     """Move q by a `weight` toward the gradient of u at a point."""
-    (rows, _, blocks), width = stencils, u.shape[1]
+    width = u.shape[1]
     for j in range(0, width, WIDTH):
-        x = y = z = splat(0.0)
-        for node in range(rows.shape[1]):
-            value = load(u, rows[point, node] * width + j)
-            x = x + splat(blocks[point, node, 0]) * value
-            y = y + splat(blocks[point, node, 1]) * value if len(dims) > 1 else y
-            z = z + splat(blocks[point, node, 2]) * value if len(dims) > 2 else z
-        gradient = x, y, z
+        gradient = gradient_at(stencils, (point, point, j), dims, u)
         for k in range(len(dims)):
             kept = splat(1.0 - weight) * load(q, k * width + j)
             store(q, k * width + j, kept + splat(weight) * gradient[k])
@@ -59,7 +54,7 @@ def _relax(stencils: Stencils, point: int, dims: tuple, u: Array, weight: float,
 @inlined
 def _push(worker: Worker, stencils: Stencils, state: State, point: int) -> None:
     """Add a point's term of GᵀWr(q − y) to the right-hand side."""
-    (rows, _, blocks), pieces, (dims, _, scratch, field, right) = stencils, state.pieces, worker
+    pieces, (dims, _, scratch, field, right) = state.pieces, worker
     width, stiffness = right.shape[1], splat(state.stiffness[point])
     for j in range(0, len(dims) * width, WIDTH):
         store(field, j, load(state.q, point * len(dims) * width + j))
@@ -71,12 +66,7 @@ def _push(worker: Worker, stencils: Stencils, state: State, point: int) -> None:
         x = y = z = stiffness * load(field, j)
         y = stiffness * load(field, width + j) if len(dims) > 1 else y
         z = stiffness * load(field, 2 * width + j) if len(dims) > 2 else z
-        for node in range(rows.shape[1]):
-            target = rows[point, node] * width + j
-            value = load(right, target) + splat(blocks[point, node, 0]) * x
-            value = value + splat(blocks[point, node, 1]) * y if len(dims) > 1 else value
-            value = value + splat(blocks[point, node, 2]) * z if len(dims) > 2 else value
-            store(right, target, value)
+        add_adjoint(stencils, (point, point, j), dims, (x, y, z), right)
 
 
 @kernel
