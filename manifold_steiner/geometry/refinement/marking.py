@@ -89,6 +89,14 @@ def grade(mesh: Mesh, vertices: Array, size: float) -> Mesh:
         mesh = bisect(mesh, marked)[0]
 
 
+def refine_along(mesh: Mesh, vertices: Array, terminals: Array) -> Mesh:
+    """Bisect the cells in which a flux through some vertices would have the most error."""
+    is_on_way = np.zeros(len(mesh.points), bool)
+    is_on_way[vertices] = True
+    density = is_on_way[mesh.cells].mean(axis=1) / mesh.diameters
+    return bisect(mesh, bulk(error_scores(mesh, density, terminals), 0.7))[0]
+
+
 def close_in(mesh: Mesh, terminals: Array) -> Mesh:
     """Bisect any cells that dwarf the terminals' span, where inserting them would leave needles."""
     while mesh.size > 2:

@@ -18,7 +18,7 @@ from ...geometry.elements.nodal import NodalFields
 from ...geometry.elements.quadratic import as_quadratic, elimination_order
 from ...geometry.placed import PlacedMesh
 from ...geometry.refinement.coarsening import Coarsening, coarsen
-from ...geometry.refinement.marking import grade
+from ...geometry.refinement.marking import grade, refine_along
 from ...problem.coupling import Coupling
 from ...problem.limits import MANY_TERMINALS, require_memory
 from ...routing.routers.base import Hints, Router
@@ -40,11 +40,13 @@ _LEAST_CELLS_FOR_LINEAR = 20_000  # on a coarser one, quadratic potentials take 
 _LINEAR_ERROR = 0.12  # over the root of the cells per terminal, as measured on a scanned surface
 _LINEAR_CYCLES = 2
 # With so many sources, by the dimension, a first answer from quadratic potentials takes long. So
-# the first cycle is the same whatever the gap: linear, with cells at the terminals of this share of
-# their spacing. On triangles that loses under one per cent, so a loose gap gets a second one.
-_MANY_SOURCES, _EARLY_SHARE, _LOOSE_GAP = {2: 32, 3: 24}, {2: 0.1, 3: 1.2}, 0.008
+# the first cycle is linear, with cells at the terminals of this share of their spacing, and finer
+# ones along the first network. On triangles, linear potentials can reach a loose gap, so that gets
+# a second cycle with them.
+_MANY_SOURCES, _EARLY_SHARE, _LOOSE_GAP = {2: 32, 3: 24}, {2: 0.35, 3: 1.2}, 0.008
 # From so many sources in space, quadratic potentials take minutes, so so many cycles are linear.
 _CROWDED_SPACE = 64, 3
+_MOST_LEVELS = 2  # along the first network: one for each linear cycle
 _AS_FINE, _ABOUT_AS_FINE = 1.05, 1.5  # ratios of widths; one bisection divides a width by about √2
 _BYTES_PER_TERMINAL = 5e5  # of a first solve, at the least
 _SAMPLE = 100  # terminals, by which the most central one is judged
@@ -149,7 +151,7 @@ class PotentialScheme(SimplicialScheme):
         placed = self.domain.first_mesh()
         placed = replace(placed, degree=self._degree(0, len(placed.mesh.cells), lost=1.0))
         placed = self.refiner.prepared(placed)
-        placed = placed if self.cycle_limit == 0 else self._graded(placed)
+        placed = placed if self.cycle_limit == 0 else self._graded(placed, router)
         if router is not None and may_be_local(self.solved_for, self.solver):
             placed = replace(placed, locality=first_locality(placed, self.solved_for, router))
         return self._checked(placed)
@@ -160,7 +162,7 @@ class PotentialScheme(SimplicialScheme):
             need, what = _BYTES_PER_TERMINAL * count, f"a proof for {count:,} terminals"
             require_memory(need, self.options.memory, what, "merge nearby terminals")
 
-    def _graded(self, placed: Placed) -> Placed:
+    def _graded(self, placed: Placed, router: Router | None) -> Placed:
         # The potentials are cones at the terminals, so the first cycles would all go there.
         places = placed.mesh.points[placed.terminals]
         spacing = kd_tree(places).query(places, [2])[0].mean()
@@ -171,6 +173,9 @@ class PotentialScheme(SimplicialScheme):
         if has_one_potential(self.coupling):
             cones = np.delete(cones, self.coupling.leaves)
         mesh = grade(placed.mesh, cones, share * spacing)
+        if router is not None:
+            for _ in range(min(self._early_cycles, _MOST_LEVELS)):
+                mesh = refine_along(mesh, router.vertices_along(mesh.points), places)
         return self.domain.fit(replace(placed, mesh=mesh))
 
     def begin(self, outset: Outset[Placed]) -> Stage[Placed]:
