@@ -13,7 +13,7 @@ def is_local(grid: Dataset) -> bool:
 
 
 def store_local(grid: Dataset, potentials: Potentials) -> None:
-    values, mix = potentials.values, potentials.mix.tocoo()
+    values, mix = potentials.functions_at(), potentials.mix.tocoo()
     grid.point_data["local_count"] = np.diff(values.indptr).astype(np.int32)
     grid.field_data["local_functions"] = values.indices.astype(np.int32, copy=False)
     grid.field_data["local_values"] = values.data

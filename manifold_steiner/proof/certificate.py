@@ -7,7 +7,7 @@ their potentials drop along it. So every network costs at least Σ_j u_j(source)
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -115,10 +115,10 @@ def scale_and_charge(
     return 1 / worst, Charge(charge.level / worst, (charge.paid + lost) / worst)
 
 
-def free_steps(placed: PlacedMesh, outlets: Array, values: Any) -> Array:
+def free_steps(placed: PlacedMesh, outlets: Array, potentials: Potentials) -> Array:
     """Return (functions,) by how much each changes where a network passes for nothing."""
     first, second = np.vstack([placed.proving.free_links, placed.ties(outlets)]).T
-    return abs(values[first] - values[second]).sum(axis=0)
+    return abs(potentials.functions_at(first) - potentials.functions_at(second)).sum(axis=0)
 
 
 def _subset_ratios(
@@ -151,7 +151,7 @@ def certify(
         return Certificate(placed, coupling, potentials.scaled(0.0), 0.0)
     mesh, tolls = placed.proving, placed.tolls(coupling)
     drops = potentials.drops(coupling, placed.terminals)
-    steps = free_steps(placed, coupling.tied, potentials.values)
+    steps = free_steps(placed, coupling.tied, potentials)
     lost = float(steps @ abs(potentials.mix) @ coupling.shares)
     ratios = partial(_subset_ratios, mesh, coupling, potentials, tolls)
     factor, charge = scale_and_charge(ratios, potentials.chunks(mesh), tolls, drops, lost, threads)

@@ -9,6 +9,7 @@ from ..geometry.graph import Graph
 from ..geometry.mesh import Mesh
 from ..geometry.placed import PlacedMesh
 from ..problem.consignments import Consignments
+from ..relaxation.duals import Potentials
 from ..relaxation.pieces.worst import piece_ratios
 from ..relaxation.tolls import Charge
 from ..support.arrays import Array
@@ -51,7 +52,7 @@ def certify_clusters(
     rates = consignments.rates(at_ends)
     prices = polytope.best_prices(rates)
     drops = polytope.least_value(rates, prices) + consignments.cluster_gains(at_ends).sum()
-    lost = float(free_steps(placed, np.zeros(0, np.int64), values).sum())
+    lost = float(free_steps(placed, np.zeros(0, np.int64), Potentials.separate(values)).sum())
 
     chunks = np.array_split(np.arange(count), min(count * values.shape[1] // _CHUNK + 1, count))
     tolls = placed.cost_bounds.borders * consignments.tariff.price(consignments.total)

@@ -24,6 +24,8 @@ class Potentials:
 
     values: Any  # (nodes, functions); sparse where they are local
     mix: Sparse  # (functions, sources)
+    # Linear potentials are held at the vertices, and this takes them to the quadratic nodes.
+    interpolation: Sparse | None = None
 
     @classmethod
     def separate(cls, values: Array) -> "Potentials":
@@ -43,10 +45,15 @@ class Potentials:
             return replace(self, mix=self.mix * factor)
         return replace(self, values=(self.values < -np.inf) * 0.0)
 
+    def functions_at(self, nodes: Array | None = None) -> Any:
+        """Return (nodes, functions), by default at all nodes."""
+        if self.interpolation is None:
+            return self.values if nodes is None else self.values[nodes]
+        return (self.interpolation if nodes is None else self.interpolation[nodes]) @ self.values
+
     def at(self, shares: Array, nodes: Array | None = None) -> Array:
         """Return (nodes, sources), by default at all nodes."""
-        values = self.values if nodes is None else self.values[nodes]
-        return values @ (self.mix * shares).toarray()
+        return self.functions_at(nodes) @ (self.mix * shares).toarray()
 
     def drops(self, coupling: Coupling, terminals: Array) -> float:
         """Return the bound that they would give if they were feasible."""
@@ -81,13 +88,14 @@ class Potentials:
         A group is the sources that the functions at those points do not tell apart.
         """
         if not self.is_local:
-            slopes = gradient @ self.values @ (self.mix * coupling.shares).toarray()
+            nodes, part = _without_empty_columns(gradient)
+            slopes = part @ self.functions_at(nodes) @ (self.mix * coupling.shares).toarray()
             yield slopes.reshape(-1, dimension, len(coupling.masses)), coupling.masses
             return
         step = _BATCH * dimension
         for at in range(0, gradient.shape[0], step):
             nodes, part = _without_empty_columns(gradient[at : at + step])
-            functions, values = _without_empty_columns(self.values[nodes])
+            functions, values = _without_empty_columns(self.functions_at(nodes))
             mix = self.mix[functions]
             _, first, group = np.unique(_column_keys(mix), return_index=True, return_inverse=True)
             totals = mix[:, first].toarray() * np.bincount(group, coupling.shares)

@@ -20,14 +20,17 @@ def linear_gradients(mesh: Mesh) -> Sparse:
     return scatter(mesh.barycentric_gradients, rows, mesh.cells[..., None], shape)
 
 
-def as_quadratic(mesh: Mesh, values: Any, degree: int) -> Any:
-    """Dense or sparse values at the quadratic nodes, from those at the nodes of `degree`."""
-    if degree == 2:
-        return values
+def linear_to_quadratic(mesh: Mesh) -> Sparse:
+    """Return (quadratic nodes, vertices), which interpolates a linear function."""
     count = len(mesh.points)
     ends = np.vstack([np.arange(count)[:, None].repeat(2, axis=1), mesh.edges])
     means = scatter(np.full(1, 0.5), np.arange(len(ends))[:, None], ends, (len(ends), count))
-    return compact(means) @ values
+    return compact(means)
+
+
+def as_quadratic(mesh: Mesh, values: Any, degree: int) -> Any:
+    """Dense or sparse values at the quadratic nodes, from those at the nodes of `degree`."""
+    return values if degree == 2 else linear_to_quadratic(mesh) @ values
 
 
 def elimination_order(mesh: Mesh, degree: int) -> Array:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from ...geometry.elements.nodal import NodalFields
-from ...geometry.elements.quadratic import as_quadratic, elimination_order
+from ...geometry.elements.quadratic import as_quadratic, elimination_order, linear_to_quadratic
 from ...geometry.placed import PlacedMesh
 from ...geometry.refinement.coarsening import Coarsening, coarsen
 from ...geometry.refinement.marking import grade, refine_along
@@ -284,9 +284,9 @@ class PotentialScheme(SimplicialScheme):
         return super().details(cycle) | lost
 
     def potentials(self, cycle: Cycle[Placed]) -> Potentials:
-        own = super().potentials(cycle)
-        values = as_quadratic(cycle.placed.mesh, own.values, cycle.placed.degree)
-        return Potentials(values, own.mix @ self._equivalent[1])
+        own, placed = super().potentials(cycle), cycle.placed
+        interpolation = linear_to_quadratic(placed.mesh) if placed.degree == 1 else None
+        return Potentials(own.values, own.mix @ self._equivalent[1], interpolation)
 
     def hints(self, cycle: Cycle[Placed]) -> Hints:
         return replace(self._with_use(super().hints(cycle), cycle), lost=self._lost(cycle))

@@ -4,6 +4,7 @@ The iterates violate different cells, and the ratio is convex. So each step of t
 chosen to prove the most, by upper bounds on its ratios.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,21 @@ class Cells(NamedTuple):
     tolls: Array  # (cells,)
 
 
+def _survey(ratios: Array, tolls: Array | None) -> tuple[float, Array]:
+    """Return the worst of some cells' ratios; and (2, levels) the sums of toll times ratio, and of
+    toll, over the cells between each level and the next.
+    """
+    worst = float(ratios.max(initial=0.0))
+    if tolls is None:
+        return worst, np.zeros((2, 0))
+    (cells,) = np.nonzero(ratios > 1)
+    above, dues = ratios[cells], tolls[cells]
+    bins = np.searchsorted(_LEVELS, above) - 1
+    return worst, np.array(
+        [np.bincount(bins, w, len(_LEVELS)) for w in (dues * above, dues)], float
+    )
+
+
 class Mixture:
     """Its methods are collective."""
 
@@ -40,7 +56,7 @@ class Mixture:
     def bound_of(self, ratios: Array, objective: float) -> float:
         """Return the bound of any potentials with (points,) these ratios."""
         worst = self._of_cells(ratios)
-        return float(self._bounds(np.array([objective]), worst[None], np.arange(len(worst)))[0])
+        return float(self._bounds(np.array([objective]), [worst], np.arange(len(worst)))[0])
 
     def _of_cells(self, ratios: Array) -> Array:
         if self._cells is None:
@@ -49,17 +65,15 @@ class Mixture:
         np.maximum.at(worst, self._cells.of_points, ratios)
         return worst
 
-    def _bounds(self, objectives: Array, ratios: Array, cells: Array) -> Array:
-        """Return (trials,) the bounds of some mixtures, from their ratios (trials, cells)."""
-        worst = np.array(self._ranks.max(ratios.max(axis=1, initial=0.0))).clip(1e-300)
-        if self._cells is None:
+    def _bounds(self, objectives: Array, trials: Iterable[Array], cells: Array) -> Array:
+        """Return the bounds of some mixtures. Each trial has their ratios on the `cells`."""
+        tolls = None if self._cells is None else self._cells.tolls[cells]
+        worsts, sums = zip(*(_survey(ratios, tolls) for ratios in trials), strict=True)
+        worst = np.array(self._ranks.max(np.array(worsts))).clip(1e-300)
+        if tolls is None:
             return objectives / worst
-        trial, cell = np.nonzero(ratios > 1)
-        above, tolls = ratios[trial, cell], self._cells.tolls[cells[cell]]
-        bins = trial * len(_LEVELS) + np.searchsorted(_LEVELS, above) - 1
-        sums = [np.bincount(bins, w, len(ratios) * len(_LEVELS)) for w in (tolls * above, tolls)]
-        sums = self._ranks.sum(np.ravel(sums).astype(float)).reshape(2, len(ratios), -1)
-        weighted, plain = np.cumsum(sums[..., ::-1], axis=2)[..., ::-1]
+        above = np.cumsum(self._ranks.sum(np.array(sums))[..., ::-1], axis=2)[..., ::-1]
+        weighted, plain = above.swapaxes(0, 1)
         with_tolls = (objectives[:, None] - (weighted - _LEVELS * plain)) / _LEVELS
         return np.maximum(with_tolls.max(axis=1), objectives / worst)
 
@@ -73,7 +87,8 @@ class Mixture:
         (cells,) = np.nonzero(
             np.maximum(old, new) >= (least if self._cells is None else min(least, 1))
         )
-        trials = old[cells] + shares[:, None] * (new - old)[cells]
+        first, rise = old[cells], (new - old)[cells]
+        trials = (first + share * rise for share in shares)
         objectives = self.objective + shares * (objective - self.objective)
         bounds = self._bounds(objectives, trials, cells)
 

@@ -182,6 +182,8 @@ class SourceController(Controller):
         for level in levels:
             is_reached = repair.lower(level, progress, goal.stopped)
             ratios = repair.ratios if is_reached else iteration.ratios(u, 1.0)
-            self._keep(u.copy(), mixture.bound_of(ratios, iteration.objective(u)))
-            if not is_reached or self._proved >= goal.enough:
+            proved = mixture.bound_of(ratios, iteration.objective(u))
+            is_last = not is_reached or proved >= goal.enough
+            self._keep(u if is_last else u.copy(), proved)
+            if is_last:
                 break
