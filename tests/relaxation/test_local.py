@@ -1,12 +1,16 @@
 """Local potentials prove what global ones do, and their certificates mean what they say."""
 
+from types import SimpleNamespace
+
 import networkx
 import numpy as np
 import pytest
+from scipy import sparse
 from support import assert_verifies, best_with_tolls, brute_ratios, hills
 
 import manifold_steiner as ms
 from manifold_steiner.geometry.mesh import Mesh
+from manifold_steiner.proof.verify import values
 from manifold_steiner.relaxation.clusters import cut_into_clusters
 from manifold_steiner.relaxation.schemes import local, potential
 from manifold_steiner.search import field
@@ -60,7 +64,7 @@ def test_local_and_global_potentials_give_the_same_bound(name, localise, tmp_pat
 def test_narrow_patches_grow_back(name, localise):
     arguments, options = CASES[name]
     whole = ms.solve(*arguments, **options, gap=0.01)
-    localise(_REACH=0.01, _REACH_PER_SIZE=0.0, _REACH_PER_ALPHA=0.0)
+    localise(_REACH=0.01, _REACH_PER_SIZE=0.0, _REACH_PER_ALPHA={1: 0.0, 2: 0.0})
     first, *_, last = ms.solve(*arguments, **options, gap=0.01).history
     assert first["relaxed_energy"] < 0.98 * whole.lower_bound
     assert last["lower_bound"] >= 0.99 * whole.lower_bound
@@ -93,6 +97,46 @@ def test_an_expanded_certificate_is_feasible_by_brute_force(name, localise, tmp_
     drops, price = np.trace(ends[:-1]) - ends[-1].sum(), masses.sum() ** result.alpha
     bound = best_with_tolls(drops, worst, mesh.corners(), price)
     assert bound == pytest.approx(result.lower_bound, rel=2e-7)
+
+
+@pytest.mark.parametrize("alpha", [0, 0.6])
+def test_the_verifiers_groups_have_the_worst_ratios_of_all_the_sources(alpha, monkeypatch):
+    """Each function is zero on most cells, so that the groups differ from batch to batch."""
+    monkeypatch.setattr(values, "_LOCAL_BATCH", 3)
+    monkeypatch.setattr(values, "_PARTS", 3)
+    random, cells = np.random.default_rng(0), np.arange(120).reshape(60, 2)
+    masses = random.uniform(0.5, 2, 8)
+    mix = np.vstack([np.eye(count).repeat(8 // count, axis=1) for count in (1, 2, 4, 8)])
+    near = np.abs(np.linspace(0, 1, 120)[:, None] - mix @ np.linspace(0, 1, 8) / mix.sum(axis=1))
+    functions = sparse.csr_array(random.normal(size=near.shape) * (near < mix.sum(axis=1) / 12))
+    arrays = {
+        "mix": np.column_stack([*mix.nonzero(), mix[mix > 0]]),
+        "local_values": functions.data,
+        "local_functions": functions.indices,
+    }
+    counts = {"local_count": np.diff(functions.indptr)}
+    file = SimpleNamespace(cells=cells, data=SimpleNamespace(field_data=arrays, point_data=counts))
+    whole = functions @ mix * (masses if alpha else 1)
+    expected = brute_ratios(np.diff(whole[cells], axis=1), masses, alpha)
+
+    potentials, found, sizes = values.Local(file, masses, alpha == 0), np.full(60, np.nan), set()
+    for chosen, sums, amounts in potentials.batches():
+        found[chosen] = brute_ratios(np.diff(sums, axis=1), amounts, alpha)
+        sizes.add(len(amounts))
+    assert found == pytest.approx(expected) and min(sizes) < 8
+    nodes, sources = random.integers(120, size=30), random.integers(8, size=30)
+    assert potentials.each(nodes, sources) == pytest.approx(whole[nodes, sources])
+
+
+def test_a_first_mesh_along_the_network_proves_more(monkeypatch):
+    def first_cycle():
+        places = np.random.default_rng(2).random((60, 2))
+        return ms.solve("plane", places, alpha=0.5, gap=0.01).history[0]
+
+    along = first_cycle()
+    monkeypatch.setattr(potential, "_MOST_LEVELS", 0)
+    plain = first_cycle()
+    assert along["gap"] < 0.8 * plain["gap"] and along["cells"] < 3 * plain["cells"]
 
 
 def test_local_potentials_in_space(localise, tmp_path):

@@ -1,4 +1,4 @@
-"""A repair makes spoilt potentials feasible again, and ADMM ends sooner by it."""
+"""A repair makes spoilt potentials feasible again, and ADMM ends sooner or proves more by it."""
 
 import numpy as np
 import pytest
@@ -38,7 +38,9 @@ def test_spikes_are_flattened_without_a_change_to_the_drops(domain, dimension, a
     iteration, rows = PotentialIteration(part, Ranks()), part.layout.unknowns
     u = iteration.u
     u[:-1, : problem.sources] = spoilt[rows]
-    assert iteration.repair(u, iteration.ratios(u, 1.0)).lower(1.001, 1.0, never)
+    repair = iteration.repair(u, iteration.ratios(u, 1.0))
+    assert repair.lower(1.05, 1.0, never) and repair.lower(1.001, 1.0, never)
+    assert (iteration.ratios(u, 0.0) <= repair.ratios * (1 + 1e-9)).all()
     spoilt[rows] = u[:-1, : problem.sources]
     assert ratios(problem, spoilt, alpha).max() < 1.002
     assert (spoilt * problem.supply).sum() == pytest.approx((sound * problem.supply).sum(), 0.01)
@@ -63,3 +65,24 @@ def test_a_repair_reaches_the_gap_in_fewer_iterations(domain, shape, alpha, monk
     assert ("values_per_point" in repaired[0].details) == (domain == "plane")
     assert fewer < more
     assert_verifies(repaired[0], tmp_path)
+
+
+@pytest.mark.parametrize(("domain", "shape"), [("plane", (12, 2)), ("plane", (15, 2))])
+def test_a_solve_that_runs_out_of_time_ends_with_a_polish(domain, shape, monkeypatch):
+    """The clock counts iterations. The bound is then found again by listing all subsets."""
+    posed = ms.discretise(domain, np.random.default_rng(1).random(shape), alpha=0.5)
+    problem, step, steps = posed._discrete, PotentialIteration.step, []
+    monkeypatch.setattr(PotentialIteration, "step", lambda self: steps.append(step(self)))
+    best = Admm(problem, None, 1, None).run(Goal(tolerance=1e-3)).energy
+
+    def loss(settings):
+        steps.clear()
+        goal = Goal(
+            1e-6, best, stopped=lambda: len(steps) > 60, seconds_left=lambda: 60 - len(steps)
+        )
+        solution = Admm(problem, None, 1, None, settings=settings).run(goal)
+        drops = (solution.potentials * problem.supply).sum()
+        assert solution.iterations < 60 and not solution.converged
+        return 1 - drops / ratios(problem, solution.potentials, 0.5).max() / best
+
+    assert 0 < loss(Settings()) < 0.7 * loss(Settings(polish_within=-np.inf))

@@ -103,6 +103,21 @@ def test_projection_is_the_nearest_feasible_point(alpha):
         np.testing.assert_allclose(found, nearest.x, atol=1e-5)
 
 
+@pytest.mark.parametrize("alpha", [0.0, 0.6])
+def test_a_guess_finds_the_source_that_joins_an_active_subset(alpha):
+    """Three gradients point east. Then a fourth turns from west to east, and nothing searches."""
+    masses, z = np.ones(4), np.array([[[1, 1.1, 0.9, -0.2], [0.1, 0, -0.1, 0]]])
+    radii = 0.9 * brute_ratios(z, masses, alpha)
+
+    def ratio(guesses):
+        project, turned = Projector(radii, 2, masses, Tariff(alpha)), z * [1, 1, 1, -5]
+        project(z.copy(), Effort(10, 500, 1e-12, 500))
+        project(turned, Effort(0, 500, 1e-12, 500, guesses=guesses))
+        return brute_ratios(turned, masses, alpha) / radii
+
+    assert ratio(0) > 1.05 and ratio(2) == pytest.approx(1)
+
+
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("listing", [False, True])
 def test_worst_subset_equals_brute_force_for_random_concave_tariffs(dimension, listing):
