@@ -104,7 +104,7 @@ def chosen_at_random(monkeypatch):
         return found, np.ones(len(found))
 
     monkeypatch.setattr(driver, "violated_clusters", any_clusters)
-    monkeypatch.setattr(driver.ClusterAdmm, "_is_search_due", lambda self: self._done > 0)
+    monkeypatch.setattr(driver.ClusterAdmm, "_is_search_due", lambda self, _: self._done > 0)
 
 
 def cheapest_flow(graph, loads, price):
@@ -180,7 +180,7 @@ def test_the_remainder_of_two_towns_pays_its_own_price(name, tmp_path):
 
 
 def test_without_clusters_that_remainder_rides_for_less(monkeypatch):
-    monkeypatch.setattr(driver.ClusterAdmm, "_is_search_due", lambda _: False)
+    monkeypatch.setattr(driver.ClusterAdmm, "_is_search_due", lambda *_: False)
     result = ms.solve(
         "plane", TOWNS, masses=NEARLY_BALANCED, alpha=0.2, scheme="clusters", cycles=1
     )
