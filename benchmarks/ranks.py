@@ -13,8 +13,9 @@ import manifold_steiner as ms
 from manifold_steiner.relaxation.solvers.admm import driver, layout
 from manifold_steiner.support import parallel
 
-from .harness import ROOT, Row, UnavailableError, data, on_path, timed
+from .harness import ROOT, Figures, Row, UnavailableError, bunny_case, on_path, timed
 from .worker import peak_gigabytes
+from .workloads import ten_thousand_places
 
 _GAPS = 0.005, 0.01  # the default, for which the potentials are quadratic; and one for linear ones
 _TURNS = 3  # the figures are those of the median runs
@@ -22,33 +23,40 @@ _BANDWIDTH, _LATENCY = 1e9, 1e-4  # assumed of a cluster: bytes a second, and se
 
 
 def ranks() -> Iterator[Row]:
-    if (python := os.environ.get("BENCHMARK_MPI_PYTHON")) is None:
-        raise UnavailableError(
-            "set BENCHMARK_MPI_PYTHON to the Python of scripts/install-firedrake"
-        )
     for gap in _GAPS:
-        turns = [(_run(python, 1, gap), _run(python, 2, gap)) for _ in range(_TURNS)]
+        turns = [(_run(1, "bunny", gap), _run(2, "bunny", gap)) for _ in range(_TURNS)]
         one, two = map(_median, zip(*turns, strict=True))
-        ratios = [first["seconds"] / second["seconds"] for first, second in turns]
-        ratio, serial = one["seconds"] / two["seconds"], one["seconds"] - one["shared"]
-        figures = {
-            "Time, one rank": f"{one['seconds']:.1f} s",
-            "Time, two ranks": f"{two['seconds']:.1f} s",
-            "Speed-up": f"{ratio:.2f}×",
-            "Its range": f"{min(ratios):.2f}× to {max(ratios):.2f}×",
-            "Rank 0 alone": f"{serial:.1f} s",
-            "Memory, one rank": f"{one['peaks'][0]:.2f} GB",
-            "Memory, two ranks": "{:.2f} and {:.2f} GB".format(*two["peaks"]),
-        }
-        yield Row(f"Gap {gap:.1%}", figures)
+        yield Row(f"`bunny-100`, gap {gap:.1%}", _compared(one, two))
         if gap == _GAPS[0]:
             yield from _projections(one)
 
 
-def _run(python: str, count: int, gap: float) -> dict:
+def ranks_at_scale() -> Iterator[Row]:
+    one, two = (_run(count, "plane", 0.01) for count in (1, 2))
+    yield Row("10,000 in the plane, gap 1%", _compared(one, two))
+
+
+def _compared(one: dict, two: dict) -> Figures:
+    """Return the figures of a run on one rank, and of one on two."""
+    return {
+        "Time, one rank": f"{one['seconds']:.1f} s",
+        "Time, two ranks": f"{two['seconds']:.1f} s",
+        "Speed-up": f"{one['seconds'] / two['seconds']:.2f}×",
+        "Rank 0 alone": f"{one['seconds'] - one['shared']:.1f} s",
+        "Memory, one rank": f"{one['peaks'][0]:.2f} GB",
+        "Memory, two ranks": "{:.2f} and {:.2f} GB".format(*two["peaks"]),
+        "Gaps": f"{one['gap']:.2%} and {two['gap']:.2%}",
+    }
+
+
+def _run(count: int, case: str, gap: float) -> dict:
+    if (python := os.environ.get("BENCHMARK_MPI_PYTHON")) is None:
+        raise UnavailableError(
+            "set BENCHMARK_MPI_PYTHON to the Python of scripts/install-firedrake"
+        )
     launcher = ["mpiexec", "--oversubscribe", "--bind-to", "none", "-n", str(count)]
     as_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-    call, environment = [*launcher, python, "-m", __name__, str(gap)], on_path(ROOT) | as_root
+    call, environment = [*launcher, python, "-m", __name__, case, str(gap)], on_path(ROOT) | as_root
     output = subprocess.check_output(call, cwd=ROOT, env=environment, stdin=subprocess.DEVNULL)
     return json.loads(output[output.index(b"{") : output.rindex(b"}") + 1])  # less escape codes
 
@@ -88,7 +96,7 @@ def _supplies(problem: object, count: int) -> tuple[float, int, int, int]:
     return float(share), step, 8 * int(entries[-1]), dealt
 
 
-def _job() -> dict:
+def _job(case: str, gap: float) -> dict:
     ms.solve("plane", np.random.default_rng(0).random((60, 2)), gap=0.05)  # loads the kernels
     found = {"shared": 0.0}
     each, subproblems = parallel.Ranks.each, driver.subproblems
@@ -105,17 +113,17 @@ def _job() -> dict:
 
     if parallel.led().size == 1:
         parallel.Ranks.each, driver.subproblems = clocked, noted
-    paths = data("meshes/bunny.ply"), data("terminals/bunny-100.csv")
-    seconds, result = timed(lambda: ms.solve(*paths, gap=float(sys.argv[1]), threads=1))
+    given = bunny_case(100) if case == "bunny" else ("plane", ten_thousand_places())
+    seconds, result = timed(lambda: ms.solve(*given, gap=gap, threads=1))
     iterations = sum(entry["iterations"] for entry in result.history)
-    return found | {"seconds": seconds, "iterations": iterations}
+    return found | {"seconds": seconds, "iterations": iterations, "gap": result.gap}
 
 
 if __name__ == "__main__":
-    world = parallel.world()
-    figures = parallel.lead(_job, world, lambda _: {})
+    world, case, gap = parallel.world(), sys.argv[1], float(sys.argv[2])
+    figures = parallel.lead(lambda: _job(case, gap), world, lambda _: {})
     figures["peaks"] = world.gather(peak_gigabytes())
-    if (last := figures.pop("problem", None)) is not None:
+    if (last := figures.pop("problem", None)) is not None and case == "bunny":
         figures["layouts"] = {count: _supplies(last, count) for count in (2, 8, 64)}
     if world.rank == 0:
         print(json.dumps(figures))

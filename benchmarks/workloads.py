@@ -163,7 +163,10 @@ def networks_alone() -> Iterator[Row]:
     yield Row("5,000 on `bunny`, α = 0.5", figures | {"Cost": f"{cost:.4g}"})
 
 
+def ten_thousand_places() -> np.ndarray:
+    return np.random.default_rng(0).random((10_000, 2))
+
+
 def ten_thousand() -> Iterator[Row]:
-    points = np.random.default_rng(0).random((10_000, 2))
-    outcome = solve_apart("plane", points, gap=0.01, time_limit=300)
+    outcome = solve_apart("plane", ten_thousand_places(), gap=0.01, time_limit=300)
     yield Row("10,000 in the plane, gap 1%, time limit 300 s", outcome.figures())

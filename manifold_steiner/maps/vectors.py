@@ -25,6 +25,16 @@ class Layer:
     is_priced: bool = False  # whether its property `cost` was given beside it, and is no column
 
 
+def is_of_geopandas(value: object) -> bool:
+    """Return whether it is a GeoDataFrame that has its geometries, or a GeoSeries."""
+    return type(value).__module__.startswith("geopandas.") and hasattr(value, "geometry")
+
+
+def has_geometry(value: object) -> bool:
+    """Return whether it has a `__geo_interface__`, which geopandas would take long to make."""
+    return is_of_geopandas(value) or hasattr(value, "__geo_interface__")
+
+
 def as_chain(corners: Any, least: int) -> Array:
     """Return (corners, 2 or 3) a line of at least `least` corners, or raise `ValueError`."""
     if isinstance(corners, list) and all(isinstance(each, list) for each in corners):
@@ -60,6 +70,28 @@ def figure_of(geometry: dict[str, Any] | None) -> Figure:
     if kind == "Polygon":
         return Figure(polygons=[[*map(as_ring, rings)] for rings in parts])
     return Figure([as_chain([part], 1) if kind == "Point" else as_chain(part, 2) for part in parts])
+
+
+def figures_of_shapes(shapes: Array) -> list[Figure]:
+    """Return the figure of each of shapely's geometries, or raise `ValueError`. Any may be None.
+
+    Points and lines can be millions, so their corners are taken all at once.
+    """
+    import shapely
+
+    corners, owners = shapely.get_coordinates(shapes, include_z=True, return_index=True)
+    widths = np.where(shapely.has_z(shapes), 3, 2)
+    is_sound = np.isfinite(corners) | (np.arange(3) >= widths[owners, None])
+    kinds = shapely.GeometryType.POINT, shapely.GeometryType.LINESTRING
+    is_chain = np.isin(shapely.get_type_id(shapes), kinds) & ~shapely.is_empty(shapes)
+    is_chain[owners[~is_sound.all(axis=1)]] = False
+    starts = owners.searchsorted(np.arange(len(shapes) + 1)).tolist()
+    return [
+        Figure([corners[starts[k] : starts[k + 1], : widths[k]]])
+        if is_chain[k]
+        else figure_of(getattr(shape, "__geo_interface__", None))
+        for k, shape in enumerate(shapes)
+    ]
 
 
 def figure_of_wkt(text: str) -> Figure:
@@ -107,9 +139,30 @@ def of_geojson(whole: dict[str, Any], system: str | None) -> Layer:
     figures = [
         figure_of(each["geometry"] if each["type"] == "Feature" else each) for each in features
     ]
-    chains = [chain[:, :2] for figure in figures for chain in figure.chains]
     if stated := _stated_system(whole, features):
         system = LONLAT if stated.endswith("CRS84") else stated
-    if system in (IMPLIED, LONLAT) and any((np.abs(chain) > [360, 90]).any() for chain in chains):
-        system = None
-    return Layer(figures, [in_lower_case(each.get("properties")) for each in features], system)
+    properties = [in_lower_case(each.get("properties")) for each in features]
+    return Layer(figures, properties, _if_possible(system, figures))
+
+
+def of_geopandas(given: Any) -> Layer:
+    """Return the layer of a GeoDataFrame or a GeoSeries."""
+    figures = figures_of_shapes(given.geometry.to_numpy())
+    properties: list[dict[str, Any]] = [{} for _ in figures]
+    titles = [*given.columns.drop(given.geometry.name)] if given.ndim == 2 else []
+    if len(set(titles)) < len(titles):
+        raise ValueError("two of its columns have the same name")
+    for title in titles:
+        rows, values = np.flatnonzero(given[title].notna()), given[title].dropna().tolist()
+        for row, value in zip(rows, values, strict=True):
+            properties[row][str(title)] = value
+    system = _if_possible(given.crs and given.crs.to_wkt(), figures)
+    return Layer(figures, [*map(in_lower_case, properties)], system, may_have_system=True)
+
+
+def _if_possible(system: str | None, figures: list[Figure]) -> str | None:
+    """Return the system; or None if it is in degrees, and some figure lies beyond those."""
+    if system not in (IMPLIED, LONLAT):
+        return system
+    chains = [chain[:, :2] for figure in figures for chain in figure.chains]
+    return None if chains and (np.abs(np.vstack(chains)) > [360, 90]).any() else system

@@ -32,7 +32,7 @@ class Content:
     lower_bound: float | None
     """No network costs less. None where the scheme proves nothing."""
     relaxed_energy: float | None
-    """The minimum of the discrete relaxation. None if the run stopped before its first solve."""
+    """The solver's estimate of the relaxation's minimum. None if no solve was made."""
     domain: str
     """`surface`, `plane`, `space`, `volume` or `graph`."""
     scheme: str

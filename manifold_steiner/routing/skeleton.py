@@ -176,3 +176,8 @@ def one_way(skeleton: Skeleton, supplies: Supplies) -> Skeleton:
     edges = np.where(back[:, None], skeleton.edges[piece, ::-1], skeleton.edges[piece])
     flows = (skeleton.flows[piece] * (1 - 2 * back[:, None])).clip(0)
     return Skeleton(skeleton.points, edges, flows, skeleton.cells[piece])
+
+
+def as_chords(skeleton: Skeleton, terminals: int) -> Skeleton:
+    """Return the network with each leg as one straight piece, whatever lies in its way."""
+    return merge_within_cells(replace(skeleton, cells=0 * skeleton.cells), terminals)

@@ -7,6 +7,7 @@ import pytest
 import pyvista as pv
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
+from support import block
 
 import manifold_steiner as ms
 from manifold_steiner.geometry.box import Box, lift
@@ -15,6 +16,7 @@ from manifold_steiner.geometry.locate import Locator
 from manifold_steiner.geometry.mesh import Mesh
 from manifold_steiner.routing.heuristics import by_parts
 from manifold_steiner.routing.heuristics.spanning import shortest_spanning_tree
+from manifold_steiner.routing.routers import on_mesh
 from manifold_steiner.support.clock import Clock
 
 SQUARE = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0.0)]), [[0, 1, 2], [0, 2, 3]]
@@ -211,3 +213,12 @@ def test_a_phase_gets_its_share_of_the_time_that_is_left():
     with clock.allowing(0.25):
         assert clock.left == pytest.approx(200, abs=20)
     assert clock.left == pytest.approx(800, abs=20)
+
+
+@pytest.mark.parametrize("domain", ["sphere", block(2)], ids=["surface", "solid"])
+def test_many_terminals_get_no_pool_once_time_is_up(domain, monkeypatch, tmp_path):
+    monkeypatch.setattr(on_mesh, "MOST_FOR_ONE_TABLE", 20)
+    monkeypatch.delattr(on_mesh, "CandidatePool")
+    points = scattered(40, 3)
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    require_verified(ms.solve(domain, points, prove=False, time_limit=1e-6), tmp_path)

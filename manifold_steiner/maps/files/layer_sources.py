@@ -17,7 +17,7 @@ from ...support.archives import ZIP_SUFFIXES, chunks_of, unzipped
 from ...support.parts import named_part, only_part, split_location
 from ...support.text import read_bytes, read_text
 from ..systems import IMPLIED
-from ..vectors import Layer, as_chain, of_geojson
+from ..vectors import Layer, as_chain, has_geometry, is_of_geopandas, of_geojson, of_geopandas
 from . import ogr
 
 SUFFIXES = ".geojson", ".json", ".gpkg", ".shp", ".fgb", ".kml", ".gml", ".gpx"
@@ -46,7 +46,7 @@ class _Candidate(NamedTuple):
 
 def is_layer(given: Any) -> bool:
     """Return whether it is a file, or one object that holds geometries."""
-    return isinstance(given, str | os.PathLike | dict) or hasattr(given, "__geo_interface__")
+    return isinstance(given, str | os.PathLike | dict) or has_geometry(given)
 
 
 def is_layer_file(path: Path) -> bool:
@@ -64,8 +64,10 @@ def read_layer(given: Any, what: str, purpose: Purpose) -> Layer:
     """
     what = str(given) if isinstance(given, str | os.PathLike) else what
     try:
+        if is_of_geopandas(given):
+            return of_geopandas(given)
         if not isinstance(given, str | os.PathLike):
-            own = getattr(given, "crs", None)  # of a GeoDataFrame
+            own = getattr(given, "crs", None)
             layer = of_geojson(getattr(given, "__geo_interface__", given), own and own.to_wkt())
             return replace(layer, may_have_system=hasattr(given, "crs"))
         return _of_file(*split_location(given), purpose)

@@ -10,7 +10,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...support.extras import from_extra
-from ..vectors import Layer, figure_of, in_lower_case
+from ..vectors import Layer, figures_of_shapes, in_lower_case
 from . import offline
 
 _GPX_COPIES = "route_points", "track_points"  # GDAL lists the corners of GPX's lines again
@@ -41,7 +41,7 @@ def read_features(path: Path, layer: str, most: int | None = None) -> Layer:
         shapes = shapely.from_wkb(shapes, on_invalid="fix")  # which closes an open ring
     except shapely.errors.ShapelyError as error:
         raise ValueError(str(error)) from error
-    figures = [figure_of(getattr(shape, "__geo_interface__", None)) for shape in shapes]
+    figures = figures_of_shapes(shapes)
     table = dict(zip(about["fields"], (column.tolist() for column in columns), strict=True))
     rows = [{title: table[title][k] for title in table} for k in range(len(figures))]
     # A GeoPackage has two systems that stand for none.

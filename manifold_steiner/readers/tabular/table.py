@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...maps.vectors import has_geometry
 from ...problem.limits import MOST_TERMINALS, require_text
 from ...problem.terminals import Terminals, TooManyTerminalsError
 from ...support.parts import named_part, only_part
@@ -50,7 +51,7 @@ def read_terminals(path: Path, roles: Roles | None = None, sheet: str | None = N
 def is_data_frame(value: object) -> bool:
     """Return whether it is a table with named columns, as of pandas or Polars, and no geometry."""
     is_table = hasattr(value, "columns") and hasattr(value, "to_numpy")
-    return is_table and not hasattr(value, "__geo_interface__")
+    return is_table and not has_geometry(value)
 
 
 def read_data_frame(frame: Any, roles: Roles) -> Terminals | None:

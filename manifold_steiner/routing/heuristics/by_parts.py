@@ -114,31 +114,28 @@ class ByParts:
         return float(self._supplies.weights(tree.flows) @ self._lengths[tree.cells])
 
     def _make_pass(self, heat: float) -> None:
+        tree = self._best
         if self._stopped():
             return
-        parts = self._parts(_SIZES[self._passes % len(_SIZES)])
+        parts = self._parts(tree, _SIZES[self._passes % len(_SIZES)])
         self._passes += 1
         # In a context of its own, a part asks for no more threads or ranks.
         team = Team(allowed_threads())
         rebuilt = team.map(lambda part: Context().run(self._rebuilt, part, heat), parts)
-        used = np.concatenate([tree.cells for tree in rebuilt])
-        weights = self._supplies.weights(np.vstack([tree.flows for tree in rebuilt]))
+        used = np.concatenate([part.cells for part in rebuilt])
+        weights = self._supplies.weights(np.vstack([part.flows for part in rebuilt]))
         # The old pieces come last, and so only join a mass that a part has lost to rounding.
-        used, weights = (
-            np.append(used, self._best.cells),
-            np.pad(weights, (0, len(self._best.cells))),
-        )
+        used, weights = np.append(used, tree.cells), np.pad(weights, (0, len(tree.cells)))
         # Where two parts now cross, the lightest piece of the cycle goes, and else the longest.
         ranks = np.argsort(np.lexsort((self._lengths[used], -weights)))
-        self._best = min(self._best, self._tree_on(used, ranks), key=self._cost)
+        self._best = min(tree, self._tree_on(used, ranks), key=self._cost)
 
-    def _parts(self, size: int) -> list[_Part]:
+    def _parts(self, tree: Skeleton, size: int) -> list[_Part]:
         """Return parts with about so many terminals each, or fewer.
 
         A node of the graph goes with the nearest node of the network. A node at which parts meet
         is in each of them, but only one gets the nodes round it.
         """
-        tree = self._best
         of_pieces = _cut_into_parts(tree, len(self._terminals), size)
         count = of_pieces.max() + 1
         of_nodes = np.full(len(tree.points) + 1, count)

@@ -26,7 +26,7 @@ from ..heuristics.topologies import Annealer, Neighbourhood
 from ..polishing import newton
 from ..rivals import in_open
 from ..rivals.difference import Sieve
-from ..skeleton import Skeleton, divided, hang, merge_within_cells, route
+from ..skeleton import Skeleton, as_chords, divided, hang, merge_within_cells, route
 from .base import Hints, Router
 
 HEATS = 0.03, 0.01, 0.08  # as shares of the cost of a nearby edge
@@ -135,7 +135,7 @@ class FlatRouter(Router):
         """Return the topology that follows a relaxed flux."""
         assert hints.mesh is not None
         rounded = rounded_tree(hints.mesh, hints.terminals, use, self.supplies)
-        return merge_within_cells(replace(rounded, cells=0 * rounded.cells), len(self._places))
+        return as_chords(rounded, len(self._places))
 
     def rivals(self, hints: Hints | None, count: int, sieve: Sieve) -> Iterator[Self]:
         draws = hints.draws() if hints is not None and hints.mesh is not None else ()

@@ -13,6 +13,7 @@ from ...geometry.mesh import Mesh
 from ...geometry.refinement.bisection import bisect
 from ...problem.supplies import Supplies
 from ...support.arrays import Array, expand, lengths
+from ...support.clock import Stopped
 from ...support.kdtree import kd_tree
 from ..exact.sampling import links_of, sample
 from ..heuristics.by_parts import MOST_FOR_ONE_TABLE
@@ -25,7 +26,7 @@ from ..polishing.tightening import cost_on, piece_costs_on
 from ..rivals import in_open
 from ..rivals.difference import Sieve
 from ..rivals.on_graph import ExactSearch, Sketcher
-from ..skeleton import Skeleton, divided, merge_within_cells
+from ..skeleton import Skeleton, as_chords, divided
 from .base import FREE, Hints, Router, grace
 from .candidate_pool import CandidatePool, samples_per_edge
 
@@ -136,9 +137,7 @@ class MeshRouter(Router):
         exchanged = [other for tree in own for other in sketcher.by_exchange(tree, count)]
         yield from placed(sketcher.ranked(exchanged, exact))
         # A link between two terminals may lead to a taut network, though it has no plateau.
-        chords = merge_within_cells(
-            replace(self.skeleton, cells=0 * self.skeleton.cells), len(terminals)
-        )
+        chords = as_chords(self.skeleton, len(terminals))
         yield from placed(on_samples(in_open.by_exchange(chords, self.supplies, count // 2)))
 
     def _holding(self, mesh: Mesh, sketch: Skeleton) -> Self:
@@ -190,6 +189,9 @@ class MeshRouter(Router):
         self._taut |= self.skeleton is not before
 
     def _new_pool(self) -> CandidatePool:
+        """Raises `Stopped` if time is up, and so many terminals would make a pool slow."""
+        if self.supplies.terminals > MOST_FOR_ONE_TABLE and self.stopped():
+            raise Stopped
         arguments = self._terminals, self.supplies, self.hub, self.stopped
         self._pool = CandidatePool(self._fine_mesh(), *arguments)
         return self._pool

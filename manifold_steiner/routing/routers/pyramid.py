@@ -79,7 +79,6 @@ class PyramidRouter(Router):
         super().__init__(supplies, hub, stopped)
         self._pyramid, self._sites, self._ground = pyramid, sites, ground
         self._units, self._precision = units, _ROUGH
-        self._room = _SEEDS  # the nodes to which a level's corridor is widened
         self._fruitless_gap = np.inf  # at the last search, if that gained little
         coarsest = pyramid.coarsest
         coarse = GraphRouter(coarsest.graph, sites, self.supplies, self.hub, self.stopped)
@@ -91,11 +90,11 @@ class PyramidRouter(Router):
                 coarse.anneal(*_HEATS)
         self._take_from(coarse)
 
-    def _take_from(self, coarse: GraphRouter) -> None:
+    def _take_from(self, coarse: GraphRouter, room: int = _SEEDS) -> None:
         """Offer the best network near one on the coarsest graph."""
         self._coarse, coarsest = coarse, self._pyramid.coarsest
         regions = coarsest.regions(coarse.nodes)
-        self._pull_taut(self._descended(coarse.skeleton, coarsest.spacing, regions))
+        self._pull_taut(self._descended(coarse.skeleton, coarsest.spacing, regions, room))
 
     def rivals(self, hints: Hints | None, count: int, sieve: Sieve) -> Iterator[Self]:
         sieve.passes(self._coarse.skeleton)
@@ -104,8 +103,7 @@ class PyramidRouter(Router):
         for coarse in islice((each for each in others if sieve.passes(each.skeleton)), count):
             with suppress(InputError):  # it may cross a wall that the coarse graph lacks
                 rival = self._blank()
-                rival._room = 0  # in a wide corridor, it would slide back to the best network
-                rival._take_from(coarse)
+                rival._take_from(coarse, room=0)  # with more, it would slide back to the best
                 yield rival
 
     @property
@@ -150,14 +148,16 @@ class PyramidRouter(Router):
     def _in_plan(self, skeleton: Skeleton) -> Skeleton:
         return replace(skeleton, points=self._units.outward(skeleton.points) * [1, 1, 0])
 
-    def _descended(self, guide: Skeleton, spacing: int, also: Array | None = None) -> Skeleton:
+    def _descended(
+        self, guide: Skeleton, spacing: int, also: Array | None = None, room: int = _SEEDS
+    ) -> Skeleton:
         """Return the best network near a `guide` in the plan, which is right to `spacing` pixels.
 
-        The first corridor has `also` some more tiles.
+        The first corridor has `also` some more tiles. Each is widened until it has `room` nodes.
         """
         while spacing > 1 and not self._is_out_of_time():
             finer = max(round(spacing / _FINER), 1)
-            roomy = self._room * finer**2 / (2 * max(guide.lengths.sum(), 1.0))
+            roomy = room * finer**2 / (2 * max(guide.lengths.sum(), 1.0))
             radius = max(_NARROWEST * spacing, roomy * (not self.stopped()))
             active = self._pyramid.tiles_near(_points_on(guide, 2), radius)
             if also is not None:
