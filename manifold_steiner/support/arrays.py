@@ -70,15 +70,21 @@ def components(pairs: Array, count: int) -> Array:
 
 
 @kernel
+def unite(parents: Array, first: int, second: int) -> bool:
+    """Join the trees of two nodes under the lower root. Return whether they were apart."""
+    while parents[first] != first:
+        parents[first] = first = parents[parents[first]]
+    while parents[second] != second:
+        parents[second] = second = parents[parents[second]]
+    parents[max(first, second)] = min(first, second)
+    return first != second
+
+
+@kernel
 def _label_components(links: Array, labels: Array) -> None:
     """Turn each node's own number into that of its component, in the order of their first nodes."""
     for k in range(len(links)):
-        first, second = links[k, 0], links[k, 1]
-        while labels[first] != first:
-            labels[first] = first = labels[labels[first]]
-        while labels[second] != second:
-            labels[second] = second = labels[labels[second]]
-        labels[max(first, second)] = min(first, second)
+        unite(labels, links[k, 0], links[k, 1])
     count = 0
     for node in range(len(labels)):  # each points to a lower one, or to itself
         is_first = labels[node] == node

@@ -10,13 +10,15 @@ from scipy.spatial.distance import cdist
 from support import block
 
 import manifold_steiner as ms
+from manifold_steiner.geometry.blocks import pyramid
 from manifold_steiner.geometry.box import Box, lift
 from manifold_steiner.geometry.editing.insertion import insert_terminals
 from manifold_steiner.geometry.locate import Locator
 from manifold_steiner.geometry.mesh import Mesh
 from manifold_steiner.routing.heuristics import by_parts
-from manifold_steiner.routing.heuristics.spanning import shortest_spanning_tree
+from manifold_steiner.routing.heuristics.spanning import shortest_spanning_tree, spanning_edges
 from manifold_steiner.routing.routers import on_mesh
+from manifold_steiner.support.arrays import components
 from manifold_steiner.support.clock import Clock
 
 SQUARE = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0.0)]), [[0, 1, 2], [0, 2, 3]]
@@ -222,3 +224,24 @@ def test_many_terminals_get_no_pool_once_time_is_up(domain, monkeypatch, tmp_pat
     points = scattered(40, 3)
     points /= np.linalg.norm(points, axis=1, keepdims=True)
     require_verified(ms.solve(domain, points, prove=False, time_limit=1e-6), tmp_path)
+
+
+def test_the_spanning_forest_is_scipys_with_loops_repeats_and_free_edges():
+    random = np.random.default_rng(0)
+    edges, sizes = random.integers(60, size=(90, 2)), random.integers(5, size=90) * 1.0
+    table = np.full((60, 60), np.inf)
+    np.minimum.at(table, tuple(edges.T), sizes + 1)  # SciPy takes a zero for no edge
+    forest = minimum_spanning_tree(np.minimum(table, table.T))
+    kept = spanning_edges(edges, sizes, 60)
+    assert len(kept) == forest.nnz and (sizes[kept] + 1).sum() == forest.sum()
+    assert (components(edges[kept], 60) == components(edges, 60)).all()
+
+
+def test_a_crowd_of_sites_on_a_raster_has_few_links_and_is_joined_to_the_rest():
+    grid = np.indices((10, 10)).reshape(2, -1).T
+    nodes = np.vstack([4.3 + scattered(2000) / 100, grid])
+    pairs = pyramid._pairs_within(nodes, 2000, 1.5)
+    assert len(pairs) < 40 * 2000 and not components(pairs, len(nodes)).any()
+    few = nodes[1990:]
+    expected = np.argwhere(np.triu(cdist(few, few) < 1.5, 1)).tolist()
+    assert sorted(pyramid._pairs_within(few, 10, 1.5).tolist()) == expected

@@ -24,6 +24,7 @@ from .pixels import Pixels
 _COARSEST_SEEDS = 15_000
 _REACH = 3.7  # of the straight links, in spacings: a path then errs by about half a per cent
 _FINEST_REACH = 2.4  # between all pixels; the true triangles come next, and mend more
+_NEAREST_SITES = 24  # that a site is linked to; far more than a tree or a triangulation needs
 _NO_LINKS = np.zeros((0, 2), np.int64)
 
 
@@ -64,7 +65,8 @@ class Pyramid:
     @cached_property
     def coarsest(self) -> Level:
         """The level that covers the whole window."""
-        spacing = max(round(np.sqrt(self.pixels.costs.size / _COARSEST_SEEDS)), 2)
+        seeds = max(_COARSEST_SEEDS, len(self.sites))
+        spacing = max(round(np.sqrt(self.pixels.costs.size / seeds)), 2)
         return self.level(np.ones(self.tile_shape, bool), spacing)
 
     def tiles_near(self, points: Array, radius: float) -> Array:
@@ -87,7 +89,7 @@ class Pyramid:
         ground, reach = self._ground, _REACH * spacing if spacing > 1 else _FINEST_REACH
 
         def straight_links() -> tuple[Array, Array]:
-            near = kd_tree(nodes).query_pairs(reach, output_type="ndarray")
+            near = _pairs_within(nodes, len(self.sites), reach)
             edges = np.vstack([near, len(nodes) - len(points) + links])
             return edges, straight_prices(ground, nodes, edges)
 
@@ -149,3 +151,21 @@ def pixels_near(pixels: Pixels, points: Array, radius: int) -> Array:
     across = np.unique(rows[:, None] * width + (columns[:, None] + steps).clip(0, width - 1))
     rows, columns = np.divmod(across, width)
     return np.unique((rows[:, None] + steps).clip(0, height - 1) * width + columns[:, None])
+
+
+def _pairs_within(nodes: Array, sites: int, reach: float) -> Array:
+    """Return (pairs, 2) the nodes that are within reach of each other. The `sites` come first.
+
+    Those may crowd together, so each is paired with only the nearest of the other sites.
+    """
+    own, others = kd_tree(nodes[:sites]), kd_tree(nodes[sites:])
+    across = own.sparse_distance_matrix(others, reach, output_type="ndarray")
+    nearest = own.query(nodes[:sites], _NEAREST_SITES, distance_upper_bound=reach)[1]
+    site, k = np.nonzero((nearest < sites) & (nearest != np.arange(sites)[:, None]))
+    return np.vstack(
+        [
+            np.unique(np.sort(np.column_stack([site, nearest[site, k]])), axis=0),
+            np.column_stack([across["i"], sites + across["j"]]),
+            sites + others.query_pairs(reach, output_type="ndarray"),
+        ]
+    )

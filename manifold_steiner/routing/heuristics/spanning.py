@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import Delaunay
 
 from ...geometry.graph import Graph
 from ...geometry.mesh import Mesh
 from ...problem.supplies import Supplies
-from ...support.arrays import Array, consecutive, expand
+from ...support.arrays import Array, consecutive, expand, unite
+from ...support.jit import kernel
 from ..skeleton import Skeleton, route
 
 _FLAT = 1e-6  # of the greatest width of some places: a smaller one is none
@@ -20,11 +21,17 @@ _DISCOUNT = 10.0  # a cell that is used in full costs a hundredth, so a detour t
 def spanning_edges(edges: Array, lengths: Array, nodes: int) -> Array:
     """Return the indices of a minimum spanning forest. Edges may repeat, and have no length."""
     order = np.argsort(lengths, kind="stable")
-    ends = np.sort(edges[order], axis=1)
-    ranks = np.unique(ends[:, 0] * nodes + ends[:, 1], return_index=True)[1]
-    tails, heads = ends[ranks].T.astype(np.int32)  # before 1.17.1, SciPy takes no wider ones here
-    graph = sparse.csr_array((ranks + 1.0, (tails, heads)), shape=(nodes, nodes))
-    return order[minimum_spanning_tree(graph).data.astype(np.int64) - 1]
+    joins = np.zeros(len(order), bool)
+    _kruskal(np.array(edges[order], np.int64, order="C"), np.arange(nodes), joins)
+    kept = order[joins]
+    return kept[np.argsort(np.sort(edges[kept], axis=1) @ [nodes, 1])]
+
+
+@kernel
+def _kruskal(edges: Array, parents: Array, joins: Array) -> None:
+    """Flag each edge that joins two of the trees which the edges before it form."""
+    for k in range(len(edges)):
+        joins[k] = unite(parents, edges[k, 0], edges[k, 1])
 
 
 def quick_tree(edges: Array, lengths: Array, nodes: int, terminals: Array) -> Array:
