@@ -53,6 +53,9 @@ class Controller(ABC):
     def _error(self, goal: Goal, falls_short: bool) -> float:
         """Return the relative error. Only the flux matters on a mesh that `falls_short`."""
 
+    def _after_round(self, goal: Goal) -> None:  # noqa: B027 - not every solver has such work
+        """Do any occasional work, whose time says nothing of that of the next round."""
+
     def _room(self, goal: Goal) -> float:
         """Return the iterations after which it must end, though the clock has not yet stopped."""
         return np.inf
@@ -68,6 +71,7 @@ class Controller(ABC):
                 most = self._done
                 break
             self._timed_round(int(min(most - self._done, max(room, _LEAST_ROUND))), goal)
+            self._after_round(goal)
             goal.report(max(self._proved, 0.0))
         converged = self._has_reached(goal)
         energy, finished = max(self._objective, self._proved), converged or self._done >= most

@@ -83,10 +83,11 @@ class Repair:
         """Bring the ratios down to a level, and return whether all are there.
 
         It gives up once a few passes take more than the share `progress` of the projections that
-        the last few took.
+        the last few took, or if at that rate it has yet to make more than there are points.
         """
         allowance, ranks, last = _SLACK * (level - 1), self._crew.ranks, np.inf
         workers = [worker.with_slack(allowance) for worker in self._crew.workers]
+        points = ranks.sum(float(len(self._ledger.radii)))
         while True:
             projections = 0.0
             for _ in range(_PASSES):
@@ -94,7 +95,8 @@ class Repair:
                 if count == 0 or ranks.max(stopped()):
                     return bool(count == 0)
                 projections += count
-            if projections > progress * last:
+            rate = projections / last
+            if rate > progress or projections * rate > (1 - rate) * points:
                 return False
             last = projections
 

@@ -108,6 +108,8 @@ class SourceController(Controller):
         wanted = self._rho * expected / iteration.costs
         wanted *= 1 + self.settings.boost * violations / max(worst - 1, goal.tolerance)
         self._penalties = np.sqrt(self._penalties * wanted)
+
+    def _after_round(self, goal: Goal) -> None:
         if self._repair_is_due(goal):
             self._repair(goal)
 
