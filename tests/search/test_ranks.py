@@ -72,9 +72,9 @@ def test_ranks_that_repair_their_potentials_agree_on_the_rows_that_they_share():
         repair, outcomes = SourceController._repair, []
         def noted(control, goal):
             repair(control, goal)
-            shared = control.mixture.u[control.iteration._top.rows]
+            shared = control._best[control.iteration._top.rows]
             assert len(shared) and np.allclose(world.bcast(shared), shared, 0, 1e-12)
-            outcomes.append(control.mixture.proved >= goal.enough)
+            outcomes.append(control._proved >= goal.enough > control.mixture.proved)
         SourceController._repair = noted
         places = np.random.default_rng(3).random((60, 2))
         result = ms.solve("plane", places, alpha=0.5, gap=0.012, comm=world, threads=1)
