@@ -19,7 +19,7 @@ from .track import Proved, Track, TrackState
 
 _log = logging.getLogger(__name__)
 _STALL_CYCLES = 3  # one or two may refine where it does not help
-_GROWTH = 4.0  # a finer mesh can take so many times as long to set up
+_GROWTH = 2.0  # a finer mesh usually takes at most so many times as long to set up
 _COARSE_TOLERANCE = 2e-3  # of a coarse solve, whose mesh is no more exact than that
 # By the cells' dimension: how many times as long as its set-up it takes to certify, deliver and
 # save a mesh. In space the exact search for the worst subset is far dearer.
