@@ -17,7 +17,7 @@ from .harness import ROOT, Figures, Row, UnavailableError, bunny_case, on_path, 
 from .worker import peak_gigabytes
 from .workloads import ten_thousand_places
 
-_GAPS = 0.005, 0.01  # the default, for which the potentials are quadratic; and one for linear ones
+_GAPS = 0.005, 0.01
 _TURNS = 3  # the figures are those of the median runs
 _BANDWIDTH, _LATENCY = 1e9, 1e-4  # assumed of a cluster: bytes a second, and seconds for a sum
 
